@@ -1,0 +1,1 @@
+//! Internal to Hyloom, with no stable interface: invariants, state spaces and reachability.

@@ -1,0 +1,1 @@
+//! Internal to Hyloom: Selection of instantaneous firing speeds by linear programming.

@@ -1,0 +1,36 @@
+//! Internal to Hyloom, with no stable interface: the transition-driven hybrid automaton that
+//! every formalism lowers to.
+//!
+//! [`Automaton`] says what a model means. [`Automaton::validate`] turns one into a [`Validated`],
+//! the only thing that the engine, the passes and the writers accept.
+
+mod action;
+mod automaton;
+mod diagnostic;
+mod evaluate;
+mod expr;
+mod id;
+mod interval;
+pub mod limits;
+mod operator;
+pub mod rounding;
+mod table;
+mod transition;
+mod validate;
+
+pub use action::{Action, ActionKind, Target};
+pub use automaton::{
+    Array, Automaton, Component, Constant, Constraint, Definition, Measure, Mode, Objective,
+    Policy, Queue, Selection, Sense, Template, Variable,
+};
+pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
+pub use expr::{Expr, Statistic};
+pub use id::{
+    ArrayId, ComponentId, ConstantId, DefinitionId, Id, Items, MeasureId, ModeId, QueueId, TableId,
+    TransitionId, VariableId,
+};
+pub use interval::Interval;
+pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
+pub use table::Table;
+pub use transition::{Arc, Assignment, Jump, Kind, Speed, Transition, Trigger};
+pub use validate::{Derived, Validated, Variation};

@@ -1,0 +1,103 @@
+//! The rules that make the choice of speeds a linear program.
+
+use super::contexts::Context;
+use crate::{
+    BinaryOp, Comparison, Diagnostic, Expr, Kind, NaryOp, Span, Speed, Transition, UnaryOp,
+    Validated, Variation,
+};
+
+pub fn check(model: &Validated, errors: &mut Vec<Diagnostic>) {
+    for transition in &model.transitions {
+        if let Kind::Flow(Speed::Range(low, high)) = &transition.kind {
+            check_range(model, transition, low, high, errors);
+        }
+    }
+    for constraint in &model.selection.constraints {
+        use Comparison::{Equal, GreaterOrEqual, LessOrEqual};
+        if !matches!(constraint.relation, LessOrEqual | GreaterOrEqual | Equal) {
+            let error = Diagnostic::error(constraint.span, "a constraint cannot be strict");
+            errors.push(error.with_hint("use `<=`, `>=` or `==`"));
+        }
+        for side in [&constraint.left, &constraint.right] {
+            check_linear(model, side, constraint.span, "constraint", errors);
+        }
+    }
+    for policy in &model.selection.policies {
+        for objective in &policy.objectives {
+            check_linear(model, &objective.value, policy.span, "objective", errors);
+        }
+    }
+}
+
+fn check_range(
+    model: &Validated,
+    flow: &Transition,
+    low: &Expr,
+    high: &Expr,
+    errors: &mut Vec<Diagnostic>,
+) {
+    let name = &flow.name;
+    let mut report = |message: String, hint: &str| {
+        errors.push(Diagnostic::error(flow.span, message).with_hint(hint));
+    };
+    let is_fluid = |node: &Expr| {
+        matches!(node, Expr::Variable(_)) && model.variation(node) == Variation::Moving
+    };
+    if flow.guard.any(is_fluid) {
+        let hint = "let an immediate transition watch the level and mark a discrete place";
+        report(format!("the condition of `{name}`, which has a speed, reads a fluid"), hint);
+    }
+    let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
+    if weights.chain([low, high]).any(|it| model.variation(it) == Variation::Moving) {
+        let hint = "speeds stay constant between events: use constants and discrete places";
+        report(format!("the range or a weight of `{name}` moves with time"), hint);
+    }
+    let (low, high) = (model.constant_value(low), model.constant_value(high));
+    if let Some(low) = low.filter(|low| !(0.0..f64::INFINITY).contains(low)) {
+        report(format!("the minimum speed of `{name}` is {low}"), "use a finite speed from 0 up");
+    } else if let Some(high) =
+        high.filter(|&it| !Comparison::LessOrEqual.holds(low.unwrap_or(0.0), it))
+    {
+        let message = format!("the minimum speed of `{name}` is above its maximum, {high}");
+        report(message, "write the range as `speed LOW..HIGH`");
+    }
+}
+
+fn check_linear(
+    model: &Validated,
+    expr: &Expr,
+    span: Span,
+    what: &str,
+    errors: &mut Vec<Diagnostic>,
+) {
+    Context::policy().check(model, expr, span, errors);
+    if !is_linear(model, expr) {
+        let hint = "add up speeds, each times a factor that stays constant between events";
+        let message = format!("this {what} is not linear in the speeds");
+        errors.push(Diagnostic::error(span, message).with_hint(hint));
+    }
+    expr.walk(&mut |node| {
+        if let Expr::Speed(id) = node
+            && !matches!(model.transitions[*id].kind, Kind::Flow(Speed::Range(..)))
+        {
+            let message = format!("`{}` has no speed to choose", model.transitions[*id].name);
+            errors.push(Diagnostic::error(span, message).with_hint("give it `speed LOW..HIGH`"));
+        }
+    });
+}
+
+fn is_linear(model: &Validated, expr: &Expr) -> bool {
+    let is_speed = |node: &Expr| matches!(node, Expr::Speed(_) | Expr::Change(_));
+    let is_factor = |it: &Expr| !it.any(is_speed) && model.variation(it) < Variation::Moving;
+    match expr {
+        _ if is_speed(expr) || is_factor(expr) => true,
+        Expr::Unary(UnaryOp::Negate, operand) => is_linear(model, operand),
+        Expr::Nary(NaryOp::Sum, terms) => terms.iter().all(|term| is_linear(model, term)),
+        Expr::Nary(NaryOp::Product, factors) => {
+            let mut others = factors.iter().filter(|it| !is_factor(it));
+            others.next().is_none_or(|it| is_linear(model, it)) && others.next().is_none()
+        }
+        Expr::Binary(BinaryOp::Divide, top, bottom) => is_linear(model, top) && is_factor(bottom),
+        _ => false,
+    }
+}

@@ -1,0 +1,1 @@
+//! Internal to Hyloom: Plots and drawings.

@@ -1,0 +1,1 @@
+//! Internal to Hyloom: A stiff integrator behind a small interface.

@@ -1,0 +1,1 @@
+//! Internal to Hyloom: Many runs: ensembles, statistics and sweeps.

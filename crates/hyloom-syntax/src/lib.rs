@@ -1,0 +1,1 @@
+//! Internal to Hyloom: What the notations share, and the .tdha notation.

@@ -1,0 +1,1 @@
+//! Internal to Hyloom: Simulate, convert and optimise systems that are part flow and part event.
