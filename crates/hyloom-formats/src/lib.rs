@@ -1,1 +1,6 @@
-//! Internal to Hyloom, with no stable interface: other tools' files.
+//! Internal to Hyloom, with no stable interface: other tools' files, one module each.
+
+mod format;
+pub mod xml;
+
+pub use format::Format;
