@@ -1,0 +1,3 @@
+//! What the charts, the drawings and the page hold.
+
+mod charts;
