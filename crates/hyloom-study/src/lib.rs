@@ -1,1 +1,23 @@
-//! Internal to Hyloom: Many runs: ensembles, statistics and sweeps.
+//! Internal to Hyloom, with no stable interface: studies of many runs.
+//!
+//! A [`Study`] cuts each [`Job`] into blocks of runs, has an [`Executor`] work them, and merges
+//! their [`Summary`]s in the order of the runs. The cuts depend on the job alone, so the digits are
+//! the same for any number of threads or machines.
+
+mod batch;
+mod job;
+mod local;
+mod quantile;
+mod study;
+mod summary;
+mod tally;
+mod worker;
+
+pub use batch::{Batch, Collector, Executor};
+pub use job::{Job, Keep, Setting, Task, run_seed};
+pub use local::Local;
+pub use quantile::quantiles;
+pub use study::{Halt, Halted, Progress, Study};
+pub use summary::{FailedRun, Fault, Summary};
+pub use tally::{Estimate, Tally};
+pub use worker::{Models, Worker};

@@ -1,0 +1,141 @@
+//! Descriptions of work. They hold names and text, not ids, which a setting may change.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyloom_sim::Request;
+use serde::{Deserialize, Serialize};
+
+/// How a model differs from the one that the user gave, flags included. The default is not at all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Setting {
+    /// Constants and initial values, as `--set` gives them.
+    pub values: Vec<(String, f64)>,
+    /// The partition, as the items of `--continuous`.
+    pub continuous: Option<Vec<String>>,
+    /// A declared or built-in policy.
+    pub policy: Option<String>,
+    /// Unless empty, the policy is to maximise the speed of each of these transitions in turn.
+    pub priority: Vec<String>,
+}
+
+/// What a summary holds, besides its counts, warnings and fault.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Keep {
+    /// The mean and deviation of each column at each time.
+    pub cells: bool,
+    /// With `cells`, what [`crate::Estimate::sd_error`] needs.
+    pub sd_errors: bool,
+    /// Every run's rows.
+    pub paths: bool,
+    /// The mean and deviation of each measure.
+    pub measures: bool,
+    /// With `measures`, their values in every run.
+    pub samples: bool,
+    /// Each transition's firings.
+    pub firings: bool,
+}
+
+/// What to run and what to keep of it. The fields without a comment are a [`Request`]'s.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Task {
+    pub setting: Setting,
+    pub keep: Keep,
+    /// The horizon, if not the model's own under the setting.
+    pub until: Option<f64>,
+    pub times: Vec<f64>,
+    /// Names or expressions, if not the model's default output.
+    pub columns: Option<Vec<String>>,
+    pub stop_when: Option<String>,
+    pub warmup: f64,
+    pub rtol: f64,
+    pub atol: f64,
+    pub timeout: Option<Duration>,
+    pub max_work: Option<u64>,
+}
+
+impl Default for Task {
+    fn default() -> Self {
+        let Request { warmup, rtol, atol, timeout, max_work, .. } = Request::new(0.0);
+        Self {
+            setting: Setting::default(),
+            keep: Keep::default(),
+            until: None,
+            times: Vec::new(),
+            columns: None,
+            stop_when: None,
+            warmup,
+            rtol,
+            atol,
+            timeout,
+            max_work,
+        }
+    }
+}
+
+/// Some runs of a task. Jobs with one seed share their random numbers, run by run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub task: Arc<Task>,
+    pub seed: u64,
+    pub runs: Range<u64>,
+}
+
+impl Job {
+    pub fn new(task: impl Into<Arc<Task>>, seed: u64, runs: Range<u64>) -> Self {
+        Self { task: task.into(), seed, runs }
+    }
+
+    pub fn run_count(&self) -> u64 {
+        self.runs.end.saturating_sub(self.runs.start)
+    }
+
+    /// A few runs get a block each, since they may be slow. Many share one, since they may be fast.
+    /// Changing this changes the last digits of every ensemble.
+    fn block_size(&self) -> u64 {
+        (self.run_count().isqrt() / 3).clamp(1, 1000)
+    }
+
+    pub(crate) fn block_count(&self) -> usize {
+        self.run_count().div_ceil(self.block_size()) as usize
+    }
+
+    pub(crate) fn block(&self, index: usize) -> Job {
+        let start = self.runs.start + index as u64 * self.block_size();
+        let end = self.runs.end.min(start.saturating_add(self.block_size()));
+        Job::new(self.task.clone(), self.seed, start..end)
+    }
+}
+
+/// The seed of one run of an ensemble. Run 0 has the ensemble's own, so any run can be repeated
+/// alone by giving its seed.
+pub fn run_seed(seed: u64, index: u64) -> u64 {
+    // SplitMix64's finaliser: a bijection that keeps 0 and scatters the rest, so that ensembles
+    // with nearby seeds share no run.
+    let mixed = (index ^ (index >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    seed.wrapping_add(mixed ^ (mixed >> 31))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn blocks_cover_each_run_once_and_in_order() {
+        for runs in [0..0, 0..1, 5..40, 7..1000, 0..123_457] {
+            let job = Job::new(Task::default(), 1, runs.clone());
+            assert!((0..job.block_count()).flat_map(|at| job.block(at).runs).eq(runs));
+        }
+    }
+
+    #[test]
+    fn nearby_seeds_share_no_run() {
+        assert_eq!(run_seed(42, 0), 42);
+        let seeds = (0..100).flat_map(|seed| (0..1000).map(move |run| run_seed(seed, run)));
+        assert_eq!(seeds.collect::<HashSet<_>>().len(), 100_000);
+    }
+}

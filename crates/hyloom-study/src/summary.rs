@@ -1,0 +1,107 @@
+//! What comes back from a block of runs.
+
+use hyloom_ir::Diagnostic;
+use hyloom_sim::{Counts, FailureKind};
+
+use crate::Tally;
+
+/// Runs may warn of many things, and the first few say enough.
+const WARNINGS: usize = 100;
+
+/// The runs of a job up to its first fault, as far as the task's [`crate::Keep`] asks.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    /// The runs that reached their end.
+    pub runs: u64,
+    /// Cell `row * columns + column`.
+    pub cells: Tally,
+    /// Run after run, each with its cells in the same order.
+    pub paths: Vec<f64>,
+    /// A cell for each of the model's measures.
+    pub measures: Tally,
+    /// Run after run, each with its measures.
+    pub samples: Vec<f64>,
+    /// Over all runs, for each transition of the model under the setting. A flow has 0.
+    pub firings: Vec<u64>,
+    /// Over all runs, a failed one included.
+    pub counts: Counts,
+    /// The CPU time of the runs, without that of compiling the model.
+    pub seconds: f64,
+    /// Each once, in the order of the runs.
+    pub warnings: Vec<Diagnostic>,
+    pub fault: Option<Fault>,
+}
+
+/// Why a job did not get through its runs.
+#[derive(Clone, Debug)]
+pub enum Fault {
+    /// The setting gives no valid model, or the task does not fit it.
+    Setting(Vec<Diagnostic>),
+    /// The failed run with the lowest index.
+    Run(Box<FailedRun>),
+}
+
+#[derive(Clone, Debug)]
+pub struct FailedRun {
+    pub index: u64,
+    /// What repeats it, as the first run.
+    pub seed: u64,
+    pub kind: FailureKind,
+    pub diagnostic: Diagnostic,
+    /// The cells of the rows that it reached.
+    pub path: Vec<f64>,
+}
+
+impl Fault {
+    /// The first thing that went wrong, in a line.
+    pub fn message(&self) -> &str {
+        match self {
+            Fault::Setting(errors) => errors.first().map_or("", |error| &error.message),
+            Fault::Run(run) => &run.diagnostic.message,
+        }
+    }
+}
+
+impl Summary {
+    /// Takes in the runs that follow these, of the same task. None count after a fault.
+    pub fn merge(&mut self, later: Summary) {
+        if self.fault.is_some() {
+            return;
+        }
+        self.runs += later.runs;
+        self.cells.merge(later.cells);
+        append(&mut self.paths, later.paths);
+        self.measures.merge(later.measures);
+        append(&mut self.samples, later.samples);
+        self.firings.resize(self.firings.len().max(later.firings.len()), 0);
+        self.firings.iter_mut().zip(later.firings).for_each(|(total, added)| *total += added);
+        self.counts += later.counts;
+        self.seconds += later.seconds;
+        self.warn(&later.warnings);
+        self.fault = later.fault;
+    }
+
+    /// One measure's value in each run.
+    pub fn samples_of(&self, measure: usize) -> impl Iterator<Item = f64> + Clone {
+        self.samples.iter().skip(measure).step_by(self.measures.len().max(1)).copied()
+    }
+
+    pub(crate) fn warn(&mut self, warnings: &[Diagnostic]) {
+        for warning in warnings {
+            if self.warnings.len() < WARNINGS && !self.warnings.contains(warning) {
+                self.warnings.push(warning.clone());
+            }
+        }
+    }
+
+    /// About how much memory it takes.
+    pub(crate) fn bytes(&self) -> usize {
+        let numbers = 3 * self.cells.len() + self.paths.len() + self.samples.len();
+        size_of::<Self>() + size_of::<f64>() * (numbers + self.firings.len())
+    }
+}
+
+/// One run's path may be most of the memory in use, so it is moved where it can be.
+fn append(values: &mut Vec<f64>, later: Vec<f64>) {
+    if values.is_empty() { *values = later } else { values.extend(later) }
+}
