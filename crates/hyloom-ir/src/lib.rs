@@ -9,10 +9,14 @@ mod automaton;
 mod diagnostic;
 mod evaluate;
 mod expr;
+mod fresh;
 mod id;
 mod interval;
+pub mod json;
 pub mod limits;
 mod operator;
+mod product;
+mod renumber;
 pub mod rounding;
 mod table;
 mod transition;
@@ -25,12 +29,15 @@ pub use automaton::{
 };
 pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
 pub use expr::{Expr, Statistic};
+pub use fresh::FreshNames;
 pub use id::{
     ArrayId, ComponentId, ConstantId, DefinitionId, Id, Items, MeasureId, ModeId, QueueId, TableId,
     TransitionId, VariableId,
 };
 pub use interval::Interval;
 pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
+pub use product::{Factor, product};
+pub use renumber::Renumbering;
 pub use table::Table;
 pub use transition::{Arc, Assignment, Jump, Kind, Speed, Transition, Trigger};
 pub use validate::{Derived, Validated, Variation};
