@@ -154,6 +154,10 @@ pub struct Component {
     pub initial: ModeId,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub template: Option<Template>,
+    /// Whether its jumps are the alternatives of one choice, as an sCCP agent's are. Under
+    /// mean-time clocks each firing then resets all their clocks. The engine ignores it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub agent: bool,
     #[serde(skip)]
     pub span: Span,
 }
@@ -330,7 +334,7 @@ impl Automaton {
     /// Adds a plain component with its initial mode, and returns both.
     pub fn add_component(&mut self, name: &str, mode: &str, span: Span) -> (ComponentId, ModeId) {
         let initial = ModeId(self.modes.len() as u32);
-        let component = Component { name: name.into(), initial, template: None, span };
+        let component = Component { name: name.into(), initial, template: None, agent: false, span };
         let component = self.components.push(component);
         (component, self.add_mode(component, mode, span))
     }

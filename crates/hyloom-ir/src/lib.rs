@@ -9,8 +9,10 @@ mod automaton;
 mod diagnostic;
 mod evaluate;
 mod expr;
+mod flatten;
 mod fresh;
 mod id;
+mod increment;
 mod interval;
 pub mod json;
 pub mod limits;
@@ -29,6 +31,7 @@ pub use automaton::{
 };
 pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
 pub use expr::{Expr, Statistic};
+pub use flatten::{Count, ExplicitSize, FLAT_MODES, FLAT_TRANSITIONS};
 pub use fresh::FreshNames;
 pub use id::{
     ArrayId, ComponentId, ConstantId, DefinitionId, Id, Items, MeasureId, ModeId, QueueId, TableId,

@@ -1,11 +1,11 @@
 //! Pointing a model's references at new ids, for passes that merge, drop or reorder items.
 
 use crate::{
-    Action, ActionKind, ArrayId, Automaton, ComponentId, ConstantId, DefinitionId, Expr, Items,
+    Action, ActionKind, ArrayId, Automaton, ComponentId, ConstantId, DefinitionId, Expr, Id, Items,
     MeasureId, ModeId, QueueId, TableId, Target, Transition, TransitionId, VariableId,
 };
 
-/// The new id of each item. Moving the items themselves is left to the caller.
+/// The new id of each item.
 #[derive(Clone, Debug, Default)]
 pub struct Renumbering {
     pub constants: Items<ConstantId, ConstantId>,
@@ -35,6 +35,17 @@ impl Renumbering {
             transitions: model.transitions.ids().collect(),
             measures: model.measures.ids().collect(),
         }
+    }
+
+    /// Keeps these items alone, in this order, and returns the new ids. Nothing may refer to the
+    /// others any longer.
+    pub fn keep<I: Id, T>(items: &mut Items<I, T>, kept: &[I]) -> Items<I, I> {
+        let mut ids = items.map(|_| I::from_index(u32::MAX as usize));
+        let mut old: Items<I, Option<T>> = std::mem::take(items).into_iter().map(Some).collect();
+        for &id in kept {
+            ids[id] = items.push(old[id].take().expect("an item is kept once"));
+        }
+        ids
     }
 
     /// Rewrites every reference in the model.
