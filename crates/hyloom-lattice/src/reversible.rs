@@ -1,0 +1,108 @@
+//! The two directions of a rate that can be negative, as the hazards of two jumps.
+
+use hyloom_ir::{Arc, BinaryOp, Diagnostic, Expr, NaryOp, Transition, UnaryOp};
+
+use crate::bounds::{Bounds, positive_part};
+
+pub struct Directions {
+    pub forward: Expr,
+    pub backward: Expr,
+    /// Whether they are the terms of a reversible law, which run at the same time. Otherwise only
+    /// one direction runs at a time, by the sign of the whole rate.
+    pub by_terms: bool,
+}
+
+/// None if the flow's rate is a hazard as it stands.
+pub fn split(bounds: &Bounds, flow: &Transition) -> Option<Directions> {
+    let rate = bounds.rate(flow);
+    let arcs = flow.inputs.iter().chain(&flow.outputs);
+    if bounds.is_hazard(&rate, arcs.map(|arc| arc.variable)) {
+        return None;
+    }
+    let law = terms(bounds, &rate).filter(|(_, backward)| runs_backwards(flow, backward));
+    let Some((forward, backward)) = law else {
+        let rate = flow.expanded_rate()?;
+        return Some(Directions { backward: -rate.clone(), forward: rate, by_terms: false });
+    };
+    // A term that is negative after all belongs to the other direction.
+    let hazard = |own: &Expr, other: &Expr| match bounds.range(other).low >= 0.0 {
+        true => own.clone(),
+        false => positive_part(own.clone()) + positive_part(-other.clone()),
+    };
+    let (forward, backward) = (hazard(&forward, &backward), hazard(&backward, &forward));
+    Some(Directions { forward, backward, by_terms: true })
+}
+
+/// Whether a term is the rate of the opposite reaction. The `- 1` of `k * A * (A - 1)` is not: it
+/// corrects the forward rate, and does not depend on what the flow produces.
+fn runs_backwards(flow: &Transition, term: &Expr) -> bool {
+    let reads = |arc: &Arc| term.any(|node| *node == Expr::Variable(arc.variable));
+    let mut products = flow.outputs.iter().filter(|arc| !flow.inputs.contains(arc)).peekable();
+    if products.peek().is_some() {
+        products.any(reads)
+    } else {
+        !flow.inputs.iter().filter(|arc| !flow.outputs.contains(arc)).any(reads)
+    }
+}
+
+/// Writes `expr` as a difference, if it is one, or a product or a ratio with one such factor.
+fn terms(bounds: &Bounds, expr: &Expr) -> Option<(Expr, Expr)> {
+    match expr {
+        Expr::Unary(UnaryOp::Negate, inner) => {
+            terms(bounds, inner).map(|(plus, minus)| (minus, plus))
+        }
+        Expr::Binary(BinaryOp::Divide, top, bottom) => {
+            let (plus, minus) = terms(bounds, top)?;
+            Some((plus / (**bottom).clone(), minus / (**bottom).clone()))
+        }
+        Expr::Nary(NaryOp::Product, factors) => {
+            let signed = factors.iter().enumerate().filter(|(_, it)| bounds.range(it).low < 0.0);
+            let mut differences = signed.filter_map(|(at, it)| Some((at, terms(bounds, it)?)));
+            let (at, (plus, minus)) = differences.next()?;
+            let with = |term| {
+                let mut factors = factors.clone();
+                factors[at] = term;
+                Expr::nary(NaryOp::Product, factors)
+            };
+            differences.next().is_none().then(|| (with(plus), with(minus)))
+        }
+        Expr::Nary(NaryOp::Sum, parts) => {
+            let (mut plus, mut minus) = (Expr::ZERO, Expr::ZERO);
+            for part in parts {
+                let (added, taken) = match terms(bounds, part) {
+                    Some(both) => both,
+                    None if is_subtracted(bounds, part) => (Expr::ZERO, -part.clone()),
+                    None => (part.clone(), Expr::ZERO),
+                };
+                (plus, minus) = (plus + added, minus + taken);
+            }
+            (!plus.is_zero() && !minus.is_zero()).then_some((plus, minus))
+        }
+        _ => None,
+    }
+}
+
+fn is_subtracted(bounds: &Bounds, term: &Expr) -> bool {
+    let range = bounds.range(term);
+    let is_negated = matches!(term, Expr::Unary(UnaryOp::Negate, _));
+    if range.low < 0.0 { range.high <= 0.0 || is_negated } else { range.high == 0.0 && is_negated }
+}
+
+/// Tells which flows were split, and how. Each comes with [`Directions::by_terms`].
+pub fn notes(split: &[(&Transition, bool)]) -> Vec<Diagnostic> {
+    const MOST_NAMES: usize = 8;
+    let note = |by_terms: bool, how: &str| {
+        let flows: Vec<_> = split.iter().filter(|it| it.1 == by_terms).map(|it| it.0).collect();
+        let first = flows.first()?;
+        let names: Vec<_> =
+            flows.iter().take(MOST_NAMES).map(|it| format!("`{}`", it.name)).collect();
+        let more = flows.len() - names.len();
+        let more = if more > 0 { format!(" and {more} more") } else { String::new() };
+        let message = format!("{how}: {}{more}", names.join(", "));
+        let hint = format!("the backward jump is called like `{}.reverse`", first.name);
+        Some(Diagnostic::note(first.span, message).with_hint(hint))
+    };
+    let by_terms = note(true, "a reversible rate law becomes two jumps, one for each of its terms");
+    let by_sign = note(false, "a rate that may be negative fires backwards while it is");
+    by_terms.into_iter().chain(by_sign).collect()
+}
