@@ -1,1 +1,26 @@
-//! Internal to Hyloom: Selection of instantaneous firing speeds by linear programming.
+//! Internal to Hyloom, with no stable interface: chooses the instantaneous firing speeds of ranged
+//! flows by linear programming.
+//!
+//! A [`Selector`] states a model's admissible speeds and its policy as one program. The engine
+//! tells a [`Session`] what changes, and asks it for the speeds at each macro-event.
+
+mod explain;
+mod linear;
+mod lp;
+mod policy;
+mod selector;
+mod session;
+
+use hyloom_ir::{Expr, Kind, Speed, Transition};
+
+pub use policy::Goal;
+pub use selector::Selector;
+pub use session::{Edge, Session};
+
+/// The ends of a ranged flow's speed.
+fn range(transition: &Transition) -> Option<(&Expr, &Expr)> {
+    match &transition.kind {
+        Kind::Flow(Speed::Range(low, high)) => Some((low, high)),
+        _ => None,
+    }
+}

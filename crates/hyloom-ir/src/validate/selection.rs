@@ -1,14 +1,50 @@
 //! The rules that make the choice of speeds a linear program.
 
+use rustc_hash::FxHashSet;
+
 use super::contexts::Context;
 use crate::{
-    BinaryOp, Comparison, Diagnostic, Expr, Kind, NaryOp, Span, Speed, Transition, UnaryOp,
-    Validated, Variation,
+    BinaryOp, Comparison, Diagnostic, Expr, Kind, NaryOp, Selection, Span, Speed, Transition,
+    UnaryOp, Validated, VariableId, Variation, suggest,
 };
 
+impl Selection {
+    /// The policies that every model has, unless it declares one of the same name.
+    pub const BUILT_IN: [&str; 5] =
+        ["max-flow", "max-outflow", "min-stored", "midpoint", "priority"];
+
+    /// The declared policies, then the built-in ones.
+    pub fn policy_names(&self) -> impl Iterator<Item = &str> + Clone {
+        let declared = self.policies.iter().map(|policy| policy.name.as_str());
+        let is_free = |name: &&str| self.policies.iter().all(|policy| policy.name != *name);
+        declared.chain(Self::BUILT_IN.into_iter().filter(is_free))
+    }
+
+    pub fn policy_in_force(&self) -> &str {
+        let first = self.policies.first().map(|policy| &policy.name);
+        self.chosen.as_ref().or(first).map_or(Self::BUILT_IN[0], String::as_str)
+    }
+
+    /// An error, with a suggestion, unless a policy has this name.
+    pub fn check_policy(&self, name: &str) -> Result<(), Diagnostic> {
+        if self.policy_names().any(|known| known == name) {
+            return Ok(());
+        }
+        let hint = match suggest(name, self.policy_names()) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("choose from {}", Vec::from_iter(self.policy_names()).join(", ")),
+        };
+        let message = format!("there is no policy `{name}`");
+        Err(Diagnostic::error(Span::default(), message).with_hint(hint))
+    }
+}
+
 pub fn check(model: &Validated, errors: &mut Vec<Diagnostic>) {
+    errors.extend(model.selection.check_policy(model.selection.policy_in_force()).err());
+    let mut ranged = FxHashSet::default();
     for transition in &model.transitions {
         if let Kind::Flow(Speed::Range(low, high)) = &transition.kind {
+            ranged.extend(transition.changes().iter().map(|arc| arc.variable));
             check_range(model, transition, low, high, errors);
         }
     }
@@ -20,11 +56,13 @@ pub fn check(model: &Validated, errors: &mut Vec<Diagnostic>) {
         }
         for side in [&constraint.left, &constraint.right] {
             check_linear(model, side, constraint.span, "constraint", errors);
+            check_changes(model, side, constraint.span, &ranged, errors);
         }
     }
     for policy in &model.selection.policies {
         for objective in &policy.objectives {
             check_linear(model, &objective.value, policy.span, "objective", errors);
+            check_changes(model, &objective.value, policy.span, &ranged, errors);
         }
     }
 }
@@ -82,6 +120,27 @@ fn check_linear(
         {
             let message = format!("`{}` has no speed to choose", model.transitions[*id].name);
             errors.push(Diagnostic::error(span, message).with_hint("give it `speed LOW..HIGH`"));
+        }
+    });
+}
+
+/// `ranged` holds the variables that ranged flows change.
+fn check_changes(
+    model: &Validated,
+    expr: &Expr,
+    span: Span,
+    ranged: &FxHashSet<VariableId>,
+    errors: &mut Vec<Diagnostic>,
+) {
+    expr.walk(&mut |node| {
+        if let Expr::Change(id) = node
+            && !ranged.contains(id)
+            && model.variation(&Expr::Variable(*id)) == Variation::Moving
+        {
+            let message = format!("`{}` moves by rates, not by speeds", model.variables[*id].name);
+            let hint =
+                "`change` reads a place that transitions with `speed LOW..HIGH` fill or drain";
+            errors.push(Diagnostic::error(span, message).with_hint(hint));
         }
     });
 }

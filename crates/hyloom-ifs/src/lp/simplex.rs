@@ -1,0 +1,430 @@
+//! The lexicographic dual simplex method, on a tableau that can be solved again after its bounds
+//! change.
+//!
+//! A general solver needs one solve for each objective and each column to break ties. Here the
+//! ratio test compares all of them at once, so one pass finds the unique optimum and cannot cycle.
+//!
+//! The variables are the program's columns, then its rows. Each basic variable has a *slot*, which
+//! gives it as a combination of the nonbasic ones; each of those has a *position*, and sits at the
+//! bound that the objectives prefer. An infinite bound stands for a number larger than any other.
+
+use std::cmp::Ordering;
+
+use hyloom_ir::Interval;
+
+use super::{Marks, Outcome, Program, Total, bits};
+
+/// The limit on the rows times the columns of one program.
+pub const CELLS: usize = 1 << 26;
+
+/// A difference of two cells is zero below this share of either.
+const CANCELLATION: f64 = 1e-10;
+
+#[derive(Clone, Copy, Debug)]
+enum Role {
+    Basic(u32),
+    Nonbasic(u32),
+    /// A row without bounds, which needs no slot.
+    Absent,
+}
+
+/// A nonbasic variable that could bring a basic one back to its bounds.
+#[derive(Clone, Copy, Debug)]
+struct Candidate {
+    position: usize,
+    /// How far it moves for each unit that the basic variable recovers.
+    step: f64,
+    /// What that adds to the first objective.
+    gain: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Tableau {
+    width: usize,
+    /// The first slots hold the objectives.
+    objectives: usize,
+    /// Dense, for lookup; the two sets of bits list those that are not zero.
+    cells: Vec<f64>,
+    by_slot: Vec<u64>,
+    by_position: Vec<u64>,
+
+    bounds: Vec<Interval>,
+    roles: Vec<Role>,
+    basic: Vec<u32>,
+    nonbasic: Vec<u32>,
+    spare_slots: Vec<u32>,
+
+    at_upper: Vec<bool>,
+    levels: Vec<f64>,
+    /// The positions whose level is not zero.
+    loaded: Vec<u64>,
+    infinite_levels: usize,
+    /// The slots whose value must be worked out again.
+    stale: Vec<u64>,
+
+    values: Vec<f64>,
+    /// The columns whose value has changed, until the caller takes them.
+    pub changed: Marks,
+    pivots: usize,
+    candidates: Vec<Candidate>,
+    line: Vec<(usize, f64)>,
+    others: Vec<usize>,
+}
+
+fn refill<T: Clone>(items: &mut Vec<T>, length: usize, item: T) {
+    items.clear();
+    items.resize(length, item);
+}
+
+impl Tableau {
+    /// Solves a program from the start.
+    pub fn solve(&mut self, program: &Program) -> Outcome {
+        let (width, slots) = (program.columns.len(), program.objectives + program.rows.len());
+        if width.saturating_mul(slots) > CELLS {
+            return Outcome::TooLarge;
+        }
+        self.restart(width, slots, program.objectives);
+        self.bounds.extend(&program.columns);
+        self.bounds.resize(width + program.rows.len(), Interval::ALL);
+        self.roles.extend((0..width as u32).map(Role::Nonbasic));
+        self.roles.resize(self.bounds.len(), Role::Absent);
+        for column in 0..width {
+            for (objective, &cost) in program.costs_of(column).iter().enumerate() {
+                self.put(objective, column, cost);
+            }
+            self.rest(column, program.wants_more(column));
+            self.changed.insert(column as u32);
+        }
+        for (row, &bounds) in program.rows.iter().enumerate() {
+            self.set_row(row, bounds, program);
+        }
+        self.solve_again()
+    }
+
+    fn restart(&mut self, width: usize, slots: usize, objectives: usize) {
+        for slot in 0..self.basic.len() {
+            self.clear_slot(slot);
+        }
+        if self.cells.len() < width * slots {
+            // Fresh zeroes cost no memory until they are written, and most never are.
+            self.cells = vec![0.0; width * slots];
+        }
+        (self.width, self.objectives) = (width, objectives);
+        (self.infinite_levels, self.pivots) = (0, 0);
+        refill(&mut self.by_slot, slots * bits::words(width), 0);
+        refill(&mut self.by_position, width * bits::words(slots), 0);
+        refill(&mut self.basic, slots, u32::MAX);
+        refill(&mut self.at_upper, width, false);
+        refill(&mut self.levels, width, 0.0);
+        refill(&mut self.values, width, 0.0);
+        refill(&mut self.loaded, bits::words(width), 0);
+        refill(&mut self.stale, bits::words(slots), 0);
+        self.bounds.clear();
+        self.roles.clear();
+        self.nonbasic.clear();
+        self.nonbasic.extend(0..width as u32);
+        self.spare_slots.clear();
+        self.spare_slots.extend((objectives as u32..slots as u32).rev());
+        self.changed.restart(width);
+    }
+
+    /// The columns at the optimum. Those that nothing bounds are infinite.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The first objective at the optimum, which may be finite even if a column is not.
+    pub fn objective(&self) -> f64 {
+        self.evaluate(0, Interval { low: 0.0, high: 0.0 })
+    }
+
+    /// The pivots since the start, each of which adds a little rounding.
+    pub fn pivots(&self) -> usize {
+        self.pivots
+    }
+
+    pub fn set_column(&mut self, column: usize, bounds: Interval) {
+        self.bounds[column] = bounds;
+        match self.roles[column] {
+            Role::Basic(slot) => bits::put(&mut self.stale, slot as usize, true),
+            Role::Nonbasic(position) => {
+                self.rest(position as usize, self.gains_by_rising(position as usize));
+            }
+            Role::Absent => {}
+        }
+    }
+
+    /// `program` must have the coefficients that the tableau was started with.
+    pub fn set_row(&mut self, row: usize, bounds: Interval, program: &Program) {
+        let variable = self.width + row;
+        match self.roles[variable] {
+            Role::Basic(slot) if bounds == Interval::ALL => self.release(slot as usize),
+            Role::Absent if bounds != Interval::ALL => self.admit(variable, program.row(row)),
+            _ => {}
+        }
+        self.set_column(variable, bounds);
+    }
+
+    /// Gives a row a slot, writing it in the nonbasic variables.
+    fn admit(&mut self, variable: usize, terms: &[(u32, f64)]) {
+        let slot = self.spare_slots.pop().expect("there is a slot for each row");
+        self.roles[variable] = Role::Basic(slot);
+        let slot = slot as usize;
+        self.basic[slot] = variable as u32;
+        for &(column, weight) in terms {
+            match self.roles[column as usize] {
+                Role::Nonbasic(position) => self.add(slot, position as usize, weight),
+                Role::Basic(source) => {
+                    self.read_line(source as usize);
+                    self.add_line(slot, weight);
+                }
+                Role::Absent => {}
+            }
+        }
+    }
+
+    fn release(&mut self, slot: usize) {
+        self.clear_slot(slot);
+        self.roles[self.basic[slot] as usize] = Role::Absent;
+        bits::put(&mut self.stale, slot, false);
+        self.spare_slots.push(slot as u32);
+    }
+
+    fn clear_slot(&mut self, slot: usize) {
+        self.read_line(slot);
+        for at in 0..self.line.len() {
+            self.put(slot, self.line[at].0, 0.0);
+        }
+    }
+
+    /// Goes from the last optimum to that of the present bounds. After any other outcome than
+    /// `Optimal` or `Unbounded` the tableau must start again.
+    pub fn solve_again(&mut self) -> Outcome {
+        let limit = self.pivots + 1000 + 200 * self.bounds.len();
+        while let Some(slot) = bits::take_first(&mut self.stale) {
+            if slot < self.objectives {
+                continue;
+            }
+            let variable = self.basic[slot] as usize;
+            let bounds = self.bounds[variable];
+            let value = self.evaluate(slot, bounds);
+            if bounds.contains(value) {
+                self.record(variable, value);
+                continue;
+            }
+            if self.pivots >= limit || value.is_nan() {
+                return Outcome::Stalled;
+            }
+            let too_high = value > bounds.high;
+            let excess = if too_high { value - bounds.high } else { bounds.low - value };
+            let Some(position) = self.entering(slot, too_high, excess) else {
+                return Outcome::Infeasible;
+            };
+            self.pivot(slot, position, too_high);
+        }
+        if self.infinite_levels == 0 { Outcome::Optimal } else { Outcome::Unbounded }
+    }
+
+    /// A slot's value, worked out afresh so that rounding does not pile up.
+    fn evaluate(&self, slot: usize, bounds: Interval) -> f64 {
+        let (mut finite, mut infinite) = (Total::default(), Total::default());
+        let cells = &self.cells[slot * self.width..][..self.width];
+        let positions = self.positions_in(slot).iter().zip(&self.loaded).map(|(a, b)| a & b);
+        bits::each(positions, |position| match self.levels[position] {
+            level if level.is_finite() => finite.add(cells[position] * level),
+            level => infinite.add(cells[position] * level.signum()),
+        });
+        if infinite.net.abs() > CANCELLATION * infinite.gross {
+            infinite.net * f64::INFINITY
+        } else {
+            finite.snapped(bounds)
+        }
+    }
+
+    /// The ratio test. Candidates that would cross their whole range are moved across it, which
+    /// saves a pivot each.
+    fn entering(&mut self, slot: usize, too_high: bool, mut excess: f64) -> Option<usize> {
+        let mut candidates = std::mem::take(&mut self.candidates);
+        candidates.clear();
+        let direction = if too_high { -1.0 } else { 1.0 };
+        bits::each(self.positions_in(slot).iter().copied(), |position| {
+            let (cell, bounds) = (self.cell(slot, position), self.bounds_at(position));
+            if (direction * cell < 0.0) == self.at_upper[position] && bounds.low < bounds.high {
+                let step = direction / cell;
+                let gain = if self.objectives > 0 { self.cell(0, position) * step } else { 0.0 };
+                candidates.push(Candidate { position, step, gain });
+            }
+        });
+        let chosen = loop {
+            let better = |best: usize, next: usize| {
+                if self.compare(candidates[next], candidates[best]).is_gt() { next } else { best }
+            };
+            let Some(best) = (0..candidates.len()).reduce(better) else { break None };
+            let Candidate { position, step, .. } = candidates.swap_remove(best);
+            let bounds = self.bounds_at(position);
+            excess -= (bounds.high - bounds.low) / step.abs();
+            if candidates.is_empty() || !excess.is_finite() || excess <= 0.0 {
+                break Some(position);
+            }
+            self.rest(position, !self.at_upper[position]);
+        };
+        self.candidates = candidates;
+        chosen
+    }
+
+    /// Which of two candidates leaves the objectives, and then the columns, greater.
+    #[inline]
+    fn compare(&self, a: Candidate, b: Candidate) -> Ordering {
+        let order = |a: f64, b: f64| {
+            let differ = (a - b).abs() > CANCELLATION * a.abs();
+            if differ { a.total_cmp(&b) } else { Ordering::Equal }
+        };
+        let in_slot = |slot| {
+            order(self.cell(slot, a.position) * a.step, self.cell(slot, b.position) * b.step)
+        };
+        let objectives = (1..self.objectives).map(in_slot);
+        let by_objectives = objectives.fold(order(a.gain, b.gain), Ordering::then);
+        if by_objectives.is_ne() {
+            return by_objectives;
+        }
+        let own_a = (self.nonbasic[a.position], a.step.total_cmp(&0.0));
+        let own_b = (self.nonbasic[b.position], 0.0_f64.total_cmp(&b.step));
+        let (mut first, mut result) = own_a.min(own_b);
+        let slots = self.slots_in(a.position).iter().zip(self.slots_in(b.position));
+        bits::each(slots.map(|(a, b)| a | b), |slot| {
+            if self.basic[slot] < first && in_slot(slot).is_ne() {
+                (first, result) = (self.basic[slot], in_slot(slot));
+            }
+        });
+        result
+    }
+
+    /// Whether the first objective or column that a nonbasic variable moves rises with it.
+    fn gains_by_rising(&self, position: usize) -> bool {
+        let mut costs = (0..self.objectives).map(|slot| self.cell(slot, position));
+        if let Some(cost) = costs.find(|&cost| cost != 0.0) {
+            return cost > 0.0;
+        }
+        let (mut first, mut rises) = (self.nonbasic[position], true);
+        bits::each(self.slots_in(position).iter().copied(), |slot| {
+            if self.basic[slot] < first {
+                (first, rises) = (self.basic[slot], self.cell(slot, position) > 0.0);
+            }
+        });
+        rises
+    }
+
+    /// Swaps a basic variable, which goes to one of its bounds, for a nonbasic one.
+    fn pivot(&mut self, slot: usize, position: usize, to_upper: bool) {
+        self.pivots += 1;
+        let pivot = self.cell(slot, position);
+        self.read_line(slot);
+        self.line.retain(|&(other, _)| other != position);
+        for (other, cell) in &mut self.line {
+            *cell /= -pivot;
+            self.cells[slot * self.width + *other] = *cell;
+        }
+        let mut others = std::mem::take(&mut self.others);
+        others.clear();
+        bits::each(self.slots_in(position).iter().copied(), |other| others.push(other));
+        for &other in others.iter().filter(|&&other| other != slot) {
+            let factor = self.cell(other, position);
+            self.cells[other * self.width + position] = factor / pivot;
+            self.add_line(other, factor);
+        }
+        self.others = others;
+        self.cells[slot * self.width + position] = 1.0 / pivot;
+
+        std::mem::swap(&mut self.basic[slot], &mut self.nonbasic[position]);
+        self.roles[self.basic[slot] as usize] = Role::Basic(slot as u32);
+        self.roles[self.nonbasic[position] as usize] = Role::Nonbasic(position as u32);
+        self.rest(position, to_upper);
+        self.touch(position);
+        if self.bounds[self.basic[slot] as usize] == Interval::ALL {
+            self.release(slot);
+        }
+    }
+
+    /// Puts a nonbasic variable at one of its bounds.
+    fn rest(&mut self, position: usize, at_upper: bool) {
+        let bounds = self.bounds_at(position);
+        let level = if at_upper { bounds.high } else { bounds.low };
+        let before = std::mem::replace(&mut self.levels[position], level);
+        self.at_upper[position] = at_upper;
+        self.record(self.nonbasic[position] as usize, level);
+        if level != before {
+            self.infinite_levels += usize::from(level.is_infinite());
+            self.infinite_levels -= usize::from(before.is_infinite());
+            bits::put(&mut self.loaded, position, level != 0.0);
+            self.touch(position);
+        }
+    }
+
+    /// Marks the slots that depend on a position as stale.
+    fn touch(&mut self, position: usize) {
+        let slots = &self.by_position[position * self.stale.len()..];
+        self.stale.iter_mut().zip(slots).for_each(|(stale, slots)| *stale |= slots);
+    }
+
+    fn record(&mut self, variable: usize, value: f64) {
+        if let Some(known) = self.values.get_mut(variable).filter(|known| **known != value) {
+            *known = value;
+            self.changed.insert(variable as u32);
+        }
+    }
+
+    fn read_line(&mut self, slot: usize) {
+        let (words, cells) = (self.loaded.len(), &self.cells[slot * self.width..]);
+        self.line.clear();
+        let positions = self.by_slot[slot * words..][..words].iter().copied();
+        bits::each(positions, |position| self.line.push((position, cells[position])));
+    }
+
+    /// Adds a multiple of the line last read to a slot.
+    fn add_line(&mut self, slot: usize, factor: f64) {
+        for at in 0..self.line.len() {
+            let (position, cell) = self.line[at];
+            self.add(slot, position, factor * cell);
+        }
+    }
+
+    #[inline]
+    fn add(&mut self, slot: usize, position: usize, term: f64) {
+        let cell = &mut self.cells[slot * self.width + position];
+        let sum = *cell + term;
+        if sum.abs() <= CANCELLATION * term.abs() {
+            self.put(slot, position, 0.0);
+        } else if *cell == 0.0 {
+            self.put(slot, position, sum);
+        } else {
+            *cell = sum;
+        }
+    }
+
+    #[inline]
+    fn put(&mut self, slot: usize, position: usize, value: f64) {
+        self.cells[slot * self.width + position] = value;
+        bits::put(&mut self.by_slot, slot * self.loaded.len() * 64 + position, value != 0.0);
+        bits::put(&mut self.by_position, position * self.stale.len() * 64 + slot, value != 0.0);
+    }
+
+    #[inline]
+    fn cell(&self, slot: usize, position: usize) -> f64 {
+        self.cells[slot * self.width + position]
+    }
+
+    #[inline]
+    fn bounds_at(&self, position: usize) -> Interval {
+        self.bounds[self.nonbasic[position] as usize]
+    }
+
+    #[inline]
+    fn positions_in(&self, slot: usize) -> &[u64] {
+        &self.by_slot[slot * self.loaded.len()..][..self.loaded.len()]
+    }
+
+    #[inline]
+    fn slots_in(&self, position: usize) -> &[u64] {
+        &self.by_position[position * self.stale.len()..][..self.stale.len()]
+    }
+}
