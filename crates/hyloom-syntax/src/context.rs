@@ -73,7 +73,9 @@ impl Context {
     pub fn add(&mut self, name: &str, bytes: &[u8]) -> Result<u32, Diagnostic> {
         let refuse = |message: String| Diagnostic::error(Span::default(), message);
         if bytes.len() > FILE_BYTES {
-            return Err(refuse(format!("{name} is over the file size limit of {FILE_BYTES} bytes")));
+            return Err(refuse(format!(
+                "{name} is over the file size limit of {FILE_BYTES} bytes"
+            )));
         }
         let text = decode(bytes).ok_or_else(|| {
             refuse(format!("{name} is not a text file"))
