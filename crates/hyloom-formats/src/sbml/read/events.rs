@@ -1,0 +1,72 @@
+//! Lowers the events, and finds those that need no pending executions.
+
+use hyloom_ir::{Automaton, Expr, Items, VariableId};
+use rustc_hash::FxHashSet;
+
+use super::lower::{Lowering, Result};
+use crate::sbml::event::{Change, Event};
+
+impl Lowering<'_> {
+    pub fn events(&mut self) -> Result<()> {
+        let events =
+            self.model.events.iter().map(|it| self.event(it)).collect::<Result<Vec<_>>>()?;
+        self.fill_rates()?;
+        let mut writers = self.automaton.variables.map(|_| Vec::new());
+        for (position, event) in events.iter().enumerate() {
+            event.changes.iter().for_each(|it| writers[it.variable].push(position));
+        }
+        for (position, event) in events.iter().enumerate() {
+            let at_once =
+                event.delay.is_none() && !is_disturbed(event, position, &writers, &self.automaton);
+            event.add_to(
+                &mut self.automaton,
+                self.mode,
+                position,
+                at_once || event.warning.is_some(),
+            );
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, event: &Event) -> Result<Event> {
+        Ok(Event {
+            trigger: self.math(&event.trigger)?,
+            delay: event.delay.as_ref().map(|it| self.math(it)).transpose()?,
+            priority: event.priority.as_ref().map(|it| self.math(it)).transpose()?,
+            changes: event.changes.iter().map(|it| self.change(it)).collect::<Result<_>>()?,
+            ..event.clone()
+        })
+    }
+
+    fn change(&mut self, change: &Change) -> Result<Change> {
+        let compartment = self.model.symbols[change.variable].diluted_in();
+        let (value, size) = match compartment.map(|id| (id, self.stored[id].clone())) {
+            Some((id, Expr::Constant(_))) => (change.value.clone() * id.into(), None),
+            size => (change.value.clone(), size.map(|it| it.1)),
+        };
+        Ok(Change { variable: self.variable(change.variable), value: self.math(&value)?, size })
+    }
+}
+
+/// Whether another event of the same instant could change what this one must remember.
+fn is_disturbed(
+    event: &Event,
+    position: usize,
+    writers: &Items<VariableId, Vec<usize>>,
+    automaton: &Automaton,
+) -> bool {
+    let values =
+        event.changes.iter().map(|it| &it.value).filter(|_| event.values_from_trigger_time);
+    let mut pending: Vec<_> = values.chain(event.persistent.then_some(&event.trigger)).collect();
+    let (mut seen, mut disturbed) = (FxHashSet::default(), false);
+    while let Some(expr) = pending.pop() {
+        expr.walk(&mut |node| match node {
+            Expr::Variable(id) => disturbed |= writers[*id].iter().any(|&it| it != position),
+            Expr::Definition(id) if seen.insert(*id) => {
+                pending.push(&automaton.definitions[*id].value)
+            }
+            _ => {}
+        });
+    }
+    disturbed
+}

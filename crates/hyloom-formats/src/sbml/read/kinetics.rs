@@ -1,0 +1,65 @@
+//! Tidies kinetic laws, so that mass action in concentrations is plain mass action in amounts.
+
+use hyloom_ir::{BinaryOp, Expr, NaryOp};
+use rustc_hash::FxHashSet;
+
+/// Cancels and gathers the compartments' sizes in each product: `V·k·(A/V)·(B/V)` is `(k/V)·A·B`.
+pub fn cancel_sizes(mut expr: Expr, sizes: &FxHashSet<Expr>) -> Expr {
+    expr.rewrite(&mut |node| {
+        if matches!(node, Expr::Nary(NaryOp::Product, _)) {
+            let mut fraction = Fraction::default();
+            fraction.multiply(node, sizes);
+            if !fraction.below.is_empty() {
+                *node = fraction.reduced();
+            }
+        }
+    });
+    expr
+}
+
+#[derive(Default)]
+struct Fraction<'a> {
+    /// Each factor with its exponent.
+    above: Vec<(&'a Expr, f64)>,
+    below: Vec<&'a Expr>,
+}
+
+impl<'a> Fraction<'a> {
+    fn multiply(&mut self, factor: &'a Expr, sizes: &FxHashSet<Expr>) {
+        let diluted = |expr: &'a Expr| match expr {
+            Expr::Binary(BinaryOp::Divide, amount, size) if sizes.contains(size) => {
+                Some((&**amount, &**size))
+            }
+            _ => None,
+        };
+        if let Expr::Nary(NaryOp::Product, factors) = factor {
+            factors.iter().for_each(|factor| self.multiply(factor, sizes));
+        } else if let Some((amount, size)) = diluted(factor) {
+            self.multiply(amount, sizes);
+            self.below.push(size);
+        } else if let Expr::Binary(BinaryOp::Power, base, exponent) = factor
+            && let (Some((amount, size)), Some(order @ (2.0 | 3.0))) =
+                (diluted(base), exponent.as_number())
+        {
+            self.above.push((amount, order));
+            self.below.extend(std::iter::repeat_n(size, order as usize));
+        } else {
+            self.above.push((factor, 1.0));
+        }
+    }
+
+    fn reduced(mut self) -> Expr {
+        self.below.retain(|&size| {
+            let twin = self.above.iter().position(|&it| it == (size, 1.0));
+            twin.map(|at| self.above.remove(at)).is_none()
+        });
+        let (constants, others): (Vec<_>, Vec<_>) = self
+            .above
+            .into_iter()
+            .partition(|it| matches!(it.0, Expr::Number(_) | Expr::Constant(_)));
+        let power = |(base, exponent): (&Expr, f64)| base.clone().pow(exponent.into());
+        let coefficient = Expr::nary(NaryOp::Product, constants.into_iter().map(power))
+            / Expr::nary(NaryOp::Product, self.below.into_iter().cloned());
+        others.into_iter().map(power).fold(coefficient, |product, next| product * next)
+    }
+}
