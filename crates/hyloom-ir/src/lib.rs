@@ -12,6 +12,7 @@ mod expr;
 mod flatten;
 mod fresh;
 mod id;
+mod inline;
 mod increment;
 mod interval;
 pub mod json;
@@ -20,6 +21,7 @@ mod operator;
 mod product;
 mod renumber;
 pub mod rounding;
+mod steps;
 mod table;
 mod transition;
 mod validate;
@@ -37,6 +39,7 @@ pub use id::{
     ArrayId, ComponentId, ConstantId, DefinitionId, Id, Items, MeasureId, ModeId, QueueId, TableId,
     TransitionId, VariableId,
 };
+pub use inline::INLINED_INSTANCES;
 pub use interval::Interval;
 pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
 pub use product::{Factor, product};

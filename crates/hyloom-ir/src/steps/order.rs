@@ -1,0 +1,216 @@
+//! Tiers and ranks as a net's priorities.
+//!
+//! A net fires its immediate jumps before its timed ones, but a process that is due goes before one
+//! whose condition holds. Where that matters, the rounds are spelt out: a timer only raises a flag,
+//! and once all have, a `round` jump lets everything fire as immediate jumps, by priority.
+
+use super::{Pass, equals, is_set, require, set};
+use crate::{
+    Comparison, Diagnostic, Expr, Jump, NaryOp, Span, Transition, TransitionId, Trigger, Validated,
+    VariableId, Variation,
+};
+
+/// A jump's place in the order of execution: the greatest goes first, and equals are drawn.
+type Standing = (i32, f64, i64);
+
+pub fn rank_by_priority(
+    model: &Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Validated, Vec<Diagnostic>> {
+    let competes = |it: &Jump| !matches!(it.trigger, Trigger::Stochastic(_));
+    let jumps = model.transitions.entries().filter_map(|(id, it)| Some((id, it.jump()?)));
+    let jumps: Vec<_> = jumps.filter(|(_, jump)| competes(jump)).collect();
+    if jumps.iter().all(|(_, jump)| is_native(jump)) {
+        return Ok(model.clone());
+    }
+    let (mut standings, mut errors) = (Vec::new(), Vec::new());
+    for &(id, jump) in &jumps {
+        let rank = if jump.ranked { -1 - i64::from(id.0) } else { 0 };
+        match model.constant_value(&jump.priority) {
+            Some(priority) => standings.push((id, (jump.tier, priority, rank))),
+            None => errors.push(moving_priority(&model.transitions[id])),
+        }
+    }
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    standings.sort_by(|a, b| a.1.partial_cmp(&b.1).expect("a priority is a number"));
+    let mut pass = Pass::new(model.automaton().clone());
+    let highest = set_priorities(&mut pass, &standings);
+    if let Some(late) = immediate_after_timed(model, &standings) {
+        Rounds::new(&mut pass, model, highest, model.transitions[late].span).spell_out(notes);
+    }
+    pass.model.validate()
+}
+
+/// Whether a net would give it the same tier, and draw its ties.
+fn is_native(jump: &Jump) -> bool {
+    !jump.ranked && jump.tier == Jump::new(jump.trigger.clone(), jump.to).tier
+}
+
+fn moving_priority(transition: &Transition) -> Diagnostic {
+    let message =
+        format!("the place of `{}` in the order of execution depends on the run", transition.name);
+    Diagnostic::error(transition.span, message).with_hint(
+        "give it a constant priority and start its process at the beginning, or convert to .hyflow",
+    )
+}
+
+/// Numbers the standings from 0 up, and returns the highest number.
+fn set_priorities(pass: &mut Pass, standings: &[(TransitionId, Standing)]) -> f64 {
+    let mut priority = -1.0;
+    for tied in standings.chunk_by(|a, b| a.1 == b.1) {
+        priority += 1.0;
+        for (id, _) in tied {
+            let jump = pass.model.transitions[*id].jump_mut().expect("only jumps have a standing");
+            let tier = Jump::new(jump.trigger.clone(), jump.to).tier;
+            (jump.tier, jump.priority, jump.ranked) = (tier, priority.into(), false);
+        }
+    }
+    priority
+}
+
+/// An immediate jump that may have to wait for a timed one.
+fn immediate_after_timed(
+    model: &Validated,
+    standings: &[(TransitionId, Standing)],
+) -> Option<TransitionId> {
+    let trigger = |id: TransitionId| model.transitions[id].jump().map(|it| &it.trigger);
+    let (immediate, timed): (Vec<(TransitionId, Standing)>, Vec<_>) =
+        standings.iter().copied().partition(|(id, _)| trigger(*id) == Some(&Trigger::Immediate));
+    let mut entered = model.modes.map(|_| false);
+    model.transitions.iter().flat_map(Transition::jump).for_each(|jump| entered[jump.to] = true);
+    let waits = |&&(late, standing): &&(TransitionId, Standing)| {
+        let own = &model.transitions[late];
+        // No timer is due in the first round.
+        let only_first = own.guard.is_one() && own.inputs.is_empty() && !entered[own.mode];
+        timed.iter().rev().take_while(|it| it.1 >= standing).any(|&(first, _)| {
+            let mode = model.transitions[first].mode;
+            let exclusive =
+                mode != own.mode && model.modes[mode].component == model.modes[own.mode].component;
+            let is_timer = matches!(trigger(first), Some(Trigger::Delay { .. }));
+            !(exclusive || (only_first && is_timer))
+        })
+    };
+    immediate.iter().find(waits).map(|it| it.0)
+}
+
+struct Rounds<'a> {
+    pass: &'a mut Pass,
+    source: &'a Validated,
+    highest: f64,
+    span: Span,
+    /// Raised while a round's jumps fire.
+    open: VariableId,
+    /// Raised when there may be work for another round.
+    wanted: VariableId,
+}
+
+impl<'a> Rounds<'a> {
+    fn new(pass: &'a mut Pass, source: &'a Validated, highest: f64, span: Span) -> Self {
+        let (open, wanted) = (pass.add_count("in_round", span), pass.add_count("round_due", span));
+        pass.model.variables[open].initial = Expr::ONE;
+        Self { pass, source, highest, span, open, wanted }
+    }
+
+    fn spell_out(mut self, notes: &mut Vec<Diagnostic>) {
+        let mut reasons = vec![is_set(self.wanted)];
+        let mut native = None;
+        for (id, transition) in self.source.transitions.entries() {
+            let Some(jump) = transition.jump() else { continue };
+            match &jump.trigger {
+                Trigger::Immediate if !is_native(jump) => {
+                    require(&mut self.pass.model.transitions[id], is_set(self.open));
+                    if self.source.variation(&transition.guard) > Variation::Still {
+                        reasons.push(self.enabled(transition));
+                    }
+                }
+                Trigger::Delay { servers, .. } if !is_native(jump) && servers.is_one() => {
+                    self.split(id)
+                }
+                trigger => {
+                    if matches!(trigger, Trigger::Delay { .. } | Trigger::Schedule { .. }) {
+                        native.get_or_insert(transition);
+                    }
+                    let jump = self.pass.model.transitions[id].jump_mut().expect("it is a jump");
+                    jump.assignments.push(set(self.wanted, 1.0));
+                }
+            }
+        }
+        notes.extend(native.map(|it| {
+            let message = format!(
+                "timed transitions such as `{}` go before every process that is due with them",
+                it.name
+            );
+            Diagnostic::note(it.span, message)
+        }));
+        let mode = self.pass.add_component("rounds", self.span);
+        let last = |trigger, assignments| Jump {
+            priority: (-1.0).into(),
+            assignments,
+            ..Jump::new(trigger, mode)
+        };
+        let open =
+            last(Trigger::after(Expr::ZERO), vec![set(self.wanted, 0.0), set(self.open, 1.0)]);
+        let close = last(Trigger::Immediate, vec![set(self.open, 0.0)]);
+        self.pass.add_jump("round", mode, Expr::nary(NaryOp::Or, reasons), open, self.span);
+        self.pass.add_jump("round_over", mode, is_set(self.open), close, self.span);
+    }
+
+    fn enabled(&self, transition: &Transition) -> Expr {
+        let holds = transition.inputs.iter().filter_map(|arc| {
+            let lower = self.source.variables[arc.variable].lower.clone()?;
+            Some(
+                Expr::from(arc.variable)
+                    .compare(Comparison::GreaterOrEqual, lower + arc.weight.clone()),
+            )
+        });
+        let conditions = [Expr::InMode(transition.mode), transition.guard.clone()];
+        Expr::nary(NaryOp::And, conditions.into_iter().chain(holds))
+    }
+
+    /// Makes a timed jump an immediate one, which waits for the flag that a new timer raises.
+    fn split(&mut self, id: TransitionId) {
+        let own = &self.source.transitions[id];
+        let (name, mode, span) = (&own.name, own.mode, own.span);
+        let due = self.pass.add_count(&format!("{name}.due"), span);
+        let transition = &mut self.pass.model.transitions[id];
+        require(transition, is_set(due).and(is_set(self.open)));
+        let jump = transition.jump_mut().expect("it is a jump");
+        let trigger = std::mem::replace(&mut jump.trigger, Trigger::Immediate);
+        jump.tier = Jump::IMMEDIATE_TIER;
+        jump.assignments.push(set(due, 0.0));
+        let enabled = self.enabled(own);
+        let guard = Expr::nary(
+            NaryOp::And,
+            enabled.conjuncts().into_iter().skip(1).cloned().chain([equals(due, 0)]),
+        );
+        let assignments = vec![set(due, 1.0), set(self.wanted, 1.0)];
+        self.pass.add_jump(
+            &format!("{name}.timer"),
+            mode,
+            guard,
+            Jump { assignments, ..Jump::new(trigger, mode) },
+            span,
+        );
+        let has_rival = |(other, it): (TransitionId, &Transition)| {
+            other != id && it.mode == mode && it.jump().is_some_and(|jump| jump.to != mode)
+        };
+        if enabled.conjuncts().len() > 1 || self.source.transitions.entries().any(has_rival) {
+            let own_mode = self.pass.add_component(&format!("{name}.timer"), span);
+            let priority = (self.highest + 1.0).into();
+            let jump = Jump {
+                priority,
+                assignments: vec![set(due, 0.0)],
+                ..Jump::new(Trigger::Immediate, own_mode)
+            };
+            self.pass.add_jump(
+                &format!("{name}.lost"),
+                own_mode,
+                is_set(due).and(!enabled),
+                jump,
+                span,
+            );
+        }
+    }
+}
