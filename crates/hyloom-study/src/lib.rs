@@ -5,6 +5,7 @@
 //! the same for any number of threads or machines.
 
 mod batch;
+pub mod explore;
 mod job;
 mod local;
 mod quantile;
