@@ -1,0 +1,156 @@
+//! Whether the untimed model can reach a state in which a condition holds.
+//!
+//! `no` comes from something that can do all that the model can: the state equation, the discrete
+//! part or the regions. `yes` comes from a replay on the model itself, wherever the path was found.
+
+mod discrete;
+mod equation;
+mod polyhedron;
+mod regions;
+mod single_rate;
+mod symbolic;
+mod witness;
+
+use std::sync::Arc;
+
+use hyloom_ir::{Derived, Diagnostic, Expr, Validated};
+use hyloom_sim::Plan;
+
+use crate::limits::{Budget, EXACT_STEPS};
+use crate::untimed::{Forgotten, plan};
+use discrete::Finding;
+pub(crate) use equation::StateEquation;
+use single_rate::Reduction;
+pub(crate) use single_rate::is_single_rate;
+use witness::{Move, Replay, schedule};
+pub use witness::{Step, Witness};
+
+#[derive(Clone, Debug)]
+pub enum Verdict {
+    Yes(Witness),
+    /// With the proof, in words.
+    No(String),
+    /// With what stood in the way.
+    Unknown(String),
+}
+
+const NO_SOLUTION: &str = "the state equation has no solution in whole firing counts";
+
+fn equation_too_hard() -> String {
+    format!(
+        "the state equation was not settled in the limit of {EXACT_STEPS} steps of exact arithmetic"
+    )
+}
+
+fn count(number: usize, thing: &str) -> String {
+    if number == 1 { format!("the only {thing}") } else { format!("the {number} {thing}s") }
+}
+
+/// Fails if the firing rule does, as on a weight that is not a number.
+pub fn reach(
+    model: &Arc<Validated>,
+    target: &Expr,
+    max_states: usize,
+) -> Result<Verdict, Diagnostic> {
+    let forgotten = Forgotten::new(model);
+    let discrete_part = forgotten.discrete_part();
+    let is_exact = !forgotten.is_read_by(target) && !forgotten.variables.contains(&true);
+    // The search of a discrete model tries the equation itself, once the first states have failed.
+    if !is_exact || discrete_part.is_err() {
+        let solution = StateEquation::new(model).solve(target, &mut Budget::new(EXACT_STEPS));
+        if matches!(solution, Ok(None)) {
+            return Ok(Verdict::No(NO_SOLUTION.into()));
+        }
+    }
+    let discrete_part = match discrete_part {
+        Ok(part) => part,
+        Err(obstacle) => return Ok(Verdict::Unknown(obstacle.message)),
+    };
+    let plan = plan(model.clone(), vec![target.clone()]);
+    let path = match discrete::find(discrete_part, forgotten.relaxed(target), max_states)? {
+        Finding::Path(path) => path,
+        Finding::Exhausted(states) => {
+            let states =
+                count(states, if is_exact { "reachable state" } else { "discrete marking" });
+            return Ok(Verdict::No(format!("it does not hold in {states}")));
+        }
+        Finding::NoSolution => return Ok(Verdict::No(NO_SOLUTION.into())),
+        Finding::Undecided(reason) if is_exact => return Ok(Verdict::Unknown(reason)),
+        Finding::Undecided(_) => Vec::new(),
+    };
+    if let Some(witness) = Replay::confirm(&plan, path.iter().copied().map(Move::Fire)) {
+        return Ok(Verdict::Yes(witness));
+    }
+    match obstacle(model, target) {
+        Some(reason) => Ok(Verdict::Unknown(reason)),
+        None => first_order(&plan, &path, max_states),
+    }
+}
+
+/// Why the model is not a first-order net, whose waits are linear.
+fn obstacle(model: &Validated, target: &Expr) -> Option<String> {
+    let mut timed = model.definitions.map(|_| false);
+    let reads_time = |timed: &hyloom_ir::Items<_, bool>, expr: &Expr| {
+        expr.any(|node| match node {
+            Expr::Definition(id) => timed[*id],
+            _ => matches!(node, Expr::Time | Expr::Delay(..)),
+        })
+    };
+    for derived in model.derived() {
+        if let Derived::Definition(id) = *derived {
+            timed[id] = reads_time(&timed, &model.definitions[id].value);
+        }
+    }
+    let in_transitions = model.transitions.iter().find_map(|transition| {
+        let mut parts: Vec<&Expr> = vec![&transition.guard];
+        let changes = crate::places::changes(transition);
+        parts.extend(changes.iter().map(|it| &it.1).chain(transition.rate()));
+        let what = match transition.jump() {
+            None if transition.rate().is_some() => "flows at a rate, not at a speed from a range",
+            Some(jump) if !jump.actions.is_empty() => "runs code",
+            _ if parts.iter().any(|it| it.is_random()) => "draws at random",
+            _ if parts.iter().any(|it| reads_time(&timed, it)) => "reads the time",
+            _ => return None,
+        };
+        Some(format!("`{}` {what}", transition.name))
+    });
+    let guarded = model.modes.iter().find(|it| it.invariant.is_some());
+    let found = in_transitions
+        .or_else(|| guarded.map(|it| format!("the mode `{}` has an invariant", it.name)))
+        .or_else(|| reads_time(&timed, target).then(|| "the target reads the time".into()))?;
+    Some(format!("{found}, and only untimed discrete and first-order nets are searched in full"))
+}
+
+/// `path` leads to the target in the discrete part.
+fn first_order(
+    plan: &Plan,
+    path: &[hyloom_ir::TransitionId],
+    max_states: usize,
+) -> Result<Verdict, Diagnostic> {
+    let mut stopped = None;
+    if let Some(reduction) = Reduction::of(plan.model(), &plan.request().columns[0]) {
+        let within = "in the discrete net that this one reduces to";
+        match discrete::find(reduction.model.clone(), reduction.target.clone(), max_states)? {
+            Finding::Path(path) => {
+                if let Some(witness) = Replay::confirm(plan, reduction.moves(&path)) {
+                    return Ok(Verdict::Yes(witness));
+                }
+            }
+            Finding::Exhausted(states) => {
+                let states = count(states, "reachable state");
+                return Ok(Verdict::No(format!("{within}, it does not hold in {states}")));
+            }
+            Finding::NoSolution => return Ok(Verdict::No(format!("{within}, {NO_SOLUTION}"))),
+            Finding::Undecided(reason) => stopped = Some(format!("{within}, {reason}")),
+        }
+    }
+    if let Ok(Some(witness)) = schedule(plan, path, &mut Budget::new(EXACT_STEPS / 4)) {
+        return Ok(Verdict::Yes(witness));
+    }
+    Ok(match (regions::search(plan), stopped) {
+        (Verdict::Unknown(reason), Some(stopped)) => {
+            Verdict::Unknown(format!("{stopped}; {reason}"))
+        }
+        (verdict, _) => verdict,
+    })
+}
