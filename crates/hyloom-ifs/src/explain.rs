@@ -9,7 +9,7 @@ use crate::selector::{Constraint, Flow};
 /// A message lists this many items, and counts the rest.
 const LISTED: usize = 24;
 
-fn list(mut items: Vec<String>) -> String {
+pub fn list(mut items: Vec<String>) -> String {
     if items.len() > LISTED {
         let rest = items.split_off(LISTED - 1).len();
         items.push(format!("{rest} more"));

@@ -9,13 +9,17 @@ mod linear;
 mod lp;
 mod policy;
 mod selector;
+mod sensitivity;
 mod session;
+mod unfold;
 
 use hyloom_ir::{Expr, Kind, Speed, Transition};
 
 pub use policy::Goal;
 pub use selector::Selector;
+pub use sensitivity::Sensitivity;
 pub use session::{Edge, Session};
+pub use unfold::{MACRO_STATES, unfold};
 
 /// The ends of a ranged flow's speed.
 fn range(transition: &Transition) -> Option<(&Expr, &Expr)> {

@@ -39,9 +39,6 @@ impl Edge {
     }
 }
 
-/// At an edge, a net flow below this share of the flows in and out may be a solver's rounding.
-const DOUBT: f64 = 1e-9;
-
 /// The state of the choice. What it answers depends only on the calls since [`Session::reset`].
 #[derive(Debug)]
 pub struct Session<'a> {
@@ -201,24 +198,29 @@ impl<'a> Session<'a> {
             self.refresh_flow(flow).inspect_err(|_| _ = self.stale_flows.insert(flow))?;
         }
         while let Some(index) = self.stale_constraints.pop() {
-            let constraint = &self.selector.constraints[index as usize];
-            let bound = constraint.bound.get(&self.parameters);
-            let bounds = match constraint.relation {
-                Comparison::LessOrEqual => Interval { low: f64::NEG_INFINITY, high: bound },
-                Comparison::GreaterOrEqual => Interval { low: bound, high: f64::INFINITY },
-                _ => Interval { low: bound, high: bound },
-            };
-            if !(bounds.low < f64::INFINITY && bounds.high > f64::NEG_INFINITY) {
-                self.stale_constraints.insert(index);
-                return Err(explain::bad_bound(constraint, bound));
-            }
-            self.solver.set_row(self.changes.len() as u32 + index, bounds, None);
+            self.refresh_constraint(index)
+                .inspect_err(|_| _ = self.stale_constraints.insert(index))?;
         }
         Ok(())
     }
 
+    pub(crate) fn refresh_constraint(&mut self, index: u32) -> Result<(), Diagnostic> {
+        let constraint = &self.selector.constraints[index as usize];
+        let bound = constraint.bound.get(&self.parameters);
+        let bounds = match constraint.relation {
+            Comparison::LessOrEqual => Interval { low: f64::NEG_INFINITY, high: bound },
+            Comparison::GreaterOrEqual => Interval { low: bound, high: f64::INFINITY },
+            _ => Interval { low: bound, high: bound },
+        };
+        if !(bounds.low < f64::INFINITY && bounds.high > f64::NEG_INFINITY) {
+            return Err(explain::bad_bound(constraint, bound));
+        }
+        self.solver.set_row(self.changes.len() as u32 + index, bounds, None);
+        Ok(())
+    }
+
     #[inline]
-    fn refresh_flow(&mut self, column: u32) -> Result<(), Diagnostic> {
+    pub(crate) fn refresh_flow(&mut self, column: u32) -> Result<(), Diagnostic> {
         let flow = &self.selector.flows[column as usize];
         let mut range = Interval { low: 0.0, high: 0.0 };
         if flow.enabled.get(&self.parameters) != 0.0 {
@@ -263,7 +265,7 @@ impl<'a> Session<'a> {
             let total = program.activity(place as usize, self.solver.values());
             let (mut change, allowed) = (total.value(), program.rows[place as usize]);
             if change != 0.0 && allowed != Interval::ALL {
-                let doubtful = change.abs() <= DOUBT * total.gross;
+                let doubtful = total.is_doubtful();
                 if (doubtful || !allowed.contains(change)) && self.solver.distrust(place) {
                     self.stale_places.insert(place);
                     return Ok(false);

@@ -3,7 +3,7 @@
 use hyloom_ir::Interval;
 
 /// Maximise each objective in turn and then each column in turn, keeping every column and every
-/// row within its bounds. A column's lower bound is finite.
+/// row within its bounds.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     pub columns: Vec<Interval>,
@@ -114,6 +114,13 @@ impl Total {
     #[inline]
     pub fn is_at(self, bound: f64) -> bool {
         (self.net - bound).abs() <= Self::ROUNDING * self.gross
+    }
+
+    /// Whether the sum is so small that a solver's rounding, which is greater than that of one
+    /// addition, may have kept it from zero.
+    #[inline]
+    pub fn is_doubtful(self) -> bool {
+        self.net.abs() <= 1e-10 * self.gross
     }
 
     /// The sum, or exactly zero if its terms cancel.

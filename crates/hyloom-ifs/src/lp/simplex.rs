@@ -133,9 +133,9 @@ impl Tableau {
         &self.values
     }
 
-    /// The first objective at the optimum, which may be finite even if a column is not.
-    pub fn objective(&self) -> f64 {
-        self.evaluate(0, Interval { low: 0.0, high: 0.0 })
+    /// An objective at the optimum, which may be finite even if a column is not.
+    pub fn objective(&self, index: usize) -> f64 {
+        self.evaluate(index, Interval { low: 0.0, high: 0.0 })
     }
 
     /// The pivots since the start, each of which adds a little rounding.
