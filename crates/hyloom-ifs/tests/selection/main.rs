@@ -19,9 +19,8 @@ fn tell(session: &mut Session, selector: &Selector, state: &State) {
     }
 }
 
-/// The general solver lets each objective slip by 1e-9, which the weights then magnify.
 fn assert_close(got: &[f64], expected: &[f64], context: &str) {
-    let close = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= 1e-5;
+    let close = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= 1e-8;
     assert!(got.iter().zip(expected).all(close), "{context}:\n{got:?}\n{expected:?}");
 }
 

@@ -62,7 +62,7 @@ impl System {
     /// Keeps an objective at its maximum from now on.
     fn pin(&mut self, costs: Vec<f64>) -> Result<f64, &'static str> {
         let best = self.maximum(&costs)?;
-        self.rows.push((costs, best - 1e-9));
+        self.rows.push((costs, best));
         Ok(best)
     }
 }
@@ -81,7 +81,12 @@ pub fn optimum(plant: &Plant, state: &State) -> Result<Vec<f64>, &'static str> {
     for costs in &plant.objectives {
         system.pin(costs.clone())?;
     }
-    (0..plant.flows.len()).map(|flow| system.pin(unit(flow))).collect()
+    let fix = |flow: usize| {
+        let best = system.maximum(&unit(flow))?;
+        system.bounds[flow] = (best, best);
+        Ok(best)
+    };
+    (0..plant.flows.len()).map(fix).collect()
 }
 
 pub fn range(plant: &Plant, state: &State, flow: usize) -> (f64, f64) {
