@@ -3,6 +3,7 @@
 mod expand;
 mod format;
 pub mod sbml;
+pub mod spaceex;
 mod words;
 pub mod xml;
 

@@ -1,0 +1,11 @@
+//! SpaceEx's networks of hybrid automata, with the `.cfg` file that gives their initial state.
+
+mod read;
+
+pub use read::{INSTANCES, SYNCHRONISATIONS, read};
+
+/// The functions that HyST and SpaceEx's editor know.
+const FUNCTIONS: [(&str, hyloom_ir::UnaryOp); 6] = {
+    use hyloom_ir::UnaryOp::*;
+    [("sqrt", Sqrt), ("exp", Exp), ("ln", Ln), ("sin", Sin), ("cos", Cos), ("tan", Tan)]
+};

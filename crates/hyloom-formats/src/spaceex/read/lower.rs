@@ -1,0 +1,344 @@
+//! From a [`Network`] to the IR: a component for each instance, and a mode for each location.
+
+use std::collections::BTreeMap;
+
+use hyloom_ir::{
+    Automaton, Comparison, Constant, Definition, Diagnostic, Expr, FreshNames, Items, ModeId,
+    NaryOp, Variable,
+};
+use hyloom_syntax::Context;
+use rustc_hash::FxHashMap;
+
+use super::Result;
+use super::bounds::Bounds;
+use super::config::Config;
+use super::network::{Location, Network, QuantityId, mentions};
+use super::start::Start;
+use crate::expand::{equation, piecewise};
+use crate::words::listed;
+
+pub struct Lowering<'a> {
+    pub network: &'a Network,
+    pub automaton: Automaton,
+    /// For each instance, the mode of each location.
+    pub modes: Vec<Vec<ModeId>>,
+    /// The constant, variable or definition of each quantity that is used.
+    pub items: Items<QuantityId, Expr>,
+    /// The values that invariants give to outputs and inputs, in each mode that gives one.
+    pub implied: Items<QuantityId, Vec<(ModeId, Expr)>>,
+    pub transition_names: FreshNames,
+    /// Whether a flow or an assignment changes it.
+    changes: Items<QuantityId, bool>,
+    has_inputs: bool,
+}
+
+pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Result<Automaton> {
+    let names = short_names(network);
+    let given = names.map(|name| context.setting(name));
+    let start = Start::read(network, config, &given)?;
+    let mut lowering = Lowering::new(network);
+    lowering.imply(&start, &given);
+    lowering.declare(&names, &start, config)?;
+    lowering.define(&start);
+    let guessed_location = lowering.choose_locations(&start)?;
+    lowering.flows();
+    lowering.jumps()?;
+    let has_edges = network.instances.iter().any(|it| !it.edges.is_empty());
+    let choices = [
+        (start.is_a_choice, "starts at the centre of the initial set"),
+        (guessed_location, "starts in the first location whose invariant holds"),
+        (
+            lowering.has_inputs || network.has_ranges,
+            "takes the centre of each range that is left open",
+        ),
+        (has_edges, "takes each transition as early as it can, the first in the file first"),
+    ];
+    let choices: Vec<_> = choices.iter().filter(|it| it.0).map(|it| it.1).collect();
+    if !choices.is_empty() {
+        let message =
+            format!("a SpaceEx model allows many runs, and this one {}", choices.join(", and "));
+        context.notes.push(Diagnostic::note(network.span, message));
+    }
+    if let Some((horizon, span)) = config.horizon {
+        (lowering.automaton.until, lowering.automaton.until_span) = (Some(horizon.into()), span);
+    }
+    Ok(lowering.automaton)
+}
+
+/// A local quantity goes by its own name where no other has that.
+fn short_names(network: &Network) -> Items<QuantityId, String> {
+    let last = |path: &str| path.rsplit('.').next().unwrap_or(path).to_owned();
+    let mut counts = FxHashMap::<_, usize>::default();
+    network.quantities.iter().for_each(|it| *counts.entry(last(&it.path)).or_default() += 1);
+    network
+        .quantities
+        .map(|it| Some(last(&it.path)).filter(|name| counts[name] == 1).unwrap_or(it.path.clone()))
+}
+
+impl<'a> Lowering<'a> {
+    fn new(network: &'a Network) -> Self {
+        let (mut automaton, mut modes) = (Automaton::default(), Vec::new());
+        let mut changes = network.quantities.map(|_| false);
+        for instance in &network.instances {
+            let (mut names, first) = (FreshNames::default(), &instance.locations[0]);
+            let (component, mode) =
+                automaton.add_component(&instance.path, &names.take(&first.name), instance.span);
+            automaton.modes[mode].span = first.span;
+            let later = instance.locations[1..]
+                .iter()
+                .map(|it| automaton.add_mode(component, &names.take(&it.name), it.span));
+            modes.push(std::iter::once(mode).chain(later).collect());
+            let flows = instance.locations.iter().flat_map(|it| &it.flows);
+            flows
+                .chain(instance.edges.iter().flat_map(|it| &it.assignments))
+                .for_each(|it| changes[it.0] = true);
+        }
+        let (items, implied) = (Items::default(), network.quantities.map(|_| Vec::new()));
+        Self {
+            network,
+            automaton,
+            modes,
+            items,
+            implied,
+            transition_names: FreshNames::default(),
+            changes,
+            has_inputs: false,
+        }
+    }
+
+    /// Each location with its instance's position and its mode.
+    pub fn locations(&self) -> Vec<(usize, ModeId, &'a Location)> {
+        let instances = self.network.instances.iter().zip(&self.modes).enumerate();
+        let locations = instances.flat_map(|(at, (it, modes))| {
+            modes.iter().zip(&it.locations).map(move |(&mode, it)| (at, mode, it))
+        });
+        locations.collect()
+    }
+
+    /// Finds the outputs, which an invariant equates to something, and the inputs, which it bounds.
+    fn imply(&mut self, start: &Start, given: &Items<QuantityId, Option<f64>>) {
+        let is_known = |id: QuantityId| {
+            let is_fixed = self.network.quantities[id].is_const && start.values[id].is_some();
+            self.changes[id] || is_fixed || given[id].is_some()
+        };
+        for (_, mode, location) in self.locations() {
+            let mut bounds = BTreeMap::<_, Bounds>::new();
+            for constraint in &location.invariant {
+                let names = mentions(constraint);
+                let open: Vec<_> = names.iter().copied().filter(|&id| !is_known(id)).collect();
+                let subject = match (constraint, &open[..]) {
+                    (Expr::Compare(Comparison::Equal, left, _), [.., last]) => Some(
+                        open.iter()
+                            .copied()
+                            .find(|&id| **left == Expr::Variable(id))
+                            .unwrap_or(*last),
+                    ),
+                    (_, [id]) if names.iter().all(|&it| !self.changes[it]) => Some(*id),
+                    _ => None,
+                };
+                subject.map(|id| bounds.entry(id).or_default().add(constraint, &id.into()));
+            }
+            for (id, bounds) in bounds.into_iter().filter(|it| it.1.is_closed()) {
+                self.has_inputs |= !bounds.is_exact();
+                self.implied[id].extend(bounds.centre().map(|it| (mode, it)));
+            }
+        }
+    }
+
+    fn used(&self) -> Items<QuantityId, bool> {
+        let mut used = self.changes.clone();
+        for instance in &self.network.instances {
+            let in_locations = instance
+                .locations
+                .iter()
+                .flat_map(|it| it.flows.iter().map(|it| &it.1).chain(&it.invariant));
+            let in_edges = instance
+                .edges
+                .iter()
+                .flat_map(|it| it.assignments.iter().map(|it| &it.1).chain([&it.guard]));
+            in_locations.chain(in_edges).flat_map(mentions).for_each(|id| used[id] = true);
+        }
+        used
+    }
+
+    /// The one number that invariants give a quantity, if they agree on one.
+    fn fixed_input(&self, id: QuantityId) -> Option<f64> {
+        let value = self.implied[id].first()?.1.as_number()?;
+        self.implied[id].iter().all(|it| it.1.as_number() == Some(value)).then_some(value)
+    }
+
+    fn declare(
+        &mut self,
+        names: &Items<QuantityId, String>,
+        start: &Start,
+        config: &Config,
+    ) -> Result<()> {
+        let (used, mut missing) = (self.used(), Vec::new());
+        for (id, quantity) in self.network.quantities.entries() {
+            let (name, span, value) = (&names[id], quantity.span, &start.values[id]);
+            let is_plain = |expr: &Expr| {
+                mentions(expr)
+                    .iter()
+                    .all(|&it| self.network.quantities[it].is_const && !self.changes[it])
+            };
+            let item = if !self.implied[id].is_empty() && self.fixed_input(id).is_none() {
+                Expr::Definition(self.automaton.definitions.push(Definition::new(
+                    name,
+                    Expr::ZERO,
+                    span,
+                )))
+            } else if value.is_none() && self.implied[id].is_empty() {
+                missing.extend(used[id].then_some(id));
+                self.items.push(Expr::ZERO);
+                continue;
+            } else if self.changes[id] || value.as_ref().is_some_and(|it| !is_plain(&it.0)) {
+                self.automaton.variables.push(Variable::new(name, Expr::ZERO, span)).into()
+            } else {
+                Expr::Constant(self.automaton.constants.push(Constant::new(name, Expr::ZERO, span)))
+            };
+            if *name != quantity.path {
+                let alias = Definition {
+                    hidden: true,
+                    ..Definition::new(&quantity.path, item.clone(), span)
+                };
+                self.automaton.definitions.push(alias);
+            }
+            self.items.push(item);
+        }
+        let Some(&first) = missing.first() else { return Ok(()) };
+        let message = format!(
+            "no initial value is known for {}",
+            listed(missing.iter().map(|&id| &*names[id]))
+        );
+        let (name, file) = (&names[first], &config.file);
+        let hint = match config.exists {
+            true => {
+                format!("bound each by itself under `initially` in {file}, or use `--set {name}=…`")
+            }
+            false => {
+                format!("put the model's {file} beside it, or give each with `--set {name}=…`")
+            }
+        };
+        Err(Diagnostic::error(self.network.quantities[first].span, message).with_hint(hint))
+    }
+
+    pub fn resolve(&self, formula: &Expr) -> Expr {
+        let mut expr = formula.clone();
+        expr.rewrite(&mut |node| {
+            if let Expr::Variable(id) = node {
+                *node = self.items[*id].clone();
+            }
+        });
+        expr
+    }
+
+    fn define(&mut self, start: &Start) {
+        for id in self.network.quantities.ids() {
+            let initial = start.values[id].as_ref().map(|it| self.resolve(&it.0));
+            let initial = self.fixed_input(id).map(Expr::from).or(initial);
+            match self.items[id] {
+                Expr::Constant(item) => {
+                    self.automaton.constants[item].value = initial.unwrap_or(Expr::ZERO)
+                }
+                Expr::Variable(item) => {
+                    self.automaton.variables[item].initial = initial.unwrap_or(Expr::ZERO)
+                }
+                Expr::Definition(item) => {
+                    let pieces = self.implied[id]
+                        .iter()
+                        .map(|(mode, value)| (Expr::InMode(*mode), self.resolve(value)));
+                    let mut pieces: Vec<_> = pieces.collect();
+                    let otherwise = pieces.pop().map_or(Expr::ZERO, |it| it.1);
+                    pieces.retain(|it| it.1 != otherwise);
+                    self.automaton.definitions[item].value = piecewise(pieces, otherwise);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The conditions of an invariant that do not hold by construction.
+    pub fn conditions(
+        &self,
+        mode: ModeId,
+        location: &'a Location,
+    ) -> impl Iterator<Item = &'a Expr> {
+        let is_implied = move |id: &QuantityId| self.implied[*id].iter().any(|it| it.0 == mode);
+        let defines = move |it: &Expr| {
+            matches!(it, Expr::Compare(Comparison::Equal, ..))
+                && mentions(it).iter().any(is_implied)
+        };
+        location.invariant.iter().filter(move |it| !defines(it))
+    }
+
+    /// Sets the invariants and the initial modes. Tells whether one of those had to be picked.
+    fn choose_locations(&mut self, start: &Start) -> Result<bool> {
+        for (_, mode, location) in self.locations() {
+            let invariant =
+                Expr::nary(NaryOp::And, self.conditions(mode, location).map(|it| self.resolve(it)));
+            let invariant = if location.is_urgent { Expr::FALSE } else { invariant };
+            self.automaton.modes[mode].invariant = Some(invariant).filter(|it| !it.is_one());
+        }
+        let mut guessed = false;
+        for (at, instance) in self.network.instances.iter().enumerate() {
+            let fits = |(location, &mode)| {
+                self.conditions(mode, location).all(|it| start.evaluate(it) != Some(0.0))
+            };
+            let fitting = instance.locations.iter().zip(&self.modes[at]).position(fits);
+            guessed |= start.locations[at].is_none() && instance.locations.len() > 1;
+            let Some(location) = start.locations[at].or(fitting) else {
+                let message = format!(
+                    "the initial values break the invariant of each location of `{}`",
+                    instance.path
+                );
+                return Err(Diagnostic::error(instance.span, message)
+                    .with_hint("choose others with `--set NAME=VALUE`"));
+            };
+            let mode = self.modes[at][location];
+            let component = self.automaton.modes[mode].component;
+            self.automaton.components[component].initial = mode;
+        }
+        Ok(guessed)
+    }
+
+    /// The IR adds flows up, where SpaceEx asks the instances that give one derivative to agree.
+    fn flows(&mut self) {
+        let mut earlier = self.network.quantities.map(|_| Vec::<(usize, ModeId, Expr)>::new());
+        for (instance, mode, location) in self.locations() {
+            for (id, rate) in &location.flows {
+                let (&Expr::Variable(variable), rate) = (&self.items[*id], self.resolve(rate))
+                else {
+                    continue;
+                };
+                let mut flow =
+                    equation(&self.automaton, variable, rate.clone(), mode, location.span);
+                for (_, other, its_rate) in earlier[*id].iter().take_while(|it| it.0 != instance) {
+                    flow.guard = flow.guard.and(!Expr::InMode(*other));
+                    if *its_rate != rate {
+                        let agree = (!Expr::InMode(*other))
+                            .or(rate.clone().compare(Comparison::Equal, its_rate.clone()));
+                        let invariant = &mut self.automaton.modes[mode].invariant;
+                        *invariant = Some(invariant.take().unwrap_or(Expr::TRUE).and(agree));
+                    }
+                }
+                if !rate.is_zero() {
+                    let stem =
+                        format!("{}{}", self.prefix(mode), self.automaton.variables[variable].name);
+                    flow.name = self.transition_names.take(&stem) + "'";
+                    self.automaton.transitions.push(flow);
+                }
+                earlier[*id].push((instance, mode, rate));
+            }
+        }
+    }
+
+    /// As much of `instance.location.` as tells a mode from the others.
+    fn prefix(&self, mode: ModeId) -> String {
+        let mode = &self.automaton.modes[mode];
+        match (self.automaton.components.len(), self.automaton.modes.len()) {
+            (_, 1) => String::new(),
+            (1, _) => format!("{}.", mode.name),
+            _ => format!("{}.{}.", self.automaton.components[mode.component].name, mode.name),
+        }
+    }
+}
