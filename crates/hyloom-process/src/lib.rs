@@ -1,1 +1,10 @@
-//! Internal to Hyloom, with no stable interface: πHyFlow modules and processes.
+//! Internal to Hyloom, with no stable interface: πHyFlow modules and processes, and the `.hyflow`
+//! notation.
+
+pub mod limits;
+pub mod network;
+mod read;
+mod syntax;
+mod tier;
+
+pub use read::{read, read_network};

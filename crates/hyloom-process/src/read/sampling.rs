@@ -1,0 +1,141 @@
+//! "Every output is read before any process moves": what a process reads of an input, or of
+//! another component's output, is a latch. Definitions that lead to one get a twin that reads it.
+
+use hyloom_ir::{Automaton, Definition, DefinitionId, Expr, Items};
+use petgraph::graphmap::DiGraphMap;
+use petgraph::visit::Dfs;
+use rustc_hash::FxHashMap;
+
+use super::{Place, PortKind, Reader, is_arithmetic};
+
+struct Sampler<'r, 'a> {
+    reader: &'r mut Reader<'a>,
+    /// For each port: whether it is an input, and its component.
+    ports: Items<DefinitionId, Option<(bool, usize)>>,
+    /// Whether a jump can change a definition. One of time alone needs no latch.
+    reads_state: Items<DefinitionId, bool>,
+    reads_port: Items<DefinitionId, bool>,
+    latches: FxHashMap<DefinitionId, Expr>,
+    twins: FxHashMap<(DefinitionId, usize), DefinitionId>,
+    unfinished: Vec<(DefinitionId, Place)>,
+}
+
+impl Reader<'_> {
+    pub(super) fn sample_ports(&mut self) {
+        let model = &self.builder.automaton;
+        let mut ports = model.definitions.map(|_| None);
+        for port in &self.ports {
+            if let PortKind::Input(id) | PortKind::Output(id) | PortKind::Dense(id) = port.kind {
+                ports[id] = Some((port.kind == PortKind::Input(id), port.place.component));
+            }
+        }
+        let reads_state = reaching(model, |node| {
+            !is_arithmetic(node) && !matches!(node, Expr::Time | Expr::Definition(_))
+        });
+        let reads_port = reaching(
+            model,
+            |node| matches!(node, Expr::Definition(id) if ports[*id].is_some() && reads_state[*id]),
+        );
+        let (latches, twins, unfinished) = Default::default();
+        Sampler { reader: self, ports, reads_state, reads_port, latches, twins, unfinished }.run();
+    }
+}
+
+/// For each definition, whether it has such a node or reads a definition that does.
+fn reaching(model: &Automaton, test: impl Fn(&Expr) -> bool) -> Items<DefinitionId, bool> {
+    let mut readers = DiGraphMap::<Option<DefinitionId>, ()>::new();
+    readers.add_node(None);
+    for (id, definition) in model.definitions.entries() {
+        for expr in definition.presence.iter().chain([&definition.value]) {
+            expr.walk(&mut |node| match node {
+                _ if test(node) => _ = readers.add_edge(None, Some(id), ()),
+                Expr::Definition(read) => _ = readers.add_edge(Some(*read), Some(id), ()),
+                _ => {}
+            });
+        }
+    }
+    let (mut found, mut search) = (model.definitions.map(|_| false), Dfs::new(&readers, None));
+    while let Some(node) = search.next(&readers) {
+        node.into_iter().for_each(|id| found[id] = true);
+    }
+    found
+}
+
+impl Sampler<'_, '_> {
+    fn run(mut self) {
+        let places: FxHashMap<_, _> =
+            self.reader.processes.iter().map(|it| (it.template, it.place)).collect();
+        let mut transitions = std::mem::take(&mut self.reader.model().transitions);
+        for transition in transitions.iter_mut() {
+            if let Some(template) = self.reader.model().template_of(transition.mode) {
+                transition.for_each_expr_mut(&mut |expr| self.sample(expr, places[&template]));
+            }
+        }
+        self.reader.model().transitions = transitions;
+        // A module starts its processes before the round's inputs are read, so they read the ports.
+        for index in 0..self.reader.processes.len() {
+            let process = &self.reader.processes[index];
+            let (id, place) = (process.template, process.place);
+            if process.started_by_a_process {
+                let mut template = self.reader.model().components[id].template.take();
+                for action in template.iter_mut().flat_map(|it| &mut it.setup) {
+                    action.for_each_expr_mut(&mut |expr| self.sample(expr, place));
+                }
+                self.reader.model().components[id].template = template;
+            }
+        }
+        while let Some((id, place)) = self.unfinished.pop() {
+            let mut twin = self.reader.model().definitions[id].clone();
+            twin.presence
+                .iter_mut()
+                .chain([&mut twin.value])
+                .for_each(|expr| self.sample(expr, place));
+            self.reader.model().definitions[id] = twin;
+        }
+    }
+
+    fn sample(&mut self, expr: &mut Expr, place: Place) {
+        expr.rewrite(&mut |node| {
+            let Expr::Definition(id) = *node else { return };
+            let is_foreign =
+                self.ports[id].is_some_and(|(is_input, own)| is_input || own != place.component);
+            if is_foreign && self.reads_state[id] {
+                *node = self.latched(id, place);
+            } else if self.reads_port[id] {
+                *node = Expr::Definition(self.twin(id, place));
+            }
+        });
+    }
+
+    fn latched(&mut self, id: DefinitionId, place: Place) -> Expr {
+        let Definition { name, presence, span, .. } = self.reader.model().definitions[id].clone();
+        let port = Expr::Definition(id);
+        let latch = self.latches.entry(id).or_insert_with(|| {
+            let value =
+                presence.clone().map_or(port.clone(), |it| it.if_else(port.clone(), Expr::ZERO));
+            let latch =
+                self.reader.add_helper(&format!("{name}.sample"), value.clone(), None, span);
+            self.reader.model().variables[latch].latch = Some(value);
+            latch.into()
+        });
+        let is_sure = |it: &Expr| {
+            self.reader.enclosing(place.block).any(|own| *it == self.reader.presence(Some(own)))
+        };
+        match presence.filter(|it| !is_sure(it)) {
+            // To read the port while it is absent fails the run, with its own name.
+            Some(present) => present.if_else(latch.clone(), port),
+            None => latch.clone(),
+        }
+    }
+
+    fn twin(&mut self, id: DefinitionId, place: Place) -> DefinitionId {
+        *self.twins.entry((id, place.component)).or_insert_with(|| {
+            let own = self.reader.model().definitions[id].clone();
+            let name = self.reader.names.take(&format!("{}.sample", own.name));
+            let twin =
+                self.reader.model().definitions.push(Definition { name, hidden: true, ..own });
+            self.unfinished.push((twin, place));
+            twin
+        })
+    }
+}
