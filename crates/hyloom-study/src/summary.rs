@@ -13,12 +13,16 @@ const WARNINGS: usize = 100;
 pub struct Summary {
     /// The runs that reached their end.
     pub runs: u64,
+    /// False if every run is the same, whatever its seed.
+    pub random: bool,
     /// Cell `row * columns + column`.
     pub cells: Tally,
     /// Run after run, each with its cells in the same order.
     pub paths: Vec<f64>,
     /// A cell for each of the model's measures.
     pub measures: Tally,
+    /// Their names, which a structural constant may change.
+    pub measure_names: Vec<String>,
     /// Run after run, each with its measures.
     pub samples: Vec<f64>,
     /// Over all runs, for each transition of the model under the setting. A flow has 0.
@@ -69,6 +73,8 @@ impl Summary {
             return;
         }
         self.runs += later.runs;
+        self.random = later.random;
+        self.measure_names = later.measure_names;
         self.cells.merge(later.cells);
         append(&mut self.paths, later.paths);
         self.measures.merge(later.measures);
@@ -86,7 +92,8 @@ impl Summary {
         self.samples.iter().skip(measure).step_by(self.measures.len().max(1)).copied()
     }
 
-    pub(crate) fn warn(&mut self, warnings: &[Diagnostic]) {
+    /// Adds the warnings that it does not have yet.
+    pub fn warn(&mut self, warnings: &[Diagnostic]) {
         for warning in warnings {
             if self.warnings.len() < WARNINGS && !self.warnings.contains(warning) {
                 self.warnings.push(warning.clone());

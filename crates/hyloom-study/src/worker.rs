@@ -148,7 +148,10 @@ impl Observer for Recorder<'_> {
 fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> bool) -> Summary {
     let (started, request, keep) = (ThreadTime::now(), plan.request(), block.task.keep);
     let cells = if keep.sd_errors { Tally::with_sd_errors() } else { Tally::default() };
-    let mut summary = Summary { cells, ..Summary::default() };
+    let mut summary = Summary { cells, random: plan.is_random(), ..Summary::default() };
+    if keep.measures {
+        summary.measure_names = plan.model().measures.iter().map(|it| it.name.clone()).collect();
+    }
     summary.firings.resize(if keep.firings { plan.model().transitions.len() } else { 0 }, 0);
     let kept_runs = if keep.paths { block.run_count() as usize } else { 1 };
     let path = Vec::with_capacity(kept_runs * request.times.len() * request.columns.len());

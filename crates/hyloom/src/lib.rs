@@ -1,1 +1,55 @@
-//! Internal to Hyloom: Simulate, convert and optimise systems that are part flow and part event.
+//! Simulate, convert and optimise systems that are part flow and part event.
+//!
+//! ```
+//! let model = hyloom::Model::load("example:first")?.set("make_rate", 0.0)?.set("protein", 8.0)?;
+//! let mut options = hyloom::SimulateOptions::default();
+//! options.times = hyloom::Times::At(vec![14.0]);
+//! let table = model.simulate(&options)?;
+//! assert!((table["protein"][0] - 2.0).abs() < 1e-4, "two half-lives leave a quarter");
+//! # Ok::<(), hyloom::Error>(())
+//! ```
+//!
+//! A [`Model`] is immutable and cheap to clone. Each command of the `hyloom` program is a method of
+//! it, whose options have the names of the flags, and whose result is a [`Table`] or a
+//! [`Document`].
+
+#![deny(missing_docs)]
+
+mod check;
+mod convert;
+mod diagnostics;
+mod document;
+mod error;
+mod events;
+mod examples;
+mod files;
+mod format;
+mod limits;
+mod measure;
+mod model;
+mod observe;
+mod passes;
+mod reading;
+mod runs;
+mod settings;
+mod simulate;
+mod table;
+mod times;
+mod vary;
+mod write;
+
+pub use convert::ConvertOptions;
+pub use diagnostics::{Diagnostic, Diagnostics, Location, Severity};
+pub use document::Document;
+pub use error::{Error, ErrorKind, Result};
+pub use examples::Example;
+pub use format::Format;
+pub use measure::MeasureOptions;
+pub use model::Model;
+pub use runs::{Monitor, Progress, RunOptions, Stats};
+pub use settings::{Jumps, Settings};
+pub use simulate::SimulateOptions;
+pub use table::{Cells, Column, Table};
+pub use times::Times;
+pub use vary::Vary;
+pub use write::write_file;

@@ -1,0 +1,53 @@
+use hyloom::{MeasureOptions, Result};
+
+use crate::cli::flags::{ModelFlags, RunFlags};
+use crate::cli::output::OutputFlags;
+use crate::cli::{Outcome, progress};
+
+/// Estimate a model's measures, each with a 95% interval
+///
+/// A random model gets 100 runs, unless --runs or --precision asks for others.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  hyloom measure example:first --runs 1000
+  hyloom measure example:first --warmup 50 --precision 0.01
+  hyloom measure example:first --vary half_life=1..10:10 -o sweep.svg")]
+pub struct Measure {
+    #[command(flatten)]
+    model: ModelFlags,
+
+    /// A block of rows for each value: k=1,2,5, or k=0..1:11 for 11 even steps. Repeatable
+    #[arg(long, value_name = "NAME=VALUES")]
+    vary: Vec<String>,
+
+    /// Add runs until each interval's half-width is this share of its mean, such as 0.01
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    precision: Option<f64>,
+
+    /// Leave the time before T out of every measure
+    #[arg(long, value_name = "T", default_value_t = 0.0, allow_negative_numbers = true)]
+    warmup: f64,
+
+    #[command(flatten)]
+    run: RunFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+impl Measure {
+    pub fn run(self) -> Outcome {
+        let model = self.model.load()?;
+        let output = self.output.open(&model)?;
+        let mut options = MeasureOptions::default();
+        options.vary = self.vary.iter().map(|text| text.parse()).collect::<Result<_>>()?;
+        options.precision = self.precision;
+        options.warmup = self.warmup;
+        let result = progress::watched(|monitor| {
+            options.run = self.run.options(monitor);
+            model.measure(&options)
+        });
+        self.run.report(&result);
+        output.show(result)
+    }
+}

@@ -1,0 +1,33 @@
+//! The commands. Each has a file, whose struct holds its flags and, as its doc comment, its help.
+
+mod check;
+mod completions;
+mod convert;
+mod example;
+mod measure;
+mod simulate;
+
+use super::Outcome;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Check(check::Check),
+    Simulate(simulate::Simulate),
+    Measure(measure::Measure),
+    Convert(convert::Convert),
+    Example(example::Example),
+    Completions(completions::Completions),
+}
+
+impl Command {
+    pub fn run(self) -> Outcome {
+        match self {
+            Self::Check(command) => command.run(),
+            Self::Simulate(command) => command.run(),
+            Self::Measure(command) => command.run(),
+            Self::Convert(command) => command.run(),
+            Self::Example(command) => command.run(),
+            Self::Completions(command) => command.run(),
+        }
+    }
+}

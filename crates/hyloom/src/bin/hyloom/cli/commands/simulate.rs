@@ -1,0 +1,113 @@
+use std::path::{Path, PathBuf, absolute};
+
+use hyloom::{ErrorKind, Model, Monitor, Result, SimulateOptions, Table, Times, write_file};
+
+use crate::cli::flags::{ModelFlags, RunFlags};
+use crate::cli::output::{self, OutputFlags};
+use crate::cli::{Failure, Outcome, progress};
+
+/// Run a model, and print its path or the mean and deviation of many
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  hyloom simulate example:first                          One run
+  hyloom simulate example:first --runs 1000 -o plot.svg  A plot of an ensemble
+  hyloom simulate example:first --set half_life=3 --until 50 --step 10
+  hyloom simulate example:first --observe 'protein,ln(1 + protein)' --seed 1 > run.csv")]
+pub struct Simulate {
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    run: RunFlags,
+    #[command(flatten)]
+    rows: RowFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+
+    /// Stream every jump and macro-event of one run to this file, as CSV
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Rows and columns")]
+struct RowFlags {
+    /// This many rows, from 0 to the horizon [default: 201]
+    #[arg(long, value_name = "N", group = "times", allow_negative_numbers = true)]
+    points: Option<usize>,
+
+    /// A row every DT
+    #[arg(long, value_name = "DT", group = "times", allow_negative_numbers = true)]
+    step: Option<f64>,
+
+    /// Rows at these times
+    #[arg(long, value_name = "T1,T2,…", group = "times", value_delimiter = ',')]
+    #[arg(value_parser = spaced_number, allow_hyphen_values = true)]
+    at: Option<Vec<f64>>,
+
+    /// The columns after time: names or expressions
+    #[arg(long, value_name = "A,B,…", allow_hyphen_values = true)]
+    observe: Vec<String>,
+
+    /// Every run's own rows, with a last column `run`
+    #[arg(long)]
+    each: bool,
+
+    /// Further columns with these quantiles of the runs, such as 0.05,0.95
+    #[arg(long, value_name = "SHARES", value_delimiter = ',')]
+    #[arg(value_parser = spaced_number, allow_hyphen_values = true)]
+    quantiles: Vec<f64>,
+}
+
+fn spaced_number(text: &str) -> Result<f64, std::num::ParseFloatError> {
+    text.trim().parse()
+}
+
+impl Simulate {
+    pub fn run(self) -> Outcome {
+        let model = self.model.load()?;
+        let output = self.output.open(&model)?;
+        if let Some(events) = &self.events {
+            output::check_path(&model, events)?;
+            if output.path().is_some_and(|path| absolute(path).ok() == absolute(events).ok()) {
+                return Err(Failure::usage("--events and -o name one file", "give each its own"));
+            }
+        }
+        let streams = self.rows.each && self.events.is_none() && output.is_csv();
+        let result = progress::watched(|monitor| {
+            let options = self.options(monitor);
+            match &self.events {
+                Some(events) => with_events(&model, &options, events),
+                None if streams => output.write(|csv| model.simulate_to(&options, csv)),
+                None => model.simulate(&options),
+            }
+        });
+        self.run.report(&result);
+        if !streams {
+            return output.show(result);
+        }
+        output::table_of(&result).into_iter().for_each(|table| output::tell(table.notes()));
+        Ok(result.map(drop)?)
+    }
+
+    fn options(&self, monitor: Monitor) -> SimulateOptions {
+        let RowFlags { points, step, at, observe, each, quantiles } = &self.rows;
+        let times =
+            points.map(Times::Points).or(step.map(Times::Step)).or(at.clone().map(Times::At));
+        let mut options = SimulateOptions::default();
+        options.run = self.run.options(monitor);
+        options.times = times.unwrap_or_default();
+        options.observe = observe.clone();
+        options.each = *each;
+        options.quantiles = quantiles.clone();
+        options
+    }
+}
+
+/// The events of a failed run are kept, since they show how it came to fail.
+fn with_events(model: &Model, options: &SimulateOptions, path: &Path) -> Result<Table> {
+    write_file(path, |csv| match model.simulate_events(options, csv) {
+        Err(error) if error.kind() != ErrorKind::Run => Err(error),
+        result => Ok(result),
+    })?
+}

@@ -1,0 +1,145 @@
+//! The groups of flags that several commands share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use hyloom::{Jumps, Model, Monitor, Result, RunOptions, Settings};
+
+use super::output;
+
+/// The files, and what changes the model that they give.
+#[derive(Args)]
+pub struct ModelFlags {
+    /// A model in any format, or example:NAME. Several form their product
+    #[arg(value_name = "MODEL", required = true, value_hint = clap::ValueHint::FilePath)]
+    files: Vec<PathBuf>,
+
+    /// Override a constant or an initial value. Repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Model")]
+    set: Vec<(String, f64)>,
+
+    /// The transitions that flow (* is a wildcard), or all, smooth, none or dynamic
+    #[arg(long, value_name = "LIST", help_heading = "Model")]
+    continuous: Option<Vec<String>>,
+
+    /// Whether the remaining jumps fire at random, or when their integrated rate reaches 1
+    #[arg(long, value_name = "HOW", help_heading = "Model")]
+    #[arg(value_parser = PossibleValuesParser::new(["stochastic", "mean"]).try_map(|it| it.parse::<Jumps>()))]
+    jumps: Option<Jumps>,
+
+    /// A declared policy, or max-flow, max-outflow, min-stored, midpoint or priority
+    #[arg(long, value_name = "NAME", help_heading = "Model")]
+    policy: Option<String>,
+
+    /// Lower the minimum speeds when no speeds are admissible
+    #[arg(long, help_heading = "Model")]
+    relax: bool,
+}
+
+impl ModelFlags {
+    /// Reads the model, and tells its warnings and notes.
+    pub fn load(&self) -> Result<Model> {
+        let mut settings = Settings::default();
+        settings.set = self.set.clone();
+        settings.continuous = self.continuous.as_ref().map(|lists| lists.join(","));
+        settings.jumps = self.jumps;
+        settings.policy = self.policy.clone();
+        settings.relax = self.relax;
+        let model = Model::load_with(&self.files, &settings)?;
+        output::tell(&model.notes());
+        Ok(model)
+    }
+}
+
+/// The horizon, the ensemble and the tolerances.
+#[derive(Args)]
+#[command(next_help_heading = "Runs")]
+pub struct RunFlags {
+    /// The horizon [default: the model's own]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    until: Option<f64>,
+
+    /// End a run early, once this holds
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    stop_when: Option<String>,
+
+    /// The number of runs
+    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
+    runs: Option<u64>,
+
+    /// Decides the result, for any number of threads [default: drawn, and reported]
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    seed: Option<u64>,
+
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    threads: Option<usize>,
+
+    /// Give up a run that takes longer, as a failed run
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    timeout: Option<Duration>,
+
+    /// The relative tolerance of integration [default: 1e-6]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    rtol: Option<f64>,
+
+    /// The absolute tolerance of integration [default: 1e-9]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    atol: Option<f64>,
+
+    /// Report events, steps, LP solves and CPU seconds on standard error
+    #[arg(long)]
+    stats: bool,
+}
+
+impl RunFlags {
+    pub fn options(&self, monitor: Monitor) -> RunOptions {
+        let mut options = RunOptions::default();
+        options.until = self.until;
+        options.stop_when = self.stop_when.clone();
+        options.runs = self.runs;
+        options.seed = self.seed;
+        options.threads = self.threads;
+        options.timeout = self.timeout;
+        options.rtol = self.rtol;
+        options.atol = self.atol;
+        options.monitor = Some(monitor);
+        options
+    }
+
+    /// Tells the seed if it was drawn, and the work if it was asked for.
+    pub fn report(&self, result: &Result<hyloom::Table>) {
+        if let (Ok(Some(seed)), None) = (result.as_ref().map(hyloom::Table::seed), self.seed) {
+            output::say(&format!("note: seed {seed}; repeat this with --seed {seed}"));
+        }
+        if let Some(table) = output::table_of(result).filter(|_| self.stats) {
+            let hyloom::Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
+            output::say(&format!(
+                "events: {events}\nsteps: {steps}\nLP solves: {lp_solves}\nCPU seconds: {cpu_seconds:.6}"
+            ));
+        }
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.rsplit_once('=').ok_or("write it as NAME=VALUE, such as k=0.5")?;
+    let number = value.trim().replace('\u{2212}', "-").parse().ok().filter(|it: &f64| !it.is_nan());
+    let wrong = || format!("`{value}` is not a number such as 2, 0.5 or 1e-3");
+    Ok((name.trim().trim_matches('`').into(), number.ok_or_else(wrong)?))
+}
+
+/// A whole number, which may be written as `1e6`.
+fn count(text: &str) -> Result<u64, String> {
+    let whole = text.parse().ok().filter(|it: &f64| *it >= 0.0 && it.fract() == 0.0);
+    whole.map(|it| it as u64).ok_or_else(|| "it must be a whole number above 0".into())
+}
+
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    /// A longer time could not be added to the clock's.
+    const CENTURY: f64 = 3.2e9;
+    let positive = text.parse().ok().filter(|it: &f64| *it > 0.0);
+    let duration = positive.map(|it| Duration::from_secs_f64(it.min(CENTURY)));
+    duration.ok_or_else(|| "it must be a number of seconds above 0".into())
+}

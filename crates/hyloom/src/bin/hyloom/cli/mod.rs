@@ -1,0 +1,123 @@
+//! The command line. The Python package compiles this module too, for its own `hyloom` command.
+
+mod commands;
+mod flags;
+mod interrupt;
+mod output;
+mod progress;
+
+use std::error::Error as _;
+use std::ffi::OsString;
+use std::io;
+
+use clap::Parser;
+use hyloom::{Error, ErrorKind};
+
+/// Room for the deepest nesting that a model may have. Only what is used takes memory.
+const STACK_BYTES: usize = 64 << 20;
+
+/// Simulate, convert and optimise systems that are part flow and part event.
+#[derive(Parser)]
+#[command(name = "hyloom", bin_name = "hyloom", version, max_term_width = 100, after_help = HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+const HELP: &str = "\
+Examples:
+  hyloom example                          List the bundled models
+  hyloom simulate example:first           Run one of them
+  hyloom example first -o mine.ghpn       Start a model of your own from it
+  hyloom help simulate                    A command's flags, with examples
+
+Exit codes: 0 done; 1 a model or a file is wrong; 2 wrong usage; 3 a run failed; 130 interrupted.";
+
+/// Why a command did not succeed.
+enum Failure {
+    Library(Error),
+    Usage(clap::Error),
+}
+
+type Outcome = Result<(), Failure>;
+
+impl Failure {
+    /// Wrong usage that only the command line can have.
+    fn usage(message: impl std::fmt::Display, hint: &str) -> Self {
+        let text = format!("{message}\n  = hint: {hint}\n");
+        Self::Usage(clap::Error::raw(clap::error::ErrorKind::ValueValidation, text))
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Library(error.into())
+    }
+}
+
+/// Runs a command line, the program's name first, and returns its exit code.
+pub fn run(arguments: Vec<OsString>) -> u8 {
+    interrupt::listen();
+    let work = || {
+        exit_code(
+            Cli::try_parse_from(&arguments)
+                .map_err(Failure::Usage)
+                .and_then(|cli| cli.command.run()),
+        )
+    };
+    std::thread::scope(|scope| {
+        match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work) {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => work(),
+        }
+    })
+}
+
+fn exit_code(outcome: Outcome) -> u8 {
+    match outcome {
+        Ok(()) if interrupt::requested() => interrupt::EXIT_CODE,
+        Ok(()) => 0,
+        Err(Failure::Usage(error)) => {
+            // There is nowhere left to say that it could not be said.
+            error.print().ok();
+            error.exit_code() as u8
+        }
+        Err(Failure::Library(error)) if is_closed_pipe(&error) => 0,
+        Err(Failure::Library(error)) => {
+            output::tell(error.diagnostics());
+            match error.kind() {
+                ErrorKind::Usage => 2,
+                ErrorKind::Run => 3,
+                ErrorKind::Interrupted => interrupt::EXIT_CODE,
+                _ => 1,
+            }
+        }
+    }
+}
+
+fn is_closed_pipe(error: &Error) -> bool {
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_flags_are_consistent_and_explained() {
+        let cli = super::Cli::command();
+        for command in cli.get_subcommands() {
+            let name = command.get_name();
+            assert!(command.get_after_help().is_some(), "{name} has no examples");
+            assert!(command.get_arguments().all(|flag| flag.get_help().is_some()), "{name}");
+        }
+        cli.debug_assert();
+    }
+}

@@ -1,0 +1,72 @@
+//! `convert`: the model in another formalism or format.
+
+use std::borrow::Cow;
+
+use hyloom_ir::{Diagnostic, Expr, Validated};
+
+use crate::error::Problem;
+use crate::runs::require;
+use crate::{Document, Error, Format, Jumps, Model, Result, Settings};
+
+/// The options of [`Model::convert`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ConvertOptions {
+    /// The horizon to write, if not the model's own.
+    pub until: Option<f64>,
+    /// Whether to build the explicit product of the components, with its reachable modes.
+    pub flatten: bool,
+    /// Whether to solve the policy for each reachable macro-state, which leaves constant rates.
+    pub unfold: bool,
+}
+
+impl Model {
+    /// Writes the model, under its settings, so that it behaves the same. What the target cannot say
+    /// is refused, each construct with its source line.
+    pub fn convert(&self, to: Format, options: &ConvertOptions) -> Result<Document> {
+        if let Some(until) = options.until {
+            require(until.is_finite() && until >= 0.0, "--until", until, "a time from 0 up")?;
+        }
+        let unwritten = || Error::usage(format!("{to} is read, but not written"), "");
+        let write = to.row().writer.ok_or_else(unwritten)?;
+        let refuse = |problem: Problem| self.error(problem);
+        let mut notes = Vec::new();
+        let source = self.for_target(to)?;
+        let model = prepare(source.automaton(), options, &mut notes).map_err(refuse)?;
+        let mut written = write(&model).map_err(|errors| self.error(errors))?;
+        written.notes.splice(..0, notes);
+        Ok(Document::new(self, written))
+    }
+
+    /// The model without what serves a run's warnings alone, unless the target holds the whole IR.
+    pub(crate) fn for_target(&self, target: Format) -> Result<Model> {
+        let whole = matches!(target, Format::Tdha | Format::Json);
+        let bare_clocks = !whole && self.settings().jumps == Some(Jumps::Mean);
+        self.with(&Settings { bare_clocks, ..Settings::default() })
+    }
+}
+
+/// The passes that only a conversion asks for.
+fn prepare<'a>(
+    model: &'a Validated,
+    options: &ConvertOptions,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Cow<'a, Validated>, Problem> {
+    let mut model = Cow::Borrowed(model);
+    if let Some(until) = options.until {
+        let mut automaton = model.into_owned().into_automaton();
+        automaton.until = Some(Expr::Number(until));
+        model = Cow::Owned(automaton.validate()?);
+    }
+    if options.unfold {
+        let (unfolded, assumed) = hyloom_ifs::unfold(&model)?;
+        notes.extend(assumed);
+        model = Cow::Owned(unfolded.validate()?);
+    }
+    if options.flatten {
+        let (flat, left_beside) = model.flatten()?;
+        notes.extend(left_beside);
+        model = Cow::Owned(flat.validate()?);
+    }
+    Ok(model)
+}

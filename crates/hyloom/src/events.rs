@@ -1,0 +1,114 @@
+//! `simulate --events`: every jump and macro-event of one run.
+
+use std::io::{self, Write};
+use std::time::{Duration, Instant};
+
+use cpu_time::ThreadTime;
+use hyloom_ir::{Kind, Speed, Validated};
+use hyloom_sim::{Cause, Event, Observer, Run};
+use hyloom_study::{FailedRun, Fault, Summary};
+
+use crate::simulate::Simulation;
+use crate::table::Csv;
+use crate::{Error, Model, Monitor, Result, SimulateOptions, Stats, Table};
+
+const REPORTS: Duration = Duration::from_millis(50);
+
+impl Model {
+    /// As [`Model::simulate`] for one run, whose events it writes as CSV while it goes.
+    ///
+    /// The columns are `time`, `event`, the observed ones just after the event, and `NAME.speed` for
+    /// each transition whose speed a policy picks. An event is a transition's name, `(start)`,
+    /// `(empty PLACE)`, `(full PLACE)`, or `(speeds)` if they changed for another reason.
+    pub fn simulate_events(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
+        if options.run.runs.is_some_and(|runs| runs > 1) {
+            return Err(Error::usage("--events follows one run", "leave out --runs"));
+        }
+        let (simulation, _) = Simulation::new(self, options)?;
+        let mut log = Log {
+            model: simulation.plan.model(),
+            csv: Csv::new(csv),
+            written: Ok(()),
+            path: Vec::new(),
+            monitor: options.run.monitor.as_ref(),
+            until: simulation.plan.request().until,
+            reported: Instant::now(),
+        };
+        log.header(&simulation.names)?;
+        let (mut run, started, seed) =
+            (Run::new(&simulation.plan), ThreadTime::now(), simulation.seed);
+        let outcome = run.run(seed, 0, &mut log);
+        let stats = Stats::new((run.counts(), started.elapsed().as_secs_f64()));
+        log.written?;
+        log.csv.finish()?;
+        let mut summary = Summary { warnings: run.warnings().to_vec(), ..Summary::default() };
+        match outcome {
+            Ok(()) => summary.paths = log.path,
+            Err(failure) => {
+                let (kind, diagnostic, path) = (failure.kind, *failure.diagnostic, log.path);
+                let failed = FailedRun { index: 0, seed, kind, diagnostic, path };
+                summary.fault = Some(Fault::Run(Box::new(failed)));
+            }
+        }
+        simulation.finish(summary, stats)
+    }
+}
+
+struct Log<'a, W: Write> {
+    model: &'a Validated,
+    csv: Csv<W>,
+    written: io::Result<()>,
+    path: Vec<f64>,
+    monitor: Option<&'a Monitor>,
+    until: f64,
+    reported: Instant,
+}
+
+impl<W: Write> Log<'_, W> {
+    fn header(&mut self, names: &[String]) -> io::Result<()> {
+        let ranged = self.model.transitions.iter();
+        let ranged = ranged.filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
+        let speeds = ranged.map(|it| format!("{}.speed", it.name));
+        let columns = ["time".into(), "event".into()].into_iter().chain(names.iter().cloned());
+        columns.chain(speeds).try_for_each(|name| self.csv.text(&name))?;
+        self.csv.end_row()
+    }
+
+    fn write(&mut self, event: &Event) -> io::Result<()> {
+        let variables = &self.model.variables;
+        self.csv.number(event.time)?;
+        match event.cause {
+            Cause::Start => self.csv.text("(start)"),
+            Cause::Jump(jump) => self.csv.text(&self.model.transitions[jump].name),
+            Cause::Empty(place) => self.csv.text(&format!("(empty {})", variables[place].name)),
+            Cause::Full(place) => self.csv.text(&format!("(full {})", variables[place].name)),
+            Cause::Speeds => self.csv.text("(speeds)"),
+        }?;
+        event.values.iter().chain(event.speeds).try_for_each(|&value| self.csv.number(value))?;
+        self.csv.end_row()
+    }
+}
+
+impl<W: Write> Observer for Log<'_, W> {
+    fn row(&mut self, _index: usize, values: &[f64]) {
+        self.path.extend_from_slice(values);
+    }
+
+    fn wants_events(&self) -> bool {
+        true
+    }
+
+    fn event(&mut self, event: &Event) {
+        if self.written.is_ok() {
+            self.written = self.write(event);
+        }
+    }
+
+    fn keep_going(&mut self, time: f64) -> bool {
+        let Some(monitor) = self.monitor.filter(|_| self.reported.elapsed() >= REPORTS) else {
+            return self.written.is_ok();
+        };
+        self.reported = Instant::now();
+        self.written.is_ok() && monitor.report("", time / self.until, 1.0)
+    }
+}

@@ -1,0 +1,52 @@
+//! Names and expressions given in flags.
+
+use hyloom_ir::{Diagnostic, Expr, Sources, Span, Validated};
+use hyloom_syntax::{Vocabulary, split_list};
+
+use crate::error::Problem;
+use crate::{ErrorKind, Model, Result};
+
+impl Model {
+    /// The expressions that a flag such as `--observe` gives. What is wrong in them is wrong usage.
+    pub(crate) fn observables(&self, flag: &str, texts: &[String]) -> Result<Vec<Expr>> {
+        let mut sources = Sources::default();
+        resolve(self.automaton(), texts, flag, &mut sources).map_err(|diagnostics| {
+            Problem { kind: ErrorKind::Usage, diagnostics }.located(&sources)
+        })
+    }
+}
+
+/// Each text becomes a source with the name of its flag.
+pub fn resolve(
+    model: &Validated,
+    texts: &[String],
+    flag: &str,
+    sources: &mut Sources,
+) -> Result<Vec<Expr>, Vec<Diagnostic>> {
+    let (mut vocabulary, mut found, mut errors) = (None, Vec::new(), Vec::new());
+    for text in texts {
+        let source = sources.add(flag, &**text);
+        let span = Span::new(source, 0..text.len());
+        match vocabulary.get_or_insert_with(|| Vocabulary::new(model)).expression(sources, source) {
+            Ok(expr) => {
+                errors.extend(model.check_observable(&expr, span).err());
+                found.push(expr);
+            }
+            Err(more) => errors.extend(more),
+        }
+    }
+    if errors.is_empty() { Ok(found) } else { Err(errors) }
+}
+
+/// The items of some lists. A comma within brackets or backticks separates nothing.
+pub fn items(lists: &[String]) -> Vec<String> {
+    let items = lists.iter().flat_map(|list| split_list(list));
+    items.filter(|item| !item.is_empty()).map(String::from).collect()
+}
+
+/// The heading of an observed column: its text, without the quotes of a lone name.
+pub fn heading(text: &str) -> &str {
+    let text = text.trim();
+    let quoted = text.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+    quoted.filter(|name| !name.contains('`')).unwrap_or(text)
+}

@@ -1,0 +1,98 @@
+//! The passes that [`Settings`] ask for, in their order: values, product, policy, partition, clocks.
+//! Those that only a conversion asks for are in `convert`.
+
+use hyloom_ir::{Automaton, Diagnostic, Factor, Span, Validated, product};
+use hyloom_lattice::{ChoiceError, Lattice, Partitioned, mean_clocks};
+
+use crate::error::Problem;
+use crate::{ErrorKind, Jumps, Settings};
+
+/// Makes the model that the engine, the writers and the analyses see.
+pub fn run(
+    mut factors: Vec<Factor>,
+    settings: &Settings,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Validated, Problem> {
+    let unplaced = set_in_factors(&mut factors, &settings.set)?;
+    let (mut automaton, renamings) = product(factors)?;
+    notes.extend(renamings);
+    // What is left may be a name that the product qualified.
+    for (name, value) in unplaced {
+        if !automaton.set(name, *value) {
+            return Err(unknown_value(&automaton, name));
+        }
+    }
+    choose_policy(&mut automaton, settings)?;
+    let mut model = automaton.validate()?;
+    if let Some(list) = &settings.continuous {
+        let partitioned = partition(&model, list)?;
+        notes.extend(partitioned.notes);
+        model = partitioned.model;
+    }
+    if settings.jumps == Some(Jumps::Mean) {
+        model = mean_clocks(&model, !settings.bare_clocks)?;
+    }
+    Ok(model)
+}
+
+/// Sets each value in every factor that has its name, and returns those that none has.
+fn set_in_factors<'a>(
+    factors: &mut [Factor],
+    values: &'a [(String, f64)],
+) -> Result<Vec<&'a (String, f64)>, Problem> {
+    let mut unplaced = Vec::new();
+    for entry @ (name, value) in values {
+        if value.is_nan() {
+            let error = Diagnostic::error(Span::default(), format!("`{name}` is set to NaN"));
+            return Err(Problem::new(ErrorKind::Usage, error.with_hint("give it a number")));
+        }
+        if !factors.iter_mut().fold(false, |found, it| it.automaton.set(name, *value) | found) {
+            unplaced.push(entry);
+        }
+    }
+    Ok(unplaced)
+}
+
+/// The names that can be given a value.
+pub fn settable(model: &Automaton) -> impl Iterator<Item = &str> {
+    let variables = model.variables.iter().filter(|it| it.owner.is_none());
+    model.constants.iter().map(|it| &*it.name).chain(variables.map(|it| &*it.name))
+}
+
+pub fn unknown_value(model: &Automaton, name: &str) -> Problem {
+    let Some(definition) = model.definitions.iter().find(|it| it.name == name) else {
+        return Problem::unknown("constant or variable", name, settable(model));
+    };
+    let message = format!("`{name}` cannot be set, since it is computed from other values");
+    let error = Diagnostic::error(definition.span, message).with_hint("set what it depends on");
+    Problem::new(ErrorKind::Usage, error)
+}
+
+fn choose_policy(automaton: &mut Automaton, settings: &Settings) -> Result<(), Problem> {
+    let selection = &mut automaton.selection;
+    selection.relax |= settings.relax;
+    if let Some(name) = &settings.policy {
+        selection.check_policy(name).map_err(|error| Problem::new(ErrorKind::Usage, error))?;
+        selection.chosen = Some(name.clone());
+    }
+    if !settings.priority.is_empty() {
+        return Err(missing("a priority order"));
+    }
+    Ok(())
+}
+
+fn partition(model: &Validated, list: &str) -> Result<Partitioned, Problem> {
+    let lattice = Lattice::new(model);
+    let choice = lattice.choose(list).map_err(|error| match error {
+        ChoiceError::Usage { message, hint } => {
+            let error = Diagnostic::error(Span::default(), message).with_hint(hint);
+            Problem::new(ErrorKind::Usage, error)
+        }
+        ChoiceError::Fixed(errors) => errors.into(),
+    })?;
+    Ok(lattice.apply(&choice)?)
+}
+
+pub fn missing(flag: &str) -> Problem {
+    Diagnostic::error(Span::default(), format!("{flag} is not built yet")).into()
+}

@@ -1,0 +1,215 @@
+//! `simulate`: the path of one run, or of an ensemble.
+
+use std::collections::HashSet;
+use std::io::Write;
+use std::sync::Arc;
+
+use hyloom_sim::Plan;
+use hyloom_study::{Fault, Job, Keep, Study, Summary, Task, quantiles};
+
+use crate::runs::{Ensemble, require};
+use crate::table::{Figure, number};
+use crate::{Column, Error, Model, Result, RunOptions, Stats, Table, Times, limits, observe};
+
+/// The options of [`Model::simulate`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SimulateOptions {
+    /// The horizon, the ensemble and the tolerances. There is one run by default.
+    pub run: RunOptions,
+    /// When the rows are.
+    pub times: Times,
+    /// The columns after `time`, as names or expressions, one or several to an item as in
+    /// `"A, max(B, C)"`. If empty, the model's variables and observables.
+    pub observe: Vec<String>,
+    /// Whether to give every run's own rows, with a last column `run` that counts from 1.
+    pub each: bool,
+    /// Shares from 0 to 1, each of which gives further columns such as `A.q0.05`.
+    pub quantiles: Vec<f64>,
+}
+
+impl Model {
+    /// Runs the model. One run gives the columns `time,A,B,…`, and several give
+    /// `time,A.mean,A.sd,…` with the sample deviation.
+    ///
+    /// A failed run fails its ensemble, and [`Error::partial`] has the rows that it reached.
+    pub fn simulate(&self, options: &SimulateOptions) -> Result<Table> {
+        let (simulation, mut study) = Simulation::new(self, options)?;
+        simulation.check_size()?;
+        let summary = study.run_one(simulation.job()).map_err(|halted| self.error(halted))?;
+        simulation.finish(summary, Stats::new(study.spent()))
+    }
+
+    /// As [`Model::simulate`], but writes the rows as CSV and returns a table without them. With
+    /// [`SimulateOptions::each`] they are written as the runs end, so that memory does not grow.
+    pub fn simulate_to(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
+        if !options.each {
+            let table = self.simulate(options)?;
+            table.write_csv(csv)?;
+            return Ok(table.without_rows());
+        }
+        let (simulation, mut study) = Simulation::new(self, options)?;
+        simulation.paths(&[], 0).write_csv(&mut *csv)?;
+        let (mut summary, mut written) = (Summary::default(), Ok(()));
+        let streamed = study.stream(&[simulation.job()], &mut |_, mut block| {
+            let mut rows = simulation.paths(&std::mem::take(&mut block.paths), summary.runs);
+            if let Some(Fault::Run(failed)) = &mut block.fault {
+                rows.append(simulation.paths(&std::mem::take(&mut failed.path), failed.index));
+            }
+            summary.merge(block);
+            written = rows.write_csv_rows(&mut *csv);
+            written.is_ok()
+        });
+        written?;
+        streamed.map_err(|halt| self.error(halt))?;
+        simulation.finish(summary, Stats::new(study.spent()))
+    }
+}
+
+/// Checked options, and what turns their runs into a table.
+pub(crate) struct Simulation<'a> {
+    model: &'a Model,
+    options: &'a SimulateOptions,
+    task: Arc<Task>,
+    pub plan: Arc<Plan>,
+    pub names: Vec<String>,
+    pub seed: u64,
+    runs: u64,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(model: &'a Model, options: &'a SimulateOptions) -> Result<(Self, Study<'a>)> {
+        let mut run = options.run.clone();
+        run.until = run.until.or(model.automaton().horizon()).or(options.times.last());
+        let runs = run.runs.unwrap_or(1);
+        check_quantiles(options, runs)?;
+        let observed = observe::items(&options.observe);
+        let names = column_names(model, &observed)?;
+        let cells = runs > 1 && !options.each;
+        let paths = !cells || !options.quantiles.is_empty();
+        let base = model.task(&run)?;
+        let task = Arc::new(Task {
+            keep: Keep { cells, paths, ..Keep::default() },
+            times: options.times.up_to(model.horizon(&run)?)?,
+            columns: (!observed.is_empty()).then_some(observed),
+            ..base
+        });
+        let hint = "ask for fewer rows, or pick some columns with --observe";
+        limits::OUTPUT_CELLS.check(task.times.len() as f64 * names.len() as f64, hint)?;
+        if options.each {
+            let rows = task.times.len() as f64 * runs as f64;
+            limits::OUTPUT_ROWS.check(rows, "ask for fewer rows or runs, or leave out --each")?;
+        }
+        let study = model.study(&options.run)?;
+        let plan = study.plan(&task).map_err(|errors| model.error(errors))?;
+        Ok((Self { model, options, task, plan, names, seed: run.seed_or_draw(), runs }, study))
+    }
+
+    /// Refuses what would not fit in memory.
+    fn check_size(&self) -> Result<()> {
+        let runs = if self.task.keep.paths { self.runs } else { 2 };
+        let copies = runs as f64 + self.options.quantiles.len() as f64;
+        let hint = "ask for fewer rows or runs, or pick some columns with --observe";
+        limits::OUTPUT_CELLS.check(copies * (self.task.times.len() * self.names.len()) as f64, hint)
+    }
+
+    fn job(&self) -> Job {
+        Job::new(self.task.clone(), self.seed, 0..self.runs)
+    }
+
+    pub fn finish(&self, mut summary: Summary, stats: Stats) -> Result<Table> {
+        let seed = self.plan.is_random().then_some(self.seed);
+        let mut table = match &summary.fault {
+            Some(Fault::Run(failed)) => {
+                let mut table = self.paths(if self.options.each { &summary.paths } else { &[] }, 0);
+                table.append(self.paths(&failed.path, failed.index));
+                table
+            }
+            None if self.task.keep.cells => self.moments(&summary),
+            _ => self.paths(&summary.paths, 0),
+        };
+        table.describe(self.model, &summary.warnings);
+        (table.seed, table.stats) = (seed, stats);
+        let Some(fault) = summary.fault.take() else { return Ok(table) };
+        let problem = Ensemble { seed, runs: self.runs }.problem(fault);
+        Err(self.model.error(problem).with_partial(table))
+    }
+
+    /// The rows of some runs, of which the first has the index `first`.
+    fn paths(&self, cells: &[f64], first: u64) -> Table {
+        let (times, width) = (&self.task.times, self.names.len());
+        let rows = cells.len() / width;
+        let time = Column::numbers("time", times.iter().copied().cycle().take(rows));
+        let values = self.names.iter().enumerate();
+        let values = values
+            .map(|(at, name)| Column::numbers(name, cells.iter().skip(at).step_by(width).copied()));
+        let runs = (0..rows).map(|row| (first + 1 + (row / times.len()) as u64) as f64);
+        let run = self.options.each.then(|| Column::numbers("run", runs));
+        let mut table = Table::new([time].into_iter().chain(values).chain(run));
+        table.figure = Figure::Paths { stepwise: self.stepwise(), rows: times.len() };
+        table
+    }
+
+    /// Whether each column only changes in jumps.
+    fn stepwise(&self) -> Vec<bool> {
+        let variation = |column| self.plan.model().variation(column);
+        let columns = self.plan.request().columns.iter();
+        columns.map(|column| variation(column) <= hyloom_ir::Variation::Stepwise).collect()
+    }
+
+    fn moments(&self, summary: &Summary) -> Table {
+        let (times, width, shares) = (&self.task.times, self.names.len(), &self.options.quantiles);
+        let mut columns = vec![Column::numbers("time", times.iter().copied())];
+        for (at, name) in self.names.iter().enumerate() {
+            let cells = || (0..times.len()).map(|row| row * width + at);
+            let estimates: Vec<_> = cells().map(|cell| summary.cells.estimate(cell)).collect();
+            columns
+                .push(Column::numbers(format!("{name}.mean"), estimates.iter().map(|it| it.mean)));
+            columns.push(Column::numbers(format!("{name}.sd"), estimates.iter().map(|it| it.sd)));
+            let over_runs = |cell| summary.paths.iter().skip(cell).step_by(times.len() * width);
+            let found: Vec<_> =
+                cells().map(|it| quantiles(over_runs(it).copied(), shares)).collect();
+            for (which, share) in shares.iter().enumerate() {
+                let name = format!("{name}.q{}", number(*share));
+                columns.push(Column::numbers(name, found.iter().map(|row| row[which])));
+            }
+        }
+        let mut table = Table::new(columns);
+        table.figure = Figure::Ensemble { runs: self.runs, quantiles: shares.clone() };
+        table
+    }
+}
+
+fn check_quantiles(options: &SimulateOptions, runs: u64) -> Result<()> {
+    for (at, &share) in options.quantiles.iter().enumerate() {
+        require((0.0..=1.0).contains(&share), "--quantiles", share, "shares from 0 to 1")?;
+        if options.quantiles[..at].contains(&share) {
+            return Err(Error::usage(format!("--quantiles lists {} twice", number(share)), ""));
+        }
+    }
+    match options.quantiles.is_empty() {
+        false if options.each => Err(Error::usage("--each and --quantiles exclude each other", "")),
+        false if runs == 1 => {
+            Err(Error::usage("--quantiles needs several runs", "add --runs 1000"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The headings of what is observed: at least one.
+pub(crate) fn column_names(model: &Model, observe: &[String]) -> Result<Vec<String>> {
+    if observe.is_empty() {
+        let names: Vec<_> = model.automaton().columns().map(|(name, _)| name.into()).collect();
+        let hint = "declare a variable or an observable, or name something with --observe";
+        let nothing =
+            || Error::plain(crate::ErrorKind::Model, "the model has nothing to show", hint);
+        return if names.is_empty() { Err(nothing()) } else { Ok(names) };
+    }
+    model.observables("--observe", observe)?;
+    let mut seen = HashSet::new();
+    let headings = observe.iter().map(|text| observe::heading(text));
+    if let Some(twice) = headings.clone().find(|name| !seen.insert(*name)) {
+        return Err(Error::usage(format!("--observe lists `{twice}` twice"), ""));
+    }
+    Ok(headings.map(String::from).collect())
+}

@@ -1,0 +1,107 @@
+//! The values that a sweep or a search gives a name.
+
+use std::str::FromStr;
+
+use crate::times::spaced;
+use crate::{Error, Model, Result, limits, passes};
+
+/// A constant or an initial value, and what it may be. It parses from what `--vary` takes:
+/// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, or `k=0..20` for a range to search.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Vary {
+    pub(crate) name: String,
+    pub(crate) values: Values,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Values {
+    List(Vec<f64>),
+    Range(f64, f64),
+}
+
+const FORMS: &str = "write NAME=1,2,5 for a list, or NAME=0..1:11 for 11 evenly spaced values";
+
+impl Vary {
+    /// Each of these values.
+    pub fn list(name: &str, values: impl IntoIterator<Item = f64>) -> Self {
+        Self { name: name.into(), values: Values::List(values.into_iter().collect()) }
+    }
+
+    /// Any value from `low` to `high`, for a search.
+    pub fn range(name: &str, low: f64, high: f64) -> Self {
+        Self { name: name.into(), values: Values::Range(low, high) }
+    }
+
+    fn check_values(&self) -> Result<()> {
+        let fault = match self.values {
+            Values::List(ref values) if values.is_empty() => "has no values",
+            Values::List(ref values) if values.iter().any(|it| it.is_nan()) => "holds NaN",
+            Values::Range(low, high) if !(high - low).is_finite() => {
+                "has an end that is not finite"
+            }
+            Values::Range(low, high) if low == high => "is an empty range",
+            Values::Range(low, high) if low > high => "is a reversed range",
+            _ => return Ok(()),
+        };
+        let hint = "list some numbers, or give a range with its lower end first";
+        Err(Error::usage(format!("--vary {} {fault}", self.name), hint))
+    }
+}
+
+impl FromStr for Vary {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = hyloom_syntax::plain_punctuation(text);
+        let wrong = || Error::usage(format!("cannot read --vary {text}"), FORMS);
+        let number = |text: &str| text.trim().parse::<f64>().map_err(|_| wrong());
+        let (name, values) = text.rsplit_once('=').ok_or_else(wrong)?;
+        let name = crate::observe::heading(name);
+        let Some((low, rest)) = values.split_once("..") else {
+            return Ok(Self::list(
+                name,
+                values.split(',').map(number).collect::<Result<Vec<_>>>()?,
+            ));
+        };
+        let (high, count) = rest.split_once(':').map_or((rest, None), |(a, b)| (a, Some(b)));
+        let (low, high) = (number(low)?, number(high)?);
+        let range = Self::range(name, low, high);
+        range.check_values()?;
+        let Some(count) = count else { return Ok(range) };
+        let count =
+            count.trim().parse().ok().filter(|&count: &usize| count > 1).ok_or_else(wrong)?;
+        limits::SETTINGS.check(count as f64, "ask for fewer values")?;
+        Ok(Self::list(name, spaced(low, high, count)))
+    }
+}
+
+impl Model {
+    /// Refuses names that the model lacks or that come twice, and values that are none.
+    pub(crate) fn check_varied(&self, varied: &[Vary]) -> Result<()> {
+        for (at, vary) in varied.iter().enumerate() {
+            if !passes::settable(self.automaton()).any(|name| name == vary.name) {
+                return Err(self.error(passes::unknown_value(self.automaton(), &vary.name)));
+            } else if varied[..at].iter().any(|earlier| earlier.name == vary.name) {
+                return Err(Error::usage(format!("--vary names `{}` twice", vary.name), FORMS));
+            }
+            vary.check_values()?;
+        }
+        Ok(())
+    }
+}
+
+/// Every combination of the listed values, with the last name changing fastest.
+pub(crate) fn combinations(varied: &[Vary]) -> Result<Vec<Vec<(String, f64)>>> {
+    let mut settings = vec![Vec::new()];
+    for Vary { name, values } in varied {
+        let Values::List(values) = values else {
+            return Err(Error::usage(format!("--vary {name} needs a number of values"), FORMS));
+        };
+        limits::SETTINGS.check(settings.len() as f64 * values.len() as f64, "vary fewer values")?;
+        let extend = |start: Vec<_>| {
+            values.iter().map(move |&value| [&start[..], &[(name.clone(), value)]].concat())
+        };
+        settings = settings.into_iter().flat_map(extend).collect();
+    }
+    Ok(settings)
+}
