@@ -6,6 +6,7 @@
 
 mod explain;
 mod linear;
+mod lookahead;
 mod lp;
 mod policy;
 mod selector;
@@ -15,6 +16,7 @@ mod unfold;
 
 use hyloom_ir::{Expr, Kind, Speed, Transition};
 
+pub use lookahead::{Period, Planner};
 pub use policy::Goal;
 pub use selector::Selector;
 pub use sensitivity::Sensitivity;

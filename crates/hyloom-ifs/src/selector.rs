@@ -187,6 +187,10 @@ impl Selector {
         self.goal.lookahead
     }
 
+    pub(crate) fn constraint_rows(&self) -> std::ops::Range<usize> {
+        self.places.len()..self.places.len() + self.constraints.len()
+    }
+
     pub fn session(&self) -> Session<'_> {
         Session::new(self)
     }

@@ -25,10 +25,8 @@ impl Selector {
         let (chosen, optimum) =
             (self.with_one_objective(session.solver.program()), session.solver.values());
         let mut admissible = chosen.clone();
-        for (flow, bounds) in self.flows.iter().zip(&mut admissible.columns) {
-            if flow.enabled.get(&session.parameters) != 0.0 {
-                bounds.high = flow.range(&session.parameters)?.high;
-            }
+        for flow in 0..self.flows.len() {
+            admissible.columns[flow].high = session.range(flow)?.high;
         }
         let directions = directions(&chosen, optimum);
         let minimises = self.goal.objectives.first().is_some_and(|it| it.sense == Sense::Minimize);

@@ -192,6 +192,28 @@ impl<'a> Session<'a> {
         self.solver.work
     }
 
+    /// Gives every flow and constraint the bounds that the model has for it.
+    pub(crate) fn restate(&mut self) -> Result<(), Diagnostic> {
+        self.stale_flows.fill();
+        self.stale_constraints.fill();
+        self.refresh()
+    }
+
+    /// A flow's range as the model has it now, whatever the policy.
+    #[inline]
+    pub(crate) fn range(&self, flow: usize) -> Result<Interval, Diagnostic> {
+        let flow = &self.selector.flows[flow];
+        if flow.enabled.get(&self.parameters) == 0.0 {
+            return Ok(Interval { low: 0.0, high: 0.0 });
+        }
+        let (low, high) = (flow.low.get(&self.parameters), flow.high.get(&self.parameters));
+        if (0.0..f64::INFINITY).contains(&low) && (low <= high || near(low, high)) {
+            Ok(Interval { low, high: high.max(low) })
+        } else {
+            Err(explain::bad_range(flow, low, high))
+        }
+    }
+
     /// Carries the parameters that have changed into the program.
     pub(crate) fn refresh(&mut self) -> Result<(), Diagnostic> {
         while let Some(flow) = self.stale_flows.pop() {
@@ -222,15 +244,12 @@ impl<'a> Session<'a> {
     #[inline]
     pub(crate) fn refresh_flow(&mut self, column: u32) -> Result<(), Diagnostic> {
         let flow = &self.selector.flows[column as usize];
-        let mut range = Interval { low: 0.0, high: 0.0 };
-        if flow.enabled.get(&self.parameters) != 0.0 {
-            range = flow.range(&self.parameters)?;
-            if self.selector.goal.midpoint {
-                range.high = range.low.midpoint(range.high);
-            }
-            if !flow.varying.is_empty() {
-                self.reshape(column, flow)?;
-            }
+        let mut range = self.range(column as usize)?;
+        if self.selector.goal.midpoint {
+            range.high = range.low.midpoint(range.high);
+        }
+        if !flow.varying.is_empty() && flow.enabled.get(&self.parameters) != 0.0 {
+            self.reshape(column, flow)?;
         }
         if let Some((shortfall, row)) = flow.relaxed {
             let low = std::mem::take(&mut range.low);
@@ -306,18 +325,5 @@ fn mark_places(selector: &Selector, column: u32, places: &mut Marks) {
     let rows = selector.layout.rows_of(column).iter();
     for &row in rows.take_while(|&&row| (row as usize) < selector.places.len()) {
         places.insert(row);
-    }
-}
-
-impl Flow {
-    /// Its range while it is enabled.
-    #[inline]
-    pub fn range(&self, parameters: &[f64]) -> Result<Interval, Diagnostic> {
-        let (low, high) = (self.low.get(parameters), self.high.get(parameters));
-        if (0.0..f64::INFINITY).contains(&low) && (low <= high || near(low, high)) {
-            Ok(Interval { low, high: high.max(low) })
-        } else {
-            Err(explain::bad_range(self, low, high))
-        }
     }
 }

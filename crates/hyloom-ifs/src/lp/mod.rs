@@ -7,6 +7,7 @@ mod bits;
 mod blocks;
 mod chain;
 mod conflict;
+mod general;
 mod layout;
 mod marks;
 mod memo;
@@ -15,6 +16,7 @@ mod simplex;
 
 pub use blocks::{Solver, Trouble};
 pub use conflict::{Condition, conflict};
+pub use general::optimum;
 pub use layout::Layout;
 pub use marks::Marks;
 pub use program::{Outcome, Program, Total};

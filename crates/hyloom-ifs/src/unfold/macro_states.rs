@@ -264,11 +264,10 @@ impl<'a> Explorer<'a> {
         for (&index, &value) in group.parameters.iter().zip(&self.combinations[combination]) {
             session.set_parameter(index, value);
         }
-        let first = session.selector.places.len() as u32;
-        let constraints = first..first + session.selector.constraints.len() as u32;
-        let mut constraints = group.rows.iter().filter(|row| constraints.contains(row));
+        let rows = session.selector.constraint_rows();
+        let mut constraints = group.rows.iter().filter(|&&row| rows.contains(&(row as usize)));
         let valid = group.flows.iter().all(|&flow| session.refresh_flow(flow).is_ok())
-            && constraints.all(|row| session.refresh_constraint(row - first).is_ok());
+            && constraints.all(|row| session.refresh_constraint(row - rows.start as u32).is_ok());
         let whole = session.solver.program();
         whole.extract(&group.columns, &group.rows, &mut self.positions, &mut self.program);
         for bound in bounds {
