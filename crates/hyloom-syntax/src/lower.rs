@@ -9,7 +9,7 @@ use hyloom_ir::{
 
 use crate::builder::Found;
 use crate::limits::{EXPRESSION_SIZE, exceeded, too_deep};
-use crate::{Builder, Parsed, Path, Reported, Scope, Space, Step, Symbol, Term, TermKind};
+use crate::{Builder, Name, Parsed, Path, Reported, Scope, Space, Step, Symbol, Term, TermKind};
 
 /// The spaces in which a bare name is looked for, which depend on where it stands.
 pub(crate) type Spaces = &'static [Space];
@@ -187,16 +187,15 @@ impl Builder<'_> {
         }
     }
 
-    /// An index of numbers alone picks its variable at once.
+    /// An index of numbers alone picks its variable at once. One that is out of range fails only
+    /// the run that comes to it, since a condition may guard it.
     fn item(&mut self, scope: Scope, array: ArrayId, index: &Term, spaces: Spaces) -> Parsed<Expr> {
         let lowered = self.lower(scope, index, spaces)?;
-        match lowered
-            .evaluate(&mut |_| None)
-            .filter(|_| !lowered.any(|it| matches!(it, Expr::Constant(_))))
-        {
-            Some(at) => self.element(array, at, index).map(Expr::Variable),
-            None => Ok(Expr::Element(array, Box::new(lowered))),
-        }
+        let at = lowered.evaluate(&mut |_| None).and_then(whole).filter(|&at| at >= 0.0);
+        Ok(match at.and_then(|at| self.automaton.arrays[array].elements.get(at as usize)) {
+            Some(&id) => Expr::Variable(id),
+            None => Expr::Element(array, Box::new(lowered)),
+        })
     }
 
     fn element(&mut self, array: ArrayId, at: f64, index: &Term) -> Parsed<VariableId> {
@@ -250,7 +249,16 @@ impl Builder<'_> {
         arguments: &[Term],
         spaces: Spaces,
     ) -> Parsed<Expr> {
-        let Some(path) = arguments[0].as_path() else {
+        // These two words are reserved among values alone.
+        let word = |text: &str| {
+            Path::from(Name { text: text.into(), quoted: false, span: arguments[0].span })
+        };
+        let reserved = match arguments[0].kind {
+            TermKind::Time => Some(word("time")),
+            TermKind::Number(f64::INFINITY) => Some(word("inf")),
+            _ => None,
+        };
+        let Some(path) = arguments[0].as_path().or(reserved.as_ref()) else {
             let form = parameters(function).unwrap_or_default().join(", ");
             let error = Diagnostic::error(arguments[0].span, format!("`{function}` takes a name"));
             return Err(self.report(error.with_hint(format!("write `{function}({form})`"))));

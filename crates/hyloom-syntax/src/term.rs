@@ -153,6 +153,7 @@ impl Parser<'_> {
                 path.steps.push(Step::Field(field));
             } else {
                 path.span = self.since(path.span);
+                path.steps.shrink_to_fit();
                 return Ok(path);
             }
         }
@@ -307,6 +308,7 @@ impl Parser<'_> {
                 break;
             }
         }
+        operands.shrink_to_fit();
         Ok(TermKind::Nary(op, operands))
     }
 

@@ -1,0 +1,189 @@
+//! A hybrid Petri net, and its meaning as an automaton.
+
+use hyloom_ir as ir;
+use hyloom_ir::{
+    Arc, Assignment, Automaton, Comparison, Expr, Items, Jump, Kind, ModeId, Span, Speed,
+    TransitionId, Trigger, VariableId,
+};
+
+/// The names of the one component and the one mode that a net lowers to.
+pub(crate) const COMPONENT: &str = "net";
+pub(crate) const MODE: &str = "running";
+
+/// Places and transitions keep their ids when the net is lowered, so an expression names a place
+/// as [`Expr::Variable`], and the lowered and validated net can say what any expression is worth.
+#[derive(Clone, Debug, Default)]
+pub struct Net {
+    pub places: Items<VariableId, Place>,
+    pub transitions: Items<TransitionId, Transition>,
+    /// The horizon, constants, tables, observables, policies and measures. The rest of it is empty.
+    pub common: Automaton,
+}
+
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub name: String,
+    /// Whether it holds fluid, and not whole tokens.
+    pub fluid: bool,
+    pub initial: Expr,
+    pub capacity: Option<Expr>,
+    /// Whether it is left out of the default output.
+    pub hidden: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Transition {
+    pub name: String,
+    /// At most one arc for each place, here and in `outputs`.
+    pub inputs: Vec<Arc>,
+    pub outputs: Vec<Arc>,
+    /// The test arcs and any other condition, joined by `and`: see [`Transition::tests`].
+    pub condition: Expr,
+    pub firing: Firing,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Firing {
+    Continuous(Speed),
+    /// A stochastic transition keeps the weight 1 and the priority 0.
+    Discrete {
+        trigger: Trigger,
+        weight: Expr,
+        priority: Expr,
+        resets: Vec<VariableId>,
+    },
+}
+
+/// A comparison of a place with a weight, in a transition's condition.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TestArc {
+    pub kind: TestKind,
+    pub place: VariableId,
+    pub weight: Expr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TestKind {
+    /// `place >= weight`
+    Read,
+    /// `place < weight`
+    Inhibitor,
+    /// `place == weight`
+    Equal,
+}
+
+impl Place {
+    pub fn discrete(name: impl Into<String>, initial: Expr, span: Span) -> Self {
+        Self { name: name.into(), fluid: false, initial, capacity: None, hidden: false, span }
+    }
+
+    pub fn fluid(name: impl Into<String>, initial: Expr, span: Span) -> Self {
+        Self { fluid: true, ..Self::discrete(name, initial, span) }
+    }
+
+    pub(crate) fn lower(self) -> ir::Variable {
+        ir::Variable {
+            whole: !self.fluid,
+            lower: Some(Expr::ZERO),
+            upper: self.capacity,
+            hidden: self.hidden,
+            ..ir::Variable::new(self.name, self.initial, self.span)
+        }
+    }
+}
+
+impl From<Trigger> for Firing {
+    fn from(trigger: Trigger) -> Self {
+        Firing::Discrete { trigger, weight: Expr::ONE, priority: Expr::ZERO, resets: Vec::new() }
+    }
+}
+
+impl From<Speed> for Firing {
+    fn from(speed: Speed) -> Self {
+        Firing::Continuous(speed)
+    }
+}
+
+impl TestArc {
+    pub fn condition(self) -> Expr {
+        let comparison = match self.kind {
+            TestKind::Read => Comparison::GreaterOrEqual,
+            TestKind::Inhibitor => Comparison::Less,
+            TestKind::Equal => Comparison::Equal,
+        };
+        Expr::Variable(self.place).compare(comparison, self.weight)
+    }
+
+    /// The arc that a condition is, if any. On a discrete place, `p > 0` is the read arc `p >= 1`.
+    pub(crate) fn of(condition: &Expr, is_fluid: impl Fn(VariableId) -> bool) -> Option<Self> {
+        let Expr::Compare(comparison, left, right) = condition else { return None };
+        let either_way = [(*comparison, left, right), (comparison.mirrored(), right, left)];
+        either_way.into_iter().find_map(|(comparison, place, weight)| {
+            let Expr::Variable(place) = **place else { return None };
+            let next = weight.as_number().filter(|_| !is_fluid(place)).map(|it| it.floor() + 1.0);
+            let (kind, weight) = match comparison {
+                Comparison::GreaterOrEqual => (TestKind::Read, (**weight).clone()),
+                Comparison::Less => (TestKind::Inhibitor, (**weight).clone()),
+                Comparison::Equal => (TestKind::Equal, (**weight).clone()),
+                Comparison::Greater => (TestKind::Read, next?.into()),
+                Comparison::LessOrEqual => (TestKind::Inhibitor, next?.into()),
+                Comparison::NotEqual if weight.is_zero() => (TestKind::Read, next?.into()),
+                Comparison::NotEqual => return None,
+            };
+            Some(Self { kind, place, weight })
+        })
+    }
+}
+
+impl Transition {
+    /// A transition with no arcs and no condition.
+    pub fn new(name: impl Into<String>, firing: impl Into<Firing>, span: Span) -> Self {
+        let (inputs, outputs, condition) = (Vec::new(), Vec::new(), Expr::TRUE);
+        Self { name: name.into(), inputs, outputs, condition, firing: firing.into(), span }
+    }
+
+    /// The test arcs in its condition, and the parts of the condition that are no arcs.
+    pub fn tests(&self, places: &Items<VariableId, Place>) -> (Vec<TestArc>, Vec<&Expr>) {
+        let (mut arcs, mut others) = (Vec::new(), Vec::new());
+        for part in self.condition.conjuncts() {
+            match TestArc::of(part, |id| places[id].fluid) {
+                Some(arc) => arcs.push(arc),
+                None => others.push(part),
+            }
+        }
+        (arcs, others)
+    }
+
+    pub fn resets(&self) -> &[VariableId] {
+        match &self.firing {
+            Firing::Continuous(_) => &[],
+            Firing::Discrete { resets, .. } => resets,
+        }
+    }
+
+    fn lower(self, mode: ModeId) -> ir::Transition {
+        let kind = match self.firing {
+            Firing::Continuous(speed) => Kind::Flow(speed),
+            Firing::Discrete { trigger, weight, priority, resets } => {
+                let emptied = |variable| Assignment { variable, value: Expr::ZERO };
+                let assignments = resets.into_iter().map(emptied).collect();
+                Jump { weight, priority, assignments, ..Jump::new(trigger, mode) }.into()
+            }
+        };
+        let Self { name, inputs, outputs, condition: guard, span, .. } = self;
+        ir::Transition { name, mode, guard, inputs, outputs, kind, span }
+    }
+}
+
+impl Net {
+    /// One component with one mode: markings are never enumerated.
+    pub fn lower(self) -> Automaton {
+        let mut model = self.common;
+        let (_, mode) = model.add_component(COMPONENT, MODE, Span::default());
+        model.variables = self.places.into_iter().map(Place::lower).collect();
+        model.transitions = self.transitions.into_iter().map(|it| it.lower(mode)).collect();
+        model
+    }
+}

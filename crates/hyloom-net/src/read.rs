@@ -1,0 +1,150 @@
+//! The `.ghpn` and `.fohpn` notations, which are read alike.
+
+use hyloom_ir::{
+    Automaton, DefinitionId, Diagnostic, Expr, Id, Kind, Span, Speed, Transition, TransitionId,
+    VariableId,
+};
+use hyloom_syntax::{
+    Builder, Context, Document, Item, Notation, Parsed, Parser, Path, SelectionStatement, Symbol,
+    Term, TransitionStatement, expand,
+};
+use rustc_hash::FxHashSet;
+
+use crate::net::{COMPONENT, MODE};
+use crate::{Place, TestArc, TestKind};
+
+enum Statement {
+    Places(Vec<PlaceSyntax>),
+    Transition(Box<TransitionStatement>),
+    Selection(SelectionStatement),
+}
+
+struct PlaceSyntax {
+    name: Path,
+    fluid: bool,
+    initial: Option<Term>,
+    capacity: Option<Term>,
+    hidden: bool,
+    span: Span,
+}
+
+impl Notation for Statement {
+    const KEYWORDS: &[(&str, &str)] = &{
+        let [stochastic, immediate, delayed, scheduled, continuous] = TransitionStatement::FORMS;
+        let [constraint, policy, choose, relax] = SelectionStatement::FORMS;
+        let (place, fluid) =
+            (("place", "place on = 1, off = 0"), ("fluid", "fluid tank = 20 capacity 100"));
+        [
+            place, fluid, stochastic, immediate, delayed, scheduled, continuous, constraint,
+            policy, choose, relax,
+        ]
+    };
+
+    fn parse(keyword: &str, parser: &mut Parser) -> Parsed<Self> {
+        if matches!(keyword, "place" | "fluid") {
+            parser.separated(",", |parser| place(parser, keyword == "fluid")).map(Self::Places)
+        } else if SelectionStatement::FORMS.iter().any(|form| form.0 == keyword) {
+            SelectionStatement::parse(keyword, parser).map(Self::Selection)
+        } else {
+            TransitionStatement::parse(keyword, parser).map(|it| Self::Transition(Box::new(it)))
+        }
+    }
+}
+
+fn place(parser: &mut Parser, fluid: bool) -> Parsed<PlaceSyntax> {
+    let name = parser.path()?;
+    let (initial, capacity) = (parser.term_after("=")?, parser.term_after("capacity")?);
+    let hidden = parser.eat("hidden");
+    Ok(PlaceSyntax { span: parser.since(name.span), name, fluid, initial, capacity, hidden })
+}
+
+/// Reads a net in either notation: a [`hyloom_syntax::Reader`].
+pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnostic>> {
+    let document = Document::<Statement>::parse(context, source);
+    let (mut builder, expansion) = expand(&document, context);
+    let (_, mode) = builder.automaton.add_component(COMPONENT, MODE, Span::default());
+    let (mut places, mut transitions, mut selection) = (Vec::new(), Vec::new(), Vec::new());
+    for &Item { statement, scope, span, .. } in &expansion.items {
+        match statement {
+            Statement::Places(list) => {
+                for place in list {
+                    let symbol = Symbol::variable(VariableId::from_index(places.len()));
+                    let name = builder.declare(scope, &place.name, symbol);
+                    places.extend(name.map(|name| (name, scope, place)));
+                }
+            }
+            Statement::Transition(transition) => {
+                let symbol = Symbol::Transition(TransitionId::from_index(transitions.len()));
+                let name = builder.declare(scope, &transition.name, symbol);
+                transitions.extend(name.map(|name| ((name, mode, span), scope, transition)));
+            }
+            Statement::Selection(statement) => selection.push((statement, scope, span)),
+        }
+    }
+    expansion.lower_common(&mut builder);
+    for (name, scope, &PlaceSyntax { fluid, hidden, span, ref initial, ref capacity, .. }) in places
+    {
+        let initial = initial.as_ref().map_or(Expr::ZERO, |term| builder.expr(scope, term));
+        let capacity = capacity.as_ref().map(|term| builder.expr(scope, term));
+        let place = Place { name, fluid, initial, capacity, hidden, span };
+        builder.automaton.variables.push(place.lower());
+    }
+    let lowered = transitions
+        .into_iter()
+        .map(|(head, scope, it)| it.lower(&mut builder, scope, head, "place"));
+    builder.automaton.transitions = lowered.collect();
+    SelectionStatement::lower_all(&mut builder, selection);
+    check_conditions(&mut builder);
+    builder.finish_thoroughly()
+}
+
+/// The rules that a net has beyond those of the automaton.
+fn check_conditions(builder: &mut Builder) {
+    let model = &builder.automaton;
+    let mut clean = FxHashSet::default();
+    let errors: Vec<Diagnostic> = (model.transitions.iter())
+        .filter_map(|it| {
+            equal_arc_on_fluid(model, it)
+                .or_else(|| fluid_in_speed_condition(model, it, &mut clean))
+        })
+        .collect();
+    errors.into_iter().for_each(|error| _ = builder.report(error));
+}
+
+fn equal_arc_on_fluid(model: &Automaton, transition: &Transition) -> Option<Diagnostic> {
+    let is_fluid = |id: VariableId| !model.variables[id].whole;
+    let mut arcs =
+        transition.guard.conjuncts().into_iter().filter_map(|it| TestArc::of(it, is_fluid));
+    let arc = arcs.find(|arc| arc.kind == TestKind::Equal && is_fluid(arc.place))?;
+    let (name, place) = (&transition.name, &model.variables[arc.place].name);
+    let error = Diagnostic::error(
+        transition.span,
+        format!("`{name}` has an equal arc from the fluid `{place}`"),
+    );
+    Some(error.with_hint(format!(
+        "a level passes through a value: test `{place} >= ...` or `{place} <= ...`"
+    )))
+}
+
+fn fluid_in_speed_condition(
+    model: &Automaton,
+    transition: &Transition,
+    clean: &mut FxHashSet<DefinitionId>,
+) -> Option<Diagnostic> {
+    let Kind::Flow(Speed::Range(..)) = transition.kind else { return None };
+    let mut unread = vec![&transition.guard];
+    let mut fluid = None;
+    while let Some(expr) = unread.pop().filter(|_| fluid.is_none()) {
+        expr.walk(&mut |node| match *node {
+            Expr::Variable(id) if !model.variables[id].whole => fluid = Some(id),
+            Expr::Definition(id) if clean.insert(id) => unread.push(&model.definitions[id].value),
+            _ => {}
+        });
+    }
+    let (name, place) = (&transition.name, &model.variables[fluid?].name);
+    clean.clear();
+    let message =
+        format!("the condition of `{name}`, which has a speed, reads the fluid `{place}`");
+    let hint = "let an immediate transition watch the level and mark a discrete place";
+    Some(Diagnostic::error(transition.span, message).with_hint(hint))
+}
