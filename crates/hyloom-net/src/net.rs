@@ -5,10 +5,7 @@ use hyloom_ir::{
     Arc, Assignment, Automaton, Comparison, Expr, Items, Jump, Kind, ModeId, Span, Speed,
     TransitionId, Trigger, VariableId,
 };
-
-/// The names of the one component and the one mode that a net lowers to.
-pub(crate) const COMPONENT: &str = "net";
-pub(crate) const MODE: &str = "running";
+use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
 
 /// Places and transitions keep their ids when the net is lowered, so an expression names a place
 /// as [`Expr::Variable`], and the lowered and validated net can say what any expression is worth.
@@ -181,7 +178,7 @@ impl Net {
     /// One component with one mode: markings are never enumerated.
     pub fn lower(self) -> Automaton {
         let mut model = self.common;
-        let (_, mode) = model.add_component(COMPONENT, MODE, Span::default());
+        let (_, mode) = model.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
         model.variables = self.places.into_iter().map(Place::lower).collect();
         model.transitions = self.transitions.into_iter().map(|it| it.lower(mode)).collect();
         model

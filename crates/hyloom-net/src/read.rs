@@ -4,13 +4,13 @@ use hyloom_ir::{
     Automaton, DefinitionId, Diagnostic, Expr, Id, Kind, Span, Speed, Transition, TransitionId,
     VariableId,
 };
+use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
 use hyloom_syntax::{
     Builder, Context, Document, Item, Notation, Parsed, Parser, Path, SelectionStatement, Symbol,
     Term, TransitionStatement, expand,
 };
 use rustc_hash::FxHashSet;
 
-use crate::net::{COMPONENT, MODE};
 use crate::{Place, TestArc, TestKind};
 
 enum Statement {
@@ -62,7 +62,8 @@ fn place(parser: &mut Parser, fluid: bool) -> Parsed<PlaceSyntax> {
 pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnostic>> {
     let document = Document::<Statement>::parse(context, source);
     let (mut builder, expansion) = expand(&document, context);
-    let (_, mode) = builder.automaton.add_component(COMPONENT, MODE, Span::default());
+    let (_, mode) =
+        builder.automaton.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
     let (mut places, mut transitions, mut selection) = (Vec::new(), Vec::new(), Vec::new());
     for &Item { statement, scope, span, .. } in &expansion.items {
         match statement {

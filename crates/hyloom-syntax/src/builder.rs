@@ -110,6 +110,7 @@ pub(crate) enum Holds<'a> {
     Nothing,
     Counter(&'a str, f64),
     Local(Box<(String, Symbol)>),
+    Locals(Rc<FxHashMap<String, Symbol>>),
     Instance(Box<Instance<'a>>),
 }
 
@@ -243,9 +244,9 @@ impl<'a> Builder<'a> {
         self.open(scope, scope, Holds::Local(Box::new((name.to_owned(), symbol))))
     }
 
-    /// A scope inside `scope` whose declarations get this whole prefix.
-    pub fn enclose(&mut self, scope: Scope, prefix: String) -> Scope {
-        self.open(scope, scope, Holds::Instance(Box::new(Instance { prefix, arguments: vec![] })))
+    /// Lets the scope of a block see these names before any others.
+    pub(crate) fn set_locals(&mut self, block: Scope, locals: Rc<FxHashMap<String, Symbol>>) {
+        self.frames[block.0 as usize].holds = Holds::Locals(locals);
     }
 
     /// The use of a module that `scope` is in, or else [`Scope::FILE`].
@@ -437,6 +438,11 @@ impl<'a> Builder<'a> {
                 {
                     return Some(Found::Symbol(local.1.clone()));
                 }
+                Holds::Locals(locals) if spaces.contains(&Space::Value) => {
+                    if let Some(symbol) = locals.get(&[head, rest].concat()) {
+                        return Some(Found::Symbol(symbol.clone()));
+                    }
+                }
                 Holds::Instance(instance) => {
                     let name = [&instance.prefix, head, rest].concat();
                     if let Some(symbol) = spaces.iter().find_map(|&space| self.get(space, &name)) {
@@ -545,6 +551,7 @@ impl<'a> Builder<'a> {
                 Holds::Nothing => {}
                 Holds::Counter(name, _) => names.push(*name),
                 Holds::Local(local) => names.push(&local.0),
+                Holds::Locals(locals) => names.extend(locals.keys().map(String::as_str)),
                 Holds::Instance(instance) => names.extend(instance.arguments.iter().map(|it| it.0)),
             }
         }

@@ -57,11 +57,14 @@ mod lexer;
 pub mod limits;
 mod lower;
 mod parser;
+mod print;
 mod render;
 mod selection;
+mod simplify;
 mod statement;
 mod structural;
 mod table;
+pub mod tdha;
 mod term;
 mod transition;
 
@@ -72,8 +75,12 @@ pub use document::Document;
 pub use expand::{Expansion, Item, expand};
 pub use flag::{Vocabulary, split_list};
 pub use parser::{Name, Parsed, Parser, Reported};
+pub use print::{
+    Identifiers, Names, Printer, declarations, format_number, paragraphs, spell, wrapped,
+};
 pub use render::{Colors, render};
 pub use selection::SelectionStatement;
+pub use simplify::{freeze_structural, simplify, simplify_all};
 pub use statement::{Binding, Block, Notation};
 pub use term::{Path, Step, Term, TermKind};
 pub use transition::TransitionStatement;

@@ -70,6 +70,15 @@ impl Builder<'_> {
             let at = self.whole(scope, index, "this index")?;
             return self.element(array, at as f64, index);
         }
+        self.named_variable(scope, path, noun)
+    }
+
+    pub(crate) fn named_variable(
+        &mut self,
+        scope: Scope,
+        path: &Path,
+        noun: &str,
+    ) -> Parsed<VariableId> {
         match self.resolve(scope, path, IN_MODEL)? {
             Symbol::Value(Expr::Variable(id)) => Ok(id),
             other => Err(self.wrong_kind(path, &other, noun)),

@@ -105,7 +105,9 @@ impl Parser<'_> {
     /// The name of a parameter or a counter, which expressions must be able to say.
     fn own_name(&mut self) -> Parsed<Name> {
         let name = self.name()?;
-        name.reserved().map(|error| self.report(error));
+        if let Some(error) = name.reserved() {
+            self.report(error);
+        }
         Ok(name)
     }
 

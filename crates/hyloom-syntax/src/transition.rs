@@ -118,8 +118,7 @@ impl TransitionStatement {
         };
         parser.advance();
         if keyword != "when" && self.get(keyword).is_some() {
-            let error = Diagnostic::error(span, format!("`{keyword}` is given twice"));
-            return Err(parser.report(error.with_hint("keep one of them")));
+            return Err(parser.repeated(keyword, span));
         }
         match keyword {
             "resume" => self.resume = true,
@@ -219,6 +218,13 @@ impl TransitionStatement {
             }
             _ => return None,
         })
+    }
+}
+
+impl Parser<'_> {
+    pub(crate) fn repeated(&mut self, clause: &str, span: Span) -> crate::Reported {
+        let error = Diagnostic::error(span, format!("`{clause}` is given twice"));
+        self.report(error.with_hint("keep one of them"))
     }
 }
 

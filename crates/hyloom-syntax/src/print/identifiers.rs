@@ -1,0 +1,101 @@
+//! Names that a target can say.
+
+use hyloom_ir::{Diagnostic, FreshNames, Span};
+
+/// Hands out the names of one space in a format that has plain identifiers: ASCII letters, digits
+/// and `_`, with no digit first.
+pub struct Identifiers {
+    target: &'static str,
+    taken: FreshNames,
+    /// The names that are fit as they are, and not yet handed out.
+    reserved: rustc_hash::FxHashSet<String>,
+    notes: Vec<Diagnostic>,
+}
+
+impl Identifiers {
+    /// `names` are all that will be asked for, so that none that is fit loses its spelling to a
+    /// renamed one. `target` is the format as a note calls it.
+    pub fn new<'a>(
+        target: &'static str,
+        keywords: &[&str],
+        names: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        let fit = |name: &&str| identifier(name) == *name && !keywords.contains(name);
+        let reserved: rustc_hash::FxHashSet<String> =
+            names.into_iter().filter(fit).map(String::from).collect();
+        let taken = reserved.iter().map(String::as_str).chain(keywords.iter().copied()).collect();
+        Self { target, taken, reserved, notes: Vec::new() }
+    }
+
+    /// The identifier for one of the model's names. A renaming is noted.
+    pub fn take(&mut self, name: &str, span: Span) -> String {
+        if let Some(kept) = self.reserved.take(name) {
+            return kept;
+        }
+        let given = self.fresh(name);
+        if given != name {
+            self.notes.push(renaming(name, &given, self.target, span));
+        }
+        given
+    }
+
+    /// An identifier for something that the writer adds, with no note.
+    pub fn fresh(&mut self, wanted: &str) -> String {
+        self.taken.take(&identifier(wanted))
+    }
+
+    pub fn into_notes(self) -> Vec<Diagnostic> {
+        self.notes
+    }
+}
+
+pub(crate) fn renaming(old: &str, new: &str, target: &str, span: Span) -> Diagnostic {
+    Diagnostic::note(span, format!("`{old}` is renamed `{new}` in {target}"))
+}
+
+/// `stage[2].up` is `stage_2_up`, and `α` is `alpha`.
+fn identifier(name: &str) -> String {
+    const GREEK: [&str; 25] = [
+        "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa",
+        "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon",
+        "phi", "chi", "psi", "omega",
+    ];
+    let (mut plain, mut gap) = (String::new(), false);
+    for c in name.chars() {
+        let mut buffer = [0; 4];
+        let spelling = match c {
+            '_' | '0'..='9' | 'a'..='z' | 'A'..='Z' => &*c.encode_utf8(&mut buffer),
+            'α'..='ω' => GREEK[c as usize - 'α' as usize],
+            'ä' | 'à' | 'á' | 'â' | 'ã' | 'å' => "a",
+            'ë' | 'è' | 'é' | 'ê' => "e",
+            'ï' | 'ì' | 'í' | 'î' => "i",
+            'ö' | 'ò' | 'ó' | 'ô' | 'õ' | 'ø' => "o",
+            'ü' | 'ù' | 'ú' | 'û' => "u",
+            'ß' => "ss",
+            _ => "",
+        };
+        if gap && !spelling.is_empty() && !plain.is_empty() {
+            plain.push('_');
+        }
+        gap = spelling.is_empty();
+        plain.push_str(spelling);
+    }
+    if !plain.starts_with(|c: char| !c.is_ascii_digit()) {
+        plain.insert(0, 'n');
+    }
+    plain
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fit_names_keep_their_spelling_and_the_others_are_reported() {
+        let names = ["x[1]", "x_1", "time", "α", "2nd", "速度"];
+        let mut identifiers = Identifiers::new("SBML", &["time"], names);
+        let given = names.map(|name| identifiers.take(name, Span::default()));
+        assert_eq!(given, ["x_1_2", "x_1", "time_2", "alpha", "n2nd", "n"]);
+        assert_eq!(identifiers.into_notes().len(), 5);
+    }
+}

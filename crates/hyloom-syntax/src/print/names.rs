@@ -1,0 +1,175 @@
+//! The spelling of a model's names in the notations.
+
+use hyloom_ir::{
+    ArrayId, Automaton, ComponentId, ConstantId, DefinitionId, Diagnostic, FreshNames, Id, Items,
+    MeasureId, ModeId, QueueId, Span, TableId, TransitionId, VariableId,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::identifiers::renaming;
+use crate::lexer::{continues_word, starts_word};
+use crate::limits::NAME_BYTES;
+use crate::term::RESERVED;
+
+/// Each item's name, ready to be written. A writer may put in others.
+pub struct Names {
+    pub constants: Items<ConstantId, String>,
+    pub tables: Items<TableId, String>,
+    pub variables: Items<VariableId, String>,
+    pub arrays: Items<ArrayId, String>,
+    pub queues: Items<QueueId, String>,
+    pub definitions: Items<DefinitionId, String>,
+    pub components: Items<ComponentId, String>,
+    pub modes: Items<ModeId, String>,
+    pub transitions: Items<TransitionId, String>,
+    pub measures: Items<MeasureId, String>,
+}
+
+/// A name as it is if it reads as a path such as `stage[2].up`, and else in backticks.
+pub fn spell(name: &str, keywords: &[&str]) -> String {
+    let head = &name[..name.find(['.', '[']).unwrap_or(name.len())];
+    let is_keyword = RESERVED.contains(&head) || head == "until" || keywords.contains(&head);
+    if is_word(head) && !is_keyword && are_steps(&name[head.len()..]) {
+        name.into()
+    } else {
+        quoted(name)
+    }
+}
+
+fn quoted(name: &str) -> String {
+    format!("`{}`", name.replace('`', "``"))
+}
+
+fn is_word(text: &str) -> bool {
+    text.starts_with(starts_word) && text.chars().all(continues_word)
+}
+
+fn are_steps(mut rest: &str) -> bool {
+    let is_index = |text: &str| text.parse::<i32>().is_ok_and(|index| index.to_string() == text);
+    while !rest.is_empty() {
+        let end = rest
+            .bytes()
+            .skip(1)
+            .position(|it| it == b'.' || it == b'[')
+            .map_or(rest.len(), |at| at + 1);
+        let sound = match rest[..end].strip_prefix('.') {
+            Some(field) => {
+                (is_word(field) && !RESERVED.contains(&field))
+                    || (is_index(field) && !field.starts_with('-'))
+            }
+            None => rest[1..end].strip_suffix(']').is_some_and(is_index),
+        };
+        if !sound {
+            return false;
+        }
+        rest = &rest[end..];
+    }
+    true
+}
+
+/// Spells names, and renames the few that not even backticks can say.
+struct Speller<'a> {
+    keywords: &'a [&'a str],
+    taken: FreshNames,
+    notes: &'a mut Vec<Diagnostic>,
+}
+
+impl Speller<'_> {
+    fn spell(&mut self, name: &str, span: Span, clashes: bool) -> String {
+        let breaks = |c: char| c.is_control();
+        if !clashes && !name.is_empty() && name.len() <= NAME_BYTES && !name.contains(breaks) {
+            return spell(name, self.keywords);
+        }
+        let short = name[..name.floor_char_boundary(NAME_BYTES / 2)].replace(breaks, " ");
+        let given = self.taken.take(if short.is_empty() { "unnamed" } else { &short });
+        self.notes.push(renaming(name, &given, "the written file", span));
+        spell(&given, self.keywords)
+    }
+}
+
+impl Names {
+    pub(crate) fn new(model: &Automaton, keywords: &[&str], notes: &mut Vec<Diagnostic>) -> Self {
+        let mut speller = Speller { keywords, taken: all_names(model).collect(), notes };
+        let has_locals = model.components.iter().any(|it| it.template.is_some());
+        let shared: FxHashSet<&str> = shared_names(model).filter(|_| has_locals).collect();
+        let hides =
+            |name: &str, owner: Option<ComponentId>| owner.is_some() && shared.contains(name);
+        let is_function = |name: &str| crate::lower::functions().any(|it| it == name);
+        let mut modes = FxHashSet::default();
+        let mut names = Self {
+            constants: model.constants.map(|it| speller.spell(&it.name, it.span, false)),
+            tables: model.tables.map(|it| speller.spell(&it.name, it.span, is_function(&it.name))),
+            variables: model
+                .variables
+                .map(|it| speller.spell(&it.name, it.span, hides(&it.name, it.owner))),
+            arrays: model.arrays.map(|it| {
+                speller.spell(&it.name, it.span, hides(&it.name, array_owner(model, it)))
+            }),
+            queues: model
+                .queues
+                .map(|it| speller.spell(&it.name, it.span, hides(&it.name, it.owner))),
+            definitions: model.definitions.map(|it| speller.spell(&it.name, it.span, false)),
+            components: model.components.map(|it| speller.spell(&it.name, it.span, false)),
+            modes: model.modes.map(|it| {
+                let full = format!("{}.{}", model.components[it.component].name, it.name);
+                speller.spell(&it.name, it.span, !modes.insert(full))
+            }),
+            transitions: model.transitions.map(|it| speller.spell(&it.name, it.span, false)),
+            measures: model.measures.map(|it| speller.spell(&it.name, it.span, false)),
+        };
+        names.quote_false_elements(model);
+        names
+    }
+
+    /// `a[1]` reads as an element if there is an array or a queue `a`, so any other item of that
+    /// name needs backticks.
+    fn quote_false_elements(&mut self, model: &Automaton) {
+        let mut lists: FxHashMap<&str, Vec<&[VariableId]>> = FxHashMap::default();
+        model.arrays.iter().for_each(|it| lists.entry(&it.name).or_default().push(&it.elements));
+        model.queues.iter().for_each(|it| lists.entry(&it.name).or_default().push(&[]));
+        let check = |name: &mut String, id: Option<VariableId>| {
+            let Some((stem, index)) = name.strip_suffix(']').and_then(|it| it.rsplit_once('['))
+            else {
+                return;
+            };
+            let at = index.parse::<usize>().unwrap_or(usize::MAX);
+            let is_element = |list: &&[VariableId]| id.is_some() && list.get(at).copied() == id;
+            if lists.get(stem).is_some_and(|lists| !lists.iter().all(is_element)) {
+                *name = quoted(name);
+            }
+        };
+        for (at, name) in self.variables.iter_mut().enumerate() {
+            check(name, Some(VariableId::from_index(at)));
+        }
+        self.constants
+            .iter_mut()
+            .chain(self.definitions.iter_mut())
+            .for_each(|name| check(name, None));
+    }
+}
+
+pub(crate) fn array_owner(model: &Automaton, array: &hyloom_ir::Array) -> Option<ComponentId> {
+    model.variables[*array.elements.first()?].owner
+}
+
+pub(super) fn shared_names(model: &Automaton) -> impl Iterator<Item = &str> {
+    (model.constants.iter().map(|it| &it.name))
+        .chain(model.tables.iter().map(|it| &it.name))
+        .chain(model.definitions.iter().map(|it| &it.name))
+        .chain(model.variables.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
+        .chain(model.queues.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
+        .chain(model.arrays.iter().filter(|it| array_owner(model, it).is_none()).map(|it| &it.name))
+        .map(String::as_str)
+}
+
+pub(super) fn all_names(model: &Automaton) -> impl Iterator<Item = &str> {
+    (model.variables.iter().map(|it| &it.name))
+        .chain(model.queues.iter().map(|it| &it.name))
+        .chain(model.arrays.iter().map(|it| &it.name))
+        .chain(model.components.iter().map(|it| &it.name))
+        .chain(model.modes.iter().map(|it| &it.name))
+        .chain(model.transitions.iter().map(|it| &it.name))
+        .chain(model.measures.iter().map(|it| &it.name))
+        .map(String::as_str)
+        .chain(shared_names(model))
+}
