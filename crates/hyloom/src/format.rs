@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use hyloom_formats::{Format as Foreign, sbml, spaceex};
 use hyloom_ir::{Sources, json};
-use hyloom_syntax::{Reader, Writer, Written};
+use hyloom_syntax::{Reader, Writer, Written, tdha};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Problem;
@@ -71,11 +71,11 @@ impl Format {
             Row { name, extensions, reader, writer }
         };
         match self {
-            Self::Ghpn => row("ghpn", &["ghpn"], None, None),
-            Self::Fohpn => row("fohpn", &["fohpn"], None, None),
+            Self::Ghpn => row("ghpn", &["ghpn"], Some(hyloom_net::read), None),
+            Self::Fohpn => row("fohpn", &["fohpn"], Some(hyloom_net::read), None),
             Self::Sccp => row("sccp", &["sccp"], Some(hyloom_sccp::read), None),
             Self::Hyflow => row("hyflow", &["hyflow"], None, None),
-            Self::Tdha => row("tdha", &["tdha"], None, None),
+            Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),
             Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), None),
             Self::Andl => row("andl", &["andl"], None, None),
