@@ -66,8 +66,8 @@ impl<'a> Reader<'a> {
                 |pending: Parsed<Pending<'a>>| declared.extend(pending.map(|it| (scope, it)));
             self.check_block(item, place);
             match item.statement {
-                Declaration::Variables { list, hidden } => {
-                    list.iter().for_each(|it| keep(self.variable(scope, it, *hidden, &families)));
+                Declaration::Variables(list) => {
+                    list.iter().for_each(|it| keep(self.variable(scope, it, &families)));
                 }
                 Declaration::Queues(list) => {
                     for queue in list {
@@ -122,7 +122,7 @@ impl<'a> Reader<'a> {
     ) -> FxHashMap<String, usize> {
         let mut counts = FxHashMap::default();
         for item in &expansion.items {
-            let Declaration::Variables { list, .. } = item.statement else { continue };
+            let Declaration::Variables(list) = item.statement else { continue };
             let in_loop = item.scope != self.builder.instance(item.scope);
             for (stem, index) in list.iter().filter_map(|it| it.name.split_index()) {
                 let weight = if in_loop && self.reads_counter(item.scope, index) { 2 } else { 1 };
@@ -145,14 +145,13 @@ impl<'a> Reader<'a> {
         &mut self,
         scope: Scope,
         syntax: &'a syntax::Variable,
-        hidden: bool,
         families: &FxHashMap<String, usize>,
     ) -> Parsed<Pending<'a>> {
         let place = self.place(scope);
         let array = syntax.name.split_index().filter(|(stem, _)| {
             self.builder.full_name(scope, stem).is_ok_and(|stem| families.get(&stem) == Some(&1))
         });
-        let hidden = hidden || place.component != 0;
+        let hidden = syntax.hidden || place.component != 0;
         let pattern = |name| Variable { hidden, ..Variable::new(name, Expr::ZERO, syntax.span) };
         let ids = match array {
             Some((stem, size)) => {
@@ -333,6 +332,7 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn set_domain(&mut self, scope: Scope, id: VariableId, syntax: &syntax::Variable) {
+        self.model().variables[id].whole |= syntax.whole;
         let Some((low, high)) = &syntax.domain else { return };
         let [lower, upper] =
             [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].map(|(term, open)| {

@@ -67,10 +67,8 @@ impl Resolver<'_, '_> {
             template.parameters = parameters;
         }
         let leads = |it: &&Statement| {
-            matches!(
-                it.kind,
-                StatementKind::Variables(_) | StatementKind::Queues(_) | StatementKind::Outputs(_)
-            )
+            use StatementKind::{Outputs, Queues, Setup, Variables};
+            matches!(it.kind, Variables(_) | Queues(_) | Outputs(_) | Setup(_))
         };
         let (leading, rest) = syntax.body.split_at(syntax.body.iter().take_while(leads).count());
         let mut setup = Vec::new();
@@ -154,6 +152,7 @@ impl Resolver<'_, '_> {
             }
             Kind::Queues(list) => list.iter().try_for_each(|it| self.queue(it, steps))?,
             Kind::Outputs(list) => list.iter().for_each(|it| self.output(it, steps)),
+            Kind::Setup(body) => steps.extend(self.setup(body, leading, span)?),
             Kind::Send(port, value) => self.send(port, value.as_ref(), span, steps)?,
             Kind::Wait(ways) => self.wait(ways, span, steps),
             Kind::Stop(None) => steps.push(Step::Stop(span)),
@@ -175,6 +174,24 @@ impl Resolver<'_, '_> {
             kind => steps.push(Step::Do(Action::new(self.action(kind, span)?, span))),
         }
         Ok(())
+    }
+
+    fn setup(&mut self, body: &[Statement], leading: bool, span: Span) -> Parsed<Vec<Step>> {
+        use StatementKind::{Send, Start, Stop, Wait};
+        let mut error = (!leading).then(|| {
+            Diagnostic::error(span, "`setup` belongs among a process's leading lines")
+                .with_hint("move it up, after the `var` lines")
+        });
+        syntax::walk(body, &mut |statement| {
+            if matches!(statement.kind, Wait(_) | Send(..) | Start(_) | Stop(_)) {
+                let message = "`setup` cannot wait, send, start or stop";
+                error = Some(
+                    Diagnostic::error(statement.span, message).with_hint("move this after it"),
+                );
+            }
+        });
+        error.map_or(Ok(()), |error| Err(self.reader.builder.report(error)))?;
+        Ok(self.block(body))
     }
 
     /// A statement that is one of the IR's actions.
@@ -427,7 +444,18 @@ impl Resolver<'_, '_> {
             .as_ref()
             .and_then(|it| Some((self.reader.builder.full_name(self.scope, it).ok()?, it.span)));
         let (guard, priority) = (guard.unwrap_or(Expr::TRUE), priority.unwrap_or(Expr::ZERO));
-        Way { label, delay, guard, tier, priority, weight, body: self.block(&syntax.body), span }
+        let is_placed = syntax.tier.is_some() || weight.is_some();
+        Way {
+            label,
+            delay,
+            guard,
+            tier,
+            priority,
+            weight,
+            is_placed,
+            body: self.block(&syntax.body),
+            span,
+        }
     }
 
     fn tier(&mut self, term: &Term) -> Parsed<i32> {

@@ -52,6 +52,8 @@ pub struct Way {
     pub priority: Expr,
     /// With one, its ties are drawn and not ranked.
     pub weight: Option<Expr>,
+    /// Whether the author placed it in the order of execution, as a net's jump is.
+    pub is_placed: bool,
     pub body: Vec<Step>,
     pub span: Span,
 }
@@ -59,8 +61,18 @@ pub struct Way {
 impl Way {
     /// One that is ready at once, by rank.
     pub fn ranked(tier: i32, span: Span) -> Self {
-        let (label, delay, weight, body) = Default::default();
-        Self { label, delay, guard: Expr::TRUE, tier, priority: Expr::ZERO, weight, body, span }
+        let (label, delay, weight, is_placed, body) = Default::default();
+        Self {
+            label,
+            delay,
+            guard: Expr::TRUE,
+            tier,
+            priority: Expr::ZERO,
+            weight,
+            is_placed,
+            body,
+            span,
+        }
     }
 }
 

@@ -210,10 +210,7 @@ impl<'s> Splitter<'_, '_, 's> {
                 || is_local(model, node)
                 || matches!(node, Expr::Time | Expr::Draw(..)))
         };
-        let due = self.reader.components[self.reader.processes[self.process].place.component].tier;
-        // One that is placed in the order by hand, as a net's jump is, takes no turn.
-        let is_placed = way.weight.is_some() || !(due - 1..=due).contains(&way.tier);
-        is_placed
+        way.is_placed
             || way.delay.as_ref().is_none_or(|delay| way.guard.is_one() && !delay.any(is_shared))
     }
 

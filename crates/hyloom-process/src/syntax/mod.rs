@@ -8,7 +8,7 @@ use hyloom_syntax::{Binding, Block, Name, Notation, Parsed, Parser, Path, Term};
 pub use statement::{Statement, StatementKind, Way, walk};
 
 pub enum Declaration {
-    Variables { list: Vec<Variable>, hidden: bool },
+    Variables(Vec<Variable>),
     Queues(Vec<Queue>),
     Flow { variable: Path, rate: Term },
     Inputs { names: Vec<Path>, event: bool },
@@ -20,11 +20,13 @@ pub enum Declaration {
     When { condition: Term, body: Block<Declaration> },
 }
 
-/// `x = 0`, `x = 0 in 0..inf`, `fork[5] = 1` or `fork[2] = [1, 0]`.
+/// `x = 0`, `x = 0 in 0..inf whole hidden`, `fork[5] = 1` or `fork[2] = [1, 0]`.
 pub struct Variable {
     pub name: Path,
     pub initial: Initial,
     pub domain: Option<(Term, Term)>,
+    pub whole: bool,
+    pub hidden: bool,
     pub span: Span,
 }
 
@@ -53,7 +55,6 @@ pub struct Call {
 impl Notation for Declaration {
     const KEYWORDS: &[(&str, &str)] = &[
         ("var", "var x = 0, fork[5] = 1"),
-        ("hidden", "hidden var x = 0"),
         ("queue", "queue seats = [0, 1, 2]"),
         ("flow", "flow x' = -k * x"),
         ("input", "input signal, or: input event arrive"),
@@ -66,13 +67,7 @@ impl Notation for Declaration {
 
     fn parse(keyword: &str, parser: &mut Parser) -> Parsed<Self> {
         Ok(match keyword {
-            "var" | "hidden" => {
-                let hidden = keyword == "hidden";
-                if hidden {
-                    parser.expect("var")?;
-                }
-                Self::Variables { list: parser.separated(",", variable)?, hidden }
-            }
+            "var" => Self::Variables(parser.separated(",", variable)?),
             "queue" => Self::Queues(parser.separated(",", queue)?),
             "flow" => {
                 let variable = parser.path()?;
@@ -123,7 +118,8 @@ fn variable(parser: &mut Parser) -> Parsed<Variable> {
         false => Initial::All(parser.term()?),
     };
     let domain = if parser.eat("in") { Some(parser.range()?) } else { None };
-    Ok(Variable { span: parser.since(name.span), name, initial, domain })
+    let (whole, hidden) = (parser.eat("whole"), parser.eat("hidden"));
+    Ok(Variable { span: parser.since(name.span), name, initial, domain, whole, hidden })
 }
 
 fn queue(parser: &mut Parser) -> Parsed<Queue> {

@@ -14,6 +14,8 @@ pub enum StatementKind {
     Variables(Vec<Variable>),
     Queues(Vec<Queue>),
     Outputs(Vec<Binding>),
+    /// Statements that run as the process is started.
+    Setup(Vec<Statement>),
     Assign(Vec<(Path, Term)>),
     Push(Path, Term),
     Remove(Path, Term),
@@ -50,10 +52,11 @@ pub struct Way {
 
 const WAIT_FORM: &str = "wait 2, or: wait until x > 0, or: wait 2 or until x > 0";
 
-const FORMS: [(&str, &str); 19] = [
+const FORMS: [(&str, &str); 20] = [
     ("var", "var x = 0"),
     ("queue", "queue seen = []"),
     ("output", "output level = start + rate * elapsed"),
+    ("setup", "setup { ... }"),
     ("wait", WAIT_FORM),
     ("select", "select { wait 2 { ... }; wait until x > 0 { ... } }"),
     ("send", "send port(value)"),
@@ -116,6 +119,7 @@ fn keyed(keyword: &str, start: Span, parser: &mut Parser) -> Parsed<StatementKin
         "var" => Kind::Variables(parser.separated(",", variable)?),
         "queue" => Kind::Queues(parser.separated(",", queue)?),
         "output" => Kind::Outputs(parser.separated(",", Parser::binding)?),
+        "setup" => Kind::Setup(block(parser)?),
         "wait" => Kind::Wait(wait(None, start, parser)?),
         "select" => Kind::Wait(select(parser)?),
         "send" => send(parser)?,
@@ -259,6 +263,7 @@ pub fn walk<'a>(statements: &'a [Statement], visit: &mut dyn FnMut(&'a Statement
             }
             StatementKind::While(_, body)
             | StatementKind::Repeat(_, body)
+            | StatementKind::Setup(body)
             | StatementKind::Loop(body)
             | StatementKind::For(_, _, body) => walk(body, visit),
             StatementKind::Wait(ways) => ways.iter().for_each(|way| walk(&way.body, visit)),
