@@ -1,0 +1,44 @@
+//! Tests that are data: each model under `tests/cases`, and each page of the manual.
+
+mod cases;
+#[path = "../command.rs"]
+mod command;
+mod pages;
+
+use std::path::{Path, PathBuf};
+
+use libtest_mimic::{Arguments, Trial};
+
+/// The extensions of our notations.
+const NOTATIONS: [&str; 5] = ["ghpn", "fohpn", "sccp", "hyflow", "tdha"];
+
+fn main() {
+    let root = command::root();
+    let name = |path: &Path| path.strip_prefix(&root).unwrap_or(path).display().to_string();
+    let mut trials = Vec::new();
+    for path in files(&root.join("tests/cases"), &NOTATIONS) {
+        trials.push(Trial::test(name(&path), move || Ok(cases::check(&path)?)));
+    }
+    assert!(!trials.is_empty(), "no cases were found");
+    for path in files(&root.join("docs"), &["md"]).into_iter().chain([root.join("README.md")]) {
+        let page = pages::Page::read(&path);
+        if page.has_slow_blocks() {
+            let page = page.clone();
+            let trial = Trial::test(name(&path) + " (slow)", move || Ok(page.check(true)?));
+            trials.push(trial.with_ignored_flag(true));
+        }
+        if page.has_quick_blocks() {
+            trials.push(Trial::test(name(&path), move || Ok(page.check(false)?)));
+        }
+    }
+    libtest_mimic::run(&Arguments::from_args(), trials).exit()
+}
+
+/// The files below a folder that have one of these extensions, in order. With none, all files.
+fn files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
+    let entries = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter();
+    let paths = entries.map(|entry| entry.expect("the folder can be read").into_path());
+    let wanted =
+        |path: &Path| path.extension().is_some_and(|it| extensions.iter().any(|ours| it == *ours));
+    paths.filter(|path| path.is_file() && (extensions.is_empty() || wanted(path))).collect()
+}

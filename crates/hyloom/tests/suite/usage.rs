@@ -1,0 +1,138 @@
+//! Wrong usage, limits, help and the forms of output.
+
+use crate::Folder;
+
+const DECAY: &str = "const k = 1; until 2; fluid A = 8; observe twice = 2 * A
+    continuous fade: A ->, rate k * A
+    measure last = A";
+
+#[test]
+fn wrong_usage_exits_with_2_and_says_what_would_help() {
+    let folder = Folder::with(&[("m.ghpn", DECAY), ("open.ghpn", "fluid x = 1")]);
+    for (line, says) in [
+        ("simulate open.ghpn", "--until"),
+        ("simulate m.ghpn m.ghpn", "twice"),
+        ("simulate m.ghpn --until -1", "from 0 up"),
+        ("simulate m.ghpn --until inf", "from 0 up"),
+        ("simulate m.ghpn --points 0", "at least 1"),
+        ("simulate m.ghpn --step 0", "above 0"),
+        ("simulate m.ghpn --step 1 --points 3", "cannot be used with"),
+        ("simulate m.ghpn --at 1,3", "past the horizon"),
+        ("simulate m.ghpn --at -1", "from 0 up"),
+        ("simulate m.ghpn --runs 0", "at least 1"),
+        ("simulate m.ghpn --threads 0", "at least 1"),
+        ("simulate m.ghpn --timeout 0", "above 0"),
+        ("simulate m.ghpn --rtol nan", "between 0 and 1"),
+        ("simulate m.ghpn --set k", "NAME=VALUE"),
+        ("simulate m.ghpn --set k=nan", "not a number"),
+        ("simulate m.ghpn --set K=1", "did you mean `k`"),
+        ("simulate m.ghpn --set twice=1", "computed"),
+        ("simulate m.ghpn --observe twise", "twice"),
+        ("simulate m.ghpn --observe A,A", "twice"),
+        ("simulate m.ghpn --observe 'uniform(0, 1)'", "--observe"),
+        ("simulate m.ghpn --stop-when 'B > 1'", "--stop-when"),
+        ("simulate m.ghpn --continuous fadr", "fade"),
+        ("simulate m.ghpn --quantiles 0.5", "several runs"),
+        ("simulate m.ghpn --runs 2 --quantiles 50", "from 0 to 1"),
+        ("simulate m.ghpn --runs 2 --events e.csv", "one run"),
+        ("simulate m.ghpn --events e.csv -o e.csv", "one file"),
+        ("simulate m.ghpn --events m.ghpn", "is an input"),
+        ("simulate m.ghpn -o plot.png", ".svg"),
+        ("simulate m.ghpn -o a.csv --format json", "does not match"),
+        ("measure m.ghpn --vary kk=1,2", "did you mean `k`"),
+        ("measure m.ghpn --vary k=1..2", "number of values"),
+        ("measure m.ghpn --vary k=2..1:3", "reversed"),
+        ("measure m.ghpn --vary k=1 --vary k=2", "twice"),
+        ("measure m.ghpn --warmup 2", "before the horizon"),
+        ("measure m.ghpn --precision 5", "between 0 and 1"),
+        ("convert m.ghpn", "no target"),
+        ("convert m.ghpn -o m.xml", "--to sbml"),
+        ("convert m.ghpn --to smbl", "did you mean `sbml`"),
+        ("convert m.ghpn --to json -o ./m.ghpn", "is an input"),
+        ("example frist", "did you mean `first`"),
+        ("example first -o m.ghpn", "exists"),
+    ] {
+        let run = folder.run(line, 2);
+        assert!(run.stderr.contains(says) && run.stdout.is_empty(), "{line}: {}", run.stderr);
+    }
+    assert_eq!(folder.list(), ["m.ghpn", "open.ghpn"]);
+    assert_eq!(folder.read("m.ghpn"), DECAY);
+}
+
+#[test]
+fn a_request_past_a_limit_is_refused_with_its_name_and_value() {
+    let folder = Folder::with(&[("m.ghpn", DECAY)]);
+    for (line, limit) in [
+        ("simulate m.ghpn --points 10000001", "10000000 output rows"),
+        ("simulate m.ghpn --step 1e-300", "10000000 output rows"),
+        ("simulate m.ghpn --runs 1e6 --each", "10000000 output rows"),
+        ("simulate m.ghpn --runs 1e6 --quantiles 0.5", "200000000 output cells"),
+        ("simulate m.ghpn --runs 1e30", "10000000000 runs"),
+        ("simulate m.ghpn --threads 1025", "1024 threads"),
+        ("measure m.ghpn --vary k=0..1:1001 --vary A=0..1:1000", "1000000 settings"),
+    ] {
+        assert!(folder.run(line, 2).stderr.contains(&format!("limit of {limit}")), "{line}");
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_read_exits_with_1() {
+    let folder = Folder::with(&[("tank.ghpn", DECAY), ("notes.txt", DECAY)]);
+    assert!(folder.run("check tnak.ghpn", 1).stderr.contains("did you mean tank.ghpn"));
+    assert!(folder.run("check first", 1).stderr.contains("example:first"));
+    assert!(folder.run("check notes.txt", 1).stderr.contains(".ghpn"));
+    assert!(folder.run("check .", 1).stderr.contains("folder"));
+}
+
+#[test]
+fn the_forms_of_output_agree() {
+    let folder = Folder::with(&[("m.ghpn", DECAY)]);
+    let command = "simulate m.ghpn --set k=0 --step 1 --observe 'A, max(A, 9), -A'";
+    let csv = "time,A,\"max(A, 9)\",'-A\n0,8,9,-8\n1,8,9,-8\n2,8,9,-8\n";
+    let run = folder.run(command, 0);
+    assert_eq!((&*run.stdout, &*run.stderr, run.table().len()), (csv, "", 4));
+    for file in ["a.csv", "a.json", "a.svg"] {
+        assert_eq!(folder.run(&format!("{command} -o {file}"), 0).stdout, "");
+    }
+    assert_eq!(folder.read("a.csv"), csv);
+    assert_eq!(folder.read("a.json"), folder.run(&format!("{command} --format json"), 0).stdout);
+    let json: serde_json::Value = serde_json::from_str(&folder.read("a.json")).unwrap();
+    assert_eq!(json["-A"], serde_json::json!([-8, -8, -8]));
+    assert!(folder.read("a.svg").contains("max(A, 9)"));
+    let table = folder.run(&format!("{command} --format table"), 0).stdout;
+    assert!(table.starts_with("time  A  max(A, 9)  -A\n   0  8          9  -8\n"), "{table}");
+}
+
+#[test]
+fn events_and_stats_count_the_same_jumps() {
+    let folder = Folder::with(&[("m.ghpn", "place n = 0; delayed tick: -> n, after 1")]);
+    let run = folder.run("simulate m.ghpn --until 2 --points 2 --events e.csv --stats", 0);
+    assert_eq!(folder.read("e.csv"), "time,event,n\n0,(start),0\n1,tick,1\n2,tick,2\n");
+    assert_eq!(run.stdout, "time,n\n0,0\n2,2\n");
+    assert!(run.stderr.starts_with("events: 2\nsteps: 0\nLP solves: 0\nCPU seconds: "));
+}
+
+#[test]
+fn every_bundled_example_loads_and_is_described() {
+    let folder = Folder::with(&[]);
+    let listed = folder.run("example", 0).table();
+    let on_disk = crate::command::root().join("examples").read_dir().unwrap();
+    assert_eq!(
+        listed.len() - 1,
+        on_disk.filter(|it| it.as_ref().unwrap().path().is_file()).count()
+    );
+    for row in &listed[1..] {
+        let [name, file, description] = &row[..] else { panic!("{row:?}") };
+        assert!(description.len() > 10, "{file} does not open with a comment");
+        folder.run(&format!("example {name} -o {file}"), 0);
+        hyloom::Model::load(folder.path(file)).unwrap();
+    }
+}
+
+#[test]
+fn completions_know_the_flags() {
+    let folder = Folder::with(&[]);
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(folder.run(&format!("completions {shell}"), 0).stdout.contains("stop-when"));
+    }
+}
