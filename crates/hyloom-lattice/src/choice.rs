@@ -41,16 +41,7 @@ impl Lattice<'_> {
 
     /// The text that [`Lattice::choose`] reads as `kappa`.
     pub fn spell(&self, kappa: &Kappa) -> String {
-        let names = kappa.flows().map(|id| {
-            let name = self.model.transitions[id].name.as_str();
-            let is_plain = split(name) == [name] && !name.contains(['*', ':']);
-            if is_plain && !KEYWORDS.contains(&name) {
-                name.to_owned()
-            } else {
-                format!("`{name}`")
-            }
-        });
-        if kappa.flows().len() == 0 { "none".into() } else { names.collect::<Vec<_>>().join(",") }
+        spell(kappa.flows().map(|id| self.model.transitions[id].name.as_str()))
     }
 
     fn listed(&self, list: &str) -> Result<Kappa, ChoiceError> {
@@ -105,6 +96,16 @@ impl Lattice<'_> {
         Diagnostic::error(transition.span, format!("`{}` {problem}: {reason}", transition.name))
             .with_hint(hint)
     }
+}
+
+/// The value of `--continuous` that names just these transitions.
+pub fn spell<'a>(flows: impl Iterator<Item = &'a str>) -> String {
+    let quoted = flows.map(|name| {
+        let is_plain = split(&format!("{name},")) == [name, ""] && !name.contains(['*', ':']);
+        if is_plain && !KEYWORDS.contains(&name) { name.to_owned() } else { format!("`{name}`") }
+    });
+    let list = quoted.collect::<Vec<_>>().join(",");
+    if list.is_empty() { "none".into() } else { list }
 }
 
 fn thresholds(settings: &str) -> Result<Thresholds, ChoiceError> {

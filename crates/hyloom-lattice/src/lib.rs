@@ -14,12 +14,13 @@ mod clocks;
 mod conserved;
 mod dynamic;
 mod kappa;
+mod notes;
 mod partition;
 mod quotient;
 mod reversible;
 mod types;
 
-pub use choice::{Choice, ChoiceError};
+pub use choice::{Choice, ChoiceError, spell};
 pub use classify::{Class, Verdict};
 pub use clocks::mean_clocks;
 pub use dynamic::Thresholds;

@@ -45,12 +45,12 @@ impl Lattice<'_> {
             }
             model.transitions[id] = flow;
         }
-        let notes = self.make_jumps(&mut model, &to_jumps);
+        let split = self.make_jumps(&mut model, &to_jumps);
         let entered = to_flows.iter().filter_map(|&id| Some((id, written[id].jump()?.to)));
         quotient::merge_modes(&mut model, entered.collect()).map_err(|error| vec![error])?;
         types::make_real(&mut model);
         types::make_whole(&mut model, self.model, &to_jumps);
-        Ok(Partitioned { model: model.validate()?, notes })
+        Ok(Partitioned { model: model.validate()?, notes: self.notes(&to_jumps, &split) })
     }
 
     /// A stochastic jump as a flow, with its rate not yet clamped at zero.
@@ -69,7 +69,12 @@ impl Lattice<'_> {
     }
 
     /// Replaces these flows by jumps, and appends a jump for each that can run backwards.
-    fn make_jumps(&self, model: &mut Automaton, flows: &[TransitionId]) -> Vec<Diagnostic> {
+    /// Returns those, each with [`reversible::Directions::by_terms`].
+    fn make_jumps(
+        &self,
+        model: &mut Automaton,
+        flows: &[TransitionId],
+    ) -> Vec<(TransitionId, bool)> {
         if flows.is_empty() {
             return Vec::new();
         }
@@ -87,7 +92,7 @@ impl Lattice<'_> {
                 backward.kind =
                     Jump::new(Trigger::Stochastic(directions.backward), flow.mode).into();
                 reverses.insert(id, model.transitions.push(backward));
-                split.push((flow, directions.by_terms));
+                split.push((id, directions.by_terms));
                 rate = directions.forward;
             }
             forward.kind = Jump::new(Trigger::Stochastic(rate), flow.mode).into();
@@ -98,7 +103,7 @@ impl Lattice<'_> {
         for &id in flows.iter().chain(reverses.values()) {
             self.guard_populations(&mut model.transitions[id], &flowing);
         }
-        reversible::notes(&split)
+        split
     }
 
     /// A flow may carry a population without a lower bound below zero, but a jump must not.

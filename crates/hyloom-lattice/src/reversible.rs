@@ -1,6 +1,6 @@
 //! The two directions of a rate that can be negative, as the hazards of two jumps.
 
-use hyloom_ir::{Arc, BinaryOp, Diagnostic, Expr, NaryOp, Transition, UnaryOp};
+use hyloom_ir::{Arc, BinaryOp, Expr, NaryOp, Transition, UnaryOp};
 
 use crate::bounds::{Bounds, positive_part};
 
@@ -86,23 +86,4 @@ fn is_subtracted(bounds: &Bounds, term: &Expr) -> bool {
     let range = bounds.range(term);
     let is_negated = matches!(term, Expr::Unary(UnaryOp::Negate, _));
     if range.low < 0.0 { range.high <= 0.0 || is_negated } else { range.high == 0.0 && is_negated }
-}
-
-/// Tells which flows were split, and how. Each comes with [`Directions::by_terms`].
-pub fn notes(split: &[(&Transition, bool)]) -> Vec<Diagnostic> {
-    const MOST_NAMES: usize = 8;
-    let note = |by_terms: bool, how: &str| {
-        let flows: Vec<_> = split.iter().filter(|it| it.1 == by_terms).map(|it| it.0).collect();
-        let first = flows.first()?;
-        let names: Vec<_> =
-            flows.iter().take(MOST_NAMES).map(|it| format!("`{}`", it.name)).collect();
-        let more = flows.len() - names.len();
-        let more = if more > 0 { format!(" and {more} more") } else { String::new() };
-        let message = format!("{how}: {}{more}", names.join(", "));
-        let hint = format!("the backward jump is called like `{}.reverse`", first.name);
-        Some(Diagnostic::note(first.span, message).with_hint(hint))
-    };
-    let by_terms = note(true, "a reversible rate law becomes two jumps, one for each of its terms");
-    let by_sign = note(false, "a rate that may be negative fires backwards while it is");
-    by_terms.into_iter().chain(by_sign).collect()
 }

@@ -15,6 +15,8 @@ pub const RUNS: Limit = Limit { name: "runs", most: 10_000_000_000 };
 /// For one setting.
 pub const PRECISION_RUNS: Limit = Limit { name: "runs for --precision", most: 100_000_000 };
 pub const SETTINGS: Limit = Limit { name: "settings in a sweep", most: 1_000_000 };
+/// Observed columns times output times, in `explore`.
+pub const COMPARED_CELLS: Limit = Limit { name: "compared cells", most: 1_000_000 };
 pub const THREADS: Limit = Limit { name: "threads", most: 1024 };
 
 impl Limit {

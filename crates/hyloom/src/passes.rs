@@ -2,7 +2,7 @@
 //! Those that only a conversion asks for are in `convert`.
 
 use hyloom_ir::{Automaton, Diagnostic, Factor, Span, Validated, product};
-use hyloom_lattice::{ChoiceError, Lattice, Partitioned, mean_clocks};
+use hyloom_lattice::{Choice, ChoiceError, Lattice, Partitioned, mean_clocks};
 
 use crate::error::Problem;
 use crate::{ErrorKind, Jumps, Settings};
@@ -50,6 +50,8 @@ fn set_in_factors<'a>(
             unplaced.push(entry);
         }
     }
+    let inferring = factors.iter_mut().filter(|it| it.infers_types && !values.is_empty());
+    inferring.for_each(|it| hyloom_sccp::settle(&mut it.automaton));
     Ok(unplaced)
 }
 
@@ -83,14 +85,18 @@ fn choose_policy(automaton: &mut Automaton, settings: &Settings) -> Result<(), P
 
 fn partition(model: &Validated, list: &str) -> Result<Partitioned, Problem> {
     let lattice = Lattice::new(model);
-    let choice = lattice.choose(list).map_err(|error| match error {
+    Ok(lattice.apply(&choose(&lattice, list)?)?)
+}
+
+/// Reads the value of `--continuous`.
+pub fn choose(lattice: &Lattice, list: &str) -> Result<Choice, Problem> {
+    lattice.choose(list).map_err(|error| match error {
         ChoiceError::Usage { message, hint } => {
             let error = Diagnostic::error(Span::default(), message).with_hint(hint);
             Problem::new(ErrorKind::Usage, error)
         }
         ChoiceError::Fixed(errors) => errors.into(),
-    })?;
-    Ok(lattice.apply(&choice)?)
+    })
 }
 
 pub fn missing(flag: &str) -> Problem {

@@ -23,9 +23,6 @@ use crate::{Fault, Halt, Study, Task};
 /// The work that a search without a time budget may spend: about a minute of one core.
 pub const WORK: u64 = 60_000_000_000;
 
-/// Observed columns times output times.
-pub const CELLS: usize = 1_000_000;
-
 /// A lattice of at most this many movable transitions is searched whole.
 pub const WHOLE_LATTICE: usize = 6;
 

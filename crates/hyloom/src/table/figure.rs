@@ -21,6 +21,8 @@ pub enum Figure {
     Ensemble { runs: u64, quantiles: Vec<f64> },
     /// `measure,mean,sd,low,high` and the varied names, with the least and the most runs.
     Measures { runs: (u64, u64) },
+    /// The partitions that `explore` tried, with the settings that select the best.
+    Exploration { tolerance: f64, best: crate::Settings },
 }
 
 impl Figure {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use hyloom::{Jumps, Model, Monitor, Result, RunOptions, Settings};
+use hyloom::{Jumps, Model, Monitor, Result, RunOptions, Settings, Times};
 
 use super::output;
 
@@ -121,6 +121,35 @@ impl RunFlags {
             ));
         }
     }
+}
+
+/// The output times.
+#[derive(Args)]
+#[command(next_help_heading = "Rows and columns")]
+pub struct TimeFlags {
+    /// This many rows, from 0 to the horizon [default: 201]
+    #[arg(long, value_name = "N", group = "times", allow_negative_numbers = true)]
+    points: Option<usize>,
+
+    /// A row every DT
+    #[arg(long, value_name = "DT", group = "times", allow_negative_numbers = true)]
+    step: Option<f64>,
+
+    /// Rows at these times
+    #[arg(long, value_name = "T1,T2,…", group = "times", value_delimiter = ',')]
+    #[arg(value_parser = spaced_number, allow_hyphen_values = true)]
+    at: Option<Vec<f64>>,
+}
+
+impl TimeFlags {
+    pub fn times(&self) -> Times {
+        let spaced = self.points.map(Times::Points).or(self.step.map(Times::Step));
+        spaced.or(self.at.clone().map(Times::At)).unwrap_or_default()
+    }
+}
+
+pub fn spaced_number(text: &str) -> Result<f64, std::num::ParseFloatError> {
+    text.trim().parse()
 }
 
 fn assignment(text: &str) -> Result<(String, f64), String> {

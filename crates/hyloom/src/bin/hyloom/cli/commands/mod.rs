@@ -4,7 +4,9 @@ mod check;
 mod completions;
 mod convert;
 mod example;
+mod explore;
 mod measure;
+mod partition;
 mod simulate;
 
 use super::Outcome;
@@ -15,6 +17,8 @@ pub enum Command {
     Simulate(simulate::Simulate),
     Measure(measure::Measure),
     Convert(convert::Convert),
+    Partition(partition::Partition),
+    Explore(explore::Explore),
     Example(example::Example),
     Completions(completions::Completions),
 }
@@ -26,6 +30,8 @@ impl Command {
             Self::Simulate(command) => command.run(),
             Self::Measure(command) => command.run(),
             Self::Convert(command) => command.run(),
+            Self::Partition(command) => command.run(),
+            Self::Explore(command) => command.run(),
             Self::Example(command) => command.run(),
             Self::Completions(command) => command.run(),
         }

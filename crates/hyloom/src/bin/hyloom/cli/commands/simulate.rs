@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf, absolute};
 
-use hyloom::{ErrorKind, Model, Monitor, Result, SimulateOptions, Table, Times, write_file};
+use hyloom::{ErrorKind, Model, Monitor, Result, SimulateOptions, Table, write_file};
 
-use crate::cli::flags::{ModelFlags, RunFlags};
+use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, spaced_number};
 use crate::cli::output::{self, OutputFlags};
 use crate::cli::{Failure, Outcome, progress};
 
@@ -32,18 +32,8 @@ pub struct Simulate {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Rows and columns")]
 struct RowFlags {
-    /// This many rows, from 0 to the horizon [default: 201]
-    #[arg(long, value_name = "N", group = "times", allow_negative_numbers = true)]
-    points: Option<usize>,
-
-    /// A row every DT
-    #[arg(long, value_name = "DT", group = "times", allow_negative_numbers = true)]
-    step: Option<f64>,
-
-    /// Rows at these times
-    #[arg(long, value_name = "T1,T2,…", group = "times", value_delimiter = ',')]
-    #[arg(value_parser = spaced_number, allow_hyphen_values = true)]
-    at: Option<Vec<f64>>,
+    #[command(flatten)]
+    times: TimeFlags,
 
     /// The columns after time: names or expressions
     #[arg(long, value_name = "A,B,…", allow_hyphen_values = true)]
@@ -57,10 +47,6 @@ struct RowFlags {
     #[arg(long, value_name = "SHARES", value_delimiter = ',')]
     #[arg(value_parser = spaced_number, allow_hyphen_values = true)]
     quantiles: Vec<f64>,
-}
-
-fn spaced_number(text: &str) -> Result<f64, std::num::ParseFloatError> {
-    text.trim().parse()
 }
 
 impl Simulate {
@@ -91,12 +77,10 @@ impl Simulate {
     }
 
     fn options(&self, monitor: Monitor) -> SimulateOptions {
-        let RowFlags { points, step, at, observe, each, quantiles } = &self.rows;
-        let times =
-            points.map(Times::Points).or(step.map(Times::Step)).or(at.clone().map(Times::At));
+        let RowFlags { times, observe, each, quantiles } = &self.rows;
         let mut options = SimulateOptions::default();
         options.run = self.run.options(monitor);
-        options.times = times.unwrap_or_default();
+        options.times = times.times();
         options.observe = observe.clone();
         options.each = *each;
         options.quantiles = quantiles.clone();

@@ -1,0 +1,47 @@
+//! What the partition pass tells of its assumptions.
+
+use hyloom_ir::{Diagnostic, Transition, TransitionId};
+
+use crate::Lattice;
+use crate::classify::is_equation;
+
+/// A note that ends in the names of some transitions, if there are any.
+fn about<'a>(flows: impl Iterator<Item = &'a Transition>, message: &str) -> Option<Diagnostic> {
+    const MOST_NAMES: usize = 8;
+    let flows: Vec<_> = flows.collect();
+    let names: Vec<_> = flows.iter().take(MOST_NAMES).map(|it| format!("`{}`", it.name)).collect();
+    let more = flows.len() - names.len();
+    let more = if more > 0 { format!(" and {more} more") } else { String::new() };
+    Some(Diagnostic::note(flows.first()?.span, format!("{message}: {}{more}", names.join(", "))))
+}
+
+impl Lattice<'_> {
+    /// `split` has the flows among `to_jumps` that got a backward jump, and whether by their terms.
+    pub(crate) fn notes(
+        &self,
+        to_jumps: &[TransitionId],
+        split: &[(TransitionId, bool)],
+    ) -> Vec<Diagnostic> {
+        let transitions = &self.model.transitions;
+        let reversed = |by_terms: bool, how| {
+            let flows = split.iter().filter(|it| it.1 == by_terms).map(|it| &transitions[it.0]);
+            Some(about(flows, how)?.with_hint("the backward jump of `t` is called `t.reverse`"))
+        };
+        let has_amounts = |flow: &&Transition| {
+            let mut arcs = flow.inputs.iter().chain(&flow.outputs);
+            arcs.any(|arc| self.model.variables[arc.variable].lower.is_none())
+        };
+        let counted = to_jumps.iter().map(|&id| &transitions[id]).filter(has_amounts);
+        let counted =
+            about(counted, "amounts are taken as counts, whatever their unit, in the jumps")
+                .map(|note| note.with_hint("an amount in moles must be scaled to molecules first"));
+        let stuck = transitions.entries().filter(|&(id, it)| {
+            it.is_flow() && it.rate().is_some() && !is_equation(it) && !self.can_move(id)
+        });
+        let stuck = about(stuck.map(|it| it.1), "these flows cannot become jumps, and stay flows")
+            .map(|note| note.with_hint("`hyloom partition` says why"));
+        let by_terms = reversed(true, "a reversible rate law becomes two jumps, one for each term");
+        let by_sign = reversed(false, "a rate that may be negative fires backwards while it is");
+        [counted, stuck, by_terms, by_sign].into_iter().flatten().collect()
+    }
+}

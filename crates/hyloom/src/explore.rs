@@ -1,0 +1,183 @@
+//! `explore`: the fastest partition whose error is within a tolerance.
+
+use std::time::Duration;
+
+use hyloom_ir::{Diagnostic, Span};
+use hyloom_sim::ABSENT;
+use hyloom_study::Task;
+use hyloom_study::explore::{self, Candidate, Distance, Exploration, Failure};
+
+use crate::limits::COMPARED_CELLS;
+use crate::runs::{Ensemble, require};
+use crate::simulate::column_names;
+use crate::table::{Figure, number};
+use crate::{
+    Column, Error, ErrorKind, Jumps, Model, Result, RunOptions, Settings, Stats, Table, Times,
+    observe,
+};
+
+/// The options of [`Model::explore`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ExploreOptions {
+    /// The horizon, the seed and the integrator's tolerances. The search chooses the runs itself.
+    pub run: RunOptions,
+    /// The times at which ensembles are compared.
+    pub times: Times,
+    /// What is compared, as in [`crate::SimulateOptions::observe`].
+    pub observe: Vec<String>,
+    /// The greatest error: a difference from the exact ensemble in a mean or a deviation, as a share
+    /// of that column's largest root mean square. The default is 0.05.
+    pub tolerance: f64,
+    /// How long to search. Without it the search stops by counted work, about a minute of one core,
+    /// and a seed gives the same answer on any machine.
+    pub budget: Option<Duration>,
+}
+
+impl Default for ExploreOptions {
+    fn default() -> Self {
+        let (run, times, observe) = Default::default();
+        Self { run, times, observe, tolerance: 0.05, budget: None }
+    }
+}
+
+impl Model {
+    /// Searches the model's partitions. The columns are
+    /// `partition,error,speedup,low,high,runs,verdict,front,continuous`, and the first row, `best`, is
+    /// the fastest partition within the tolerance. The notes give its flag, say why each other
+    /// transition stays discrete, and tell what was not settled.
+    ///
+    /// If the monitor stops the search, the result is the best so far.
+    pub fn explore(&self, options: &ExploreOptions) -> Result<Table> {
+        let search = self.search(options)?;
+        let mut study = self.study(&options.run)?;
+        let found = explore::explore(&mut study, self.automaton(), &search);
+        let found = found.map_err(|failure| match failure {
+            Failure::Executor(message) => Error::plain(ErrorKind::Run, message, ""),
+            Failure::Exact(fault) => {
+                let mut problem = Ensemble { seed: None, runs: 1 }.problem(fault.clone());
+                let mut flags = String::from("--continuous none");
+                if let hyloom_study::Fault::Run(run) = fault {
+                    flags += &format!(" --seed {}", run.seed);
+                }
+                let text = format!("this was in exact simulation, with {flags}");
+                problem.diagnostics.push(Diagnostic::note(Span::default(), text));
+                self.error(problem)
+            }
+        })?;
+        let mut table = self.candidates(&found.candidates);
+        table.describe(self, &notes(&found));
+        (table.seed, table.stats) = (Some(search.seed), Stats::new(study.spent()));
+        let best =
+            Settings { continuous: Some(found.candidates[0].flag.clone()), ..Settings::default() };
+        table.figure = Figure::Exploration { tolerance: options.tolerance, best };
+        Ok(table)
+    }
+
+    /// Checks the options.
+    fn search(&self, options: &ExploreOptions) -> Result<explore::Options> {
+        let chosen = [
+            ("--continuous", self.settings().continuous.is_some(), "it searches the partitions"),
+            ("--jumps mean", self.settings().jumps == Some(Jumps::Mean), "it compares ensembles"),
+            ("--runs", options.run.runs.is_some(), "it chooses the runs; limit it with --budget"),
+        ];
+        if let Some((flag, _, why)) = chosen.into_iter().find(|it| it.1) {
+            return Err(Error::usage(format!("`explore` takes no {flag}"), why));
+        }
+        let &ExploreOptions { tolerance, budget, .. } = options;
+        require(tolerance > 0.0 && tolerance.is_finite(), "--tolerance", tolerance, "above 0")?;
+        require(budget != Some(Duration::ZERO), "--budget", 0.0, "above 0")?;
+        let mut run = options.run.clone();
+        run.until = run.until.or(self.automaton().horizon()).or(options.times.last());
+        let observed = observe::items(&options.observe);
+        let columns = column_names(self, &observed)?;
+        let base = self.task(&run)?;
+        let times = options.times.up_to(self.horizon(&run)?)?;
+        let hint = "pick some columns with --observe, or lower --points";
+        COMPARED_CELLS.check(times.len() as f64 * columns.len() as f64, hint)?;
+        let task = Task { times, columns: (!observed.is_empty()).then_some(observed), ..base };
+        Ok(explore::Options { task, columns, tolerance, seed: run.seed_or_draw(), budget })
+    }
+
+    fn candidates(&self, candidates: &[Candidate]) -> Table {
+        let mut numbers = 1..;
+        let labels = candidates.iter().enumerate().map(|(at, it)| match at {
+            0 => "best".to_owned(),
+            _ if it.kappa.flows().len() == 0 => "exact".to_owned(),
+            _ => numbers.next().unwrap_or_default().to_string(),
+        });
+        let error = |name, end: fn(Distance) -> f64| {
+            Column::numbers(name, candidates.iter().map(|it| it.distance.map_or(ABSENT, end)))
+        };
+        let flows = |it: &Candidate| {
+            let names = it.kappa.flows().map(|id| self.automaton().transitions[id].name.as_str());
+            let quoted = names
+                .map(|name| if name.contains(' ') { format!("`{name}`") } else { name.into() });
+            quoted.collect::<Vec<_>>().join(" ")
+        };
+        Table::new([
+            Column::texts("partition", labels),
+            error("error", |it| it.estimate),
+            Column::numbers("speedup", candidates.iter().map(|it| it.speedup.unwrap_or(ABSENT))),
+            error("low", |it| it.low),
+            error("high", |it| it.high),
+            Column::numbers("runs", candidates.iter().map(|it| it.runs as f64)),
+            Column::texts("verdict", candidates.iter().map(|it| it.verdict.name())),
+            Column::texts(
+                "front",
+                candidates.iter().map(|it| if it.on_front { "yes" } else { "no" }),
+            ),
+            Column::texts("continuous", candidates.iter().map(flows)),
+        ])
+    }
+}
+
+fn notes(found: &Exploration) -> Vec<Diagnostic> {
+    let (best, (reference, runs)) = (&found.candidates[0], &found.reference);
+    let note = |text: String| Diagnostic::note(Span::default(), text);
+    let caveats = found.caveats.iter().map(|text| Diagnostic::warning(Span::default(), text));
+    let reference = match reference.as_str() {
+        "none" => "exact simulation".into(),
+        flag => format!("--continuous {}", shell_word(flag)),
+    };
+    let compared = note(format!("errors are against {runs} runs of {reference}"));
+    let timed = best.timed_speedup.filter(|_| best.flag != "none").map_or(String::new(), |ratio| {
+        format!(
+            ", {} times as fast as exact simulation by CPU time,",
+            number(format!("{ratio:.1e}").parse().unwrap_or(ratio))
+        )
+    });
+    let answer =
+        note(format!("the best partition{timed} is --continuous {}", shell_word(&best.flag)));
+    [compared]
+        .into_iter()
+        .chain(discrete(&found.discrete).map(note))
+        .chain(caveats)
+        .chain([answer])
+        .collect()
+}
+
+/// Why each transition stays discrete, those with one reason on one line.
+fn discrete(reasons: &[(String, String)]) -> Option<String> {
+    const MOST_LINES: usize = 60;
+    const MOST_NAMES: usize = 30;
+    let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
+    let mut left_out = 0;
+    for (name, reason) in reasons {
+        match groups.iter().position(|group| group.0 == reason) {
+            Some(at) if groups[at].1.len() < MOST_NAMES => groups[at].1.push(name),
+            None if groups.len() < MOST_LINES => groups.push((reason, vec![name])),
+            _ => left_out += 1,
+        }
+    }
+    let lines = groups.iter().map(|(reason, names)| format!("\n{}: {reason}", names.join(", ")));
+    let rest = (left_out > 0).then(|| format!("\nand {left_out} more"));
+    let lines: String = lines.chain(rest).collect();
+    (!lines.is_empty()).then(|| format!("why the other transitions stay discrete:{lines}"))
+}
+
+/// A flag's value as it can be pasted into a shell.
+fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|it| it.is_alphanumeric() || "_.,:=-".contains(it));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
