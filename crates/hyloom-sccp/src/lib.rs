@@ -3,15 +3,19 @@
 //!
 //! Definitions are numbered as in Bortolussi and Policriti's paper.
 
+mod counters;
 mod lower;
 mod notation;
 mod program;
+mod raise;
 mod types;
+mod write;
 
 use hyloom_ir::{Automaton, Diagnostic};
 use hyloom_syntax::{Context, Document, expand};
 
 pub use types::settle;
+pub use write::write;
 
 /// Reads a `.sccp` file. It is a [`hyloom_syntax::Reader`].
 pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnostic>> {

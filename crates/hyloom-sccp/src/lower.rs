@@ -67,7 +67,8 @@ fn declare_store<'a>(
             let Ok(name) = builder.declare(item.scope, path, Symbol::variable(id)) else {
                 continue;
             };
-            builder.automaton.variables.push(Variable::new(name, Expr::ZERO, declaration.span));
+            let variable = Variable::new(name, Expr::ZERO, declaration.span);
+            builder.automaton.variables.push(Variable { hidden: declaration.hidden, ..variable });
             store.push((id, item.scope, declaration));
         }
     }
@@ -77,7 +78,7 @@ fn declare_store<'a>(
 fn declare_agents(builder: &mut Builder, program: &Program) -> Vec<Place> {
     let mut components = FxHashMap::default();
     let place = |(at, agent): (usize, &Agent)| {
-        let (model, span) = (&mut builder.automaton, agent.path.span);
+        let (model, span, hidden) = (&mut builder.automaton, agent.path.span, agent.hidden);
         let root = agent.root.unwrap_or(at);
         let &mut (component, initial) = components.entry(root).or_insert_with(|| {
             let Agent { name, path, .. } = &program.agents[root];
@@ -92,14 +93,15 @@ fn declare_agents(builder: &mut Builder, program: &Program) -> Vec<Place> {
         // The name is an error already, and must not be one in validation too.
         let name = if is_free { agent.name.clone() } else { format!("agent {at}") };
         if counter.is_some() {
-            let count = Variable::new(name, agent.copies.clone(), span);
+            let count = Variable { hidden, ..Variable::new(name, agent.copies.clone(), span) };
             builder.automaton.variables.push(Variable {
                 whole: true,
                 lower: Some(Expr::ZERO),
                 ..count
             });
         } else {
-            builder.automaton.definitions.push(Definition::new(name, Expr::InMode(mode), span));
+            let column = Definition::new(name, Expr::InMode(mode), span);
+            builder.automaton.definitions.push(Definition { hidden, ..column });
         }
         Place { mode, counter }
     };

@@ -5,7 +5,7 @@ use hyloom_syntax::{Binding, Notation, Parsed, Parser, Path, Term};
 
 pub enum Statement {
     Variables(Vec<Declaration>),
-    Agent(Path, Vec<Action>),
+    Agent { name: Path, hidden: bool, actions: Vec<Action> },
     Init(Vec<Copies>),
 }
 
@@ -13,6 +13,7 @@ pub enum Statement {
 pub struct Declaration {
     pub binding: Binding,
     pub domain: Option<(Term, Term)>,
+    pub hidden: bool,
     pub span: Span,
 }
 
@@ -43,11 +44,11 @@ impl Notation for Statement {
         Ok(match keyword {
             "var" => Statement::Variables(parser.separated(",", declaration)?),
             "agent" => {
-                let name = agent_name(parser)?;
+                let (name, hidden) = (agent_name(parser)?, parser.eat("hidden"));
                 parser.expect("=")?;
                 let actions =
                     if eat_nil(parser) { vec![] } else { parser.separated("+", action)? };
-                Statement::Agent(name, actions)
+                Statement::Agent { name, hidden, actions }
             }
             _ => Statement::Init(parallel(parser)?),
         })
@@ -57,7 +58,8 @@ impl Notation for Statement {
 fn declaration(parser: &mut Parser) -> Parsed<Declaration> {
     let binding = parser.binding()?;
     let domain = if parser.eat("in") { Some(parser.range()?) } else { None };
-    Ok(Declaration { span: parser.since(binding.span), binding, domain })
+    let hidden = parser.eat("hidden");
+    Ok(Declaration { span: parser.since(binding.span), binding, domain, hidden })
 }
 
 fn agent_name(parser: &mut Parser) -> Parsed<Path> {

@@ -15,6 +15,8 @@ pub struct Agent<'a> {
     pub name: String,
     pub path: &'a Path,
     pub scope: Scope,
+    /// Whether its column is left out of the default output.
+    pub hidden: bool,
     pub actions: &'a [Action],
     /// What each action continues as.
     pub continuations: Vec<Composition>,
@@ -32,11 +34,20 @@ impl<'a> Program<'a> {
     pub fn resolve(builder: &mut Builder<'a>, expansion: &Expansion<'a, Statement>) -> Self {
         let mut agents = Vec::new();
         for item in &expansion.items {
-            let Statement::Agent(path, actions) = item.statement else { continue };
+            let Statement::Agent { name: path, hidden, actions } = item.statement else { continue };
             let (scope, symbol) = (item.scope, Symbol::Own(AGENT, agents.len()));
             let Ok(name) = builder.declare(scope, path, symbol) else { continue };
-            let (continuations, copies) = (Vec::new(), Expr::ZERO);
-            agents.push(Agent { name, path, scope, actions, continuations, copies, root: None });
+            let (hidden, continuations, copies) = (*hidden, Vec::new(), Expr::ZERO);
+            agents.push(Agent {
+                name,
+                path,
+                scope,
+                hidden,
+                actions,
+                continuations,
+                copies,
+                root: None,
+            });
         }
         for agent in &mut agents {
             let continuation = |it: &Action| composition(builder, agent.scope, &it.continuation);

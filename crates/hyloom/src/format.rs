@@ -73,7 +73,7 @@ impl Format {
         match self {
             Self::Ghpn => row("ghpn", &["ghpn"], Some(hyloom_net::read), None),
             Self::Fohpn => row("fohpn", &["fohpn"], Some(hyloom_net::read), None),
-            Self::Sccp => row("sccp", &["sccp"], Some(hyloom_sccp::read), None),
+            Self::Sccp => row("sccp", &["sccp"], Some(hyloom_sccp::read), Some(hyloom_sccp::write)),
             Self::Hyflow => row("hyflow", &["hyflow"], Some(hyloom_process::read), None),
             Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),

@@ -4,6 +4,7 @@ mod appendix;
 mod notation;
 mod product;
 mod propositions;
+mod raising;
 mod random;
 mod states;
 

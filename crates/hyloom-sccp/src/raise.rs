@@ -1,0 +1,260 @@
+//! From the automaton to agents: one for each mode, or for each transition of a net.
+
+use hyloom_ir::{
+    Assignment, Automaton, BinaryOp, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, ModeId,
+    Renumbering, Span, Speed, Transition, TransitionId, Trigger, Validated, VariableId,
+};
+use hyloom_syntax::simplify;
+use rustc_hash::FxHashMap;
+
+use crate::counters;
+
+/// A program. In `model`, each transition has a guard, a rate and assignments, but no arcs.
+pub struct Raised {
+    pub model: Automaton,
+    pub agents: Vec<Agent>,
+}
+
+pub struct Agent {
+    pub name: String,
+    pub hidden: bool,
+    /// What its name stands for in expressions, if anything: a mode or a counter.
+    pub column: Option<Expr>,
+    pub copies: Expr,
+    /// Each with its continuation: agents by their number, and their copies.
+    pub actions: Vec<(TransitionId, Vec<(usize, Expr)>)>,
+}
+
+pub fn raise(model: &Validated, notes: &mut Vec<Diagnostic>) -> Result<Raised, Vec<Diagnostic>> {
+    refuse(
+        model
+            .transitions
+            .iter()
+            .filter_map(|it| unfit_transition(model, it))
+            .chain(unfit_state(model)),
+    )?;
+    let has_actions =
+        model.transitions.iter().filter_map(|it| it.jump()).any(|it| !it.actions.is_empty());
+    let is_latched = model.variables.iter().any(|it| it.latch.is_some());
+    if has_actions || is_latched || !model.setup.is_empty() || !model.arrays.is_empty() {
+        let plain = model.flatten_actions(notes)?;
+        refuse(plain.transitions.iter().filter_map(|it| unfit_transition(&plain, it)))?;
+        return Ok(Raiser::new(&plain).finish());
+    }
+    Ok(Raiser::new(model).finish())
+}
+
+fn refuse(errors: impl Iterator<Item = Diagnostic>) -> Result<(), Vec<Diagnostic>> {
+    let mut errors: Vec<_> = errors.collect();
+    errors.sort_by_key(|error| error.span);
+    errors.dedup();
+    if errors.is_empty() { Ok(()) } else { Err(errors) }
+}
+
+const OTHER_TARGETS: &str = "sCCP has stochastic actions alone; .ghpn, .hyflow and .tdha have more";
+
+fn unfit_transition(model: &Validated, transition: &Transition) -> Option<Diagnostic> {
+    let (what, hint) = match &transition.kind {
+        Kind::Flow(Speed::Range(..)) => ("has a speed that a policy picks", OTHER_TARGETS),
+        Kind::Flow(_) if transition.name.ends_with('\'') => {
+            ("is a differential equation", OTHER_TARGETS)
+        }
+        Kind::Flow(_) => {
+            ("is a flow", "`--continuous none` makes jumps of the flows that can move")
+        }
+        Kind::Jump(jump) => match jump.trigger {
+            Trigger::Stochastic(_) => return None,
+            _ if model.template_of(transition.mode).is_some() => {
+                ("is a step of a process", OTHER_TARGETS)
+            }
+            Trigger::Immediate => ("is immediate", OTHER_TARGETS),
+            Trigger::Delay { .. } => ("fires after a delay", OTHER_TARGETS),
+            Trigger::Schedule { .. } => ("is scheduled", OTHER_TARGETS),
+        },
+    };
+    let message = format!("`{}` {what}, which sCCP cannot say", transition.name);
+    Some(Diagnostic::error(transition.span, message).with_hint(hint))
+}
+
+fn unfit_state(model: &Validated) -> impl Iterator<Item = Diagnostic> {
+    let error = |span: Span, what: &str, name: &str| {
+        let message = format!("sCCP cannot say the {what} `{name}`");
+        Diagnostic::error(span, message).with_hint(".tdha and .json can")
+    };
+    let queues = model.queues.iter().map(move |it| error(it.span, "queue", &it.name));
+    let modes = model.modes.iter().filter(|it| it.invariant.is_some());
+    queues.chain(modes.map(move |it| error(it.span, "invariant of", &it.name)))
+}
+
+struct Raiser<'a> {
+    written: &'a Validated,
+    model: Automaton,
+    names: FreshNames,
+    agents: Vec<Agent>,
+    /// The agent of each mode or counter that has one.
+    by_column: FxHashMap<Expr, usize>,
+}
+
+impl<'a> Raiser<'a> {
+    fn new(written: &'a Validated) -> Self {
+        let (model, names) = (written.automaton().clone(), FreshNames::of_values(written));
+        Self { written, model, names, agents: Vec::new(), by_column: FxHashMap::default() }
+    }
+
+    fn finish(mut self) -> Raised {
+        let written = self.written;
+        let counters = counters::find(written);
+        let mut columns = self.take_columns();
+        let mut is_needed = written.modes.map(|_| false);
+        written.for_each_expr(&mut |expr, _| {
+            expr.walk(&mut |node| {
+                if let Expr::InMode(mode) = node {
+                    is_needed[*mode] = true;
+                }
+            });
+        });
+        // A net's transitions are agents of their own, so that their mean-time clocks stay apart.
+        let mut is_net = written.components.map(|it| !it.agent);
+        for (id, mode) in written.modes.entries() {
+            is_net[mode.component] &= written.components[mode.component].initial == id;
+        }
+        let acting =
+            written.transitions.iter().filter(|it| !is_net[written.modes[it.mode].component]);
+        acting.for_each(|it| is_needed[it.mode] = true);
+        for (id, mode) in written.modes.entries() {
+            if let Some(counter) = counters[mode.component] {
+                let variable = &written.variables[counter];
+                let column = Some(Expr::Variable(counter));
+                self.add(variable.name.clone(), variable.hidden, column, variable.initial.clone());
+            } else if is_needed[id] {
+                let (name, hidden) =
+                    columns[id].take().unwrap_or_else(|| (self.names.take(&mode.name), true));
+                let copies = f64::from(written.components[mode.component].initial == id);
+                self.add(name, hidden, Some(Expr::InMode(id)), copies.into());
+            }
+        }
+        for (id, transition) in written.transitions.entries() {
+            let component = written.modes[transition.mode].component;
+            self.add_action(id, counters[component], is_net[component]);
+        }
+        Raised { model: self.model, agents: self.agents }
+    }
+
+    fn add(&mut self, name: String, hidden: bool, column: Option<Expr>, copies: Expr) -> usize {
+        self.by_column.extend(column.clone().map(|column| (column, self.agents.len())));
+        self.agents.push(Agent { name, hidden, column, copies, actions: Vec::new() });
+        self.agents.len() - 1
+    }
+
+    /// Takes out each definition that only names a mode, and gives its name and whether it is hidden.
+    fn take_columns(&mut self) -> Items<ModeId, Option<(String, bool)>> {
+        let mut columns = self.model.modes.map(|_| None);
+        let modes = self.model.definitions.map(|it| match it.value {
+            Expr::InMode(mode) if it.presence.is_none() && columns[mode].is_none() => {
+                columns[mode] = Some((it.name.clone(), it.hidden));
+                Some(mode)
+            }
+            _ => None,
+        });
+        self.model.for_each_expr_mut(&mut |expr, _| {
+            expr.rewrite(&mut |node| {
+                if let Expr::Definition(id) = *node
+                    && let Some(mode) = modes[id]
+                {
+                    *node = Expr::InMode(mode);
+                }
+            });
+        });
+        let kept: Vec<_> = modes.ids().filter(|&id| modes[id].is_none()).collect();
+        let mut ids = Renumbering::identity(&self.model);
+        ids.definitions = Renumbering::keep(&mut self.model.definitions, &kept);
+        ids.apply(&mut self.model);
+        columns
+    }
+
+    fn add_action(&mut self, id: TransitionId, counter: Option<VariableId>, is_net: bool) {
+        let mut transition = self.model.transitions[id].clone();
+        let mut rate = transition.expanded_rate().unwrap_or(Expr::ZERO);
+        let (agent, continuation) = if let Some(counter) = counter {
+            rate = counters::rate_of_one(rate, counter).unwrap_or(Expr::ZERO);
+            (self.by_column[&counter.into()], self.take_copies(&mut transition, counter))
+        } else if is_net {
+            let name = self.names.take(&transition.name);
+            let agent = self.add(name, true, None, Expr::ONE);
+            (agent, vec![(agent, Expr::ONE)])
+        } else {
+            let next =
+                transition.jump().and_then(|jump| self.by_column.get(&Expr::InMode(jump.to)));
+            let next = next.map(|&next| (next, Expr::ONE));
+            (self.by_column[&Expr::InMode(transition.mode)], next.into_iter().collect())
+        };
+        self.agents[agent].actions.push((id, continuation));
+        self.arcs_to_updates(&mut transition);
+        let rate = Trigger::Stochastic(simplify(multiplied_out(rate)));
+        transition.jump_mut().into_iter().for_each(|jump| jump.trigger = rate.clone());
+        self.model.transitions[id] = transition;
+    }
+
+    /// Takes the arcs of counters out of a transition, as its continuation.
+    fn take_copies(&self, transition: &mut Transition, own: VariableId) -> Vec<(usize, Expr)> {
+        let leaves = transition.inputs.extract_if(.., |arc| arc.variable == own).count() > 0;
+        let agent = |id: VariableId| self.by_column.get(&id.into()).copied();
+        let arrivals = transition.outputs.extract_if(.., |arc| agent(arc.variable).is_some());
+        let mut copies: Vec<_> =
+            arrivals.filter_map(|arc| Some((agent(arc.variable)?, arc.weight))).collect();
+        match (copies.iter_mut().find(|it| Some(it.0) == agent(own)), leaves) {
+            (_, true) => {}
+            (Some((_, more)), false) => *more = simplify(more.clone() + Expr::ONE),
+            (None, false) => {
+                copies.splice(..0, agent(own).map(|own| (own, Expr::ONE))).for_each(drop)
+            }
+        }
+        copies
+    }
+
+    /// A domain stops an update that only takes. One that also gives back needs a guard.
+    fn arcs_to_updates(&self, transition: &mut Transition) {
+        let changes = transition.changes();
+        let (inputs, outputs) =
+            (std::mem::take(&mut transition.inputs), std::mem::take(&mut transition.outputs));
+        let Kind::Jump(jump) = &mut transition.kind else { return };
+        let added =
+            |id| outputs.iter().find(|arc| arc.variable == id).map(|arc| arc.weight.clone());
+        let is_assigned = |id| jump.assignments.iter().any(|it| it.variable == id);
+        for arc in inputs
+            .into_iter()
+            .filter(|arc| added(arc.variable).is_some() || is_assigned(arc.variable))
+        {
+            let Some(lower) = self.model.variables[arc.variable].lower.clone() else { continue };
+            let holds = Expr::from(arc.variable)
+                .compare(Comparison::GreaterOrEqual, simplify(lower + arc.weight));
+            transition.guard = holds.and(std::mem::replace(&mut transition.guard, Expr::TRUE));
+        }
+        let changes = changes.into_iter().filter(|change| !is_assigned(change.variable));
+        let moved = changes.map(|it| (it.variable, Expr::from(it.variable) + it.weight));
+        let assigned = jump
+            .assignments
+            .iter()
+            .map(|it| (it.variable, it.value.clone() + added(it.variable).unwrap_or(Expr::ZERO)));
+        let updates = moved
+            .chain(assigned)
+            .map(|(variable, value)| Assignment { variable, value: simplify(value) });
+        jump.assignments = updates.collect();
+    }
+}
+
+/// Writes `choose(x, 2)` as `x * (x - 1) / 2`, which the partition can reason about.
+fn multiplied_out(mut rate: Expr) -> Expr {
+    rate.rewrite(&mut |node| {
+        if let Expr::Binary(BinaryOp::Choose, amount, taken) = node
+            && let Some(taken @ (2.0 | 3.0 | 4.0)) = taken.as_number()
+            && matches!(**amount, Expr::Variable(_))
+        {
+            let factors = (0..taken as u32).map(|less| (**amount).clone() - f64::from(less).into());
+            let orderings: u32 = (1..=taken as u32).product();
+            *node = factors.fold(Expr::ONE, |product, next| product * next)
+                / f64::from(orderings).into();
+        }
+    });
+    rate
+}

@@ -1,0 +1,113 @@
+//! Prints a program.
+
+use hyloom_ir::{Diagnostic, Expr, Transition, TransitionId, Validated};
+use hyloom_syntax::{Printer, Written, declarations, paragraphs, spell, wrapped};
+
+use crate::raise::{Agent, Raised, raise};
+
+const KEYWORDS: &[&str] = &["nil"];
+
+/// Writes a model of stochastic jumps as `.sccp`. It is a [`hyloom_syntax::Writer`].
+pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
+    let mut notes = Vec::new();
+    let program = raise(model, &mut notes)?;
+    let mut printer = Printer::new(&program.model, KEYWORDS);
+    let plain = |agent: &Agent| spell(&agent.name.replace(char::is_control, " "), KEYWORDS);
+    let names: Vec<String> = program.agents.iter().map(plain).collect();
+    for (agent, name) in program.agents.iter().zip(&names) {
+        printer.overrides.extend(agent.column.clone().map(|column| (column, name.clone())));
+    }
+    let writer = Writer { program: &program, printer: &printer, names };
+    let started =
+        program.agents.iter().map(|it| &it.copies).enumerate().filter(|it| !it.1.is_zero());
+    let init = wrapped(&format!("init {}", writer.parallel(started)));
+    let agents = (0..program.agents.len()).map(|at| writer.agent(at)).collect();
+    let ending = printer.observables() + &printer.measures();
+    let text = paragraphs([printer.header(), writer.store(), agents, init, ending]);
+    notes.extend(printer.notes);
+    Ok(Written::new(text, notes))
+}
+
+struct Writer<'a> {
+    program: &'a Raised,
+    printer: &'a Printer<'a>,
+    /// Of the agents.
+    names: Vec<String>,
+}
+
+fn hidden(is_hidden: bool) -> &'static str {
+    if is_hidden { " hidden" } else { "" }
+}
+
+impl Writer<'_> {
+    fn store(&self) -> String {
+        let printer = self.printer;
+        let variables = self.program.model.variables.entries();
+        let store =
+            variables.filter(|(id, _)| !printer.overrides.contains_key(&Expr::Variable(*id)));
+        declarations(store.map(|(id, it)| {
+            let end = |bound: &Option<Expr>, open: &str| {
+                bound.as_ref().map_or(open.into(), |it| printer.bound(it))
+            };
+            let domain = match (&it.lower, &it.upper) {
+                (None, None) => String::new(),
+                (lower, upper) => format!(" in {}..{}", end(lower, "-inf"), end(upper, "inf")),
+            };
+            let (name, start) = (&printer.names.variables[id], printer.expr(&it.initial));
+            ("var", format!("{name} = {start}{domain}{}", hidden(it.hidden)))
+        }))
+    }
+
+    fn agent(&self, at: usize) -> String {
+        const WIDEST_MARGIN: usize = 30;
+        let agent = &self.program.agents[at];
+        let opening = format!("agent {}{} ", self.names[at], hidden(agent.hidden));
+        let margin = " ".repeat(opening.chars().count().min(WIDEST_MARGIN));
+        let lines = agent.actions.iter().zip(1..).map(|((id, next), number)| {
+            let is_labelled =
+                self.program.model.transitions[*id].name != format!("{}.{number}", agent.name);
+            let label = if is_labelled {
+                format!("{}: ", self.printer.names.transitions[*id])
+            } else {
+                String::new()
+            };
+            let start = if number == 1 { format!("{opening}=") } else { format!("{margin}+") };
+            wrapped(&format!("{start} {label}{}.{}", self.action(*id), self.continuation(next)))
+        });
+        if agent.actions.is_empty() { format!("{opening}= nil\n") } else { lines.collect() }
+    }
+
+    fn action(&self, id: TransitionId) -> String {
+        let (printer, transition): (_, &Transition) =
+            (self.printer, &self.program.model.transitions[id]);
+        let guard =
+            if transition.guard.is_one() { "*".into() } else { printer.expr(&transition.guard) };
+        let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
+        let updates = assignments.map(|it| {
+            format!("{}' = {}", printer.names.variables[it.variable], printer.expr(&it.value))
+        });
+        let updates =
+            updates.reduce(|all, next| all + " and " + &next).unwrap_or_else(|| "*".into());
+        format!(
+            "[{guard} -> {updates}]{{{}}}",
+            printer.expr(transition.rate().unwrap_or(&Expr::ZERO))
+        )
+    }
+
+    fn continuation(&self, next: &[(usize, Expr)]) -> String {
+        let text = self.parallel(next.iter().map(|(at, copies)| (*at, copies)));
+        if next.len() > 1 || next.iter().any(|it| !it.1.is_one()) {
+            format!("({text})")
+        } else {
+            text
+        }
+    }
+
+    fn parallel<'e>(&self, parts: impl Iterator<Item = (usize, &'e Expr)>) -> String {
+        let parts = parts.map(|(at, copies)| match copies.is_one() {
+            true => self.names[at].clone(),
+            false => format!("{} * {}", self.printer.atom(copies), self.names[at]),
+        });
+        parts.reduce(|all, next| all + " || " + &next).unwrap_or_else(|| "nil".into())
+    }
+}
