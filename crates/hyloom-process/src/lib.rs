@@ -3,8 +3,10 @@
 
 pub mod limits;
 pub mod network;
+mod raise;
 mod read;
 mod syntax;
 mod tier;
 
+pub use raise::write;
 pub use read::{read, read_network};

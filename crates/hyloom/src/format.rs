@@ -5,7 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use hyloom_formats::{Format as Foreign, sbml, spaceex};
-use hyloom_ir::{Sources, json};
+use hyloom_ir::{Diagnostic, Kind, Sources, Speed, Validated, json};
 use hyloom_syntax::{Reader, Writer, Written, tdha};
 use serde::{Deserialize, Serialize};
 
@@ -74,7 +74,9 @@ impl Format {
             Self::Ghpn => row("ghpn", &["ghpn"], Some(hyloom_net::read), None),
             Self::Fohpn => row("fohpn", &["fohpn"], Some(hyloom_net::read), None),
             Self::Sccp => row("sccp", &["sccp"], Some(hyloom_sccp::read), Some(hyloom_sccp::write)),
-            Self::Hyflow => row("hyflow", &["hyflow"], Some(hyloom_process::read), None),
+            Self::Hyflow => {
+                row("hyflow", &["hyflow"], Some(hyloom_process::read), Some(WRITE_HYFLOW))
+            }
             Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),
             Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), None),
@@ -115,6 +117,18 @@ impl Format {
 const READ_JSON: Reader =
     |context, source| json::read(&context.text(source), source).map_err(|error| vec![error]);
 const WRITE_JSON: Writer = |model| Ok(Written::new(json::write(model), Vec::new()));
+const WRITE_HYFLOW: Writer = |model| unfolded(model, hyloom_process::write);
+
+/// Writes for a target that has no ranges of speeds.
+fn unfolded(model: &Validated, write: Writer) -> std::result::Result<Written, Vec<Diagnostic>> {
+    if !model.transitions.iter().any(|it| matches!(it.kind, Kind::Flow(Speed::Range(..)))) {
+        return write(model);
+    }
+    let (unfolded, notes) = hyloom_ifs::unfold(model).map_err(|error| vec![error])?;
+    let mut written = write(&unfolded.validate()?)?;
+    written.notes.splice(..0, notes);
+    Ok(written)
+}
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {

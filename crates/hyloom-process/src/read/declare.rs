@@ -17,6 +17,7 @@ use crate::tier;
 /// What is left to lower once every name is declared.
 pub enum Pending<'a> {
     Variables(Vec<VariableId>, &'a syntax::Variable),
+    Array(ArrayId, &'a [Path]),
     Queue(QueueId, &'a [Term]),
     Output(DefinitionId, &'a Term),
 }
@@ -68,6 +69,12 @@ impl<'a> Reader<'a> {
             match item.statement {
                 Declaration::Variables(list) => {
                     list.iter().for_each(|it| keep(self.variable(scope, it, &families)));
+                }
+                Declaration::Array(name, elements) => {
+                    keep(
+                        self.named_array(item, name, elements)
+                            .map(|id| Pending::Array(id, elements)),
+                    );
                 }
                 Declaration::Queues(list) => {
                     for queue in list {
@@ -195,6 +202,24 @@ impl<'a> Reader<'a> {
         model.arrays.push(Array { name: pattern.name, elements, span: pattern.span })
     }
 
+    /// Its elements are found once they are all declared.
+    fn named_array(
+        &mut self,
+        item: &Item<Declaration>,
+        name: &Path,
+        elements: &[Path],
+    ) -> Parsed<ArrayId> {
+        if elements.is_empty() {
+            self.builder.report(
+                Diagnostic::error(item.span, "an array needs elements")
+                    .with_hint("list its variables"),
+            );
+        }
+        let id = ArrayId::from_index(self.model().arrays.len());
+        let name = self.builder.declare(item.scope, name, Symbol::Array(id))?;
+        Ok(self.model().arrays.push(Array { name, elements: Vec::new(), span: item.span }))
+    }
+
     fn queue(&mut self, scope: Scope, name: &Path, span: Span) -> Parsed<QueueId> {
         let id = QueueId::from_index(self.model().queues.len());
         let name = self.builder.declare(scope, name, Symbol::Queue(id))?;
@@ -277,10 +302,16 @@ impl<'a> Reader<'a> {
     pub(super) fn lower_declarations(
         &mut self,
         expansion: &Expansion<'a, Declaration>,
-        declared: Declared<'a>,
+        mut declared: Declared<'a>,
     ) {
+        declared.sort_by_key(|(_, pending)| !matches!(pending, Pending::Array(..)));
         for (scope, pending) in declared {
             match pending {
+                Pending::Array(id, paths) => {
+                    let elements =
+                        paths.iter().flat_map(|it| self.builder.variable(scope, it, "variable"));
+                    self.model().arrays[id].elements = elements.collect();
+                }
                 Pending::Variables(ids, syntax) => {
                     let values = self.first_values(scope, syntax, ids.len());
                     for (id, value) in ids.into_iter().zip(values) {

@@ -249,7 +249,10 @@ fn is_arithmetic(node: &Expr) -> bool {
 fn is_local(model: &Automaton, node: &Expr) -> bool {
     match node {
         Expr::Variable(id) => model.variables[*id].owner.is_some(),
-        Expr::Element(id, _) => model.variables[model.arrays[*id].elements[0]].owner.is_some(),
+        Expr::Element(id, _) => model.arrays[*id]
+            .elements
+            .first()
+            .is_some_and(|&it| model.variables[it].owner.is_some()),
         Expr::QueueSize(id) | Expr::QueueItem(id, _) => model.queues[*id].owner.is_some(),
         _ => false,
     }

@@ -9,18 +9,32 @@ pub use statement::{Statement, StatementKind, Way, walk};
 
 pub enum Declaration {
     Variables(Vec<Variable>),
+    /// An array of variables that have names of their own.
+    Array(Path, Vec<Path>),
     Queues(Vec<Queue>),
-    Flow { variable: Path, rate: Term },
-    Inputs { names: Vec<Path>, event: bool },
+    Flow {
+        variable: Path,
+        rate: Term,
+    },
+    Inputs {
+        names: Vec<Path>,
+        event: bool,
+    },
     Outputs(Vec<Binding>),
     EventOutputs(Vec<Path>),
     Process(Process),
     Start(Call),
-    Connect { target: Path, sources: Vec<Term> },
-    When { condition: Term, body: Block<Declaration> },
+    Connect {
+        target: Path,
+        sources: Vec<Term>,
+    },
+    When {
+        condition: Term,
+        body: Block<Declaration>,
+    },
 }
 
-/// `x = 0`, `x = 0 in 0..inf whole hidden`, `fork[5] = 1` or `fork[2] = [1, 0]`.
+/// `x = 0`, `x = 0 in 0..inf hidden`, `fork[5] = 1` or `fork[2] = [1, 0]`.
 pub struct Variable {
     pub name: Path,
     pub initial: Initial,
@@ -55,6 +69,8 @@ pub struct Call {
 impl Notation for Declaration {
     const KEYWORDS: &[(&str, &str)] = &[
         ("var", "var x = 0, fork[5] = 1"),
+        ("int", "int jobs = 0 in 0..inf"),
+        ("array", "array fork = [left, right]"),
         ("queue", "queue seats = [0, 1, 2]"),
         ("flow", "flow x' = -k * x"),
         ("input", "input signal, or: input event arrive"),
@@ -67,7 +83,12 @@ impl Notation for Declaration {
 
     fn parse(keyword: &str, parser: &mut Parser) -> Parsed<Self> {
         Ok(match keyword {
-            "var" => Self::Variables(parser.separated(",", variable)?),
+            "var" | "int" => Self::Variables(variables(keyword, parser)?),
+            "array" => {
+                let name = parser.path()?;
+                parser.expect("=")?;
+                Self::Array(name, parser.bracketed(["[", "]"], Parser::path)?)
+            }
             "queue" => Self::Queues(parser.separated(",", queue)?),
             "flow" => {
                 let variable = parser.path()?;
@@ -110,7 +131,11 @@ fn eat_event(parser: &mut Parser) -> bool {
     parser.is_name(1) && parser.eat("event")
 }
 
-fn variable(parser: &mut Parser) -> Parsed<Variable> {
+fn variables(keyword: &str, parser: &mut Parser) -> Parsed<Vec<Variable>> {
+    parser.separated(",", |it| variable(keyword == "int", it))
+}
+
+fn variable(whole: bool, parser: &mut Parser) -> Parsed<Variable> {
     let name = parser.path()?;
     parser.expect("=")?;
     let initial = match parser.is("[") && name.split_index().is_some() {
@@ -118,7 +143,7 @@ fn variable(parser: &mut Parser) -> Parsed<Variable> {
         false => Initial::All(parser.term()?),
     };
     let domain = if parser.eat("in") { Some(parser.range()?) } else { None };
-    let (whole, hidden) = (parser.eat("whole"), parser.eat("hidden"));
+    let hidden = parser.eat("hidden");
     Ok(Variable { span: parser.since(name.span), name, initial, domain, whole, hidden })
 }
 

@@ -3,7 +3,7 @@
 use hyloom_ir::{Diagnostic, Span, suggest};
 use hyloom_syntax::{Binding, Name, Parsed, Parser, Path, Term};
 
-use super::{Call, Queue, Variable, call, queue, variable};
+use super::{Call, Queue, Variable, call, queue, variables};
 
 pub struct Statement {
     pub kind: StatementKind,
@@ -52,8 +52,9 @@ pub struct Way {
 
 const WAIT_FORM: &str = "wait 2, or: wait until x > 0, or: wait 2 or until x > 0";
 
-const FORMS: [(&str, &str); 20] = [
+const FORMS: [(&str, &str); 21] = [
     ("var", "var x = 0"),
+    ("int", "int jobs = 0 in 0..inf"),
     ("queue", "queue seen = []"),
     ("output", "output level = start + rate * elapsed"),
     ("setup", "setup { ... }"),
@@ -116,7 +117,7 @@ fn not_a_statement(parser: &mut Parser) -> hyloom_syntax::Reported {
 fn keyed(keyword: &str, start: Span, parser: &mut Parser) -> Parsed<StatementKind> {
     use StatementKind as Kind;
     Ok(match keyword {
-        "var" => Kind::Variables(parser.separated(",", variable)?),
+        "var" | "int" => Kind::Variables(variables(keyword, parser)?),
         "queue" => Kind::Queues(parser.separated(",", queue)?),
         "output" => Kind::Outputs(parser.separated(",", Parser::binding)?),
         "setup" => Kind::Setup(block(parser)?),

@@ -1,0 +1,94 @@
+//! Flows as differential equations. What a flow's arcs imply is written out with `if`, which slides
+//! along a boundary just as the flow does.
+
+use hyloom_ir::{Comparison, Definition, Expr, NaryOp, Transition, TransitionId, VariableId};
+
+use super::Raiser;
+
+impl Raiser<'_> {
+    pub(super) fn add_flows(&mut self) {
+        for (id, flow) in self.source.transitions.entries().filter(|(_, it)| it.is_flow()) {
+            let (changes, mut speed) = (flow.changes(), self.speed(flow));
+            let uses = changes.len() + usize::from(self.counted.contains(&id));
+            if uses > 1 && speed.depth() > 1 {
+                let definition =
+                    Definition::new(self.value_names.take(&flow.name), speed, flow.span);
+                speed = Expr::Definition(
+                    self.model.definitions.push(Definition { hidden: true, ..definition }),
+                );
+            }
+            for change in changes {
+                self.add_to_derivative(change.variable, change.weight * speed.clone());
+            }
+            if self.counted.contains(&id) {
+                self.add_integral(id, speed);
+            }
+        }
+    }
+
+    pub(super) fn add_to_derivative(&mut self, variable: VariableId, term: Expr) {
+        self.derivatives.entry(variable).or_default().push(term);
+    }
+
+    fn add_integral(&mut self, id: TransitionId, speed: Expr) {
+        let flow = &self.source.transitions[id];
+        let total =
+            self.add_hidden(&format!("{}.total", flow.name.trim_end_matches('\'')), flow.span);
+        self.add_to_derivative(total, speed);
+        self.integrals.push((id, total));
+    }
+
+    fn speed(&self, flow: &Transition) -> Expr {
+        let rate = flow.expanded_rate().expect("ranged flows are refused");
+        let whole = flow.inputs.iter().filter(|arc| self.source.variables[arc.variable].whole);
+        let runs = [flow.guard.clone()].into_iter().chain(whole.filter_map(|arc| self.holds(arc)));
+        let runs = Expr::nary(NaryOp::And, runs);
+        let only_if = |tests: Vec<Expr>, rate: Expr| match Expr::nary(
+            NaryOp::And,
+            [runs.clone()].into_iter().chain(tests),
+        ) {
+            always if always.is_one() => rate,
+            condition => condition.if_else(rate, Expr::ZERO),
+        };
+        let (forward, backward) = (self.room(flow, &rate, 1.0), self.room(flow, &rate, -1.0));
+        if self.ranges.of(&rate).low >= 0.0 || (forward.is_empty() && backward.is_empty()) {
+            return only_if(forward, rate);
+        }
+        let part = |op| Expr::Nary(op, vec![rate.clone(), Expr::ZERO]);
+        only_if(forward, part(NaryOp::Max)) + only_if(backward, part(NaryOp::Min))
+    }
+
+    /// What must hold of the real variables for a flow to run in a direction, 1 or -1. A test is
+    /// left out where the rate itself never pushes past the bound.
+    fn room(&self, flow: &Transition, rate: &Expr, direction: f64) -> Vec<Expr> {
+        let pushes = |id: VariableId, bound: &&Expr| {
+            let range = self.ranges.at(rate, id, bound);
+            if direction > 0.0 { range.high > 0.0 } else { range.low < 0.0 }
+        };
+        let mut tests = Vec::new();
+        for arc in if direction > 0.0 { &flow.inputs } else { &flow.outputs } {
+            let variable = &self.source.variables[arc.variable];
+            let lower = variable
+                .lower
+                .as_ref()
+                .filter(|bound| !variable.whole && pushes(arc.variable, bound));
+            tests.extend(
+                lower.map(|it| Expr::from(arc.variable).compare(Comparison::Greater, it.clone())),
+            );
+        }
+        for change in flow.changes() {
+            let upper = self.source.variables[change.variable].upper.as_ref();
+            let Some(upper) = upper.filter(|bound| pushes(change.variable, bound)) else {
+                continue;
+            };
+            let below = Expr::from(change.variable).compare(Comparison::Less, upper.clone());
+            let gain = if direction > 0.0 { change.weight } else { -change.weight };
+            match self.ranges.of(&gain) {
+                range if range.high <= 0.0 => {}
+                range if range.low > 0.0 => tests.push(below),
+                _ => tests.push(below.or(gain.compare(Comparison::LessOrEqual, Expr::ZERO))),
+            }
+        }
+        tests
+    }
+}

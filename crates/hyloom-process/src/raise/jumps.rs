@@ -1,0 +1,348 @@
+//! Each jump of a plain component, as a process that waits for it and carries it out.
+
+use hyloom_ir::{
+    ActionKind, Arc, BinaryOp, Comparison, ComponentId, Distribution, Expr, Jump, NaryOp, Queue,
+    Target, Transition, TransitionId, Trigger, UnaryOp, VariableId, Variation,
+};
+
+use super::Raiser;
+use super::code::{Code, Process, Way};
+
+/// A jump on its way to being a process.
+struct Firing<'a> {
+    id: TransitionId,
+    transition: &'a Transition,
+    jump: &'a Jump,
+    process: ComponentId,
+    enabled: Expr,
+    effects: Vec<Code>,
+}
+
+fn draw(rate: Expr) -> Expr {
+    Expr::Draw(Distribution::Exponential, vec![rate])
+}
+
+fn at_least_zero(value: Expr) -> Expr {
+    Expr::Nary(NaryOp::Max, vec![Expr::ZERO, value])
+}
+
+impl<'a> Raiser<'a> {
+    pub(super) fn add_jump(&mut self, id: TransitionId, jump: &'a Jump) {
+        let transition = &self.source.transitions[id];
+        let updates = updates(transition, jump);
+        let enabled = self.enabled(transition, jump, &updates);
+        let effects = [assignments(updates), Code::of(&jump.actions)].concat();
+        let process = self.name_process(&transition.name, transition.span);
+        let firing = Firing { id, transition, jump, process, enabled, effects };
+        let body = match &jump.trigger {
+            Trigger::Immediate => {
+                repeated(self.placed(Way::until(firing.enabled.clone()), &firing))
+            }
+            Trigger::Stochastic(_) => self.stochastic(firing),
+            Trigger::Delay { after, servers, resume } if !servers.is_one() => {
+                return self.servers(firing, after, servers, *resume);
+            }
+            Trigger::Delay { after, resume: true, .. } if !firing.enabled.is_one() => {
+                self.resuming(firing, after)
+            }
+            Trigger::Delay { after, .. } => {
+                repeated(self.placed(Way::after(after.clone(), firing.enabled.clone()), &firing))
+            }
+            Trigger::Schedule { at, every, until } => {
+                self.scheduled(firing, at, every.as_ref(), until.as_ref())
+            }
+        };
+        self.add_started(Process::new(process, body));
+    }
+
+    /// That an input holds its weight.
+    pub(super) fn holds(&self, arc: &Arc) -> Option<Expr> {
+        let lower = self.source.variables[arc.variable].lower.clone()?;
+        Some(
+            Expr::from(arc.variable)
+                .compare(Comparison::GreaterOrEqual, lower + arc.weight.clone()),
+        )
+    }
+
+    fn enabled(
+        &self,
+        transition: &Transition,
+        jump: &Jump,
+        updates: &[(VariableId, Expr)],
+    ) -> Expr {
+        let rate = transition.expanded_rate();
+        let mut tests = vec![transition.guard.clone()];
+        for arc in &transition.inputs {
+            let variable = &self.source.variables[arc.variable];
+            let stops_itself =
+                |(rate, lower)| self.ranges.at(rate, arc.variable, lower).high <= 0.0;
+            let one_token = variable.whole && arc.weight.is_one();
+            if !(one_token && rate.as_ref().zip(variable.lower.as_ref()).is_some_and(stops_itself))
+            {
+                tests.extend(self.holds(arc));
+            }
+        }
+        for (id, value) in updates.iter().filter(|(_, value)| !value.is_random()) {
+            let variable = &self.source.variables[*id];
+            let is_assigned = jump.assignments.iter().any(|it| it.variable == *id);
+            let change = self.ranges.of(&hyloom_syntax::simplify(value.clone() - (*id).into()));
+            let range = self.ranges.of(value);
+            let may_fall =
+                |it: &&Expr| is_assigned && change.low < 0.0 && range.low < self.ranges.of(it).high;
+            let may_rise = |it: &&Expr| change.high > 0.0 && range.high > self.ranges.of(it).low;
+            let test = |comparison, bound: &Expr| value.clone().compare(comparison, bound.clone());
+            tests.extend(
+                variable
+                    .lower
+                    .iter()
+                    .filter(may_fall)
+                    .map(|it| test(Comparison::GreaterOrEqual, it)),
+            );
+            tests.extend(
+                variable.upper.iter().filter(may_rise).map(|it| test(Comparison::LessOrEqual, it)),
+            );
+        }
+        hyloom_syntax::simplify(Expr::nary(NaryOp::And, tests))
+    }
+
+    /// The way by which a jump fires, with its place among the others.
+    fn placed(&self, way: Way, firing: &Firing) -> Way {
+        let way = Way { label: self.label(firing.id), ..way }.then(firing.effects.clone());
+        let is_alone = !self.has_ties && firing.jump.weight.is_one();
+        let is_plain = match &firing.jump.trigger {
+            Trigger::Delay { resume, servers, .. } => !resume && servers.is_one(),
+            _ => true,
+        };
+        if is_alone && is_plain { way } else { way.ordered_as(firing.jump) }
+    }
+
+    /// A rate that stands still is an exponential wait, drawn again whenever the rate changes.
+    fn stochastic(&mut self, firing: Firing) -> Vec<Code> {
+        let Firing { id, transition, process, mut enabled, effects, .. } = firing;
+        let mut rate = transition.expanded_rate().expect("a stochastic jump has a rate");
+        if self.ranges.of(&rate).low < 0.0 {
+            rate = at_least_zero(rate);
+        }
+        let label = self.label(id);
+        let variation = self.source.variation(&rate);
+        if variation == Variation::Constant {
+            return repeated(Way { label, ..Way::after(draw(rate), enabled) }.then(effects));
+        }
+        // It may have no value while the jump is disabled.
+        let needs_guard = !enabled.is_one() && !is_polynomial(&rate);
+        if variation > Variation::Still
+            || (needs_guard && self.source.variation(&enabled) > Variation::Still)
+        {
+            let risk = self.add_hidden(&format!("{}.risk", transition.name), transition.span);
+            self.add_to_derivative(risk, enabled.if_else(rate, Expr::ZERO));
+            let reached = Expr::from(risk).compare(Comparison::GreaterOrEqual, Expr::ZERO);
+            let wait = Way { label, ..Way::until(reached) }.then(effects);
+            return vec![Code::forever(vec![Code::assign(risk, -draw(Expr::ONE)), wait.into()])];
+        }
+        if needs_guard {
+            rate = std::mem::replace(&mut enabled, Expr::TRUE).if_else(rate, Expr::ZERO);
+        }
+        let drawn = self.add_local(process, "rate");
+        let is = |comparison| rate.clone().compare(comparison, drawn.into());
+        let ways = vec![
+            Way { label, ..Way::after(draw(drawn.into()), enabled) },
+            Way::until(is(Comparison::NotEqual)),
+        ];
+        let fire = Code::If(is(Comparison::Equal), effects, Vec::new());
+        vec![Code::forever(vec![Code::Var(drawn, rate), Code::Wait(ways), fire])]
+    }
+
+    fn resuming(&mut self, firing: Firing, after: &Expr) -> Vec<Code> {
+        let [left, due] = ["left", "due"].map(|name| self.add_local(firing.process, name));
+        let mut body = vec![Way::until(firing.enabled.clone()).in_tier(self.top).into()];
+        // A delay that may change is worked out when the timer starts. Until then, -1 stands for it.
+        let is_fixed = self.source.variation(after) == Variation::Constant;
+        let whole = if is_fixed { after.clone() } else { Expr::Number(-1.0) };
+        if !is_fixed {
+            let after =
+                if after.is_random() { at_least_zero(after.clone()) } else { after.clone() };
+            let is_new = Expr::from(left).compare(Comparison::Less, Expr::ZERO);
+            body.push(Code::If(is_new, vec![Code::assign(left, after)], Vec::new()));
+        }
+        let mut fire = self.placed(Way::after(left.into(), firing.enabled.clone()), &firing);
+        fire.body.push(Code::assign(left, whole.clone()));
+        let pause = Way::until(!firing.enabled).in_tier(self.top);
+        let pause =
+            pause.then(vec![Code::assign(left, at_least_zero(Expr::from(due) - Expr::Time))]);
+        body.extend([Code::Var(due, Expr::Time + left.into()), Code::Wait(vec![fire, pause])]);
+        vec![Code::Var(left, whole), Code::forever(body)]
+    }
+
+    fn scheduled(
+        &mut self,
+        firing: Firing,
+        at: &Expr,
+        every: Option<&Expr>,
+        until: Option<&Expr>,
+    ) -> Vec<Code> {
+        let guarded = !firing.enabled.is_one() || !firing.jump.weight.is_one();
+        let fire = |raiser: &Self, next: &Expr| {
+            let now = Expr::Time.compare(
+                if guarded { Comparison::Equal } else { Comparison::GreaterOrEqual },
+                next.clone(),
+            );
+            let in_time = until.map(|it| next.clone().compare(Comparison::LessOrEqual, it.clone()));
+            let condition = in_time.into_iter().chain([now, firing.enabled.clone()]);
+            raiser.placed(Way::until(Expr::nary(NaryOp::And, condition)), &firing)
+        };
+        let Some(every) = every else { return vec![fire(self, at).into()] };
+        let [passed, next] = ["passed", "next"].map(|name| self.add_local(firing.process, name));
+        let mut ways = vec![fire(self, &next.into())];
+        if guarded {
+            // A time that is missed is given up halfway to the next.
+            ways.push(
+                Way::after(Expr::from(next) + every.clone() / 2.0.into() - Expr::Time, Expr::TRUE)
+                    .in_tier(self.top),
+            );
+        }
+        let mut body = vec![
+            Code::Wait(ways),
+            Code::assign(passed, Expr::from(passed) + Expr::ONE),
+            Code::assign(next, at.clone() + Expr::from(passed) * every.clone()),
+        ];
+        let is_over = until
+            .filter(|_| guarded)
+            .map(|it| Expr::from(next).compare(Comparison::Greater, it.clone()));
+        body.extend(is_over.map(|it| Code::If(it, vec![Code::Do(ActionKind::Stop)], Vec::new())));
+        vec![Code::Var(passed, Expr::ZERO), Code::Var(next, at.clone()), Code::forever(body)]
+    }
+
+    /// A process for each timer, and one that keeps their number right.
+    fn servers(&mut self, firing: Firing, after: &Expr, servers: &Expr, resume: bool) {
+        let (name, span) = (&firing.transition.name, firing.transition.span);
+        let mut add_queue = |word: &str| {
+            let name = self.value_names.take(&format!("{name}.{word}"));
+            self.model.queues.push(Queue { name, initial: Vec::new(), owner: None, span })
+        };
+        let (timers, paused) = (add_queue("timers"), resume.then(|| add_queue("paused")));
+        let newest = |queue| Expr::QueueItem(queue, Box::new(Expr::QueueSize(queue) - Expr::ONE));
+        let lost = self.add_hidden(&format!("{name}.lost"), span);
+        let [id, delay, due] =
+            ["id", "delay", "due"].map(|name| self.add_local(firing.process, name));
+        let mut fire = self.placed(
+            Way::after(if resume { delay.into() } else { after.clone() }, Expr::TRUE),
+            &firing,
+        );
+        fire.body.insert(0, Code::Do(ActionKind::Remove(timers, id.into())));
+        let is_lost = Expr::from(lost)
+            .compare(Comparison::Greater, Expr::ZERO)
+            .and(Expr::from(lost).compare(Comparison::Equal, id.into()));
+        let keep = paused.map(|queue| {
+            Code::Do(ActionKind::Push(queue, at_least_zero(Expr::from(due) - Expr::Time)))
+        });
+        let give_up = Way::until(is_lost).in_tier(self.top.saturating_add(1));
+        let give_up =
+            give_up.then(keep.into_iter().chain([Code::assign(lost, Expr::ZERO)]).collect());
+        let began = resume.then(|| Code::Var(due, Expr::Time + delay.into()));
+        let body = began.into_iter().chain([Code::Wait(vec![fire, give_up])]).collect();
+        let parameters = [id].into_iter().chain(resume.then_some(delay)).collect();
+        self.processes.push(Process { id: firing.process, parameters, body });
+
+        let keeper = self.name_process(&format!("{name}.servers"), span);
+        let (count, wanted) =
+            (self.add_local(keeper, "count"), self.wanted_timers(&firing, servers));
+        let start = |more: Option<Expr>| {
+            Code::Do(ActionKind::Start(
+                firing.process,
+                [count.into()].into_iter().chain(more).collect(),
+            ))
+        };
+        let start = match paused {
+            None => start(None),
+            Some(queue) => {
+                let any = Expr::QueueSize(queue).compare(Comparison::Greater, Expr::ZERO);
+                let again = vec![
+                    start(Some(newest(queue))),
+                    Code::Do(ActionKind::Remove(queue, newest(queue))),
+                ];
+                Code::If(any, again, vec![start(Some(at_least_zero(after.clone())))])
+            }
+        };
+        let add = vec![
+            Code::assign(count, Expr::from(count) + Expr::ONE),
+            Code::Do(ActionKind::Push(timers, count.into())),
+            start,
+        ];
+        let lose = vec![
+            Code::assign(lost, newest(timers)),
+            Code::Do(ActionKind::Remove(timers, lost.into())),
+        ];
+        let ways =
+            [(Comparison::Less, add), (Comparison::Greater, lose)].map(|(comparison, body)| {
+                Way::until(Expr::QueueSize(timers).compare(comparison, wanted.clone()))
+                    .in_tier(self.top)
+                    .then(body)
+            });
+        self.add_started(Process::new(
+            keeper,
+            vec![Code::Var(count, Expr::ZERO), Code::forever(vec![Code::Wait(ways.into())])],
+        ));
+    }
+
+    /// How many times over the inputs enable a jump, up to its servers.
+    fn wanted_timers(&self, firing: &Firing, servers: &Expr) -> Expr {
+        let times = firing.transition.inputs.iter().filter_map(|arc| {
+            let variable = &self.source.variables[arc.variable];
+            let times = (Expr::from(arc.variable) - variable.lower.clone()?) / arc.weight.clone();
+            let is_whole = variable.whole && arc.weight.is_one();
+            let times = if is_whole { times } else { Expr::unary(UnaryOp::Floor, times) };
+            let is_positive = arc.weight.clone().compare(Comparison::Greater, Expr::ZERO);
+            let is_sure = self.ranges.of(&arc.weight).low > 0.0;
+            Some(if is_sure { times } else { is_positive.if_else(times, f64::INFINITY.into()) })
+        });
+        let times: Vec<_> = times.collect();
+        let count = match times.is_empty() {
+            true => Expr::ONE,
+            false => Expr::nary(NaryOp::Min, times.into_iter().chain([servers.clone()])),
+        };
+        firing.enabled.clone().if_else(count, Expr::ZERO)
+    }
+}
+
+fn repeated(way: Way) -> Vec<Code> {
+    vec![Code::forever(vec![way.into()])]
+}
+
+fn is_polynomial(expr: &Expr) -> bool {
+    !expr.any(|node| match node {
+        Expr::Number(_) | Expr::Constant(_) | Expr::Variable(_) | Expr::Nary(..) => false,
+        Expr::Binary(BinaryOp::Divide, _, divisor) => divisor.as_number().is_none(),
+        _ => !matches!(node, Expr::Unary(UnaryOp::Negate, _) | Expr::Binary(BinaryOp::Choose, ..)),
+    })
+}
+
+/// The value after a jump of each variable that its arcs and assignments change.
+fn updates(transition: &Transition, jump: &Jump) -> Vec<(VariableId, Expr)> {
+    let output =
+        |id| transition.outputs.iter().find(|arc| arc.variable == id).map(|arc| arc.weight.clone());
+    let is_assigned = |arc: &Arc| jump.assignments.iter().any(|it| it.variable == arc.variable);
+    let by_arcs = transition.changes().into_iter().filter(|arc| !is_assigned(arc));
+    let assigned = jump
+        .assignments
+        .iter()
+        .map(|it| (it.variable, it.value.clone() + output(it.variable).unwrap_or(Expr::ZERO)));
+    by_arcs
+        .map(|arc| (arc.variable, Expr::from(arc.variable) + arc.weight))
+        .chain(assigned)
+        .collect()
+}
+
+/// One after another where none reads what an earlier one changes, and else all at once.
+fn assignments(updates: Vec<(VariableId, Expr)>) -> Vec<Code> {
+    let reads_earlier = |at: usize| {
+        updates[at].1.any(|node| match node {
+            Expr::Variable(id) => updates[..at].iter().any(|(changed, _)| changed == id),
+            _ => matches!(node, Expr::Definition(_) | Expr::Element(..)),
+        })
+    };
+    if !(1..updates.len()).any(reads_earlier) {
+        return updates.into_iter().map(|(id, value)| Code::assign(id, value)).collect();
+    }
+    let updates = updates.into_iter().map(|(id, value)| (Target::Variable(id), value));
+    vec![Code::Do(ActionKind::Assign(updates.collect()))]
+}

@@ -1,0 +1,147 @@
+//! Raises the IR to `.hyflow`.
+//!
+//! Modes of plain components become variables, flows become one equation for each variable, each
+//! plain jump becomes a process, and each template is written as the script that it amounts to.
+
+mod code;
+mod flows;
+mod jumps;
+mod modes;
+mod ranges;
+mod tail;
+mod templates;
+mod text;
+
+use hyloom_ir::{
+    Action, ActionKind, Automaton, ComponentId, Diagnostic, Expr, FreshNames, Kind, Span, Speed,
+    Template, Transition, TransitionId, Validated, Variable, VariableId,
+};
+use hyloom_syntax::Written;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use code::Process;
+use ranges::Ranges;
+
+/// Writes a model as `.hyflow`. Its ranged flows must have been unfolded.
+pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
+    let errors = refusals(model);
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    let source = modes::as_variables(model)?;
+    let mut raiser = Raiser::new(&source);
+    raiser.add_flows();
+    for (id, transition) in source.transitions.entries() {
+        if source.template_of(transition.mode).is_none() {
+            transition.jump().into_iter().for_each(|jump| raiser.add_jump(id, jump));
+        }
+    }
+    raiser.add_templates();
+    Ok(text::write(raiser))
+}
+
+fn refusals(model: &Validated) -> Vec<Diagnostic> {
+    let ranged =
+        model.transitions.iter().filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
+    let mut errors: Vec<_> = ranged
+        .map(|flow| {
+            let message =
+                format!("`{}` has a range of speeds, which no process can choose from", flow.name);
+            Diagnostic::error(flow.span, message)
+                .with_hint("unfold the policy first, with --unfold")
+        })
+        .collect();
+    let parameters =
+        model.components.iter().flat_map(|it| &it.template).flat_map(|it| &it.parameters);
+    let mut named: FxHashSet<_> = parameters.collect();
+    for array in &model.arrays {
+        if !array.elements.iter().all(|id| model.variables[*id].owner.is_none() || named.insert(id))
+        {
+            let message =
+                format!("an element of `{}` is also a parameter, or in another array", array.name);
+            errors.push(
+                Diagnostic::error(array.span, message)
+                    .with_hint("give a template's array variables of its own"),
+            );
+        }
+    }
+    errors
+}
+
+struct Raiser<'a> {
+    source: &'a Validated,
+    ranges: Ranges<'a>,
+    /// The source with the variables, definitions and names that raising adds.
+    model: Automaton,
+    /// The terms of each variable's derivative.
+    derivatives: FxHashMap<VariableId, Vec<Expr>>,
+    processes: Vec<Process>,
+    starts: Vec<Action>,
+    /// The transitions that a measure counts, and for each flow among them its integral.
+    counted: FxHashSet<TransitionId>,
+    integrals: Vec<(TransitionId, VariableId)>,
+    value_names: FreshNames,
+    process_names: FreshNames,
+    /// A tier above all of the source's.
+    top: i32,
+    /// Whether two jumps can ever be ready at once.
+    has_ties: bool,
+}
+
+impl<'a> Raiser<'a> {
+    fn new(source: &'a Validated) -> Self {
+        let mut counted = FxHashSet::default();
+        for measure in &source.measures {
+            measure.value.walk(&mut |node| {
+                if let Expr::Fired(id) = node {
+                    counted.insert(*id);
+                }
+            });
+        }
+        let jumps = || source.transitions.iter().flat_map(Transition::jump);
+        let timed = jumps().filter(|it| !matches!(it.trigger, hyloom_ir::Trigger::Stochastic(_)));
+        let templates = source.components.iter().filter(|it| it.template.is_some());
+        Self {
+            source,
+            ranges: Ranges::new(source),
+            model: source.automaton().clone(),
+            derivatives: FxHashMap::default(),
+            processes: Vec::new(),
+            starts: Vec::new(),
+            counted,
+            integrals: Vec::new(),
+            value_names: FreshNames::of_values(source),
+            has_ties: timed.count() > 1 || templates.clone().next().is_some(),
+            process_names: templates.map(|it| &it.name).collect(),
+            top: jumps().map(|it| it.tier).max().unwrap_or(0).max(1).saturating_add(1),
+        }
+    }
+
+    fn add_hidden(&mut self, name: &str, span: Span) -> VariableId {
+        let variable = Variable::new(self.value_names.take(name), Expr::ZERO, span);
+        self.model.variables.push(Variable { hidden: true, ..variable })
+    }
+
+    /// Its name is made fit when the text is written.
+    fn add_local(&mut self, process: ComponentId, name: &str) -> VariableId {
+        let variable = Variable::new(name, Expr::ZERO, self.model.components[process].span);
+        self.model.variables.push(Variable { owner: Some(process), ..variable })
+    }
+
+    /// The name of a new process, whose body is yet to be added.
+    fn name_process(&mut self, name: &str, span: Span) -> ComponentId {
+        let (id, _) = self.model.add_component(&self.process_names.take(name), "main", span);
+        self.model.components[id].template = Some(Template::default());
+        id
+    }
+
+    fn add_started(&mut self, process: Process) {
+        let span = self.model.components[process.id].span;
+        self.starts.push(Action::new(ActionKind::Start(process.id, Vec::new()), span));
+        self.processes.push(process);
+    }
+
+    fn label(&self, id: TransitionId) -> Option<TransitionId> {
+        self.counted.contains(&id).then_some(id)
+    }
+}

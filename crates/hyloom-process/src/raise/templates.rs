@@ -1,0 +1,346 @@
+//! Each template, as a script.
+//!
+//! A mode that is entered from one place is written there. The others, the heads, are the cases of
+//! one loop, with a variable to say which comes next if there are several.
+
+use std::collections::VecDeque;
+
+use hyloom_ir::{
+    Action, ActionKind, Comparison, ComponentId, Expr, Items, Jump, ModeId, Target, Template,
+    TransitionId, Trigger, VariableId,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Raiser;
+use super::code::{Code, Process, Way};
+use super::tail::in_tail_form;
+use crate::tier;
+
+/// Modes that may be written one inside another, well within the nesting that a reader takes.
+const DEEPEST: usize = 6;
+
+/// Modes that may be written one after another, which bounds the recursion here.
+const LONGEST: usize = 100;
+
+/// The ways out of a mode, and their actions: one list if they all do the same, else one each.
+struct Exits {
+    ways: Vec<Way>,
+    actions: Vec<Vec<Action>>,
+}
+
+struct Script {
+    exits: FxHashMap<ModeId, Exits>,
+    heads: Vec<ModeId>,
+    /// Holds the number of the head that comes next.
+    next: Option<VariableId>,
+}
+
+/// What a template owns.
+#[derive(Clone, Default)]
+struct Locals {
+    scalars: Vec<VariableId>,
+    lists: Vec<Code>,
+}
+
+impl Raiser<'_> {
+    pub(super) fn add_templates(&mut self) {
+        let source = self.source;
+        let mut leaving = source.modes.map(|_| Vec::new());
+        source.transitions.entries().for_each(|(id, it)| leaving[it.mode].push(id));
+        let locals = self.locals();
+        for (id, component) in source.components.entries() {
+            let Some(template) = &component.template else { continue };
+            let known = self.model.variables.len();
+            let script = self.script(id, &leaving);
+            let code = script.code(component.initial, self.top);
+            let added = self.model.variables.ids().skip(known).map(|it| Code::Var(it, Expr::ZERO));
+            let mut body: Vec<_> = added.collect();
+            body.extend(self.leading_lines(template, &locals[id]));
+            body.extend(code);
+            self.processes.push(Process { id, parameters: template.parameters.clone(), body });
+        }
+        for part in source.setup.chunk_by(|a, b| is_start(a) == is_start(b)) {
+            self.add_setup(part);
+        }
+    }
+
+    fn add_setup(&mut self, actions: &[Action]) {
+        if is_start(&actions[0]) {
+            return self.starts.extend_from_slice(actions);
+        }
+        let mut starts = false;
+        for action in actions {
+            action.walk(&mut |it| {
+                starts |= matches!(it.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
+            });
+        }
+        let first = Way::until(Expr::TRUE).in_tier(self.top.saturating_add(2));
+        let body = if starts {
+            first.then(Code::of(actions)).into()
+        } else {
+            Code::Setup(Code::of(actions))
+        };
+        let id = self.name_process("setup", actions[0].span);
+        self.add_started(Process::new(id, vec![body]));
+    }
+
+    fn locals(&self) -> Items<ComponentId, Locals> {
+        let model = self.source;
+        let mut locals = model.components.map(|_| Locals::default());
+        let elements: FxHashSet<_> = model.arrays.iter().flat_map(|it| &it.elements).collect();
+        for (id, variable) in model.variables.entries().filter(|(id, _)| !elements.contains(id)) {
+            variable.owner.iter().for_each(|&owner| locals[owner].scalars.push(id));
+        }
+        for (id, array) in model.arrays.entries() {
+            let owner = model.variables[array.elements[0]].owner;
+            owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Array(id)));
+        }
+        for (id, queue) in model.queues.entries() {
+            queue.owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Queue(id)));
+        }
+        locals
+    }
+
+    /// The declarations of the locals, which take in the setup as far as it only gives them values.
+    fn leading_lines(&self, template: &Template, locals: &Locals) -> Vec<Code> {
+        let mut touched: FxHashSet<_> = template.parameters.iter().copied().collect();
+        let mut given = Vec::new();
+        for action in &template.setup {
+            let ActionKind::Assign(assignments) = &action.kind else { break };
+            let [(Target::Variable(id), value)] = assignments.as_slice() else { break };
+            value.walk(&mut |node| {
+                if let Expr::Variable(read) = node {
+                    touched.insert(*read);
+                }
+            });
+            if !locals.scalars.contains(id) || !touched.insert(*id) {
+                break;
+            }
+            given.push((*id, value.clone()));
+        }
+        let is_plain = |id: &&VariableId| {
+            !template.parameters.contains(id) && given.iter().all(|it| it.0 != **id)
+        };
+        let plain = locals.scalars.iter().filter(is_plain);
+        let mut lines: Vec<_> =
+            plain.map(|&id| Code::Var(id, self.source.variables[id].initial.clone())).collect();
+        let rest = Code::of(&template.setup[given.len()..]);
+        lines.extend(locals.lists.iter().cloned());
+        lines.extend(given.into_iter().map(|(id, value)| Code::Var(id, value)));
+        lines.extend((!rest.is_empty()).then_some(Code::Setup(rest)));
+        lines
+    }
+
+    fn script(
+        &mut self,
+        template: ComponentId,
+        leaving: &Items<ModeId, Vec<TransitionId>>,
+    ) -> Script {
+        let initial = self.source.components[template].initial;
+        let (mut exits, mut heads, mut flag) = (FxHashMap::default(), Vec::new(), None);
+        let mut seen = FxHashSet::from_iter([initial]);
+        let mut pending = VecDeque::from([(initial, 0, 0)]);
+        while let Some((mode, depth, length)) = pending.pop_front() {
+            let own = self.exits(template, &leaving[mode], &mut flag);
+            for outer in own.actions.iter().flatten() {
+                outer.walk(&mut |action| {
+                    let ActionKind::Goto(to) = action.kind else { return };
+                    let depth =
+                        depth + usize::from(own.actions.len() > 1 || !std::ptr::eq(action, outer));
+                    let is_far = depth >= DEEPEST || length >= LONGEST;
+                    let is_new = seen.insert(to);
+                    if is_new {
+                        pending.push_back(if is_far {
+                            (to, 0, 0)
+                        } else {
+                            (to, depth, length + 1)
+                        });
+                    }
+                    heads.extend((is_far || !is_new).then_some(to));
+                });
+            }
+            exits.insert(mode, own);
+        }
+        heads.sort();
+        heads.dedup();
+        let next = (heads.len() > 1).then(|| self.add_local(template, "next"));
+        Script { exits, heads, next }
+    }
+
+    fn exits(
+        &mut self,
+        template: ComponentId,
+        jumps: &[TransitionId],
+        flag: &mut Option<VariableId>,
+    ) -> Exits {
+        let (mut ways, mut actions) = (Vec::new(), Vec::new());
+        for &id in jumps {
+            let transition = &self.source.transitions[id];
+            let jump = transition.jump().expect("a template has no flows");
+            let way = match &jump.trigger {
+                Trigger::Delay { after, .. } => Way::after(after.clone(), transition.guard.clone()),
+                _ => Way::until(transition.guard.clone()),
+            };
+            ways.push(Way { label: self.label(id), ..way.ordered_as(jump) });
+            let flag = || *flag.get_or_insert_with(|| self.add_local(template, "exit"));
+            actions.push(in_tail_form(&jump.actions, jump.to, transition.span, flag));
+        }
+        if actions.windows(2).all(|pair| same(&pair[0], &pair[1])) {
+            actions.truncate(1);
+        }
+        Exits { ways, actions }
+    }
+}
+
+fn is_start(action: &Action) -> bool {
+    matches!(action.kind, ActionKind::Start(..))
+}
+
+/// Whether two lists of actions say the same, wherever they were written.
+fn same(a: &[Action], b: &[Action]) -> bool {
+    use ActionKind::{
+        Assign, Clear, Fail, Goto, If, Push, Remove, Start, Stop, StopAll, Warn, While,
+    };
+    let alike = |(a, b): (&Action, &Action)| match (&a.kind, &b.kind) {
+        (Assign(a), Assign(b)) => a == b,
+        (Push(p, a), Push(q, b)) | (Remove(p, a), Remove(q, b)) => (p, a) == (q, b),
+        (Clear(a), Clear(b)) => a == b,
+        (Start(p, a), Start(q, b)) => (p, a) == (q, b),
+        (Stop, Stop) => true,
+        (StopAll(a), StopAll(b)) => a == b,
+        (Goto(a), Goto(b)) => a == b,
+        (If(p, a, c), If(q, b, d)) => p == q && same(a, b) && same(c, d),
+        (While(p, a), While(q, b)) => p == q && same(a, b),
+        (Warn(a), Warn(b)) | (Fail(a), Fail(b)) => a == b,
+        _ => false,
+    };
+    a.len() == b.len() && a.iter().zip(b).all(alike)
+}
+
+impl Script {
+    fn code(&self, initial: ModeId, top: i32) -> Vec<Code> {
+        let mut code = self.enter(initial);
+        let cases: Vec<_> = self.heads.iter().map(|&head| self.mode(head)).collect();
+        match (self.next, cases.into_iter().enumerate()) {
+            (Some(next), cases) => {
+                let case = |(at, body)| {
+                    Code::If(
+                        Expr::from(next).compare(Comparison::Equal, number(at)),
+                        body,
+                        Vec::new(),
+                    )
+                };
+                code.push(Code::forever(cases.map(case).collect()));
+            }
+            (None, mut cases) => match cases.next() {
+                Some((_, body)) if self.returns(self.heads[0]) => code.push(Code::forever(body)),
+                Some((_, body)) => code.extend(body),
+                None => {}
+            },
+        }
+        if matches!(code.last(), Some(Code::Do(ActionKind::Stop))) {
+            code.pop();
+        }
+        begin(&mut code, top);
+        code
+    }
+
+    /// Whether the only head can be reached from itself.
+    fn returns(&self, head: ModeId) -> bool {
+        let (mut pending, mut found) = (vec![head], false);
+        while let Some(mode) = pending.pop() {
+            for outer in self.exits[&mode].actions.iter().flatten() {
+                outer.walk(&mut |action| match action.kind {
+                    ActionKind::Goto(to) if to == head => found = true,
+                    ActionKind::Goto(to) => pending.push(to),
+                    _ => {}
+                });
+            }
+        }
+        found
+    }
+
+    fn enter(&self, mode: ModeId) -> Vec<Code> {
+        match self.heads.binary_search(&mode) {
+            Ok(at) => self.next.map(|next| Code::assign(next, number(at))).into_iter().collect(),
+            Err(_) => self.mode(mode),
+        }
+    }
+
+    fn mode(&self, mode: ModeId) -> Vec<Code> {
+        let Exits { ways, actions } = &self.exits[&mode];
+        match actions.as_slice() {
+            [] => vec![Way::after(f64::INFINITY.into(), Expr::TRUE).into()],
+            [shared] => [vec![Code::Wait(ways.clone())], self.statements(shared)].concat(),
+            _ => {
+                let ways = ways
+                    .iter()
+                    .zip(actions)
+                    .map(|(way, own)| way.clone().then(self.statements(own)));
+                vec![Code::Wait(ways.collect())]
+            }
+        }
+    }
+
+    fn statements(&self, actions: &[Action]) -> Vec<Code> {
+        let code = |action: &Action| match &action.kind {
+            ActionKind::Goto(mode) => self.enter(*mode),
+            ActionKind::If(condition, yes, no) => {
+                vec![Code::If(condition.clone(), self.statements(yes), self.statements(no))]
+            }
+            _ => Code::of(std::slice::from_ref(action)),
+        };
+        actions.iter().flat_map(code).collect()
+    }
+}
+
+fn number(index: usize) -> Expr {
+    ((index + 1) as f64).into()
+}
+
+/// A process that is read back waits for its turn, and then begins. So a first wait that is just
+/// such a turn is left out, and any other must be one that needs no turn.
+fn begin(code: &mut Vec<Code>, top: i32) {
+    let is_turn = |way: &Way| {
+        let usual = Way::until(Expr::TRUE).ordered_as(&Jump {
+            tier: tier::DUE,
+            ranked: true,
+            ..Jump::new(Trigger::Immediate, ModeId(0))
+        });
+        way.label.is_none()
+            && way.delay.is_none()
+            && way.condition == usual.condition
+            && way.order == usual.order
+    };
+    if matches!(code.first(), Some(Code::Wait(ways)) if matches!(ways.as_slice(), [way] if is_turn(way)))
+    {
+        code.remove(0);
+        return;
+    }
+    let first = match code.first_mut() {
+        Some(Code::While(_, body)) => body.first_mut(),
+        first => first,
+    };
+    let Some(Code::Wait(ways)) = first else {
+        return code.insert(0, Way::until(Expr::TRUE).in_tier(top).into());
+    };
+    for way in ways.iter_mut().filter(|way| way.order.weight.is_none()) {
+        let may_differ = |delay: &Expr| {
+            way.condition.is_some()
+                || delay.any(|node| {
+                    matches!(
+                        node,
+                        Expr::Variable(_)
+                            | Expr::Definition(_)
+                            | Expr::Element(..)
+                            | Expr::QueueSize(_)
+                            | Expr::QueueItem(..)
+                            | Expr::Delay(..)
+                    )
+                })
+        };
+        if way.delay.as_ref().is_some_and(may_differ) {
+            way.order.tier.get_or_insert(tier::DUE);
+        }
+    }
+}
