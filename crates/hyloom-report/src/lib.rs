@@ -3,7 +3,12 @@
 //! Everything here turns plain data into text, and touches neither files nor the terminal.
 
 mod chart;
+mod drawing;
+mod page;
 mod svg;
 mod text;
 
-pub use chart::{Chart, Interval, Intervals, Mark, Series};
+pub use chart::{Chart, Front, Interval, Intervals, Mark, Series, Shares, Standing, Trial};
+pub use drawing::{Drawing, TooLarge};
+pub use page::{Cell, Page};
+pub use text::rounded;

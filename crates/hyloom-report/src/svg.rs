@@ -82,6 +82,25 @@ impl Svg {
         ));
     }
 
+    /// What `draw` adds, in a group with these attributes.
+    pub fn group(&mut self, attributes: &str, draw: impl FnOnce(&mut Svg)) {
+        self.raw(&format!("<g {attributes}>"));
+        draw(self);
+        self.raw("</g>");
+    }
+
+    /// What `draw` adds, with a text that shows while the pointer is over it.
+    pub fn with_tip(&mut self, tip: &str, draw: impl FnOnce(&mut Svg)) {
+        self.raw(&format!("<g><title>{}</title>", escape(tip)));
+        draw(self);
+        self.raw("</g>");
+    }
+
+    /// Another picture, with its origin here.
+    pub fn place(&mut self, (x, y): Point, picture: Svg) {
+        self.group(&format!(r#"transform="translate({x:.1} {y:.1})""#), |svg| svg.0 += &picture.0);
+    }
+
     /// The whole document, on a white ground. `title` is what a screen reader says.
     pub fn finish(self, (width, height): Point, title: &str) -> String {
         let (width, height, title, body) = (width.ceil(), height.ceil(), escape(title), self.0);

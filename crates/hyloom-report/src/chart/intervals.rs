@@ -27,13 +27,17 @@ pub struct Interval {
     pub high: f64,
 }
 
+impl Interval {
+    /// As in `2.31 (2.29 to 2.33)`.
+    pub fn estimate(&self) -> String {
+        let [value, low, high] = [self.value, self.low, self.high].map(|it| rounded(it, 4));
+        if self.low < self.high { format!("{value} ({low} to {high})") } else { value }
+    }
+}
+
 impl Intervals {
     pub fn svg(&self) -> String {
-        let rows = &self.rows[..self.rows.len().min(ROWS)];
-        let omission = match self.rows.len() {
-            all if all > ROWS => format!("The first {ROWS} of {all} rows."),
-            _ => String::new(),
-        };
+        let (rows, omission) = super::first_rows(&self.rows, ROWS);
         let mut svg = Svg::default();
         let mut top = header(&mut svg, &self.title, &[&self.note, &omission]) + 8.0;
         let widths = rows.iter().map(|it| Font::LABEL.width(&shorten(&it.label, LABEL_CHARACTERS)));
@@ -61,12 +65,14 @@ fn draw_group(svg: &mut Svg, rows: &[Interval], left: f64, top: f64) -> f64 {
         let at = |value: f64| (across(axis.share(value)), y);
         svg.line((left, y), (right, y), GRID, 1.0);
         svg.text((MARGIN, y), Anchor::Start, Font::LABEL, &shorten(&row.label, LABEL_CHARACTERS));
-        if row.low < row.high {
-            svg.line(at(row.low), at(row.high), COLORS[0], 2.5);
-        }
-        if row.value.is_finite() {
-            svg.circle(at(row.value), 4.5, &fill(COLORS[0]));
-        }
+        svg.with_tip(&format!("{}\n{}", row.label, row.estimate()), |svg| {
+            if row.low < row.high {
+                svg.line(at(row.low), at(row.high), COLORS[0], 2.5);
+            }
+            if row.value.is_finite() {
+                svg.circle(at(row.value), 4.5, &fill(COLORS[0]));
+            }
+        });
         svg.text((WIDTH - MARGIN, y), Anchor::End, Font::LABEL, &rounded(row.value, 4));
     }
     bottom + 30.0

@@ -1,13 +1,19 @@
 //! Charts of plain numbers, as SVG or for a terminal.
 
 mod axis;
+mod frame;
+mod front;
 mod intervals;
 mod panels;
 mod plot;
 mod samples;
+mod shares;
+mod strips;
 mod terminal;
 
+pub use front::{Front, Standing, Trial};
 pub use intervals::{Interval, Intervals};
+pub use shares::Shares;
 
 use crate::svg::{Anchor, Font, Svg};
 use crate::text::shorten;
@@ -63,7 +69,17 @@ impl Series {
 
 impl Chart {
     pub fn svg(&self) -> String {
-        plot::plot(self)
+        plot::plot(self, false)
+    }
+
+    /// With the values that a page's script shows under the pointer.
+    pub(crate) fn live_svg(&self) -> String {
+        plot::plot(self, true)
+    }
+
+    /// As [`Chart::live_svg`], with a strip for each series.
+    pub(crate) fn live_strips(&self) -> String {
+        strips::strips(self)
     }
 
     /// Lines of at most `columns` characters, with ANSI colours if `color`.
@@ -84,4 +100,12 @@ fn header(svg: &mut Svg, title: &str, notes: &[&str]) -> f64 {
         y += 18.0;
     }
     y
+}
+
+/// At most so many rows, and a sentence on what is left out, if anything is.
+fn first_rows<T>(rows: &[T], most: usize) -> (&[T], String) {
+    match rows.len() {
+        all if all > most => (&rows[..most], format!("The first {most} of {all} rows.")),
+        _ => (rows, String::new()),
+    }
 }

@@ -1,28 +1,19 @@
 //! A chart as SVG: panels above each other, each with its legend at its right.
 
 use super::axis::Axis;
+use super::frame::Frame;
 use super::panels::{Entry, Panel, entries, panels, x_axis};
 use super::samples::{Sample, thinned};
-use super::{COLORS, Chart, MARGIN, Mark, WIDTH, header};
-use crate::svg::{Anchor, Font, GRID, MUTED, Point, Svg, fill, polyline, stroke};
-use crate::text::shorten;
+use super::{COLORS, Chart, MARGIN, Mark, Series, WIDTH, header};
+use crate::svg::{Anchor, Font, Svg, fill, polyline, stroke};
+use crate::text::{escape, rounded, shorten};
 
 const LEGEND_ROW: f64 = 19.0;
 const LEGEND_CHARACTERS: usize = 28;
 /// With more points than this, dots and error bars would merge into a smear.
 const DOTS: usize = 60;
 
-/// A panel's place and scales.
-struct Frame<'a> {
-    left: f64,
-    right: f64,
-    top: f64,
-    bottom: f64,
-    x: &'a Axis,
-    y: &'a Axis,
-}
-
-pub fn plot(chart: &Chart) -> String {
+pub fn plot(chart: &Chart, live: bool) -> String {
     let (entries, omissions) = entries(chart);
     let panels = panels(&entries);
     let (height, ticks) = match panels.len() {
@@ -44,7 +35,7 @@ pub fn plot(chart: &Chart) -> String {
             top += 18.0;
         }
         let frame = Frame { left, right, top, bottom: top + height, x: &x, y };
-        frame.panel(&mut svg, panel);
+        svg.group(r#"class="panel""#, |svg| frame.panel(svg, panel, live));
         top += height + 38.0;
     }
     svg.text(((left + right) / 2.0, top - 2.0), Anchor::Middle, Font::LABEL, &chart.x_label);
@@ -63,48 +54,57 @@ fn legend_width(panel: &Panel) -> f64 {
 }
 
 impl Frame<'_> {
-    fn at(&self, x: f64, y: f64) -> Point {
-        (self.across(self.x.share(x)), self.up(self.y.share(y)))
-    }
-
-    fn across(&self, share: f64) -> f64 {
-        self.left + share * (self.right - self.left)
-    }
-
-    fn up(&self, share: f64) -> f64 {
-        self.bottom - share * (self.bottom - self.top)
-    }
-
-    fn panel(&self, svg: &mut Svg, panel: &Panel) {
+    /// The classes are those that a page's script looks for.
+    fn panel(&self, svg: &mut Svg, panel: &Panel, live: bool) {
         self.grid(svg);
         for (row, (entry, color)) in panel.entries.iter().zip(COLORS).enumerate() {
-            self.entry(svg, entry, color);
+            let data = if live { self.data(entry, color) } else { String::new() };
+            svg.group(&format!(r#"class="series"{data}"#), |svg| self.entry(svg, entry, color));
             if has_legend(panel) {
                 let (x, y) = (self.right + 16.0, self.top + 6.0 + LEGEND_ROW * row as f64);
-                svg.line((x, y), (x + 18.0, y), color, 3.0);
                 let name = shorten(entry.name(), LEGEND_CHARACTERS);
-                svg.text((x + 26.0, y), Anchor::Start, Font::LABEL, &name);
+                svg.group(r#"class="key""#, |svg| {
+                    svg.line((x, y), (x + 18.0, y), color, 3.0);
+                    svg.text((x + 26.0, y), Anchor::Start, Font::LABEL, &name);
+                });
             }
+        }
+        if live {
+            self.area(svg);
         }
     }
 
-    fn grid(&self, svg: &mut Svg) {
-        for (share, label) in self.y.ticks() {
-            let y = self.up(share);
-            svg.line((self.left, y), (self.right, y), GRID, 1.0);
-            svg.text((self.left - 8.0, y), Anchor::End, Font::SMALL, &label);
-        }
-        for (share, label) in self.x.ticks() {
-            let x = self.across(share);
-            svg.line((x, self.bottom), (x, self.bottom + 4.0), MUTED, 1.0);
-            svg.text((x, self.bottom + 14.0), Anchor::Middle, Font::SMALL, &label);
-        }
-        svg.line((self.left, self.bottom), (self.right, self.bottom), MUTED, 1.0);
+    /// What catches the pointer.
+    pub fn area(&self, svg: &mut Svg) {
+        let size = (self.right - self.left, self.bottom - self.top);
+        svg.rect((self.left, self.top), size, r#"class="area" fill="transparent""#);
+    }
+
+    /// For each sample of the first run: its position, and its x and its value as text.
+    pub fn data(&self, entry: &Entry, color: &str) -> String {
+        let point = |sample: Sample| {
+            let (x, y) = self.at(sample.x, sample.y);
+            let band = sample.band.filter(|(low, high)| low < high);
+            let band = band.map(|it| format!(" ({} to {})", rounded(it.0, 4), rounded(it.1, 4)));
+            let value = rounded(sample.y, 5) + &band.unwrap_or_default();
+            serde_json::json!([x.round(), y.round(), rounded(sample.x, 6), value])
+        };
+        let points =
+            serde_json::Value::from_iter(self.samples(entry.runs[0]).into_iter().map(point));
+        let name = escape(entry.name()) + if entry.runs.len() > 1 { ", first run" } else { "" };
+        let steps = entry.runs[0].mark == Mark::Steps;
+        format!(
+            r#" data-name="{name}" data-color="{color}" data-steps="{steps}" data-points='{points}'"#
+        )
+    }
+
+    pub fn samples(&self, series: &Series) -> Vec<Sample> {
+        thinned(series, self.x, (self.right - self.left) as usize)
     }
 
     fn entry(&self, svg: &mut Svg, entry: &Entry, color: &str) {
         for series in &entry.runs {
-            let samples = thinned(series, self.x, (self.right - self.left) as usize);
+            let samples = self.samples(series);
             let dotted = series.mark == Mark::Points && samples.len() <= DOTS;
             let style = match entry.runs.len() {
                 1 if samples.len() > 600 => stroke(color, 1.2),
@@ -123,7 +123,7 @@ impl Frame<'_> {
         }
     }
 
-    fn line(&self, samples: &[Sample], mark: Mark) -> String {
+    pub fn line(&self, samples: &[Sample], mark: Mark) -> String {
         let mut points = samples.iter().map(|it| self.at(it.x, it.y));
         if mark != Mark::Steps {
             return polyline(points);
@@ -139,15 +139,6 @@ impl Frame<'_> {
             let upper = ends.rev().map(|(x, (_, high))| self.at(x, high));
             svg.path(&polyline(lower.chain(upper)), &(fill(color) + r#" fill-opacity="0.16""#));
         }
-    }
-
-    fn dot(&self, svg: &mut Svg, sample: &Sample, color: &str) {
-        if let Some((low, high)) = sample.band.filter(|(low, high)| low < high) {
-            let ((x, low), (_, high)) = (self.at(sample.x, low), self.at(sample.x, high));
-            let bar = format!("M{x:.1} {low:.1}m-3 0h6m-3 0V{high:.1}m-3 0h6");
-            svg.path(&bar, &stroke(color, 1.2));
-        }
-        svg.circle(self.at(sample.x, sample.y), 3.2, &fill(color));
     }
 
     /// Triangles that point off the panel, spaced so that they stay triangles.

@@ -97,7 +97,8 @@ impl Printer<'_> {
         if matches!(end, Expr::If(..)) { self.atom(end) } else { self.expr(end) }
     }
 
-    fn trigger(&self, trigger: &Trigger) -> (&'static str, String) {
+    /// A trigger's keyword, and its clauses, each after a comma.
+    pub fn trigger(&self, trigger: &Trigger) -> (&'static str, String) {
         match trigger {
             Trigger::Immediate => ("immediate", String::new()),
             Trigger::Stochastic(rate) => ("stochastic", self.clause(", rate", Some(rate))),

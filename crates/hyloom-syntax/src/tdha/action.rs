@@ -137,7 +137,8 @@ pub fn write_block(printer: &Printer, opening: &str, actions: &[Action]) -> Stri
     super::write::braced(opening, &body)
 }
 
-fn write(printer: &Printer, action: &Action) -> String {
+/// One statement, in whole lines.
+pub fn write(printer: &Printer, action: &Action) -> String {
     let names = &printer.names;
     let quoted =
         |text: &str| format!("\"{}\"", text.replace('"', "\"\"").replace(char::is_control, " "));

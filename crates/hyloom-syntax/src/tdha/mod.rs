@@ -8,6 +8,7 @@ mod read;
 mod syntax;
 mod write;
 
+pub use action::write as write_action;
 pub use read::read;
 pub use write::write;
 

@@ -1,0 +1,38 @@
+//! A model's parts as labels, in the words of the notations.
+
+use hyloom_ir::{Action, Expr, Speed, Trigger, Validated};
+use hyloom_syntax::{Printer, simplify, tdha};
+
+pub struct Notation<'a> {
+    pub model: &'a Validated,
+    printer: Printer<'a>,
+}
+
+impl<'a> Notation<'a> {
+    pub fn new(model: &'a Validated) -> Self {
+        Self { model, printer: Printer::new(model, &[]) }
+    }
+
+    pub fn expr(&self, expr: &Expr) -> String {
+        self.printer.expr(&simplify(expr.clone()))
+    }
+
+    pub fn speed(&self, speed: &Speed) -> String {
+        match speed {
+            Speed::Rate(rate) => self.expr(rate),
+            Speed::Range(low, high) => format!("[{}, {}]", self.expr(low), self.expr(high)),
+        }
+    }
+
+    /// Nothing for an immediate jump.
+    pub fn trigger(&self, trigger: &Trigger) -> Option<String> {
+        self.printer.trigger(trigger).1.strip_prefix(", ").map(String::from)
+    }
+
+    /// On one line.
+    pub fn action(&self, action: &Action) -> String {
+        let text = tdha::write_action(&self.printer, action);
+        let lines: Vec<&str> = text.lines().map(str::trim).collect();
+        lines.join("; ").replace("{;", "{").replace("; }", " }")
+    }
+}
