@@ -46,8 +46,8 @@ impl Model {
     }
 }
 
-/// The passes that only a conversion asks for.
-fn prepare<'a>(
+/// The passes that only a conversion or a drawing asks for.
+pub(crate) fn prepare<'a>(
     model: &'a Validated,
     options: &ConvertOptions,
     notes: &mut Vec<Diagnostic>,

@@ -52,6 +52,7 @@ impl Model {
         let reached = points.iter().take_while(|point| point.summary.fault.is_none()).count();
         let mut table = self.measure_table(&points[..reached], options);
         (table.seed, table.stats) = (seed, Stats::new(study.spent()));
+        table.task = Some(points[0].task.clone());
         let Some((point, fault)) =
             points.get(reached).and_then(|it| Some((it, it.summary.fault.clone()?)))
         else {

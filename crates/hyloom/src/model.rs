@@ -166,6 +166,14 @@ impl Model {
         &self.0.automaton
     }
 
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.0.origin
+    }
+
+    pub(crate) fn sources(&self) -> &Sources {
+        &self.0.sources
+    }
+
     /// The format of each file.
     pub(crate) fn formats(&self) -> &[Format] {
         &self.0.formats

@@ -129,7 +129,7 @@ impl<'a> Simulation<'a> {
             _ => self.paths(&summary.paths, 0),
         };
         table.describe(self.model, &summary.warnings);
-        (table.seed, table.stats) = (seed, stats);
+        (table.seed, table.stats, table.task) = (seed, stats, Some(self.task.clone()));
         let Some(fault) = summary.fault.take() else { return Ok(table) };
         let problem = Ensemble { seed, runs: self.runs }.problem(fault);
         Err(self.model.error(problem).with_partial(table))

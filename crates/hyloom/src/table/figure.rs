@@ -23,6 +23,8 @@ pub enum Figure {
     Measures { runs: (u64, u64) },
     /// The partitions that `explore` tried, with the settings that select the best.
     Exploration { tolerance: f64, best: crate::Settings },
+    /// The candidates that `optimize` compared by a measure, with the settings of the first.
+    Candidates { measure: String, best: crate::Settings },
 }
 
 impl Figure {
@@ -34,7 +36,8 @@ impl Figure {
 impl Table {
     /// A plot with axes and a legend, and a band for an ensemble. Not every result has one.
     pub fn to_svg(&self) -> Option<String> {
-        self.chart().map(|it| it.svg()).or_else(|| self.intervals().map(|it| it.svg()))
+        let others = || self.intervals().map(|it| it.svg()).or_else(|| Some(self.front()?.svg()));
+        self.chart().map(|it| it.svg()).or_else(others)
     }
 
     fn values(&self, column: usize) -> &[f64] {
@@ -57,7 +60,7 @@ impl Table {
 
     /// The table as estimates, one to a row.
     pub(crate) fn intervals(&self) -> Option<Intervals> {
-        let Figure::Measures { runs } = self.figure else { return None };
+        let Figure::Measures { runs } = self.figure else { return self.ranking() };
         let [value, low, high] = ["mean", "low", "high"].map(|name| &self[name]);
         let row = |(at, label): (usize, &String)| Interval {
             label: label.clone(),

@@ -6,10 +6,12 @@ mod text;
 
 use std::ops::Index;
 use std::path::Path;
+use std::sync::Arc;
 
 pub(crate) use export::{Csv, number};
 pub(crate) use figure::Figure;
 use hyloom_ir::Diagnostic;
+use hyloom_study::Task;
 use serde::{Deserialize, Serialize};
 
 use crate::{Diagnostics, Error, Model, Result, Stats, write_file};
@@ -24,6 +26,10 @@ pub struct Table {
     pub(crate) seed: Option<u64>,
     pub(crate) stats: Stats,
     pub(crate) figure: Figure,
+    /// What a report draws, and how it runs it again.
+    #[serde(skip)]
+    pub(crate) model: Option<Model>,
+    pub(crate) task: Option<Arc<Task>>,
 }
 
 /// A column of a [`Table`].
@@ -63,7 +69,7 @@ impl Column {
         &self.cells
     }
 
-    fn as_numbers(&self) -> Option<&[f64]> {
+    pub(crate) fn as_numbers(&self) -> Option<&[f64]> {
         match &self.cells {
             Cells::Numbers(numbers) => Some(numbers),
             Cells::Texts(_) => None,
@@ -85,7 +91,7 @@ impl Table {
 
     /// Says which model it is about, and adds warnings and notes on it.
     pub(crate) fn describe(&mut self, model: &Model, notes: &[Diagnostic]) {
-        self.title = model.name();
+        (self.title, self.model) = (model.name(), Some(model.clone()));
         self.notes.append(model.diagnostics(notes));
     }
 
@@ -148,13 +154,15 @@ impl Table {
         self.stats
     }
 
-    /// Writes a file, whole or not at all. Its extension chooses `.csv`, `.json` or an `.svg` plot.
+    /// Writes a file, whole or not at all. Its extension chooses `.csv`, `.json`, an `.svg` plot
+    /// or an `.html` report.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         match &*extension {
             "csv" => write_file(path, |file| Ok(self.write_csv(file)?)),
             "json" => write_file(path, |file| Ok(self.write_json(file)?)),
+            "html" => write_file(path, |file| Ok(file.write_all(self.to_html(None).as_bytes())?)),
             "svg" => {
                 let none = || Error::usage("this result has no plot", "write it as .csv or .json");
                 let plot = self.to_svg().ok_or_else(none)?;
@@ -162,7 +170,7 @@ impl Table {
             }
             _ => {
                 let message = format!("cannot tell what to write to {}", path.display());
-                Err(Error::usage(message, "end its name in .csv, .json or .svg"))
+                Err(Error::usage(message, "end its name in .csv, .json, .svg or .html"))
             }
         }
     }

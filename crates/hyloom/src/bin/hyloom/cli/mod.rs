@@ -6,6 +6,7 @@ mod interrupt;
 mod output;
 mod progress;
 
+use std::cell::RefCell;
 use std::error::Error as _;
 use std::ffi::OsString;
 use std::io;
@@ -61,10 +62,28 @@ impl From<io::Error> for Failure {
     }
 }
 
+thread_local! {
+    /// Those of the command that this thread runs. Under Python they are not the process's own.
+    static ARGUMENTS: RefCell<Vec<OsString>> = RefCell::default();
+}
+
+/// The running command as a shell would take it, with the seed if that was drawn.
+fn command_line(seed: Option<u64>) -> String {
+    let mut words: Vec<String> = ARGUMENTS
+        .with_borrow(|all| all.iter().skip(1).map(|it| it.to_string_lossy().into()).collect());
+    let seeded = words.iter().any(|it| it == "--seed" || it.starts_with("--seed="));
+    words.extend(
+        seed.filter(|_| !seeded).into_iter().flat_map(|it| ["--seed".into(), it.to_string()]),
+    );
+    let quoted = words.iter().map(|word| shlex::try_quote(word).unwrap_or_default());
+    quoted.fold("hyloom".into(), |line, word| format!("{line} {word}"))
+}
+
 /// Runs a command line, the program's name first, and returns its exit code.
 pub fn run(arguments: Vec<OsString>) -> u8 {
     interrupt::listen();
     let work = || {
+        ARGUMENTS.set(arguments.clone());
         exit_code(
             Cli::try_parse_from(&arguments)
                 .map_err(Failure::Usage)

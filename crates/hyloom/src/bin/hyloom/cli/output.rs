@@ -12,7 +12,7 @@ use super::{Failure, Outcome, interrupt};
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
-    /// Write to this file: .csv, .json or an .svg plot
+    /// Write to this file: .csv, .json, an .svg plot or an .html report
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
@@ -30,6 +30,8 @@ enum Form {
     Preview,
     #[value(skip)]
     Svg,
+    #[value(skip)]
+    Html,
 }
 
 /// A checked destination, so that no long work is done for a file that cannot be written.
@@ -49,7 +51,8 @@ impl OutputFlags {
             ("csv", None | Some(Form::Csv)) => Form::Csv,
             ("json", None | Some(Form::Json)) => Form::Json,
             ("svg", None) => Form::Svg,
-            ("csv" | "json" | "svg", Some(_)) => {
+            ("html", None) => Form::Html,
+            ("csv" | "json" | "svg" | "html", Some(_)) => {
                 let message = format!("--format does not match {}", path.display());
                 return Err(Failure::usage(message, "leave it out: the extension decides"));
             }
@@ -57,7 +60,7 @@ impl OutputFlags {
             ("", None) if path.exists() && !path.is_file() => Form::Csv,
             (_, None) => {
                 let message = format!("cannot tell what to write to {}", path.display());
-                return Err(Failure::usage(message, "end its name in .csv, .json or .svg"));
+                return Err(Failure::usage(message, "end its name in .csv, .json, .svg or .html"));
             }
         };
         check_path(model, path)?;
@@ -117,6 +120,10 @@ impl Output {
     fn show_table(&self, table: &Table) -> Result<()> {
         match (self.form, &self.path) {
             (Form::Svg, Some(path)) => interrupt::deferred(|| table.save(path)),
+            (Form::Html, _) => {
+                let page = table.to_html(Some(&super::command_line(table.seed())));
+                self.write(|to| Ok(to.write_all(page.as_bytes())?))
+            }
             (Form::Csv, _) => self.write(|to| Ok(table.write_csv(to)?)),
             (Form::Json, _) => self.write(|to| Ok(table.write_json(to)?)),
             (Form::Preview, _) => {

@@ -3,6 +3,7 @@
 mod check;
 mod completions;
 mod convert;
+mod draw;
 mod example;
 mod explore;
 mod measure;
@@ -19,6 +20,7 @@ pub enum Command {
     Convert(convert::Convert),
     Partition(partition::Partition),
     Explore(explore::Explore),
+    Draw(draw::Draw),
     Example(example::Example),
     Completions(completions::Completions),
 }
@@ -32,6 +34,7 @@ impl Command {
             Self::Convert(command) => command.run(),
             Self::Partition(command) => command.run(),
             Self::Explore(command) => command.run(),
+            Self::Draw(command) => command.run(),
             Self::Example(command) => command.run(),
             Self::Completions(command) => command.run(),
         }

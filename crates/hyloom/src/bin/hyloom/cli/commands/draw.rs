@@ -1,0 +1,55 @@
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use hyloom::{DrawOptions, View};
+
+use crate::cli::flags::ModelFlags;
+use crate::cli::{Failure, Outcome, output};
+
+/// Draw a model as a net, an automaton or a network of processes
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  hyloom draw example:first -o first.svg
+  hyloom draw example:first --view automaton --continuous all -o flows.svg
+  hyloom draw example:chagas -o chagas.dot")]
+pub struct Draw {
+    #[command(flatten)]
+    model: ModelFlags,
+
+    /// The file to write: .svg, or .dot for Graphviz
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+
+    /// What to draw it as [default: as it was written]
+    #[arg(long, value_name = "VIEW")]
+    #[arg(value_parser = PossibleValuesParser::new(["net", "automaton", "network"]).try_map(|it| it.parse::<View>()))]
+    view: Option<View>,
+
+    /// Draw the explicit product of the components
+    #[arg(long)]
+    flatten: bool,
+
+    /// Draw the macro-states of the policy
+    #[arg(long)]
+    unfold: bool,
+}
+
+impl Draw {
+    pub fn run(self) -> Outcome {
+        let mut options = DrawOptions::default();
+        let extension = self.output.extension().unwrap_or_default().to_string_lossy();
+        options.dot = match &*extension.to_lowercase() {
+            "svg" => false,
+            "dot" | "gv" => true,
+            _ => {
+                let message = format!("cannot tell what to write to {}", self.output.display());
+                return Err(Failure::usage(message, "end its name in .svg or .dot"));
+            }
+        };
+        options.view = self.view;
+        options.flatten = self.flatten;
+        options.unfold = self.unfold;
+        output::show_document(&self.model.load()?.draw(&options)?, Some(&self.output))
+    }
+}
