@@ -9,6 +9,7 @@ mod linear;
 mod lookahead;
 mod lp;
 mod policy;
+mod rivals;
 mod selector;
 mod sensitivity;
 mod session;

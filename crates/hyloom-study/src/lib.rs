@@ -8,6 +8,7 @@ mod batch;
 pub mod explore;
 mod job;
 mod local;
+pub mod optimize;
 mod quantile;
 mod study;
 mod summary;

@@ -1,0 +1,133 @@
+//! Racing: every candidate gets a few runs, and only those that may still win get more.
+
+use std::cmp::Ordering;
+
+use super::field::{Field, Samples};
+use crate::{Estimate, Halt};
+
+/// A candidate is dropped when it is worse with this confidence, on both sides of an interval.
+const CONFIDENCE: f64 = 0.998;
+/// A requirement counts as met when the mean is this many standard errors inside it.
+pub(super) const MARGIN: f64 = 2.0;
+/// A gain below this share of one run's deviation is not worth more runs.
+const INDIFFERENCE: f64 = 0.002;
+/// The runs after which equal candidates are taken to be so, and the same for a measure that has not
+/// varied at all, since it may count a rare event.
+const TIE_RUNS: u64 = 64;
+const RARE_RUNS: u64 = 1024;
+
+/// What sampling noise may hide.
+fn doubt(estimate: &Estimate) -> f64 {
+    match estimate.half_width(CONFIDENCE) {
+        _ if estimate.sd == 0.0 => 0.0,
+        half if half.is_nan() => f64::INFINITY,
+        half => half,
+    }
+}
+
+/// The margin by which a mean must meet a requirement.
+pub(super) fn margin(estimate: &Estimate) -> f64 {
+    (MARGIN * estimate.mean_error()).max(0.0)
+}
+
+impl Field<'_, '_> {
+    /// How far the means are from meeting the requirements, when each is lowered by `caution`.
+    pub fn shortfall(&self, samples: &Samples, caution: impl Fn(&Estimate) -> f64) -> f64 {
+        let requirements = self.question.requirements.iter().zip(&self.scales).enumerate();
+        let shortfalls = requirements.map(|(index, (requirement, &scale))| {
+            let slack = samples.estimate(index + 1);
+            let shortfall = requirement.shortfall(slack.mean - caution(&slack));
+            if shortfall > 0.0 && scale > 0.0 {
+                (shortfall / scale).max(f64::MIN_POSITIVE)
+            } else {
+                shortfall
+            }
+        });
+        shortfalls.sum()
+    }
+
+    /// The sound candidates among these, the best first, by their first `runs` runs. Of equal ones the
+    /// earlier wins.
+    pub fn ranked(&self, ids: &[usize], runs: u64) -> Vec<usize> {
+        let key = |id: usize| {
+            let samples = self.samples(id);
+            let scores = samples.scores.iter().take(runs as usize).copied();
+            (self.shortfall(samples, margin), Estimate::of(scores).mean, id)
+        };
+        let mut keys: Vec<_> =
+            ids.iter().copied().filter(|&id| self.samples(id).is_sound()).map(key).collect();
+        keys.sort_by(|a, b| {
+            a.0.total_cmp(&b.0).then(b.1.partial_cmp(&a.1).unwrap_or(Ordering::Equal))
+        });
+        let mut ranked: Vec<_> = keys.iter().map(|key| key.2).collect();
+        // Rounding is not to decide between the best.
+        let ties = |other: &(f64, f64, usize)| {
+            other.0 == keys[0].0
+                && (other.1 == keys[0].1 || (keys[0].1 - other.1) <= 1e-12 * other.1.abs())
+        };
+        let tied = keys.iter().take_while(|key| ties(key)).count();
+        ranked[..tied].sort_by_key(|id| ids.iter().position(|it| it == id));
+        ranked
+    }
+
+    /// Whether `rival` can no longer be expected to beat `leader`.
+    pub fn beats(&self, leader: usize, rival: usize) -> bool {
+        let (leader, rival) = (self.samples(leader), self.samples(rival));
+        if !rival.is_sound() {
+            return true;
+        } else if self.shortfall(rival, |it| -doubt(it)) > self.shortfall(leader, doubt) {
+            return true;
+        }
+        let fares_no_worse = |series| {
+            let lead = leader.lead(rival, series);
+            lead.mean >= doubt(&lead)
+        };
+        let is_as_feasible =
+            self.shortfall(leader, margin) == 0.0 || (1..=leader.slacks.len()).all(fares_no_worse);
+        let (lead, spread) = (leader.lead(rival, 0), leader.estimate(0).sd);
+        let runs = leader.runs().min(rival.runs());
+        let least = lead.mean - doubt(&lead);
+        let is_close = runs >= if spread > 0.0 { TIE_RUNS } else { RARE_RUNS }
+            && least >= -INDIFFERENCE * spread;
+        is_as_feasible && (least > 0.0 || is_close)
+    }
+
+    /// Doubles the runs of those that may still win, up to `most` or until the budget's `share` is
+    /// spent, and gives them with the best first. The `holder` is never dropped on fewer runs than
+    /// it has.
+    pub fn race(
+        &mut self,
+        holder: Option<usize>,
+        rivals: &[usize],
+        most: u64,
+        share: f64,
+    ) -> Result<Vec<usize>, Halt> {
+        let mut seen = std::collections::HashSet::new();
+        let mut alive: Vec<_> =
+            holder.iter().chain(rivals).copied().filter(|&id| seen.insert(id)).collect();
+        let mut runs = self.first_runs;
+        loop {
+            self.extend(&alive, runs)?;
+            let mut ranked = self.ranked(&alive, runs);
+            let Some(&first) = ranked.first() else { return Ok(ranked) };
+            let guarded = holder.filter(|&id| {
+                self.random && self.samples(id).runs() > runs && ranked.contains(&id)
+            });
+            // A holder with more runs yields only to what beats it on equal terms, or clearly.
+            let leader = guarded.filter(|&id| !self.beats(first, id)).unwrap_or(first);
+            ranked.retain(|&id| {
+                id == leader
+                    || Some(id) == guarded
+                    || !self.beats(leader, id) && (id == first || !self.beats(first, id))
+            });
+            ranked.sort_by_key(|&id| id != leader);
+            alive.retain(|id| ranked.contains(id));
+            let is_settled = alive.len() == 1 && (self.scales.is_empty() || runs >= TIE_RUNS);
+            let affordable = || self.cost(&alive, 2 * runs) <= self.budget.left(share);
+            if !self.random || is_settled || runs >= most || !affordable() {
+                return Ok(ranked);
+            }
+            runs *= 2;
+        }
+    }
+}
