@@ -17,6 +17,7 @@ pub const PRECISION_RUNS: Limit = Limit { name: "runs for --precision", most: 10
 pub const SETTINGS: Limit = Limit { name: "settings in a sweep", most: 1_000_000 };
 /// Observed columns times output times, in `explore`.
 pub const COMPARED_CELLS: Limit = Limit { name: "compared cells", most: 1_000_000 };
+pub const SEARCHED_NAMES: Limit = Limit { name: "names in a search", most: 50 };
 pub const THREADS: Limit = Limit { name: "threads", most: 1024 };
 
 impl Limit {

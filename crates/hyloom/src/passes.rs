@@ -1,7 +1,10 @@
 //! The passes that [`Settings`] ask for, in their order: values, product, policy, partition, clocks.
 //! Those that only a conversion asks for are in `convert`.
 
-use hyloom_ir::{Automaton, Diagnostic, Factor, Span, Validated, product};
+use hyloom_ir::{
+    Automaton, Diagnostic, Expr, Factor, FreshNames, Objective, Policy, Sense, Span, Validated,
+    product,
+};
 use hyloom_lattice::{Choice, ChoiceError, Lattice, Partitioned, mean_clocks};
 
 use crate::error::Problem;
@@ -78,9 +81,21 @@ fn choose_policy(automaton: &mut Automaton, settings: &Settings) -> Result<(), P
         selection.chosen = Some(name.clone());
     }
     if !settings.priority.is_empty() {
-        return Err(missing("a priority order"));
+        serve_in_order(automaton, &settings.priority);
     }
     Ok(())
+}
+
+/// Declares and chooses a policy that maximises the speed of each of these transitions in turn.
+fn serve_in_order(automaton: &mut Automaton, names: &[String]) {
+    let ids = names.iter().filter_map(|name| automaton.transitions.find(|it| it.name == *name));
+    let objectives = ids.map(|id| Objective { sense: Sense::Maximize, value: Expr::Speed(id) });
+    let (objectives, selection) = (objectives.collect(), &mut automaton.selection);
+    let name = selection.policy_names().collect::<FreshNames>().take("order");
+    selection.chosen = Some(name.clone());
+    selection
+        .policies
+        .insert(0, Policy { name, objectives, lookahead: None, span: Span::default() });
 }
 
 fn partition(model: &Validated, list: &str) -> Result<Partitioned, Problem> {
@@ -97,8 +112,4 @@ pub fn choose(lattice: &Lattice, list: &str) -> Result<Choice, Problem> {
         }
         ChoiceError::Fixed(errors) => errors.into(),
     })
-}
-
-pub fn missing(flag: &str) -> Problem {
-    Diagnostic::error(Span::default(), format!("{flag} is not built yet")).into()
 }

@@ -6,7 +6,8 @@ use crate::times::spaced;
 use crate::{Error, Model, Result, limits, passes};
 
 /// A constant or an initial value, and what it may be. It parses from what `--vary` takes:
-/// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, or `k=0..20` for a range to search.
+/// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, and for a search `k=0..20` for a range
+/// or `n=1..8:whole` for its whole numbers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Vary {
     pub(crate) name: String,
@@ -17,6 +18,7 @@ pub struct Vary {
 pub(crate) enum Values {
     List(Vec<f64>),
     Range(f64, f64),
+    Whole(f64, f64),
 }
 
 const FORMS: &str = "write NAME=1,2,5 for a list, or NAME=0..1:11 for 11 evenly spaced values";
@@ -32,15 +34,23 @@ impl Vary {
         Self { name: name.into(), values: Values::Range(low, high) }
     }
 
+    /// Any whole number from `low` to `high`, for a search.
+    pub fn whole(name: &str, low: f64, high: f64) -> Self {
+        Self { name: name.into(), values: Values::Whole(low, high) }
+    }
+
     fn check_values(&self) -> Result<()> {
         let fault = match self.values {
             Values::List(ref values) if values.is_empty() => "has no values",
             Values::List(ref values) if values.iter().any(|it| it.is_nan()) => "holds NaN",
-            Values::Range(low, high) if !(high - low).is_finite() => {
+            Values::Range(low, high) | Values::Whole(low, high) if !(high - low).is_finite() => {
                 "has an end that is not finite"
             }
             Values::Range(low, high) if low == high => "is an empty range",
-            Values::Range(low, high) if low > high => "is a reversed range",
+            Values::Range(low, high) | Values::Whole(low, high) if low > high => {
+                "is a reversed range"
+            }
+            Values::Whole(low, high) if low.ceil() > high => "holds no whole number",
             _ => return Ok(()),
         };
         let hint = "list some numbers, or give a range with its lower end first";
@@ -68,6 +78,9 @@ impl FromStr for Vary {
         let range = Self::range(name, low, high);
         range.check_values()?;
         let Some(count) = count else { return Ok(range) };
+        if count.trim() == "whole" {
+            return Ok(Self::whole(name, low, high));
+        }
         let count =
             count.trim().parse().ok().filter(|&count: &usize| count > 1).ok_or_else(wrong)?;
         limits::SETTINGS.check(count as f64, "ask for fewer values")?;

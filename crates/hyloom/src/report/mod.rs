@@ -31,7 +31,7 @@ impl Table {
             page.code(&notes.to_string());
         }
         if let Some(model) = &self.model {
-            let best = self.best().and_then(|settings| model.with(settings).ok());
+            let best = self.first_choice().and_then(|settings| model.with(settings).ok());
             plant::add(&mut page, best.as_ref().unwrap_or(model), self);
             page.heading(if best.is_some() {
                 "The model, as the best has it"

@@ -11,8 +11,14 @@ use crate::{Settings, Table};
 const BEST: &str = "best";
 
 impl Table {
-    /// What selects the winner of a search.
-    pub(super) fn best(&self) -> Option<&Settings> {
+    /// The settings that give a search's winner, for [`crate::Model::with`]. None for any other
+    /// result, and if no candidate met the conditions.
+    pub fn best(&self) -> Option<&Settings> {
+        self.first_choice().filter(|_| self.texts("candidate").is_none_or(|names| names[0] == BEST))
+    }
+
+    /// What selects the first row of a search.
+    pub(super) fn first_choice(&self) -> Option<&Settings> {
         match &self.figure {
             Figure::Exploration { best, .. } | Figure::Candidates { best, .. } => Some(best),
             _ => None,
@@ -48,7 +54,7 @@ impl Table {
 
     /// A candidate's policy and its values of the varied names.
     fn choices(&self, row: usize) -> String {
-        let varied = self.best().into_iter().flat_map(|it| &it.set);
+        let varied = self.first_choice().into_iter().flat_map(|it| &it.set);
         let value = |(name, _): &(String, f64)| {
             let value = self.columns().iter().rfind(|it| it.name() == name)?.as_numbers()?[row];
             (!value.is_nan()).then(|| format!("{name} = {}", rounded(value, 4)))

@@ -7,8 +7,10 @@ mod draw;
 mod example;
 mod explore;
 mod measure;
+mod optimize;
 mod partition;
 mod simulate;
+mod speeds;
 
 use super::Outcome;
 
@@ -20,6 +22,8 @@ pub enum Command {
     Convert(convert::Convert),
     Partition(partition::Partition),
     Explore(explore::Explore),
+    Speeds(speeds::Speeds),
+    Optimize(optimize::Optimize),
     Draw(draw::Draw),
     Example(example::Example),
     Completions(completions::Completions),
@@ -34,6 +38,8 @@ impl Command {
             Self::Convert(command) => command.run(),
             Self::Partition(command) => command.run(),
             Self::Explore(command) => command.run(),
+            Self::Speeds(command) => command.run(),
+            Self::Optimize(command) => command.run(),
             Self::Draw(command) => command.run(),
             Self::Example(command) => command.run(),
             Self::Completions(command) => command.run(),

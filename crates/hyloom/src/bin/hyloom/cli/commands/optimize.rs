@@ -1,0 +1,107 @@
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use hyloom::{ConvertOptions, Format, Model, OptimizeOptions, Result};
+
+use crate::cli::flags::{ModelFlags, RunFlags, seconds};
+use crate::cli::output::{self, OutputFlags};
+use crate::cli::{Failure, Outcome, progress};
+
+/// Find the constants and the policy with the best mean of a measure
+///
+/// For a first-order net it also searches the policies and the priority orders, unless --policy
+/// fixes one. The winner's interval comes from fresh runs. Ctrl-C prints the best so far.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  hyloom optimize example:hedging_point --minimize cost --vary level=0..12
+  hyloom optimize example:hedging_point --minimize held --vary level=0..12 --subject-to 'service >= 0.95'
+  hyloom optimize example:workshop --maximize income --save best.fohpn")]
+#[command(mut_arg("runs", |it| it.help("The number of fresh runs for the winner [default: by the budget]")))]
+#[command(group = clap::ArgGroup::new("goal").required(true))]
+pub struct Optimize {
+    #[command(flatten)]
+    model: ModelFlags,
+
+    /// The measure whose mean is to be greatest
+    #[arg(long, value_name = "MEASURE", group = "goal")]
+    maximize: Option<String>,
+
+    /// The measure whose mean is to be least
+    #[arg(long, value_name = "MEASURE", group = "goal")]
+    minimize: Option<String>,
+
+    /// What to search: z=0..20, n=1..8:whole, k=1,2,5, or k=0..1:11 for 11 even steps. Repeatable
+    #[arg(long, value_name = "NAME=VALUES")]
+    vary: Vec<String>,
+
+    /// A condition on the means of measures, such as "service >= 0.95". Repeatable
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    subject_to: Vec<String>,
+
+    /// Leave the time before T out of every measure
+    #[arg(long, value_name = "T", default_value_t = 0.0, allow_negative_numbers = true)]
+    warmup: f64,
+
+    /// Take at most this long [default: by counted work, so that a seed has one answer]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    budget: Option<Duration>,
+
+    /// Write the model with the winning constants and policy, in the format of this extension
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+
+    #[command(flatten)]
+    run: RunFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+impl Optimize {
+    pub fn run(self) -> Outcome {
+        let model = self.model.load()?;
+        let output = self.output.open(&model)?;
+        let target = self.save.as_deref().map(|path| target(&model, path)).transpose()?;
+        let mut options = OptimizeOptions::default();
+        options.maximize = self.maximize;
+        options.minimize = self.minimize;
+        options.vary = self.vary.iter().map(|text| text.parse()).collect::<Result<_>>()?;
+        options.subject_to = self.subject_to;
+        options.warmup = self.warmup;
+        options.budget = self.budget;
+        let result = progress::watched(|monitor| {
+            options.run = self.run.options(monitor);
+            model.optimize(&options)
+        });
+        self.run.report(&result);
+        // The winner is saved first, so that a closed pipe does not lose it.
+        let best = result.as_ref().ok().map(|table| table.best());
+        let saved = match (target, best) {
+            (Some(format), Some(Some(best))) => {
+                let mut written = ConvertOptions::default();
+                written.until = options.run.until;
+                let document = model.with(best).and_then(|it| it.convert(format, &written));
+                document
+                    .map_err(Failure::from)
+                    .and_then(|it| output::show_document(&it, self.save.as_deref()))
+            }
+            (Some(_), Some(None)) => {
+                output::say("note: nothing is saved, since no candidate meets the conditions");
+                Ok(())
+            }
+            _ => Ok(()),
+        };
+        output.show(result).and(saved)
+    }
+}
+
+/// The format to save in. What cannot be saved is refused before the search.
+fn target(model: &Model, path: &Path) -> Result<Format, Failure> {
+    let format = Format::from_path(path).ok_or_else(|| {
+        let message = format!("cannot tell the format of {} by its extension", path.display());
+        Failure::usage(message, "end its name in .fohpn, .ghpn, .sccp, .hyflow, .tdha or .json")
+    })?;
+    output::check_path(model, path)?;
+    model.convert(format, &ConvertOptions::default())?;
+    Ok(format)
+}
