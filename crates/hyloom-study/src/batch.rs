@@ -40,7 +40,12 @@ impl<'a> Batch<'a> {
         Self { jobs, ends: ends.collect(), faults, halted: AtomicBool::new(false) }
     }
 
-    fn job_of(&self, block: usize) -> usize {
+    /// The number of blocks.
+    pub fn blocks(&self) -> usize {
+        self.ends.last().copied().unwrap_or(0)
+    }
+
+    pub fn job_of(&self, block: usize) -> usize {
         self.ends.partition_point(|&end| end <= block)
     }
 

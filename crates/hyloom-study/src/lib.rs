@@ -13,6 +13,7 @@ mod quantile;
 mod study;
 mod summary;
 mod tally;
+mod wire;
 mod worker;
 
 pub use batch::{Batch, Collector, Executor};

@@ -2,14 +2,15 @@
 
 use hyloom_ir::Diagnostic;
 use hyloom_sim::{Counts, FailureKind};
+use serde::{Deserialize, Serialize};
 
-use crate::Tally;
+use crate::{Tally, wire};
 
 /// Runs may warn of many things, and the first few say enough.
 const WARNINGS: usize = 100;
 
 /// The runs of a job up to its first fault, as far as the task's [`crate::Keep`] asks.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
     /// The runs that reached their end.
     pub runs: u64,
@@ -28,29 +29,33 @@ pub struct Summary {
     /// Over all runs, for each transition of the model under the setting. A flow has 0.
     pub firings: Vec<u64>,
     /// Over all runs, a failed one included.
+    #[serde(with = "wire::WireCounts")]
     pub counts: Counts,
     /// The CPU time of the runs, without that of compiling the model.
     pub seconds: f64,
     /// Each once, in the order of the runs.
+    #[serde(with = "wire::diagnostics")]
     pub warnings: Vec<Diagnostic>,
     pub fault: Option<Fault>,
 }
 
 /// Why a job did not get through its runs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Fault {
     /// The setting gives no valid model, or the task does not fit it.
-    Setting(Vec<Diagnostic>),
+    Setting(#[serde(with = "wire::diagnostics")] Vec<Diagnostic>),
     /// The failed run with the lowest index.
     Run(Box<FailedRun>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FailedRun {
     pub index: u64,
     /// What repeats it, as the first run.
     pub seed: u64,
+    #[serde(with = "wire::WireKind")]
     pub kind: FailureKind,
+    #[serde(with = "wire::diagnostic")]
     pub diagnostic: Diagnostic,
     /// The cells of the rows that it reached.
     pub path: Vec<f64>,

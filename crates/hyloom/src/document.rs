@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use hyloom_syntax::Written;
+use serde::{Deserialize, Serialize};
 
 use crate::{Diagnostics, Error, Model, Result, write_file};
 
 /// The text of a file made from a model, such as a conversion or a drawing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Document {
     text: String,
     companions: Vec<(String, String)>,

@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use hyloom_ir::{Diagnostic, Expr, Factor, Sources, Validated};
 use hyloom_study::{Models, Setting};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::Problem;
 use crate::reading::{Origin, Reading, stem};
@@ -196,6 +197,21 @@ impl fmt::Debug for Model {
             .field("name", &self.name())
             .field("settings", &self.0.settings)
             .finish_non_exhaustive()
+    }
+}
+
+/// A model travels as its files and settings. The form is for processes of one version: to keep a
+/// model, convert it to [`Format::Json`].
+impl Serialize for Model {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (&self.0.origin, &self.0.settings).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Model {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (origin, settings) = Deserialize::deserialize(deserializer)?;
+        Self::open(origin, settings).map_err(serde::de::Error::custom)
     }
 }
 

@@ -11,8 +11,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Problem;
 use crate::model::Variants;
+use crate::remote::Remote;
 use crate::table::number;
-use crate::{Error, ErrorKind, Model, Result, limits};
+use crate::{Error, ErrorKind, Executor, Model, Result, limits};
 
 /// How a model is run.
 #[derive(Clone, Debug, Default)]
@@ -35,6 +36,8 @@ pub struct RunOptions {
     pub rtol: Option<f64>,
     /// The absolute tolerance of integration, if not 1e-9.
     pub atol: Option<f64>,
+    /// Takes the runs elsewhere, in place of this machine's threads.
+    pub executor: Option<Arc<dyn Executor>>,
     /// Follows the work, and may stop it.
     pub monitor: Option<Monitor>,
 }
@@ -160,11 +163,14 @@ impl Model {
         })
     }
 
-    /// A study of this model, with the options' threads and monitor.
+    /// A study of this model, with the options' threads or executor, and their monitor.
     pub(crate) fn study<'a>(&self, options: &'a RunOptions) -> Result<Study<'a>> {
-        let local =
-            Local::new(options.threads).map_err(|why| Error::plain(ErrorKind::Run, why, ""))?;
-        let study = Study::new(Worker::new(Arc::new(Variants(self.clone()))), local);
+        let worker = Worker::new(Arc::new(Variants(self.clone())));
+        let refuse = |why| Error::plain(ErrorKind::Run, why, "");
+        let study = match &options.executor {
+            Some(executor) => Study::new(worker, Remote::new(&**executor, self)),
+            None => Study::new(worker, Local::new(options.threads).map_err(refuse)?),
+        };
         Ok(match &options.monitor {
             Some(monitor) => study.with_monitor(|it| monitor.report(it.stage, it.done, it.total)),
             None => study,
