@@ -13,7 +13,14 @@ pub struct Action {
     pub span: Span,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Two are equal if they say the same, wherever they were written.
+impl PartialEq for Action {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ActionKind {
     /// Evaluates every value, then stores them all. A value outside its domain fails the run.

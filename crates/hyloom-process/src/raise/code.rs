@@ -13,13 +13,13 @@ pub struct Process {
     pub body: Vec<Code>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Code {
     Var(VariableId, Expr),
     Array(ArrayId),
     Queue(QueueId),
     Setup(Vec<Code>),
-    /// Neither an `If`, a `While` nor a `Goto`.
+    /// Neither an `If` nor a `While`. A `Goto` is gone by the time that text is written.
     Do(ActionKind),
     Wait(Vec<Way>),
     If(Expr, Vec<Code>, Vec<Code>),
@@ -27,7 +27,7 @@ pub enum Code {
     While(Expr, Vec<Code>),
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Way {
     pub label: Option<TransitionId>,
     pub delay: Option<Expr>,
@@ -59,7 +59,6 @@ impl Code {
         Code::While(Expr::TRUE, body)
     }
 
-    /// Actions without a `Goto`.
     pub fn of(actions: &[Action]) -> Vec<Code> {
         let code = |action: &Action| match &action.kind {
             ActionKind::If(condition, yes, no) => {

@@ -1,7 +1,7 @@
 //! Flows as differential equations. What a flow's arcs imply is written out with `if`, which slides
 //! along a boundary just as the flow does.
 
-use hyloom_ir::{Comparison, Definition, Expr, NaryOp, Transition, TransitionId, VariableId};
+use hyloom_ir::{Comparison, Expr, NaryOp, Transition, TransitionId, VariableId};
 
 use super::Raiser;
 
@@ -11,11 +11,7 @@ impl Raiser<'_> {
             let (changes, mut speed) = (flow.changes(), self.speed(flow));
             let uses = changes.len() + usize::from(self.counted.contains(&id));
             if uses > 1 && speed.depth() > 1 {
-                let definition =
-                    Definition::new(self.value_names.take(&flow.name), speed, flow.span);
-                speed = Expr::Definition(
-                    self.model.definitions.push(Definition { hidden: true, ..definition }),
-                );
+                speed = self.define(&flow.name, speed, flow.span);
             }
             for change in changes {
                 self.add_to_derivative(change.variable, change.weight * speed.clone());

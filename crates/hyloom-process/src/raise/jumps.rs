@@ -120,7 +120,9 @@ impl<'a> Raiser<'a> {
     fn stochastic(&mut self, firing: Firing) -> Vec<Code> {
         let Firing { id, transition, process, mut enabled, effects, .. } = firing;
         let mut rate = transition.expanded_rate().expect("a stochastic jump has a rate");
-        if self.ranges.of(&rate).low < 0.0 {
+        let is_bounded = |arc: &Arc| self.source.domain(arc.variable).low >= 0.0;
+        let written = transition.rate().filter(|_| transition.inputs.iter().all(is_bounded));
+        if self.ranges.of(written.unwrap_or(&rate)).low < 0.0 {
             rate = at_least_zero(rate);
         }
         let label = self.label(id);
@@ -141,6 +143,9 @@ impl<'a> Raiser<'a> {
         }
         if needs_guard {
             rate = std::mem::replace(&mut enabled, Expr::TRUE).if_else(rate, Expr::ZERO);
+        }
+        if rate.depth() > 2 {
+            rate = self.define(&format!("{}.rate", transition.name), rate, transition.span);
         }
         let drawn = self.add_local(process, "rate");
         let is = |comparison| rate.clone().compare(comparison, drawn.into());

@@ -13,8 +13,8 @@ mod templates;
 mod text;
 
 use hyloom_ir::{
-    Action, ActionKind, Automaton, ComponentId, Diagnostic, Expr, FreshNames, Kind, Span, Speed,
-    Template, Transition, TransitionId, Validated, Variable, VariableId,
+    Action, ActionKind, Automaton, ComponentId, Definition, Diagnostic, Expr, FreshNames, Kind,
+    Span, Speed, Template, Transition, TransitionId, Validated, Variable, VariableId,
 };
 use hyloom_syntax::Written;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -120,6 +120,12 @@ impl<'a> Raiser<'a> {
     fn add_hidden(&mut self, name: &str, span: Span) -> VariableId {
         let variable = Variable::new(self.value_names.take(name), Expr::ZERO, span);
         self.model.variables.push(Variable { hidden: true, ..variable })
+    }
+
+    /// Gives a value a hidden name, so that it is written out once.
+    fn define(&mut self, name: &str, value: Expr, span: Span) -> Expr {
+        let definition = Definition::new(self.value_names.take(name), value, span);
+        Expr::Definition(self.model.definitions.push(Definition { hidden: true, ..definition }))
     }
 
     /// Its name is made fit when the text is written.

@@ -33,6 +33,10 @@ impl<'a> Ranges<'a> {
         match node {
             Expr::Constant(id) if self.model.constant(*id) > 0.0 => Interval::new(1e-100, 1e100),
             Expr::Constant(id) if self.model.constant(*id) == 0.0 => Interval::new(0.0, 1e100),
+            // Its other factors are counts of ways, or powers of amounts that are at hand.
+            Expr::MassAction(constant) if self.of(constant).low >= 0.0 => {
+                Interval::new(0.0, f64::INFINITY)
+            }
             Expr::Time => Interval::new(0.0, f64::INFINITY),
             Expr::Definition(id) => self.definitions[*id],
             Expr::Variable(id) => {

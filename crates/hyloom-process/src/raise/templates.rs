@@ -185,7 +185,7 @@ impl Raiser<'_> {
             let flag = || *flag.get_or_insert_with(|| self.add_local(template, "exit"));
             actions.push(in_tail_form(&jump.actions, jump.to, transition.span, flag));
         }
-        if actions.windows(2).all(|pair| same(&pair[0], &pair[1])) {
+        if actions.windows(2).all(|pair| pair[0] == pair[1]) {
             actions.truncate(1);
         }
         Exits { ways, actions }
@@ -194,27 +194,6 @@ impl Raiser<'_> {
 
 fn is_start(action: &Action) -> bool {
     matches!(action.kind, ActionKind::Start(..))
-}
-
-/// Whether two lists of actions say the same, wherever they were written.
-fn same(a: &[Action], b: &[Action]) -> bool {
-    use ActionKind::{
-        Assign, Clear, Fail, Goto, If, Push, Remove, Start, Stop, StopAll, Warn, While,
-    };
-    let alike = |(a, b): (&Action, &Action)| match (&a.kind, &b.kind) {
-        (Assign(a), Assign(b)) => a == b,
-        (Push(p, a), Push(q, b)) | (Remove(p, a), Remove(q, b)) => (p, a) == (q, b),
-        (Clear(a), Clear(b)) => a == b,
-        (Start(p, a), Start(q, b)) => (p, a) == (q, b),
-        (Stop, Stop) => true,
-        (StopAll(a), StopAll(b)) => a == b,
-        (Goto(a), Goto(b)) => a == b,
-        (If(p, a, c), If(q, b, d)) => p == q && same(a, b) && same(c, d),
-        (While(p, a), While(q, b)) => p == q && same(a, b),
-        (Warn(a), Warn(b)) | (Fail(a), Fail(b)) => a == b,
-        _ => false,
-    };
-    a.len() == b.len() && a.iter().zip(b).all(alike)
 }
 
 impl Script {
@@ -233,7 +212,7 @@ impl Script {
                 code.push(Code::forever(cases.map(case).collect()));
             }
             (None, mut cases) => match cases.next() {
-                Some((_, body)) if self.returns(self.heads[0]) => code.push(Code::forever(body)),
+                Some((_, body)) if self.returns(self.heads[0]) => add_loop(&mut code, body),
                 Some((_, body)) => code.extend(body),
                 None => {}
             },
@@ -294,6 +273,21 @@ impl Script {
     }
 }
 
+/// Splitting a script at its waits copies the start of a loop's body to both the end of the body and
+/// the code before the loop. This joins the copies again.
+fn add_loop(code: &mut Vec<Code>, mut body: Vec<Code>) {
+    let is_copy = |(a, b): &(&Code, &Code)| a == b && !matches!(a, Code::Wait(_));
+    let copied = code.iter().rev().zip(body.iter().rev()).take_while(is_copy).count();
+    code.truncate(code.len() - copied);
+    body.rotate_right(copied);
+    code.push(match body.split_first() {
+        Some((Code::If(condition, yes, no), rest)) if *no == [Code::Do(ActionKind::Stop)] => {
+            Code::While(condition.clone(), [yes, rest].concat())
+        }
+        _ => Code::forever(body),
+    });
+}
+
 fn number(index: usize) -> Expr {
     ((index + 1) as f64).into()
 }
@@ -318,7 +312,7 @@ fn begin(code: &mut Vec<Code>, top: i32) {
         return;
     }
     let first = match code.first_mut() {
-        Some(Code::While(_, body)) => body.first_mut(),
+        Some(Code::While(always, body)) if always.is_one() => body.first_mut(),
         first => first,
     };
     let Some(Code::Wait(ways)) = first else {
