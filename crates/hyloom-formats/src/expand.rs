@@ -2,7 +2,8 @@
 
 use hyloom_ir::limits::NESTING;
 use hyloom_ir::{
-    Arc, Automaton, Diagnostic, Expr, Kind, ModeId, NaryOp, Span, Speed, Transition, VariableId,
+    Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, Kind, ModeId, NaryOp, Span, Speed,
+    Transition, UnaryOp, VariableId,
 };
 
 /// Operators and operands that writing out functions, rules and definitions may add to a model.
@@ -89,4 +90,50 @@ pub fn equation(
         outputs: vec![Arc::new(x, 1.0)],
         ..Transition::new(name, mode, Kind::Flow(Speed::Rate(rate)), span)
     }
+}
+
+/// A function that few formats have, in terms of those that most have. Any other node gives `None`.
+pub fn elementary(node: &Expr) -> Option<Expr> {
+    use Comparison::{Greater, GreaterOrEqual, Less};
+    let of = |op, x: &Expr| Expr::unary(op, x.clone());
+    let is = |x: &Expr, relation| x.clone().compare(relation, Expr::ZERO);
+    Some(match node {
+        Expr::Unary(UnaryOp::Sign, x) => {
+            is(x, Greater).if_else(Expr::ONE, is(x, Less).if_else(-Expr::ONE, Expr::ZERO))
+        }
+        Expr::Unary(UnaryOp::Round, x) => {
+            of(UnaryOp::Sign, x) * of(UnaryOp::Floor, &(of(UnaryOp::Abs, x) + 0.5.into()))
+        }
+        Expr::Binary(op, a, b) => {
+            let (a, b) = (&**a, &**b);
+            let ratio = || a.clone() / b.clone();
+            match op {
+                BinaryOp::Modulo => a.clone() - b.clone() * of(UnaryOp::Floor, &ratio()),
+                BinaryOp::Choose => {
+                    let ways =
+                        [a, b, &(a.clone() - b.clone())].map(|it| of(UnaryOp::Factorial, it));
+                    let [all, taken, left] = ways;
+                    a.clone().compare(Less, b.clone()).if_else(Expr::ZERO, all / (taken * left))
+                }
+                BinaryOp::Atan2 => {
+                    let (angle, half_turn) =
+                        (of(UnaryOp::Atan, &ratio()), Expr::from(std::f64::consts::PI));
+                    let behind = angle.clone()
+                        + is(a, GreaterOrEqual).if_else(half_turn.clone(), -half_turn.clone());
+                    let upright = of(UnaryOp::Sign, a) * half_turn / 2.0.into();
+                    is(b, Greater).if_else(angle, is(b, Less).if_else(behind, upright))
+                }
+                BinaryOp::Divide | BinaryOp::Power => return None,
+            }
+        }
+        _ => return None,
+    })
+}
+
+/// Whether a node's value is a truth, where a format tells those from numbers.
+pub fn is_truth(node: &Expr) -> bool {
+    matches!(
+        node,
+        Expr::Compare(..) | Expr::Unary(UnaryOp::Not, _) | Expr::Nary(NaryOp::And | NaryOp::Or, _)
+    )
 }

@@ -2,6 +2,8 @@
 
 mod expand;
 mod format;
+pub mod jani;
+mod plain;
 pub mod sbml;
 pub mod spaceex;
 mod words;

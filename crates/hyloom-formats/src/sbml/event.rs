@@ -199,6 +199,90 @@ impl Event {
     }
 }
 
+/// The events of a model whose every jump without a rate is part of one, and their tokens.
+pub fn recognise(model: &Automaton) -> Option<Vec<(Event, VariableId)>> {
+    let is_simple = model.setup.is_empty()
+        && model.queues.is_empty()
+        && model.arrays.is_empty()
+        && model.modes.len() == model.components.len()
+        && model.variables.iter().all(|it| it.latch.is_none())
+        && model.components.iter().flat_map(|it| &it.template).all(|it| it.setup.is_empty());
+    let is_reaction = |it: &&Transition| {
+        it.is_flow() || it.jump().is_some_and(|jump| it.rate().is_some() && jump.actions.is_empty())
+    };
+    let jumps: Vec<_> = model.transitions.iter().filter(|it| !is_reaction(it)).collect();
+    let (mut rest, mut events) = (&jumps[..], Vec::new());
+    while !rest.is_empty() {
+        let (event, slots) = Event::guess(model, rest)?;
+        let expected = event.jumps(&slots);
+        let (own, later) = rest.split_at_checked(expected.len())?;
+        let is_free = |it: &Change| {
+            model.variables[it.variable].lower.is_none()
+                && model.variables[it.variable].upper.is_none()
+        };
+        let token = &model.variables[slots.armed];
+        let fits = token.initial == event.armed_at_start()
+            && (&token.lower, &token.upper) == (&Some(Expr::ZERO), &Some(Expr::ONE))
+            && event.changes.iter().all(is_free)
+            && serde_json::to_value(own).ok()? == serde_json::to_value(&expected).ok()?;
+        events.push(fits.then_some((event, slots.armed))?);
+        rest = later;
+    }
+    is_simple.then_some(events)
+}
+
+impl Event {
+    /// The event that the first of these jumps would belong to.
+    fn guess(model: &Automaton, jumps: &[&Transition]) -> Option<(Self, Slots)> {
+        let (first, fire, rearm) = (jumps[0], jumps[0].jump()?, jumps.get(1)?.jump()?);
+        let armed = first.inputs.first()?.variable;
+        let mut event = Self {
+            initial_value: !model.variables[armed].initial.is_one(),
+            persistent: false,
+            values_from_trigger_time: false,
+            ..Self::new(&first.name, first.guard.clone(), first.span)
+        };
+        let change =
+            |it: &Assignment| Change { variable: it.variable, value: it.value.clone(), size: None };
+        event.changes = fire.assignments.iter().map(change).collect();
+        let (mut execution, mut pending) = (fire, None);
+        match fire.actions.first().map(|it| &it.kind) {
+            Some(ActionKind::Warn(message)) => event.warning = Some(message.clone()),
+            Some(ActionKind::Start(component, arguments)) => {
+                execution = jumps.get(2)?.jump()?;
+                event.persistent = rearm.actions.is_empty();
+                event.guess_pending(execution, arguments)?;
+                let template = &model.components[*component];
+                let locals = template.template.as_ref()?.parameters.clone();
+                pending = Some(Pending { component: *component, mode: template.initial, locals });
+            }
+            _ => {}
+        }
+        event.priority = (execution.tier == PRIORITY_TIER).then(|| execution.priority.clone());
+        let position = -execution.priority.as_number().unwrap_or(0.0);
+        Some((event, Slots { mode: first.mode, armed, pending, position }))
+    }
+
+    fn guess_pending(&mut self, execution: &Jump, arguments: &[Expr]) -> Option<()> {
+        let mut held = arguments;
+        if execution.trigger != Trigger::Immediate {
+            let (delay, values) = arguments.split_last()?;
+            (self.delay, held) = (Some(delay.clone()), values);
+        }
+        self.values_from_trigger_time = !held.is_empty();
+        let ActionKind::Assign(assignments) = &execution.actions.first()?.kind else { return None };
+        for (at, (target, assigned)) in assignments.iter().enumerate() {
+            let &Target::Variable(variable) = target else { return None };
+            let (value, size) = match (held.get(at), assigned) {
+                (Some(value), Expr::Nary(_, factors)) => (value, factors.last()),
+                (value, _) => (value.unwrap_or(assigned), None),
+            };
+            self.changes.push(Change { variable, value: value.clone(), size: size.cloned() });
+        }
+        Some(())
+    }
+}
+
 impl Change {
     fn amount(&self, value: &Expr) -> Expr {
         match &self.size {

@@ -5,8 +5,10 @@
 
 mod event;
 mod read;
+mod write;
 
 pub use read::read;
+pub use write::write;
 
 /// What a `csymbol`'s URL starts with.
 const SYMBOLS: &str = "http://www.sbml.org/sbml/symbols/";

@@ -1,8 +1,10 @@
 //! SpaceEx's networks of hybrid automata, with the `.cfg` file that gives their initial state.
 
 mod read;
+mod write;
 
 pub use read::{INSTANCES, SYNCHRONISATIONS, read};
+pub use write::{LOCATIONS, write};
 
 /// The functions that HyST and SpaceEx's editor know.
 const FUNCTIONS: [(&str, hyloom_ir::UnaryOp); 6] = {

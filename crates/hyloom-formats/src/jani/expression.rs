@@ -1,0 +1,294 @@
+//! JANI's typed expressions, and the declarations that they name.
+
+use hyloom_ir::rounding::whole;
+use hyloom_ir::{
+    BinaryOp, Comparison, ConstantId, Diagnostic, Expr, Items, NaryOp, Span, UnaryOp, VariableId,
+};
+use hyloom_syntax::Identifiers;
+use serde_json::{Value, json};
+
+use super::{Result, TARGET};
+use crate::expand::{Budget, elementary, is_truth};
+use crate::plain::{Plain, Refusals};
+
+/// The words of the property language in which Storm is asked about the file.
+const KEYWORDS: [&str; 12] = [
+    "true", "false", "min", "max", "floor", "ceil", "pow", "mod", "log", "init", "deadlock",
+    "round",
+];
+
+pub struct Printer<'a> {
+    plain: &'a Plain,
+    pub identifiers: Identifiers,
+    constants: Items<ConstantId, String>,
+    variables: Items<VariableId, String>,
+    /// The constants that a count needs. The others are reals, so that any value can be tried.
+    integers: Items<ConstantId, bool>,
+    budget: Budget,
+    span: Span,
+    depth: usize,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(plain: &'a Plain) -> std::result::Result<Self, Refusals> {
+        let model = &plain.model;
+        let mut reals: Vec<_> =
+            model.transitions.iter().flat_map(|it| plain.updates(it)).map(|it| it.0).collect();
+        reals.retain(|&id| !model.variables[id].whole);
+        reals.sort_unstable();
+        reals.dedup();
+        if !reals.is_empty() {
+            let refusal = |it: &hyloom_ir::Variable| {
+                Diagnostic::error(
+                    it.span,
+                    format!("`{}` is real, and the states of {TARGET} are whole numbers", it.name),
+                )
+                .with_hint("make it a discrete place, or a whole variable")
+            };
+            return Err(reals.into_iter().map(|id| refusal(&model.variables[id])).collect());
+        }
+        let names = model
+            .constants
+            .iter()
+            .map(|it| &*it.name)
+            .chain(model.variables.iter().map(|it| &*it.name));
+        let mut identifiers = Identifiers::new(
+            "JANI",
+            &KEYWORDS,
+            names.chain(model.definitions.iter().map(|it| &*it.name)),
+        );
+        let constants = model.constants.map(|it| identifiers.take(&it.name, it.span));
+        let variables = model.variables.map(|it| identifiers.take(&it.name, it.span));
+        let (integers, budget) = (model.constants.map(|_| false), Budget::default());
+        let mut printer = Self {
+            plain,
+            identifiers,
+            constants,
+            variables,
+            integers,
+            budget,
+            span: Span::default(),
+            depth: 0,
+        };
+        let counts = model
+            .variables
+            .iter()
+            .filter(|it| it.whole)
+            .flat_map(|it| it.lower.iter().chain(&it.upper).chain([&it.initial]));
+        let arcs = model.transitions.iter().flat_map(|it| it.inputs.iter().chain(&it.outputs));
+        for count in counts.chain(arcs.map(|it| &it.weight)) {
+            count.walk(&mut |node| {
+                if let Expr::Constant(id) = *node {
+                    printer.integers[id] =
+                        model.constants[id].value.as_number().and_then(whole).is_some();
+                }
+            });
+        }
+        Ok(printer)
+    }
+
+    pub fn variable_name(&self, id: VariableId) -> String {
+        self.variables[id].clone()
+    }
+
+    /// A constant may only name those before it, so one that names a later one is written as a number.
+    /// A real variable never changes, and is among them.
+    pub fn constants(&mut self) -> Result<Vec<Value>> {
+        let (model, mut declarations) = (&self.plain.model, Vec::new());
+        for (id, constant) in
+            model.constants.entries().filter(|(id, _)| model.constant(*id).is_finite())
+        {
+            let is_late = constant.value.any(|it| {
+                matches!(it, Expr::Constant(other) if *other > id)
+                    || matches!(it, Expr::Definition(_))
+            });
+            let number = Expr::from(model.constant(id));
+            let value = if self.integers[id] {
+                self.whole(&number, constant.span)?
+            } else {
+                self.real(if is_late { &number } else { &constant.value }, constant.span)
+                    .or_else(|_| self.real(&number, constant.span))?
+            };
+            declarations.push(json!({"name": self.constants[id], "type": if self.integers[id] { "int" } else { "real" }, "value": value}));
+        }
+        for (id, variable) in model.variables.entries().filter(|(_, it)| !it.whole) {
+            let value = self.real(&model.initial(id).into(), variable.span)?;
+            declarations.push(json!({"name": self.variables[id], "type": "real", "value": value}));
+        }
+        Ok(declarations)
+    }
+
+    pub fn variables(&mut self) -> Result<Vec<Value>> {
+        let (model, mut declarations) = (&self.plain.model, Vec::new());
+        for (id, variable) in model.variables.entries().filter(|(_, it)| it.whole) {
+            let (mut kind, domain) = (json!({"kind": "bounded", "base": "int"}), model.domain(id));
+            for (key, bound, value) in [
+                ("lower-bound", &variable.lower, domain.low.ceil()),
+                ("upper-bound", &variable.upper, domain.high.floor()),
+            ] {
+                if let Some(bound) = bound.as_ref().filter(|_| value.is_finite()) {
+                    kind[key] = self.fixed_count(bound, value, variable.span)?;
+                }
+            }
+            let kind =
+                if domain.low.is_finite() || domain.high.is_finite() { kind } else { json!("int") };
+            let initial = self.fixed_count(&variable.initial, model.initial(id), variable.span)?;
+            declarations
+                .push(json!({"name": self.variables[id], "type": kind, "initial-value": initial}));
+        }
+        Ok(declarations)
+    }
+
+    /// A count that is known before the run: in terms of the constants if its type allows that.
+    fn fixed_count(&mut self, expr: &Expr, value: f64, span: Span) -> Result<Value> {
+        let is_fit = self.is_integer(expr) && self.plain.model.constant_value(expr).is_some();
+        self.whole(&if is_fit { expr.clone() } else { value.into() }, span)
+    }
+
+    fn is_integer(&self, expr: &Expr) -> bool {
+        match expr {
+            Expr::Number(value) => value.fract() == 0.0 && value.abs() < 1e15,
+            Expr::Constant(id) => self.integers[*id],
+            Expr::Variable(id) => self.plain.model.variables[*id].whole,
+            Expr::Unary(UnaryOp::Floor | UnaryOp::Ceil, _) => true,
+            Expr::Unary(UnaryOp::Negate | UnaryOp::Abs, x) => self.is_integer(x),
+            Expr::Nary(_, operands) => {
+                is_truth(expr) || operands.iter().all(|it| self.is_integer(it))
+            }
+            Expr::If(_, then, otherwise) => self.is_integer(then) && self.is_integer(otherwise),
+            _ => is_truth(expr),
+        }
+    }
+
+    /// A number that the model keeps whole, with the type `int`.
+    pub fn whole(&mut self, expr: &Expr, span: Span) -> Result<Value> {
+        if self.is_integer(expr) {
+            self.real(expr, span)
+        } else {
+            self.real(&Expr::unary(UnaryOp::Floor, expr.clone() + 0.5.into()), span)
+        }
+    }
+
+    pub fn real(&mut self, expr: &Expr, span: Span) -> Result<Value> {
+        self.span = span;
+        self.number(expr)
+    }
+
+    pub fn truth(&mut self, expr: &Expr, span: Span) -> Result<Value> {
+        self.span = span;
+        self.condition(expr)
+    }
+
+    fn condition(&mut self, expr: &Expr) -> Result<Value> {
+        match expr {
+            Expr::Number(value) => Ok(json!(*value != 0.0)),
+            _ if is_truth(expr) => self.node(expr),
+            _ => self.node(&expr.clone().compare(Comparison::NotEqual, Expr::ZERO)),
+        }
+    }
+
+    fn number(&mut self, expr: &Expr) -> Result<Value> {
+        if is_truth(expr) {
+            self.node(&expr.clone().if_else(Expr::ONE, Expr::ZERO))
+        } else {
+            self.node(expr)
+        }
+    }
+
+    fn node(&mut self, expr: &Expr) -> Result<Value> {
+        self.budget.descend(self.depth, self.span)?;
+        self.depth += 1;
+        let value = match elementary(expr) {
+            Some(plainer) => self.node(&plainer),
+            None => self.operation(expr),
+        };
+        self.depth -= 1;
+        value
+    }
+
+    fn operation(&mut self, expr: &Expr) -> Result<Value> {
+        let model = &self.plain.model;
+        Ok(match expr {
+            Expr::Number(value) if self.is_integer(expr) => json!(*value as i64),
+            Expr::Number(value) if value.is_finite() => json!(value),
+            Expr::Constant(id) if model.constant(*id).is_finite() => json!(self.constants[*id]),
+            Expr::Variable(id) => json!(self.variables[*id]),
+            Expr::Definition(id) => self.number(&model.definitions[*id].value)?,
+            Expr::Unary(op, x) => self.function(*op, x)?,
+            Expr::Binary(BinaryOp::Divide, a, b) => binary("/", self.as_real(a)?, self.number(b)?),
+            Expr::Binary(_, a, b) => binary("pow", self.as_real(a)?, self.number(b)?),
+            Expr::Compare(relation, a, b) => {
+                let op = match relation {
+                    Comparison::LessOrEqual => "≤",
+                    Comparison::Equal => "=",
+                    Comparison::NotEqual => "≠",
+                    Comparison::GreaterOrEqual => "≥",
+                    Comparison::Less | Comparison::Greater => relation.name(),
+                };
+                binary(op, self.number(a)?, self.number(b)?)
+            }
+            Expr::Nary(op, operands) => self.joined(*op, operands)?,
+            Expr::If(condition, then, otherwise) => {
+                json!({"op": "ite", "if": self.condition(condition)?, "then": self.number(then)?, "else": self.number(otherwise)?})
+            }
+            Expr::Time => return Err(self.unsupported("the time")),
+            Expr::Delay(..) => return Err(self.unsupported("`delay`")),
+            _ => return Err(self.unsupported("a number that is not finite")),
+        })
+    }
+
+    /// Storm gives a quotient or a power of two integers the type `int`.
+    fn as_real(&mut self, expr: &Expr) -> Result<Value> {
+        let value = self.number(expr)?;
+        Ok(if self.is_integer(expr) { binary("*", json!(1.0), value) } else { value })
+    }
+
+    fn function(&mut self, op: UnaryOp, x: &Expr) -> Result<Value> {
+        let logarithm =
+            |this: &mut Self, base: f64| Ok(binary("log", this.number(x)?, json!(base)));
+        match op {
+            UnaryOp::Not => Ok(json!({"op": "¬", "exp": self.condition(x)?})),
+            UnaryOp::Negate => Ok(binary("-", json!(0), self.number(x)?)),
+            UnaryOp::Abs | UnaryOp::Floor | UnaryOp::Ceil => {
+                Ok(json!({"op": op.name(), "exp": self.number(x)?}))
+            }
+            UnaryOp::Sqrt => Ok(binary("pow", self.as_real(x)?, json!(0.5))),
+            UnaryOp::Exp => Ok(binary("pow", json!(std::f64::consts::E), self.number(x)?)),
+            UnaryOp::Ln => logarithm(self, std::f64::consts::E),
+            UnaryOp::Log2 => logarithm(self, 2.0),
+            UnaryOp::Log10 => logarithm(self, 10.0),
+            _ => Err(self.unsupported(&format!("`{}`", op.name()))),
+        }
+    }
+
+    /// JANI's operators take two operands. Halving keeps a long sum shallow.
+    fn joined(&mut self, op: NaryOp, operands: &[Expr]) -> Result<Value> {
+        let (name, operand): (_, fn(&mut Self, &Expr) -> _) = match op {
+            NaryOp::And => ("∧", Self::condition),
+            NaryOp::Or => ("∨", Self::condition),
+            _ => (op.name(), Self::number),
+        };
+        match operands {
+            [] => operand(self, &op.identity().into()),
+            [only] => operand(self, only),
+            _ => {
+                let (left, right) = operands.split_at(operands.len().div_ceil(2));
+                Ok(binary(name, self.joined(op, left)?, self.joined(op, right)?))
+            }
+        }
+    }
+
+    fn unsupported(&self, what: &str) -> Diagnostic {
+        Diagnostic::error(self.span, format!("this uses {what}, which {TARGET} cannot express"))
+            .with_hint("write it with the counts, constants and arithmetic alone")
+    }
+}
+
+fn binary(op: &str, left: Value, right: Value) -> Value {
+    Value::Object(
+        [("op", op.into()), ("left", left), ("right", right)]
+            .into_iter()
+            .map(|(key, it)| (key.into(), it))
+            .collect(),
+    )
+}

@@ -1,0 +1,196 @@
+//! Writes JANI: a Markov chain if every jump has a rate, and a Markov automaton if some are immediate.
+
+mod expression;
+
+use hyloom_ir::{
+    Comparison, Diagnostic, Expr, Measure, NaryOp, Span, Statistic, Transition, Trigger, Validated,
+};
+use hyloom_syntax::{Written, simplify};
+use serde_json::{Value, json};
+
+use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};
+use expression::Printer;
+
+const TARGET: &str = "JANI's Markov models";
+const LOCATION: &str = "running";
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
+    let refusals: Vec<_> = model.transitions.iter().filter_map(refusal).collect();
+    if !refusals.is_empty() {
+        return Err(refusals);
+    }
+    let mut notes = Vec::new();
+    let plain = Plain::new(
+        &without_actions(&with_properties(model)?, &mut notes)?,
+        TARGET,
+        Timers::None,
+        &mut notes,
+    )?;
+    notes.extend(measures_left_out(
+        model.measures.iter().filter(|it| reachability(model, it).is_none()),
+        "JANI",
+    ));
+    notes.extend(plain.invariants.first().map(|it| {
+        Diagnostic::warning(it.1, "JANI's Markov models have no invariants, so those are left out")
+    }));
+    let classes = plain.precedence(TARGET)?;
+    let mut file = File { plain: &plain, printer: Printer::new(&plain)? };
+    let json = file.model(model, &classes).map_err(|error| vec![error])?;
+    notes.extend(file.printer.identifiers.into_notes());
+    Ok(Written::new(format!("{json:#}\n"), notes))
+}
+
+fn refusal(transition: &Transition) -> Option<Diagnostic> {
+    let (does, hint) = match transition.jump().map(|it| &it.trigger) {
+        None => ("is a flow", "`--continuous none` makes a jump of each flow that can be one"),
+        Some(Trigger::Delay { .. }) => ("fires after a delay", "give it a rate instead"),
+        Some(Trigger::Schedule { .. }) => ("is scheduled", "give it a rate instead"),
+        Some(_) => return None,
+    };
+    Some(cannot(transition, does, TARGET, hint))
+}
+
+/// The condition and the time of a measure `first(condition) <= time`, whose mean is a probability.
+fn reachability<'a>(model: &Validated, measure: &'a Measure) -> Option<(&'a Expr, f64)> {
+    let Expr::Compare(Comparison::Less | Comparison::LessOrEqual, first, limit) = &measure.value
+    else {
+        return None;
+    };
+    let Expr::Statistic(Statistic::First, condition) = &**first else { return None };
+    let limit = model.constant_value(limit)?.min(model.horizon().unwrap_or(f64::INFINITY));
+    Some((condition, limit))
+}
+
+fn target_name(measure: &Measure) -> String {
+    format!("first({})", measure.name)
+}
+
+/// The model with a definition for the condition of each property, which the passes then keep true.
+fn with_properties(model: &Validated) -> std::result::Result<Validated, Refusals> {
+    let mut automaton = model.automaton().clone();
+    for measure in &model.measures {
+        if let Some((condition, _)) = reachability(model, measure) {
+            let definition =
+                hyloom_ir::Definition::new(target_name(measure), condition.clone(), measure.span);
+            automaton.definitions.push(hyloom_ir::Definition { hidden: true, ..definition });
+        }
+    }
+    automaton.validate()
+}
+
+struct File<'a> {
+    plain: &'a Plain,
+    printer: Printer<'a>,
+}
+
+impl File<'_> {
+    fn model(&mut self, source: &Validated, classes: &[Vec<&Transition>]) -> Result<Value> {
+        let (mut edges, mut earlier) = (Vec::new(), Expr::FALSE);
+        for class in classes {
+            edges.push(self.choice(class, &mut earlier)?);
+        }
+        for jump in self.plain.model.transitions.iter().filter(|it| it.rate().is_some()) {
+            edges.push(self.race(jump)?);
+        }
+        let (mut variables, mut shown) = (self.printer.variables()?, Vec::new());
+        for definition in self.plain.model.definitions.iter().filter(|it| !it.hidden) {
+            let name = self.printer.identifiers.take(&definition.name, definition.span);
+            variables
+                .push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
+            shown.push(json!({"ref": name, "value": self.printer.real(&definition.value, definition.span)?}));
+        }
+        let properties =
+            source.measures.iter().filter_map(|it| self.property(source, it).transpose());
+        let properties = properties.collect::<Result<Vec<_>>>()?;
+        let automaton = self.printer.identifiers.fresh("jumps");
+        Ok(json!({
+            "jani-version": 1,
+            "name": "model",
+            "type": if classes.is_empty() { "ctmc" } else { "ma" },
+            "features": ["derived-operators"],
+            "constants": self.printer.constants()?,
+            "variables": variables,
+            "properties": properties,
+            "automata": [{
+                "name": automaton,
+                "locations": [{"name": LOCATION, "transient-values": shown}],
+                "initial-locations": [LOCATION],
+                "edges": edges,
+            }],
+            "system": {"elements": [{"automaton": automaton}]},
+        }))
+    }
+
+    fn assignments(&mut self, jump: &Transition) -> Result<Vec<Value>> {
+        let assign = |(id, value)| {
+            Ok(
+                json!({"ref": self.printer.variable_name(id), "value": self.printer.whole(&simplify(value), jump.span)?}),
+            )
+        };
+        self.plain.updates(jump).into_iter().map(assign).collect()
+    }
+
+    fn race(&mut self, jump: &Transition) -> Result<Value> {
+        let (rate, mut guard) =
+            (jump.rate().cloned().unwrap_or(Expr::ZERO), self.plain.enabled(jump));
+        let (mut ranges, is_positive) =
+            (self.plain.ranges(), rate.clone().compare(Comparison::Greater, Expr::ZERO));
+        ranges.assume(&guard);
+        if ranges.truth(&is_positive) != Some(true) {
+            guard = guard.and(is_positive);
+        }
+        Ok(json!({
+            "comment": jump.name,
+            "location": LOCATION,
+            "guard": {"exp": self.printer.truth(&guard, jump.span)?},
+            "rate": {"exp": self.printer.real(&rate, jump.span)?},
+            "destinations": [{"location": LOCATION, "assignments": self.assignments(jump)?}],
+        }))
+    }
+
+    /// One edge that draws among the immediate jumps of one priority, unless an `earlier` one is
+    /// enabled. So nothing is left to a scheduler.
+    fn choice(&mut self, class: &[&Transition], earlier: &mut Expr) -> Result<Value> {
+        let enabled: Vec<_> = class.iter().map(|it| self.plain.enabled(it)).collect();
+        let share = |(jump, enabled): (&&Transition, &Expr)| {
+            crate::plain::gated(
+                enabled.clone(),
+                jump.jump().map_or(Expr::ONE, |it| it.weight.clone()),
+            )
+        };
+        let shares: Vec<_> = class.iter().zip(&enabled).map(share).collect();
+        let (total, any) =
+            (Expr::nary(NaryOp::Sum, shares.clone()), Expr::nary(NaryOp::Or, enabled));
+        let mut destinations = Vec::new();
+        for (jump, share) in class.iter().zip(shares) {
+            let chance = if class.len() == 1 { Expr::ONE } else { share / total.clone() };
+            destinations.push(json!({
+                "comment": jump.name,
+                "location": LOCATION,
+                "probability": {"exp": self.printer.real(&chance, jump.span)?},
+                "assignments": self.assignments(jump)?,
+            }));
+        }
+        let span = class.first().map_or(Span::default(), |it| it.span);
+        let guard = self.printer.truth(&simplify(any.clone().and(!earlier.clone())), span)?;
+        *earlier = earlier.clone().or(any);
+        Ok(json!({"location": LOCATION, "guard": {"exp": guard}, "destinations": destinations}))
+    }
+
+    fn property(&mut self, source: &Validated, measure: &Measure) -> Result<Option<Value>> {
+        let target = self.plain.model.definitions.iter().find(|it| it.name == target_name(measure));
+        let Some((target, (_, limit))) = target.zip(reachability(source, measure)) else {
+            return Ok(None);
+        };
+        let mut path = json!({"op": "U", "left": true, "right": self.printer.truth(&target.value, measure.span)?});
+        if limit.is_finite() {
+            path["time-bounds"] = json!({"upper": limit});
+        }
+        let values = json!({"op": "Pmax", "exp": path});
+        let expression =
+            json!({"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": values});
+        Ok(Some(json!({"name": measure.name, "expression": expression})))
+    }
+}

@@ -1,0 +1,367 @@
+//! A model as guarded commands, which is where the SBML, SpaceEx and JANI writers start.
+
+mod ranges;
+mod sliding;
+mod timers;
+
+use hyloom_ir::rounding::whole;
+use hyloom_ir::{
+    Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, ModeId,
+    NaryOp, Span, Speed, Table, Transition, Trigger, Validated, Variable, VariableId,
+};
+
+use crate::expand::{Budget, piecewise};
+use crate::words::listed;
+pub use ranges::{Ranges, negated};
+pub use sliding::{Flows, gated};
+
+pub type Refusals = Vec<Diagnostic>;
+
+/// A model whose modes no longer matter: each is a token that jumps move and that multiplies rates.
+/// It has no tables, mass action, actions, schedules or ranged flows.
+pub struct Plain {
+    pub model: Validated,
+    /// The token of each mode that has rivals.
+    pub tokens: Items<ModeId, Option<VariableId>>,
+    /// What must hold while time passes.
+    pub invariants: Vec<(Expr, Span)>,
+    /// The counters of schedules. A jump that adds to one is over for the instant.
+    counters: Vec<VariableId>,
+}
+
+/// What a target can time by itself. Other timers become clocks that flow.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Timers {
+    None,
+    ThatRestart,
+}
+
+/// The model with nothing but arcs and assignments in its jumps, and a net's order among them.
+pub fn without_actions(
+    model: &Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Validated, Refusals> {
+    model.flatten_actions(notes)?.rank_by_priority(notes)
+}
+
+/// Says that measures have no place in `target`.
+pub fn measures_left_out<'a>(
+    measures: impl Iterator<Item = &'a hyloom_ir::Measure> + Clone,
+    target: &str,
+) -> Option<Diagnostic> {
+    let span = measures.clone().next()?.span;
+    let message = format!(
+        "{target} has no form for the measure {}, left out",
+        listed(measures.map(|it| &*it.name))
+    );
+    Some(Diagnostic::warning(span, message))
+}
+
+impl Plain {
+    /// `target` names the format in messages.
+    pub fn new(
+        model: &Validated,
+        target: &str,
+        timers: Timers,
+        notes: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Refusals> {
+        let refusals: Vec<_> =
+            model.transitions.iter().filter_map(|it| refusal(model, it, target)).collect();
+        if !refusals.is_empty() {
+            return Err(refusals);
+        }
+        let mut automaton = model.automaton().clone();
+        automaton.measures = Items::default();
+        for definition in automaton.definitions.iter_mut() {
+            if definition.presence.take().is_some() && !definition.hidden {
+                let message = format!(
+                    "in {target}, `{}` has a value even while its component is absent",
+                    definition.name
+                );
+                notes.push(Diagnostic::warning(definition.span, message));
+            }
+        }
+        let tokens = modes_to_tokens(model, &mut automaton);
+        automaton.for_each_expr_mut(&mut |expr, _| {
+            expr.rewrite(&mut |node| spell_out(model, &tokens, node))
+        });
+        let mut invariants = Vec::new();
+        for id in automaton.modes.ids() {
+            let absent = tokens[id].map_or(Expr::FALSE, |it| !holds_token(it));
+            let mode = &mut automaton.modes[id];
+            invariants.extend(mode.invariant.take().map(|it| (absent.or(it), mode.span)));
+        }
+        let plain = Self { model: automaton.validate()?, tokens, invariants, counters: Vec::new() };
+        timers::lower(plain, target, timers)
+    }
+
+    pub fn ranges(&self) -> Ranges<'_> {
+        Ranges::new(&self.model)
+    }
+
+    /// The new value of each variable that a jump changes.
+    pub fn updates(&self, jump: &Transition) -> Vec<(VariableId, Expr)> {
+        let assignments = jump.jump().map_or(&[][..], |it| &it.assignments);
+        let mut updates = Vec::new();
+        for assignment in assignments {
+            let added = jump.outputs.iter().filter(|it| it.variable == assignment.variable);
+            updates.push((
+                assignment.variable,
+                added.fold(assignment.value.clone(), |sum, it| sum + it.weight.clone()),
+            ));
+        }
+        let by_arcs = jump
+            .changes()
+            .into_iter()
+            .filter(|arc| assignments.iter().all(|it| it.variable != arc.variable));
+        updates.extend(by_arcs.map(|arc| (arc.variable, Expr::from(arc.variable) + arc.weight)));
+        updates
+    }
+
+    /// The conditions under which a jump is enabled, apart from those that always hold.
+    pub fn conditions(&self, jump: &Transition) -> Vec<Expr> {
+        let mut conditions: Vec<_> = jump.guard.conjuncts().into_iter().cloned().collect();
+        let mut ranges = self.ranges();
+        conditions.iter().for_each(|it| ranges.assume(it));
+        let mut require = |condition: Expr| {
+            if ranges.truth(&condition) != Some(true) && !conditions.contains(&condition) {
+                ranges.assume(&condition);
+                conditions.push(condition);
+            }
+        };
+        jump.inputs.iter().filter_map(|arc| self.holds_weight(arc)).for_each(&mut require);
+        let assignments = jump.jump().map_or(&[][..], |it| &it.assignments);
+        for (id, value) in self.updates(jump) {
+            let variable = &self.model.variables[id];
+            let is_assigned = assignments.iter().any(|it| it.variable == id);
+            let lower = variable.lower.clone().filter(|_| is_assigned);
+            let bounds = [
+                (Comparison::GreaterOrEqual, lower),
+                (Comparison::LessOrEqual, variable.upper.clone()),
+            ];
+            for (relation, bound) in bounds {
+                bound.into_iter().for_each(|bound| require(value.clone().compare(relation, bound)));
+            }
+        }
+        if let Some(jump) = jump.jump() {
+            require(jump.weight.clone().compare(Comparison::Greater, Expr::ZERO));
+        }
+        conditions
+    }
+
+    pub fn enabled(&self, jump: &Transition) -> Expr {
+        Expr::nary(NaryOp::And, self.conditions(jump))
+    }
+
+    fn holds_weight(&self, arc: &Arc) -> Option<Expr> {
+        let lower = self.model.variables[arc.variable].lower.clone()?;
+        Some(
+            Expr::from(arc.variable)
+                .compare(Comparison::GreaterOrEqual, lower + arc.weight.clone()),
+        )
+    }
+
+    /// Whether a jump is surely disabled right after it fires.
+    pub fn disables_itself(&self, jump: &Transition) -> bool {
+        let (enabled, updates) = (self.enabled(jump), self.updates(jump));
+        let mut ranges = self.ranges();
+        ranges.assume(&enabled);
+        updates.iter().any(|it| self.counters.contains(&it.0))
+            || ranges.truth(&after(&enabled, &updates)) == Some(false)
+    }
+
+    /// The jumps that have no rate, in classes of equal precedence from the first to the last.
+    pub fn precedence(&self, target: &str) -> Result<Vec<Vec<&Transition>>, Refusals> {
+        let (mut ranked, mut refusals) = (Vec::new(), Vec::new());
+        for transition in self.model.transitions.iter().filter(|it| it.rate().is_none()) {
+            let Some(jump) = transition.jump() else { continue };
+            match self.model.constant_value(&jump.priority) {
+                Some(priority) => ranked.push(((jump.tier, priority + 0.0), transition)),
+                None => refusals.push(cannot(
+                    transition,
+                    "has a priority that varies",
+                    target,
+                    "give it a constant one",
+                )),
+            }
+        }
+        ranked.sort_by(|(a, _), (b, _)| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
+        let classes =
+            ranked.chunk_by(|a, b| a.0 == b.0).map(|class| class.iter().map(|it| it.1).collect());
+        if refusals.is_empty() { Ok(classes.collect()) } else { Err(refusals) }
+    }
+
+    /// Whether one of two jumps changes what the other reads or changes.
+    pub fn interfere(&self, a: &Transition, b: &Transition) -> bool {
+        let disturbs = |a: &Transition, b: &Transition| {
+            let changed: Vec<_> = self.updates(a).into_iter().map(|it| Expr::from(it.0)).collect();
+            let mut read = self
+                .updates(b)
+                .into_iter()
+                .flat_map(|(id, value)| [id.into(), value])
+                .chain(self.conditions(b));
+            read.any(|expr| {
+                expr.any(|it| matches!(it, Expr::Definition(_)) || changed.contains(it))
+            })
+        };
+        disturbs(a, b) || disturbs(b, a)
+    }
+
+    /// An expression with its definitions written out.
+    pub fn inlined(
+        &self,
+        expr: &Expr,
+        budget: &mut Budget,
+        span: Span,
+    ) -> Result<Expr, Diagnostic> {
+        fn inline(
+            model: &Validated,
+            expr: &Expr,
+            depth: usize,
+            budget: &mut Budget,
+            span: Span,
+        ) -> Result<Expr, Diagnostic> {
+            budget.descend(depth, span)?;
+            match expr {
+                Expr::Definition(id) => {
+                    inline(model, &model.definitions[*id].value, depth + 1, budget, span)
+                }
+                _ => crate::expand::map_children(expr, |it| {
+                    inline(model, it, depth + 1, budget, span)
+                }),
+            }
+        }
+        inline(&self.model, expr, 0, budget, span)
+    }
+}
+
+/// An expression of the state after some updates, in terms of the state before.
+pub fn after(expr: &Expr, updates: &[(VariableId, Expr)]) -> Expr {
+    let mut expr = expr.clone();
+    expr.rewrite(&mut |node| {
+        if let Some((_, value)) = updates.iter().find(|it| *node == Expr::Variable(it.0)) {
+            *node = value.clone();
+        }
+    });
+    expr
+}
+
+/// The refusal of a transition that `does` something.
+pub fn cannot(transition: &Transition, does: &str, target: &str, hint: &str) -> Diagnostic {
+    Diagnostic::error(
+        transition.span,
+        format!("`{}` {does}, which {target} cannot express", transition.name),
+    )
+    .with_hint(hint)
+}
+
+fn refusal(model: &Validated, transition: &Transition, target: &str) -> Option<Diagnostic> {
+    let mut is_random = false;
+    transition.for_each_expr(&mut |it| is_random |= it.is_random());
+    let (does, hint) = match (&transition.kind, transition.jump().map(|it| &it.trigger)) {
+        (Kind::Flow(Speed::Range(..)), _) => ("has a range of speeds", "add `--unfold`"),
+        _ if is_random => {
+            ("draws a random number", "use its mean, or convert to one of Hyloom's own notations")
+        }
+        (_, Some(Trigger::Delay { servers, .. })) if model.constant_value(servers) != Some(1.0) => {
+            ("has several servers", "write a transition for each server")
+        }
+        _ => return None,
+    };
+    Some(cannot(transition, does, target, hint))
+}
+
+fn holds_token(token: VariableId) -> Expr {
+    Expr::from(token).compare(Comparison::GreaterOrEqual, Expr::ONE)
+}
+
+fn modes_to_tokens(
+    model: &Validated,
+    automaton: &mut Automaton,
+) -> Items<ModeId, Option<VariableId>> {
+    let (mut names, mut sizes) = (FreshNames::of_values(model), model.components.map(|_| 0));
+    model.modes.iter().for_each(|it| sizes[it.component] += 1);
+    let token = |(id, mode): (ModeId, &hyloom_ir::Mode)| {
+        let component = &model.components[mode.component];
+        (sizes[mode.component] > 1).then(|| {
+            let name = names.take(&format!("{}_{}", component.name, mode.name));
+            let variable =
+                Variable::new(name, f64::from(component.initial == id).into(), mode.span);
+            automaton.variables.push(Variable {
+                whole: true,
+                lower: Some(Expr::ZERO),
+                hidden: true,
+                ..variable
+            })
+        })
+    };
+    let tokens: Items<ModeId, _> = model.modes.entries().map(token).collect();
+    for transition in automaton.transitions.iter_mut() {
+        let token = tokens[transition.mode];
+        let rate =
+            transition.expanded_rate().map(|rate| rate * token.map_or(Expr::ONE, Expr::from));
+        match (&mut transition.kind, rate) {
+            (Kind::Flow(speed), Some(rate)) => *speed = Speed::Rate(rate),
+            (Kind::Jump(jump), Some(rate)) => jump.trigger = Trigger::Stochastic(rate),
+            _ => {
+                transition.guard =
+                    token.map_or(Expr::TRUE, holds_token).and(transition.guard.clone())
+            }
+        }
+        if let Some((from, to)) =
+            token.zip(transition.jump().and_then(|it| tokens[it.to])).filter(|it| it.0 != it.1)
+        {
+            transition.inputs.push(Arc::new(from, 1.0));
+            transition.outputs.push(Arc::new(to, 1.0));
+        }
+    }
+    tokens
+}
+
+/// Replaces a node that no target has.
+fn spell_out(model: &Validated, tokens: &Items<ModeId, Option<VariableId>>, node: &mut Expr) {
+    const MOST_FACTORS: f64 = 20.0;
+    match node {
+        Expr::InMode(id) => *node = tokens[*id].map_or(Expr::ONE, Expr::from),
+        Expr::Lookup(id, at) => *node = interpolation(&model.tables[*id], at),
+        Expr::Binary(BinaryOp::Choose, n, k) if !k.any(|it| matches!(it, Expr::Variable(_))) => {
+            let Some(k) = model
+                .constant_value(k)
+                .and_then(whole)
+                .filter(|k| (0.0..=MOST_FACTORS).contains(k))
+            else {
+                return;
+            };
+            let factors = (0..k as u32).map(|taken| (**n).clone() - f64::from(taken).into());
+            *node = Expr::nary(NaryOp::Product, factors)
+                / hyloom_ir::UnaryOp::Factorial.apply(k).into();
+        }
+        _ => {}
+    }
+}
+
+fn interpolation(table: &Table, at: &Expr) -> Expr {
+    let line = |segment: usize| {
+        let (knot, value) = table.points[segment.saturating_sub(1)];
+        match table.slope(segment) {
+            0.0 => value.into(),
+            slope => Expr::from(value) + Expr::from(slope) * (at.clone() - knot.into()),
+        }
+    };
+    let pieces = table.points.iter().enumerate();
+    let pieces = pieces.map(|(segment, point)| {
+        (at.clone().compare(Comparison::Less, point.0.into()), line(segment))
+    });
+    piecewise(pieces.collect(), line(table.points.len()))
+}
+
+/// The identifier for an item. The renaming of a hidden one is not worth a note.
+pub fn take_name(
+    identifiers: &mut hyloom_syntax::Identifiers,
+    name: &str,
+    hidden: bool,
+    span: Span,
+) -> String {
+    let is_fit = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if hidden && !is_fit { identifiers.fresh(name) } else { identifiers.take(name, span) }
+}

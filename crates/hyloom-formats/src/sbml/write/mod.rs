@@ -1,0 +1,140 @@
+//! Writes SBML Level 3 Version 2.
+
+mod events;
+mod math;
+mod reactions;
+mod symbols;
+
+use hyloom_ir::{Diagnostic, Expr, Span, Validated};
+use hyloom_syntax::{Written, format_number};
+
+use super::event;
+use crate::plain::{Plain, Refusals, Timers, measures_left_out, without_actions};
+use crate::xml::Tag;
+use symbols::Symbols;
+
+const TARGET: &str = "SBML";
+
+pub fn write(model: &Validated) -> Result<Written, Refusals> {
+    let mut notes = Vec::from_iter(measures_left_out(model.measures.iter(), TARGET));
+    let horizon = |until| {
+        Diagnostic::note(
+            model.until_span,
+            format!("SBML holds no horizon: run the file until {until}"),
+        )
+    };
+    notes.extend(model.horizon().map(horizon));
+    let plain = match event::recognise(model) {
+        Some(_) => Plain::new(model, TARGET, Timers::ThatRestart, &mut notes)?,
+        None => Plain::new(
+            &without_actions(model, &mut notes)?,
+            TARGET,
+            Timers::ThatRestart,
+            &mut notes,
+        )?,
+    };
+    let (reactions, events) = match (reactions::of(&plain, &mut notes), events::of(&plain)) {
+        (Ok(reactions), Ok(events)) => (reactions, events),
+        (reactions, events) => {
+            return Err(reactions.err().into_iter().chain(events.err()).flatten().collect());
+        }
+    };
+    let mut file = File::new(Symbols::new(&plain.model, &reactions, &events));
+    file.fill(&plain, &reactions, &events).map_err(|error| vec![error])?;
+    let text = file.document(reactions.iter().any(|it| !it.transition.is_flow()));
+    notes.extend(file.symbols.identifiers.into_notes());
+    Ok(Written::new(text, notes))
+}
+
+/// The lists of a model, as they are filled.
+struct File<'a> {
+    symbols: Symbols<'a>,
+    compartments: Vec<Tag>,
+    species: Vec<Tag>,
+    parameters: Vec<Tag>,
+    initial_assignments: Vec<Tag>,
+    rules: Vec<Tag>,
+    constraints: Vec<Tag>,
+    reactions: Vec<Tag>,
+    events: Vec<Tag>,
+}
+
+impl<'a> File<'a> {
+    fn new(symbols: Symbols<'a>) -> Self {
+        let [
+            compartments,
+            species,
+            parameters,
+            initial_assignments,
+            rules,
+            constraints,
+            reactions,
+            events,
+        ] = Default::default();
+        Self {
+            symbols,
+            compartments,
+            species,
+            parameters,
+            initial_assignments,
+            rules,
+            constraints,
+            reactions,
+            events,
+        }
+    }
+
+    fn fill(
+        &mut self,
+        plain: &Plain,
+        reactions: &[reactions::Reaction],
+        events: &events::Events,
+    ) -> Result<(), Diagnostic> {
+        self.declare_all()?;
+        self.add_reactions(reactions)?;
+        for (invariant, span) in &plain.invariants {
+            self.constraints
+                .push(Tag::new("constraint").child(self.symbols.condition(invariant, *span)?));
+        }
+        self.add_events(events)
+    }
+
+    /// Adds an assignment rule or a rate rule.
+    fn add_rule(
+        &mut self,
+        kind: &'static str,
+        id: &str,
+        value: &Expr,
+        span: Span,
+    ) -> Result<(), Diagnostic> {
+        self.rules
+            .push(Tag::new(kind).with("variable", id).child(self.symbols.value(value, span)?));
+        Ok(())
+    }
+
+    fn document(&mut self, counts_items: bool) -> String {
+        let lists = [
+            ("listOfCompartments", &mut self.compartments),
+            ("listOfSpecies", &mut self.species),
+            ("listOfParameters", &mut self.parameters),
+            ("listOfInitialAssignments", &mut self.initial_assignments),
+            ("listOfRules", &mut self.rules),
+            ("listOfConstraints", &mut self.constraints),
+            ("listOfReactions", &mut self.reactions),
+            ("listOfEvents", &mut self.events),
+        ];
+        let lists = lists
+            .into_iter()
+            .filter_map(|(name, items)| Tag::new(name).children(items.drain(..)).unless_empty());
+        let unit = counts_items.then_some("item");
+        let model =
+            Tag::new("model").with_some("substanceUnits", unit).with_some("extentUnits", unit);
+        let root = Tag::new("sbml").with("xmlns", "http://www.sbml.org/sbml/level3/version2/core");
+        root.with("level", 3).with("version", 2).child(model.children(lists)).document()
+    }
+}
+
+/// A number as XML Schema spells it.
+fn attribute_number(value: f64) -> String {
+    format_number(value).replace("inf", "INF")
+}

@@ -1,0 +1,225 @@
+//! Flows and stochastic jumps as reactions and rate rules.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hyloom_ir::{
+    Arc, Diagnostic, Expr, Interval, NaryOp, Transition, Validated, VariableId, Variation,
+};
+
+use super::symbols::{STOICHIOMETRY, Symbols, item};
+use super::{File, TARGET, attribute_number};
+use crate::plain::{Flows, Plain, Ranges, Refusals, cannot, gated};
+use crate::words::listed;
+use crate::xml::Tag;
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+pub struct Reaction {
+    pub transition: Transition,
+    /// Its rate in any state.
+    pub law: Expr,
+}
+
+impl Reaction {
+    pub fn is_equation(&self) -> bool {
+        self.transition.is_flow() && self.transition.name.ends_with('\'')
+    }
+}
+
+pub fn of(
+    plain: &Plain,
+    notes: &mut Vec<Diagnostic>,
+) -> std::result::Result<Vec<Reaction>, Refusals> {
+    let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
+    let (mut reactions, mut refusals) = (Vec::new(), Vec::new());
+    for (id, transition) in model.transitions.entries().filter(|(_, it)| it.rate().is_some()) {
+        let mut transition = transition.clone();
+        transition.increments_to_arcs(|it| model.constant_value(it));
+        match if transition.is_flow() { flows.speed(id) } else { hazard(plain, &transition) } {
+            Ok(law) => reactions.push(Reaction { transition, law }),
+            Err(refusal) => refusals.push(refusal),
+        }
+    }
+    let (flows, jumps): (Vec<_>, Vec<_>) =
+        reactions.iter().map(|it| &it.transition).partition(|it| it.is_flow());
+    notes.extend(jumps.first().map(|first| {
+        let names = listed(jumps.iter().map(|it| &*it.name));
+        let message = format!("SBML has no stochastic jumps, so tools will run {names} as differential equations unless told otherwise");
+        let movable: Vec<_> = flows.iter().map(|it| &*it.name).filter(|it| !it.ends_with('\'')).collect();
+        let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
+        Diagnostic::warning(first.span, message).with_hint(format!("in Hyloom, `--continuous {list}` brings the jumps back"))
+    }));
+    let switches = |it: &&&Transition| {
+        model.variation(&it.guard) > Variation::Still
+            && it.guard.any(|it| matches!(it, Expr::Variable(_) | Expr::Definition(_)))
+    };
+    notes.extend(flows.iter().find(switches).map(|flow| {
+        let message = format!(
+            "other tools may chatter where the state slides on the condition of `{}`",
+            flow.name
+        );
+        Diagnostic::note(flow.span, message)
+    }));
+    if refusals.is_empty() { Ok(reactions) } else { Err(refusals) }
+}
+
+/// A jump's rate, made zero wherever the jump is disabled.
+fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
+    if let Some(assignment) = jump.jump().and_then(|it| it.assignments.first()) {
+        let does =
+            format!("sets `{}` at a random time", plain.model.variables[assignment.variable].name);
+        return Err(cannot(
+            jump,
+            &does,
+            TARGET,
+            "a reaction only takes and adds; `--jumps mean` would make it an event",
+        ));
+    }
+    let (rate, mut conditions) =
+        (jump.rate().cloned().unwrap_or(Expr::ZERO), plain.conditions(jump));
+    let mut ranges = as_amounts(&plain.model, &rate);
+    conditions.iter().for_each(|it| ranges.assume(it));
+    conditions.retain(|it| !vanishes_unless(plain, &rate, it));
+    let rate =
+        if ranges.of(&rate).low < 0.0 { Expr::nary(NaryOp::Max, [rate, Expr::ZERO]) } else { rate };
+    Ok(gated(Expr::nary(NaryOp::And, conditions), rate))
+}
+
+/// Ranges in which the unbounded variables of a rate are not negative, as SBML's tools expect.
+fn as_amounts<'a>(model: &'a Validated, rate: &Expr) -> Ranges<'a> {
+    let mut ranges = Ranges::new(model);
+    rate.walk(&mut |node| match *node {
+        Expr::Variable(id) if model.variables[id].lower.is_none() => {
+            ranges.set(id, Interval::new(0.0, f64::INFINITY))
+        }
+        _ => {}
+    });
+    ranges
+}
+
+/// Whether a rate is zero at each of the few counts at which a condition on a count fails.
+fn vanishes_unless(plain: &Plain, rate: &Expr, condition: &Expr) -> bool {
+    const MOST_COUNTS: f64 = 32.0;
+    let Expr::Compare(_, subject, _) = condition else { return false };
+    let (&Expr::Variable(id), mut failing) = (&**subject, plain.ranges()) else { return false };
+    if let Expr::Compare(relation, left, right) = condition.clone() {
+        failing.assume(&Expr::Compare(crate::plain::negated(relation), left, right));
+    }
+    let Interval { low, high } = failing.of(subject);
+    let is_zero =
+        |step: u32| failing.with(id, low + f64::from(step)).of(rate).as_point() == Some(0.0);
+    plain.model.variables[id].whole
+        && high - low < MOST_COUNTS
+        && (0..=(high - low) as u32).all(is_zero)
+}
+
+impl File<'_> {
+    pub(super) fn add_reactions(&mut self, reactions: &[Reaction]) -> Result<()> {
+        let mut derivatives = BTreeMap::<VariableId, Vec<Expr>>::new();
+        for (reaction, id) in reactions.iter().zip(self.symbols.reaction_ids.clone()) {
+            let changes = reaction.transition.changes();
+            let (ruled, others): (Vec<_>, Vec<_>) =
+                changes.into_iter().partition(|it| self.symbols.ruled.contains(&it.variable));
+            for change in ruled {
+                derivatives
+                    .entry(change.variable)
+                    .or_default()
+                    .push(change.weight * reaction.law.clone());
+            }
+            if !reaction.is_equation() || !others.is_empty() {
+                let tag = self.reaction(reaction, &id)?;
+                self.reactions.push(tag);
+            }
+        }
+        for (variable, terms) in derivatives {
+            let (id, span) = (
+                self.symbols.ids[&variable.into()].clone(),
+                self.symbols.model.variables[variable].span,
+            );
+            self.add_rule("rateRule", &id, &Expr::nary(NaryOp::Sum, terms), span)?;
+        }
+        Ok(())
+    }
+
+    fn reaction(&mut self, Reaction { transition, law }: &Reaction, id: &str) -> Result<Tag> {
+        let is_reversible =
+            transition.is_flow() && as_amounts(self.symbols.model, law).of(law).low < 0.0;
+        let name = (transition.name != id).then_some(&transition.name);
+        let mut tag = Tag::new("reaction")
+            .with("id", id)
+            .with_some("name", name)
+            .with("reversible", is_reversible);
+        let (mut modifiers, locals) = self.symbols.named_in(law);
+        for (list, arcs) in
+            [("listOfReactants", &transition.inputs), ("listOfProducts", &transition.outputs)]
+        {
+            let mut list = Tag::new(list);
+            for arc in arcs {
+                if !self.symbols.ruled.contains(&arc.variable) {
+                    modifiers.remove(&self.symbols.ids[&arc.variable.into()]);
+                    list = list.child(self.species_reference(arc, transition, id)?);
+                }
+            }
+            tag = tag.children(list.unless_empty());
+        }
+        let modifiers =
+            modifiers.iter().map(|it| Tag::new("modifierSpeciesReference").with("species", it));
+        let locals = locals.iter().map(|(id, value)| {
+            Tag::new("localParameter").with("id", id).with("value", attribute_number(*value))
+        });
+        let law = Tag::new("kineticLaw").child(self.symbols.value(law, transition.span)?);
+        let law = law.children(Tag::new("listOfLocalParameters").children(locals).unless_empty());
+        Ok(tag.children(Tag::new("listOfModifiers").children(modifiers).unless_empty()).child(law))
+    }
+
+    /// A weight that is no number needs an id, by which it is given its value.
+    fn species_reference(&mut self, arc: &Arc, owner: &Transition, reaction: &str) -> Result<Tag> {
+        let (model, species) = (self.symbols.model, &self.symbols.ids[&arc.variable.into()]);
+        let tag = Tag::new("speciesReference").with("species", species);
+        if let Some(weight) = arc.weight.as_number() {
+            return Ok(tag.with("stoichiometry", attribute_number(weight)).with("constant", true));
+        }
+        if let Some(item) = item(model, &arc.weight)
+            .filter(|it| self.symbols.unlisted.contains(&it.key) && it.name.contains(STOICHIOMETRY))
+        {
+            return self.declare(tag, "stoichiometry", &item);
+        }
+        let id = self.symbols.identifiers.fresh(&format!("{reaction}_{species}{STOICHIOMETRY}"));
+        let constant = model.constant_value(&arc.weight);
+        if constant.is_some() {
+            let math = self.symbols.value(&arc.weight, owner.span)?;
+            self.initial_assignments
+                .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
+        } else {
+            self.add_rule("assignmentRule", &id, &arc.weight, owner.span)?;
+        }
+        Ok(tag
+            .with("id", id)
+            .with_some("stoichiometry", constant.map(attribute_number))
+            .with("constant", constant.is_some()))
+    }
+}
+
+impl Symbols<'_> {
+    /// The species and the local parameters that a law names.
+    fn named_in(&self, law: &Expr) -> (BTreeSet<String>, BTreeMap<String, f64>) {
+        let (mut species, mut locals, mut pending) = (BTreeSet::new(), BTreeMap::new(), vec![law]);
+        while let Some(expr) = pending.pop() {
+            expr.walk(&mut |node| match (node, item(self.model, node)) {
+                (_, None) => {}
+                _ if self.species.contains_key(node) => _ = species.insert(self.ids[node].clone()),
+                (Expr::Definition(id), _) if self.species_of.contains_key(id) => {
+                    pending.push(&self.species_of[id])
+                }
+                (Expr::Definition(_), Some(item)) if !self.ids.contains_key(node) => {
+                    pending.push(item.value)
+                }
+                (Expr::Constant(id), _) if self.unlisted.contains(node) => {
+                    locals.insert(self.ids[node].clone(), self.model.constant(*id));
+                }
+                _ => {}
+            });
+        }
+        (species, locals)
+    }
+}

@@ -1,0 +1,188 @@
+//! A convex part of the state space, and what formulas come to in it.
+
+use hyloom_ir::{Comparison, Expr, Interval, NaryOp, UnaryOp, VariableId};
+use hyloom_syntax::simplify;
+
+use super::system::System;
+use crate::plain::{Ranges, negated};
+
+/// A comparison that holds. One that moves holds on the closure of its side.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Side {
+    pub left: Expr,
+    pub relation: Comparison,
+    pub right: Expr,
+    pub moves: bool,
+}
+
+impl Side {
+    pub fn is_strict(&self) -> bool {
+        matches!(self.relation, Comparison::Less | Comparison::Greater)
+    }
+
+    fn is_above(&self) -> bool {
+        matches!(self.relation, Comparison::Greater | Comparison::GreaterOrEqual)
+    }
+
+    pub fn opposite(&self) -> Self {
+        Self { relation: negated(self.relation), ..self.clone() }
+    }
+
+    pub fn with_strictness(&self, strict: bool) -> Self {
+        let relation = if self.is_strict() == strict {
+            self.relation
+        } else {
+            negated(self.relation).mirrored()
+        };
+        Self { relation, ..self.clone() }
+    }
+
+    pub fn expr(&self) -> Expr {
+        self.left.clone().compare(self.relation, self.right.clone())
+    }
+
+    /// Whether `other` holds where this does, if they share a border.
+    pub fn implies(&self, other: &Side) -> Option<bool> {
+        let agree = self.is_above() == other.is_above();
+        let is_sure = self.moves || self.is_strict() || agree != other.is_strict();
+        (is_sure && (&self.left, &self.right) == (&other.left, &other.right)).then_some(agree)
+    }
+}
+
+#[derive(Clone)]
+pub struct Case<'a> {
+    system: &'a System<'a>,
+    /// The values of the variables that the locations enumerate.
+    pub values: Vec<(VariableId, f64)>,
+    pub sides: Vec<Side>,
+    ranges: Ranges<'a>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(system: &'a System<'a>, values: Vec<(VariableId, f64)>) -> Self {
+        let mut ranges = system.plain.ranges();
+        values.iter().for_each(|&(id, value)| ranges.set(id, Interval::point(value)));
+        Self { system, values, sides: Vec::new(), ranges }
+    }
+
+    pub fn with(&self, side: Side) -> Self {
+        let mut case = self.clone();
+        case.ranges.assume(&side.expr());
+        case.sides.push(side);
+        case
+    }
+
+    pub fn side(&self, comparison: &Expr) -> Option<Side> {
+        let Expr::Compare(relation, left, right) = comparison else { return None };
+        Some(Side {
+            left: (**left).clone(),
+            relation: *relation,
+            right: (**right).clone(),
+            moves: self.system.moves(comparison),
+        })
+    }
+
+    /// What the latest side on the same border says, or else the ranges.
+    pub fn truth(&self, side: &Side) -> Option<bool> {
+        self.sides
+            .iter()
+            .rev()
+            .find_map(|it| it.implies(side))
+            .or_else(|| self.ranges.truth(&side.expr()))
+    }
+
+    /// Whether a side has a point in this case, if only on its border.
+    pub fn touches(&self, side: &Side) -> bool {
+        if side.moves {
+            self.ranges.truth(&side.with_strictness(false).expr()) != Some(false)
+        } else {
+            self.truth(side) != Some(false)
+        }
+    }
+
+    /// A formula with the known values put in, and the known comparisons as well if `decide`.
+    pub fn reduce(&self, expr: &Expr, decide: bool) -> Expr {
+        let mut expr = expr.clone();
+        expr.rewrite(&mut |node| match node {
+            Expr::Variable(id) => self
+                .values
+                .iter()
+                .filter(|it| it.0 == *id)
+                .map(|it| it.1)
+                .next()
+                .into_iter()
+                .for_each(|it| *node = it.into()),
+            Expr::Compare(..) => {
+                *node = simplify(std::mem::replace(node, Expr::ZERO));
+                let side = self.side(node).filter(|it| decide || !it.moves);
+                side.and_then(|it| self.truth(&it))
+                    .into_iter()
+                    .for_each(|holds| *node = f64::from(holds).into());
+            }
+            Expr::Nary(NaryOp::Product, factors) if factors.iter().any(Expr::is_zero) => {
+                *node = Expr::ZERO
+            }
+            Expr::If(condition, then, otherwise) => match simplify((**condition).clone())
+                .as_number()
+            {
+                Some(value) => {
+                    *node =
+                        std::mem::replace(if value == 0.0 { otherwise } else { then }, Expr::ZERO)
+                }
+                None => {}
+            },
+            _ => {}
+        });
+        simplify(expr)
+    }
+
+    /// The first comparison in a reduced formula that has none inside it.
+    pub fn open_side(&self, expr: &Expr) -> Option<Side> {
+        let mut found = None;
+        expr.for_each_child(|child| found = found.take().or_else(|| self.open_side(child)));
+        found.or_else(|| self.side(expr))
+    }
+
+    /// The cases on the two sides of a border. The one that owns the border comes first.
+    pub fn split(&self, side: Side) -> [Self; 2] {
+        let first = if side.is_strict() { side.opposite() } else { side };
+        [self.with(first.clone()), self.with(first.opposite())]
+    }
+
+    /// The ways in which a reduced condition can hold, or fail, in this case or on its border.
+    pub fn ways(&self, condition: &Expr, holds: bool) -> Vec<Vec<Side>> {
+        match condition {
+            Expr::Unary(UnaryOp::Not, inner) => self.ways(inner, !holds),
+            Expr::Nary(op, parts) if (*op == NaryOp::Or) == holds => {
+                parts.iter().flat_map(|it| self.ways(it, holds)).collect()
+            }
+            Expr::Nary(_, parts) => parts.iter().fold(vec![Vec::new()], |ways, part| {
+                let more = self.ways(part, holds);
+                let joined =
+                    ways.iter().flat_map(|way| more.iter().map(move |it| [&way[..], it].concat()));
+                joined.take(super::LOCATIONS + 1).collect()
+            }),
+            _ => match self.side(&self.reduce_operands(condition)) {
+                Some(side) => self.way(side, holds).into_iter().collect(),
+                None => Vec::from_iter((condition.is_zero() != holds).then(Vec::new)),
+            },
+        }
+    }
+
+    fn reduce_operands(&self, comparison: &Expr) -> Expr {
+        let mut comparison = comparison.clone();
+        comparison.for_each_child_mut(|it| *it = self.reduce(it, true));
+        comparison
+    }
+
+    /// `not x > 2` first holds as the state leaves the border, so it is awaited as `x < 2`.
+    fn way(&self, side: Side, holds: bool) -> Option<Vec<Side>> {
+        let wanted = if holds { side } else { side.opposite() };
+        match self.truth(&wanted) {
+            Some(true) => Some(Vec::new()),
+            _ if !self.touches(&wanted) => None,
+            Some(false) if !holds => Some(vec![wanted.with_strictness(true)]),
+            _ => Some(vec![wanted]),
+        }
+    }
+}

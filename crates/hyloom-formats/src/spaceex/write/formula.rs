@@ -1,0 +1,195 @@
+//! Formulas as SpaceEx spells them, with parentheses wherever its readers differ.
+
+use hyloom_ir::{
+    BinaryOp, ConstantId, Diagnostic, Expr, Id, Items, NaryOp, Span, UnaryOp, VariableId,
+};
+use hyloom_syntax::{Identifiers, format_number};
+
+use super::system::{Formula, System};
+use super::{Result, TARGET};
+use crate::plain::take_name;
+use crate::spaceex::FUNCTIONS;
+
+const KEYWORDS: [&str; 9] = ["true", "false", "loc", "sqrt", "exp", "ln", "sin", "cos", "tan"];
+
+/// How tightly a piece of text holds together.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Level {
+    Sum,
+    Product,
+    Atom,
+}
+
+pub struct Printer<'a> {
+    system: &'a System<'a>,
+    pub identifiers: Identifiers,
+    /// An infinite constant has no name, since SpaceEx has no such value.
+    pub constants: Items<ConstantId, Option<String>>,
+    /// The time comes after the model's variables.
+    pub variables: Vec<String>,
+    pub outputs: Vec<String>,
+    pub labels: Vec<String>,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(system: &'a System<'a>) -> Self {
+        let model = &system.plain.model;
+        let names = model
+            .constants
+            .iter()
+            .map(|it| &*it.name)
+            .chain(model.variables.iter().map(|it| &*it.name));
+        let mut identifiers =
+            Identifiers::new(TARGET, &KEYWORDS, names.chain(system.outputs.iter().map(|it| it.0)));
+        let constants = model.constants.entries().map(|(id, it)| {
+            model.constant(id).is_finite().then(|| identifiers.take(&it.name, it.span))
+        });
+        let constants = constants.collect();
+        let variables = model
+            .variables
+            .iter()
+            .map(|it| take_name(&mut identifiers, &it.name, it.hidden, it.span));
+        let mut variables: Vec<_> = variables.collect();
+        let outputs =
+            system.outputs.iter().map(|(name, value)| identifiers.take(name, value.span)).collect();
+        variables.push(identifiers.fresh("t"));
+        let labels = system.jumps.iter().map(|it| identifiers.fresh(&it.name)).collect();
+        Self { system, identifiers, constants, variables, outputs, labels }
+    }
+
+    /// Each real parameter with its dynamics.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
+        let variables = self.system.variables.iter().map(|id| &self.variables[id.index()]);
+        let moving = variables.chain(&self.outputs).map(|it| (&**it, "any"));
+        moving.chain(self.constants.iter().flatten().map(|it| (&**it, "const")))
+    }
+
+    pub fn formula(&self, formula: &Formula) -> Result<String> {
+        self.text(&formula.expr, Level::Sum, formula.span)
+    }
+
+    pub fn conditions(&self, conditions: &[Formula]) -> Result<Vec<String>> {
+        let condition =
+            |it: &Formula| if it.expr.is_zero() { Ok("false".into()) } else { self.formula(it) };
+        conditions.iter().map(condition).collect()
+    }
+
+    pub fn equations<'f>(
+        &self,
+        values: impl Iterator<Item = (VariableId, &'f Formula)>,
+        sign: &str,
+    ) -> Result<Vec<String>> {
+        values
+            .map(|(id, value)| {
+                Ok(format!("{}{sign} {}", self.variables[id.index()], self.formula(value)?))
+            })
+            .collect()
+    }
+
+    fn text(&self, expr: &Expr, needed: Level, span: Span) -> Result<String> {
+        let text = |expr, level| self.text(expr, level, span);
+        let (level, written) = match expr {
+            Expr::Number(value) if value.is_finite() => {
+                (if *value < 0.0 { Level::Sum } else { Level::Atom }, format_number(*value))
+            }
+            Expr::Constant(id) if let Some(name) = &self.constants[*id] => {
+                (Level::Atom, name.clone())
+            }
+            Expr::Variable(id) => (Level::Atom, self.variables[id.index()].clone()),
+            Expr::Time => return text(&self.system.time().into(), needed),
+            Expr::Unary(UnaryOp::Negate, x)
+                if matches!(**x, Expr::Nary(NaryOp::Product, _)) && !x.any(is_power) =>
+            {
+                (Level::Sum, format!("-{}", text(x, Level::Product)?))
+            }
+            Expr::Unary(UnaryOp::Negate, x) => (Level::Sum, format!("-{}", text(x, Level::Atom)?)),
+            Expr::Unary(op, x) if let Some((name, _)) = FUNCTIONS.iter().find(|it| it.1 == *op) => {
+                (Level::Atom, format!("{name}({})", text(x, Level::Sum)?))
+            }
+            Expr::Binary(BinaryOp::Divide, a, b) => (
+                Level::Product,
+                format!("{} / {}", text(a, Level::Product)?, text(b, Level::Atom)?),
+            ),
+            Expr::Binary(BinaryOp::Power, a, b) => {
+                (Level::Product, format!("{}^{}", text(a, Level::Atom)?, text(b, Level::Atom)?))
+            }
+            Expr::Compare(relation, a, b) => (Level::Sum, self.comparison(a, *relation, b, span)?),
+            Expr::Nary(NaryOp::Sum, terms) => (Level::Sum, self.sum(terms, span)?),
+            Expr::Nary(NaryOp::Product, factors) => (
+                Level::Product,
+                factors
+                    .iter()
+                    .map(|it| text(it, Level::Product))
+                    .collect::<Result<Vec<_>>>()?
+                    .join(" * "),
+            ),
+            _ => return self.text(&self.substitute(expr, span)?, needed, span),
+        };
+        Ok(if level < needed { format!("({written})") } else { written })
+    }
+
+    /// SpaceEx's reachability takes every comparison as closed, so a count's is written so.
+    fn comparison(
+        &self,
+        left: &Expr,
+        relation: hyloom_ir::Comparison,
+        right: &Expr,
+        span: Span,
+    ) -> Result<String> {
+        use hyloom_ir::Comparison::{Greater, Less};
+        let is_count =
+            matches!(left, Expr::Variable(id) if self.system.plain.model.variables[*id].whole);
+        let (sign, right) = match (relation, right.as_number().filter(|_| is_count)) {
+            (Less, Some(bound)) => ("<=", (bound.ceil() - 1.0).into()),
+            (Greater, Some(bound)) => (">=", (bound.floor() + 1.0).into()),
+            _ => (relation.name(), right.clone()),
+        };
+        Ok(format!(
+            "{} {sign} {}",
+            self.text(left, Level::Sum, span)?,
+            self.text(&right, Level::Sum, span)?
+        ))
+    }
+
+    fn sum(&self, terms: &[Expr], span: Span) -> Result<String> {
+        let mut written = String::new();
+        for term in terms {
+            let is_taken = matches!(term, Expr::Unary(UnaryOp::Negate, _))
+                || term.as_number().is_some_and(|it| it < 0.0);
+            written += &match (written.is_empty(), is_taken) {
+                (true, _) => self.text(term, Level::Sum, span)?,
+                (_, true) => format!(" - {}", self.text(&-term.clone(), Level::Product, span)?),
+                _ => format!(" + {}", self.text(term, Level::Product, span)?),
+            };
+        }
+        Ok(written)
+    }
+
+    /// A function that SpaceEx lacks, as a number or in terms of those that it has.
+    fn substitute(&self, expr: &Expr, span: Span) -> Result<Expr> {
+        if let Some(value) =
+            self.system.plain.model.constant_value(expr).filter(|it| it.is_finite())
+        {
+            return Ok(value.into());
+        }
+        let what = match expr {
+            Expr::Unary(UnaryOp::Log10, x) => {
+                return Ok(Expr::unary(UnaryOp::Ln, (**x).clone()) / std::f64::consts::LN_10.into());
+            }
+            Expr::Unary(UnaryOp::Log2, x) => {
+                return Ok(Expr::unary(UnaryOp::Ln, (**x).clone()) / std::f64::consts::LN_2.into());
+            }
+            Expr::Unary(op, _) => op.name(),
+            Expr::Binary(op, ..) => op.name(),
+            Expr::Delay(..) => "delay",
+            Expr::If(..) => "if",
+            _ => "inf",
+        };
+        Err(Diagnostic::error(span, format!("this uses `{what}`, which SpaceEx cannot express"))
+            .with_hint("it has arithmetic, powers, `sqrt`, `exp`, `ln`, `sin`, `cos` and `tan`"))
+    }
+}
+
+fn is_power(node: &Expr) -> bool {
+    matches!(node, Expr::Binary(BinaryOp::Power, ..))
+}

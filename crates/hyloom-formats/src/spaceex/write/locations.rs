@@ -1,0 +1,339 @@
+//! Finds the locations that can be reached, and the edges between them.
+//!
+//! Modes are always enumerated. So are the counts that conditions read, if that gives fewer
+//! locations than comparing them does.
+
+use std::rc::Rc;
+
+use hyloom_ir::{Diagnostic, Expr, Span, VariableId};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Result;
+use super::cases::{Case, Side};
+use super::system::{Formula, System};
+use crate::expand::Budget;
+use crate::plain::after;
+
+/// Locations in a written automaton.
+pub const LOCATIONS: usize = 4096;
+
+/// So few locations that no other way is tried.
+const FEW: usize = 32;
+
+/// The first location is the initial one.
+#[derive(Default)]
+pub struct Automaton {
+    pub locations: Vec<Location>,
+    pub edges: Vec<Edge>,
+}
+
+pub struct Location {
+    pub name: String,
+    pub invariant: Vec<Formula>,
+    /// None where a guard holds throughout, so that no time passes.
+    pub flows: Option<Vec<Formula>>,
+    pub outputs: Vec<Formula>,
+}
+
+pub struct Edge {
+    pub source: usize,
+    pub target: usize,
+    /// None for the crossing of a border.
+    pub jump: Option<usize>,
+    pub guard: Vec<Formula>,
+    pub assignments: Vec<(VariableId, Formula)>,
+}
+
+pub fn explore(system: &System) -> Result<Automaton> {
+    let tokens: Vec<_> = system.plain.tokens.iter().flatten().copied().collect();
+    let counts = counts(system, &tokens);
+    if counts.len() == tokens.len() {
+        return Explorer::run(system, &tokens, LOCATIONS);
+    }
+    Explorer::run(system, &counts, FEW).or_else(|_| {
+        let compared = Explorer::run(system, &tokens, LOCATIONS);
+        let limit = compared.as_ref().map_or(LOCATIONS, |it| it.locations.len());
+        Explorer::run(system, &counts, limit).or(compared)
+    })
+}
+
+/// The tokens, and the still variables in conditions that jumps only set from such variables.
+fn counts(system: &System, tokens: &[VariableId]) -> Vec<VariableId> {
+    let mut found: FxHashSet<_> = tokens.iter().copied().collect();
+    let outputs = system.outputs.iter().map(|it| &it.1);
+    for formula in
+        system.derivatives.iter().chain(outputs).chain(system.jumps.iter().map(|it| &it.guard))
+    {
+        formula.expr.walk(&mut |node| {
+            if matches!(node, Expr::Compare(..)) && !system.moves(node) {
+                node.walk(&mut |it| {
+                    found.extend(if let Expr::Variable(id) = it { Some(*id) } else { None })
+                });
+            }
+        });
+    }
+    let is_unknown = |found: &FxHashSet<_>, it: &Expr| {
+        *it == Expr::Time || matches!(it, Expr::Variable(id) if !found.contains(id))
+    };
+    let updates = || system.jumps.iter().flat_map(|it| &it.updates);
+    while let Some((id, _)) = updates()
+        .find(|(id, value)| found.contains(id) && value.expr.any(|it| is_unknown(&found, it)))
+    {
+        found.remove(id);
+    }
+    system.plain.model.variables.ids().filter(|id| found.contains(id)).collect()
+}
+
+/// A case in which every flow is smooth and every guard holds or fails throughout.
+struct Region<'a> {
+    case: Case<'a>,
+    is_urgent: bool,
+}
+
+struct Explorer<'a> {
+    system: &'a System<'a>,
+    limit: usize,
+    budget: Budget,
+    /// The regions of each state of the enumerated variables.
+    regions: FxHashMap<Vec<u64>, Rc<[Region<'a>]>>,
+    numbers: FxHashMap<(Vec<u64>, usize), usize>,
+    /// For each location, its state's regions and its position among them.
+    found: Vec<(Rc<[Region<'a>]>, usize)>,
+    automaton: Automaton,
+}
+
+fn key(values: &[(VariableId, f64)]) -> Vec<u64> {
+    values.iter().map(|it| (it.1 + 0.0).to_bits()).collect()
+}
+
+impl<'a> Explorer<'a> {
+    fn run(system: &'a System<'a>, enumerated: &[VariableId], limit: usize) -> Result<Automaton> {
+        let (budget, regions, numbers, found, automaton) = Default::default();
+        let mut explorer = Self { system, limit, budget, regions, numbers, found, automaton };
+        let regions = explorer
+            .regions(enumerated.iter().map(|&id| (id, system.initial(&id.into()))).collect())?;
+        let holds_at_start =
+            |it: &Region| it.case.sides.iter().all(|side| system.initial(&side.expr()) != 0.0);
+        explorer.number(&regions, regions.iter().position(holds_at_start).unwrap_or(0))?;
+        while let Some((regions, at)) =
+            explorer.found.get(explorer.automaton.locations.len()).cloned()
+        {
+            let source = explorer.automaton.locations.len();
+            explorer.jumps(source, &regions[at])?;
+            explorer.crossings(source, &regions, at)?;
+            let location = explorer.location(&regions[at])?;
+            explorer.automaton.locations.push(location);
+        }
+        Ok(explorer.automaton)
+    }
+
+    fn too_many(&self) -> Diagnostic {
+        let span = self
+            .system
+            .jumps
+            .first()
+            .map(|it| &it.guard)
+            .or(self.system.derivatives.first())
+            .map_or(Span::default(), |it| it.span);
+        Diagnostic::error(span, format!("in SpaceEx the model would pass the limit of {LOCATIONS} locations"))
+            .with_hint("each mode, and each way in which the conditions can fall, is a location: convert a part of the model")
+    }
+
+    fn reduce(&mut self, case: &Case, formula: &Formula, decide: bool) -> Result<Formula> {
+        let expr = self.budget.copy(&formula.expr, formula.span).map_err(|_| self.too_many())?;
+        Ok(Formula { expr: case.reduce(&expr, decide), span: formula.span })
+    }
+
+    fn first_open<'f>(
+        &mut self,
+        case: &Case,
+        formulas: impl IntoIterator<Item = &'f Formula>,
+    ) -> Result<Option<Side>> {
+        for formula in formulas {
+            if let Some(side) = case.open_side(&self.reduce(case, formula, true)?.expr) {
+                return Ok(Some(side));
+            }
+        }
+        Ok(None)
+    }
+
+    fn regions(&mut self, values: Vec<(VariableId, f64)>) -> Result<Rc<[Region<'a>]>> {
+        let (system, key) = (self.system, key(&values));
+        if let Some(known) = self.regions.get(&key) {
+            return Ok(known.clone());
+        }
+        let (mut regions, mut pending) = (Vec::new(), vec![Case::new(system, values)]);
+        while let Some(case) = pending.pop() {
+            let (mut open, mut is_urgent) = (None, false);
+            for jump in &system.jumps {
+                let guard = self.reduce(&case, &jump.guard, true)?.expr;
+                (open, is_urgent) = (case.open_side(&guard), guard.is_one());
+                if open.is_some() || is_urgent {
+                    break;
+                }
+            }
+            let flows = system.derivatives.iter().filter(|_| !is_urgent);
+            let updates = system.jumps.iter().flat_map(|it| &it.updates).map(|it| &it.1);
+            let rest = flows.chain(system.outputs.iter().map(|it| &it.1)).chain(updates);
+            match if open.is_some() { open } else { self.first_open(&case, rest)? } {
+                Some(side) => pending.extend(case.split(side).into_iter().rev()),
+                None => regions.push(Region { case, is_urgent }),
+            }
+            if regions.len() + pending.len() > LOCATIONS {
+                return Err(self.too_many());
+            }
+        }
+        Ok(self.regions.entry(key).or_insert(regions.into()).clone())
+    }
+
+    fn number(&mut self, regions: &Rc<[Region<'a>]>, at: usize) -> Result<usize> {
+        let number =
+            *self.numbers.entry((key(&regions[at].case.values), at)).or_insert_with(|| {
+                self.found.push((regions.clone(), at));
+                self.found.len() - 1
+            });
+        if number < self.limit { Ok(number) } else { Err(self.too_many()) }
+    }
+
+    fn jumps(&mut self, source: usize, region: &Region<'a>) -> Result<()> {
+        let (case, mut last_rank) = (&region.case, usize::MAX);
+        for (position, jump) in self.system.jumps.iter().enumerate() {
+            if jump.rank > last_rank {
+                break;
+            }
+            let ways = case.ways(&self.reduce(case, &jump.guard, false)?.expr, true);
+            if ways.len() > LOCATIONS {
+                return Err(self.too_many());
+            }
+            for way in ways {
+                if way.is_empty() {
+                    last_rank = jump.rank;
+                }
+                self.jump(source, case, position, &way)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// An edge to each region in which the jump may land. Their invariants tell which it is.
+    fn jump(
+        &mut self,
+        source: usize,
+        case: &Case<'a>,
+        position: usize,
+        way: &[Side],
+    ) -> Result<()> {
+        let (jump, span) = (&self.system.jumps[position], self.system.jumps[position].guard.span);
+        let updates =
+            jump.updates.iter().map(|(id, value)| Ok((*id, self.reduce(case, value, true)?.expr)));
+        let updates = updates.collect::<Result<Vec<_>>>()?;
+        let mut values = case.values.clone();
+        for (id, value) in &mut values {
+            let new = updates.iter().find(|it| it.0 == *id);
+            *value = new.map_or(*value, |it| self.system.initial(&it.1));
+        }
+        let (regions, firing) = (
+            self.regions(values)?,
+            way.iter().fold(case.clone(), |case, it| case.with(it.clone())),
+        );
+        let written = updates.iter().filter(|it| self.system.variables.contains(&it.0));
+        let assignments: Vec<_> =
+            written.map(|(id, expr)| (*id, Formula { expr: expr.clone(), span })).collect();
+        for (at, region) in regions.iter().enumerate() {
+            self.budget.spend(region.case.sides.len(), span).map_err(|_| self.too_many())?;
+            if region
+                .case
+                .sides
+                .iter()
+                .all(|it| !firing.reduce(&after(&it.expr(), &updates), true).is_zero())
+            {
+                let guard = way.iter().map(|it| Formula { expr: it.expr(), span }).collect();
+                let target = self.number(&regions, at)?;
+                self.automaton.edges.push(Edge {
+                    source,
+                    target,
+                    jump: Some(position),
+                    guard,
+                    assignments: assignments.clone(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// An edge to each region across one border, unless a jump fires on that border.
+    fn crossings(&mut self, source: usize, regions: &Rc<[Region<'a>]>, own: usize) -> Result<()> {
+        for (at, region) in
+            regions.iter().enumerate().filter(|(_, it)| !it.is_urgent && !regions[own].is_urgent)
+        {
+            self.budget
+                .spend(region.case.sides.len(), Span::default())
+                .map_err(|_| self.too_many())?;
+            let mut against =
+                region.case.sides.iter().filter(|it| regions[own].case.truth(it) == Some(false));
+            if let (Some(border), None) = (against.next(), against.next())
+                && border.moves
+                && regions[own].case.touches(border)
+            {
+                let target = self.number(regions, at)?;
+                self.automaton.edges.push(Edge {
+                    source,
+                    target,
+                    jump: None,
+                    guard: Vec::new(),
+                    assignments: Vec::new(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn location(&mut self, region: &Region) -> Result<Location> {
+        let (system, case, model) = (self.system, &region.case, &self.system.plain.model);
+        let span = system
+            .jumps
+            .first()
+            .map(|it| &it.guard)
+            .or(system.derivatives.first())
+            .map_or(Span::default(), |it| it.span);
+        let closure = |it: &Side| Formula {
+            expr: it.with_strictness(it.is_strict() && !it.moves).expr(),
+            span,
+        };
+        let mut invariant: Vec<_> = case.sides.iter().map(closure).collect();
+        for own in system.invariants.iter().filter(|_| !region.is_urgent) {
+            let reduced = self.reduce(case, own, false)?;
+            match &case.ways(&reduced.expr, true)[..] {
+                [] => invariant.push(Formula { expr: Expr::FALSE, ..reduced }),
+                [way] => {
+                    invariant.extend(way.iter().map(|it| Formula { span: own.span, ..closure(it) }))
+                }
+                _ => {
+                    return Err(Diagnostic::error(
+                        own.span,
+                        "this invariant is not convex, which SpaceEx cannot express",
+                    )
+                    .with_hint("split the mode"));
+                }
+            }
+        }
+        let modes = model.modes.entries().filter(|(id, _)| {
+            case.values.iter().any(|it| system.plain.tokens[*id] == Some(it.0) && it.1 > 0.0)
+        });
+        let mut words: Vec<_> = modes.map(|(_, it)| &*it.name).collect();
+        if region.is_urgent || words.is_empty() {
+            words.push(if region.is_urgent { "urgent" } else { "running" });
+        }
+        let mut reduce_all = |formulas: &mut dyn Iterator<Item = &Formula>| {
+            formulas.map(|it| self.reduce(case, it, true)).collect::<Result<Vec<_>>>()
+        };
+        let flows =
+            (!region.is_urgent).then(|| reduce_all(&mut system.derivatives.iter())).transpose()?;
+        Ok(Location {
+            name: words.join("_"),
+            invariant,
+            flows,
+            outputs: reduce_all(&mut system.outputs.iter().map(|it| &it.1))?,
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Writes SpaceEx, as Definition 2 of Bortolussi and Policriti: a location's flow is the sum of the
+//! flows that run in it, and its invariant says that no jump's guard holds.
+//!
+//! SpaceEx needs convex invariants and flows without conditions, so a mode is cut into a location
+//! for each way in which its comparisons can fall.
+
+mod cases;
+mod formula;
+mod locations;
+mod system;
+
+use hyloom_ir::{Diagnostic, Expr, Id, Validated, VariableId};
+use hyloom_syntax::{Written, format_number};
+
+use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};
+use crate::xml::Tag;
+use formula::Printer;
+pub use locations::LOCATIONS;
+use locations::{Automaton, Edge, Location};
+use system::System;
+
+const TARGET: &str = "SpaceEx";
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
+    let hint = "`--jumps mean` fires it at its mean time, and `--continuous` can make it a flow";
+    let stochastic = model.transitions.iter().filter(|it| it.rate().is_some() && !it.is_flow());
+    let refusals: Vec<_> = stochastic.map(|it| cannot(it, "is stochastic", TARGET, hint)).collect();
+    if !refusals.is_empty() {
+        return Err(refusals);
+    }
+    let mut notes = Vec::from_iter(measures_left_out(model.measures.iter(), TARGET));
+    let plain = Plain::new(&without_actions(model, &mut notes)?, TARGET, Timers::None, &mut notes)?;
+    let system = System::new(&plain, &mut notes)?;
+    let automaton = locations::explore(&system).map_err(|error| vec![error])?;
+    let mut file = File {
+        system: &system,
+        printer: Printer::new(&system),
+        automaton: &automaton,
+        names: Vec::new(),
+    };
+    let text = file.document().map_err(|error| vec![error])?;
+    let companions = vec![("cfg".into(), file.configuration(model.horizon()))];
+    notes.extend(file.printer.identifiers.into_notes());
+    Ok(Written { text, notes, companions })
+}
+
+struct File<'a> {
+    system: &'a System<'a>,
+    automaton: &'a Automaton,
+    printer: Printer<'a>,
+    /// The name of each location.
+    names: Vec<String>,
+}
+
+impl File<'_> {
+    fn document(&mut self) -> Result<String> {
+        let automaton = self.automaton;
+        let mut names = hyloom_syntax::Identifiers::new(TARGET, &[], []);
+        self.names = automaton.locations.iter().map(|it| names.fresh(&it.name)).collect();
+        let locations =
+            automaton.locations.iter().enumerate().map(|(at, it)| self.location(at, it));
+        let locations = locations.collect::<Result<Vec<_>>>()?;
+        let edges = automaton.edges.iter().map(|it| self.edge(it)).collect::<Result<Vec<_>>>()?;
+        let (mut parameters, mut maps) = (Vec::new(), Vec::new());
+        for (name, dynamics) in self.printer.parameters() {
+            let real =
+                Tag::new("param").with("name", name).with("type", "real").with("local", false);
+            parameters.push(real.with("d1", 1).with("d2", 1).with("dynamics", dynamics));
+            maps.push(Tag::new("map").with("key", name).text(name));
+        }
+        let label =
+            |name| Tag::new("param").with("name", name).with("type", "label").with("local", true);
+        let base = Tag::new("component").with("id", "automaton").children(parameters.clone());
+        let base = base
+            .children(self.printer.labels.iter().map(label))
+            .children(locations)
+            .children(edges);
+        let bind =
+            Tag::new("bind").with("component", "automaton").with("as", "model").children(maps);
+        let controlled = parameters.into_iter().map(|it| it.with("controlled", true));
+        let system = Tag::new("component").with("id", "system").children(controlled).child(bind);
+        let root = Tag::new("sspaceex")
+            .with("xmlns", "http://www-verimag.imag.fr/xml-namespaces/sspaceex");
+        Ok(root.with("version", "0.2").with("math", "SpaceEx").children([base, system]).document())
+    }
+
+    fn location(&self, at: usize, location: &Location) -> Result<Tag> {
+        const COLUMNS: usize = 4;
+        let (printer, system) = (&self.printer, self.system);
+        let mut invariant = printer.conditions(&location.invariant)?;
+        for (name, value) in printer.outputs.iter().zip(&location.outputs) {
+            invariant.push(format!("{name} == {}", printer.formula(value)?));
+        }
+        let flow = match &location.flows {
+            Some(rates) => {
+                printer.equations(system.variables.iter().copied().zip(rates), "' ==")?
+            }
+            None => vec!["false".into()],
+        };
+        let tag = Tag::new("location").with("id", at + 1).with("name", &self.names[at]);
+        let tag = tag.with("x", 200 + at % COLUMNS * 400).with("y", 150 + at / COLUMNS * 300);
+        Ok(tag.children(conjunction("invariant", &invariant)).children(conjunction("flow", &flow)))
+    }
+
+    fn edge(&self, edge: &Edge) -> Result<Tag> {
+        let assignments =
+            self.printer.equations(edge.assignments.iter().map(|(id, it)| (*id, it)), " :=")?;
+        Ok(Tag::new("transition")
+            .with("source", edge.source + 1)
+            .with("target", edge.target + 1)
+            .children(edge.jump.map(|it| Tag::new("label").text(&self.printer.labels[it])))
+            .children(conjunction("guard", &self.printer.conditions(&edge.guard)?))
+            .children(conjunction("assignment", &assignments)))
+    }
+
+    fn configuration(&self, horizon: Option<f64>) -> String {
+        let (model, printer) = (&self.system.plain.model, &self.printer);
+        let constants = model
+            .constants
+            .ids()
+            .filter_map(|id| Some((printer.constants[id].as_ref()?, model.constant(id))));
+        let initial =
+            |id: VariableId| (&printer.variables[id.index()], self.system.initial(&Expr::from(id)));
+        let values = constants.chain(self.system.variables.iter().copied().map(initial));
+        let mut initially = vec![format!("loc(model) == {}", self.names[0])];
+        initially.extend(values.map(|(name, value)| format!("{name} == {}", format_number(value))));
+        let shown: Vec<_> = self
+            .system
+            .variables
+            .iter()
+            .take(2)
+            .map(|id| &*printer.variables[id.index()])
+            .collect();
+        let step = horizon.filter(|&it| it > 0.0).map_or(0.01, |it| it / 1000.0);
+        format!(
+            "system = system\ninitially = \"{}\"\nscenario = stc\ndirections = box\nsampling-time = {step}\n\
+             time-horizon = {}\niter-max = -1\noutput-variables = \"{}\"\noutput-format = GEN\n",
+            initially.join(" & "),
+            horizon.unwrap_or(-1.0),
+            shown.join(", "),
+        )
+    }
+}
+
+fn conjunction(name: &'static str, parts: &[String]) -> Option<Tag> {
+    (!parts.is_empty()).then(|| Tag::new(name).text(parts.join(" & ")))
+}

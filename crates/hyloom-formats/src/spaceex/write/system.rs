@@ -1,0 +1,241 @@
+//! The model as formulas over variables and constants alone.
+
+use hyloom_ir::{Comparison, Diagnostic, Expr, Id, NaryOp, Span, UnaryOp, VariableId, Variation};
+
+use super::{Result, TARGET};
+use crate::expand::{Budget, elementary, map_children};
+use crate::plain::{Flows, Plain, Refusals};
+
+/// An expression with the place that it comes from.
+#[derive(Clone)]
+pub struct Formula {
+    pub expr: Expr,
+    pub span: Span,
+}
+
+pub struct Jump {
+    pub name: String,
+    pub guard: Formula,
+    pub updates: Vec<(VariableId, Formula)>,
+    /// Its class of precedence, counted from the first.
+    pub rank: usize,
+}
+
+/// In its formulas the only conditions are comparisons by order, under `if`, `and`, `or` and `not`.
+pub struct System<'a> {
+    pub plain: &'a Plain,
+    /// Those that are written: all but the modes' tokens, and the time if it is needed.
+    pub variables: Vec<VariableId>,
+    pub derivatives: Vec<Formula>,
+    pub outputs: Vec<(&'a str, Formula)>,
+    pub invariants: Vec<Formula>,
+    /// In the order of precedence.
+    pub jumps: Vec<Jump>,
+}
+
+impl<'a> System<'a> {
+    pub fn new(
+        plain: &'a Plain,
+        notes: &mut Vec<Diagnostic>,
+    ) -> std::result::Result<Self, Refusals> {
+        let classes = plain.precedence(TARGET)?;
+        let tie = classes.iter().find_map(|class| {
+            let mut pairs = class
+                .iter()
+                .enumerate()
+                .flat_map(|(at, a)| class[..at].iter().map(move |b| (a, b)));
+            pairs.find(|(a, b)| {
+                a.mode == b.mode && plain.interfere(a, b) && can_coincide(plain, a, b)
+            })
+        });
+        notes.extend(tie.map(|(a, b)| {
+            let message = format!(
+                "SpaceEx draws no lots: when `{}` and `{}` are both ready, it allows either",
+                b.name, a.name
+            );
+            Diagnostic::warning(a.span, message)
+                .with_hint("a simulation of the file takes the first")
+        }));
+        let (variables, derivatives, outputs, invariants, jumps) = Default::default();
+        let mut system = Self { plain, variables, derivatives, outputs, invariants, jumps };
+        system.fill(&classes).map_err(|error| vec![error])?;
+        Ok(system)
+    }
+
+    /// The variable that stands for the time.
+    pub fn time(&self) -> VariableId {
+        VariableId::from_index(self.plain.model.variables.len())
+    }
+
+    fn fill(&mut self, classes: &[Vec<&hyloom_ir::Transition>]) -> Result<()> {
+        let (plain, model, mut budget) = (self.plain, &self.plain.model, Budget::default());
+        let mut uses_time = false;
+        let mut formula = |expr: &Expr, is_condition: bool, span| {
+            let expr = plain.inlined(expr, &mut budget, span)?;
+            uses_time |= expr.any(|it| *it == Expr::Time);
+            let mut normaliser = Normaliser { plain, budget: &mut budget, span };
+            let expr =
+                if is_condition { normaliser.condition(&expr) } else { normaliser.number(&expr) }?;
+            Ok(Formula { expr, span })
+        };
+        let (mut flows, mut terms) =
+            (Flows::new(plain, TARGET), model.variables.map(|_| Vec::new()));
+        for (id, flow) in model.transitions.entries().filter(|(_, it)| it.is_flow()) {
+            let speed = flows.speed(id)?;
+            flow.changes()
+                .into_iter()
+                .for_each(|it| terms[it.variable].push((it.weight * speed.clone(), flow.span)));
+        }
+        for (id, variable) in
+            model.variables.entries().filter(|(id, _)| !plain.tokens.contains(&Some(*id)))
+        {
+            let span = terms[id].first().map_or(variable.span, |it| it.1);
+            let sum = Expr::nary(NaryOp::Sum, terms[id].drain(..).map(|it| it.0));
+            self.variables.push(id);
+            self.derivatives.push(formula(
+                &flows.rests(id)?.if_else(Expr::ZERO, sum),
+                false,
+                span,
+            )?);
+        }
+        for definition in model.definitions.iter().filter(|it| !it.hidden) {
+            self.outputs
+                .push((&definition.name, formula(&definition.value, false, definition.span)?));
+        }
+        for (invariant, span) in &plain.invariants {
+            self.invariants.push(formula(invariant, true, *span)?);
+        }
+        for (rank, jump) in classes
+            .iter()
+            .enumerate()
+            .flat_map(|(rank, class)| class.iter().map(move |it| (rank, it)))
+        {
+            let updates = plain
+                .updates(jump)
+                .into_iter()
+                .map(|(id, value)| Ok((id, formula(&value, false, jump.span)?)));
+            let updates = updates.collect::<Result<_>>()?;
+            self.jumps.push(Jump {
+                name: jump.name.clone(),
+                guard: formula(&plain.enabled(jump), true, jump.span)?,
+                updates,
+                rank,
+            });
+        }
+        if uses_time {
+            self.variables.push(self.time());
+            self.derivatives.push(Formula { expr: Expr::ONE, span: Span::default() });
+        }
+        Ok(())
+    }
+
+    pub fn initial(&self, expr: &Expr) -> f64 {
+        let value = if *expr == self.time().into() {
+            Some(0.0)
+        } else {
+            self.plain.model.initial_value(expr)
+        };
+        value.unwrap_or(f64::NAN)
+    }
+
+    pub fn moves(&self, expr: &Expr) -> bool {
+        self.plain.model.variation(expr) > Variation::Still
+    }
+}
+
+/// Whether two jumps may be ready in one instant other than by chance: no moving comparison of one
+/// is missing from the other.
+fn can_coincide(plain: &Plain, a: &hyloom_ir::Transition, b: &hyloom_ir::Transition) -> bool {
+    let moving = |it| {
+        plain
+            .conditions(it)
+            .into_iter()
+            .filter(|it| plain.model.variation(it) > Variation::Still)
+            .collect::<Vec<_>>()
+    };
+    let mut ranges = plain.ranges();
+    ranges.assume(&plain.enabled(a));
+    moving(a) == moving(b) && ranges.truth(&plain.enabled(b)) != Some(false)
+}
+
+struct Normaliser<'a> {
+    plain: &'a Plain,
+    budget: &'a mut Budget,
+    span: Span,
+}
+
+impl Normaliser<'_> {
+    fn number(&mut self, expr: &Expr) -> Result<Expr> {
+        self.budget.spend(1, self.span)?;
+        let is_fixed = || self.plain.model.constant_value(expr).is_some();
+        Ok(match expr {
+            Expr::If(condition, then, otherwise) => {
+                self.condition(condition)?.if_else(self.number(then)?, self.number(otherwise)?)
+            }
+            _ if crate::expand::is_truth(expr) => {
+                self.condition(expr)?.if_else(Expr::ONE, Expr::ZERO)
+            }
+            Expr::Unary(UnaryOp::Abs, x) => {
+                self.larger(&-(**x).clone(), x, Comparison::GreaterOrEqual)?
+            }
+            Expr::Nary(op @ (NaryOp::Min | NaryOp::Max), operands) if operands.len() > 1 => {
+                let [a, b] = [&operands[..operands.len() / 2], &operands[operands.len() / 2..]]
+                    .map(|it| Expr::nary(*op, it.to_vec()));
+                self.larger(
+                    &a,
+                    &b,
+                    if *op == NaryOp::Max {
+                        Comparison::GreaterOrEqual
+                    } else {
+                        Comparison::LessOrEqual
+                    },
+                )?
+            }
+            Expr::Unary(UnaryOp::Sign, _) if !is_fixed() => {
+                self.number(&elementary(expr).unwrap_or(Expr::ZERO))?
+            }
+            _ => map_children(expr, |it| self.number(it))?,
+        })
+    }
+
+    /// `a` if it stands in this relation to `b`, else `b`.
+    fn larger(&mut self, a: &Expr, b: &Expr, relation: Comparison) -> Result<Expr> {
+        let (a, b) = (self.number(a)?, self.number(b)?);
+        Ok(self
+            .budget
+            .copy(&a, self.span)?
+            .compare(relation, self.budget.copy(&b, self.span)?)
+            .if_else(a, b))
+    }
+
+    fn condition(&mut self, expr: &Expr) -> Result<Expr> {
+        use Comparison::*;
+        match expr {
+            Expr::Number(value) => Ok(f64::from(*value != 0.0).into()),
+            Expr::Unary(UnaryOp::Not, _) | Expr::Nary(NaryOp::And | NaryOp::Or, _) => {
+                map_children(expr, |it| self.condition(it))
+            }
+            Expr::Compare(relation, left, right) => {
+                let (left, right) = (self.number(left)?, self.number(right)?);
+                let turned = self.plain.model.constant_value(&left).is_some();
+                let (relation, left, right) = if turned {
+                    (relation.mirrored(), right, left)
+                } else {
+                    (*relation, left, right)
+                };
+                let mut is = |relation| {
+                    Ok(self
+                        .budget
+                        .copy(&left, self.span)?
+                        .compare(relation, self.budget.copy(&right, self.span)?))
+                };
+                match relation {
+                    Equal => Ok(is(GreaterOrEqual)?.and(is(LessOrEqual)?)),
+                    NotEqual => Ok(is(Less)?.or(is(Greater)?)),
+                    _ => is(relation),
+                }
+            }
+            _ => self.condition(&expr.clone().compare(NotEqual, Expr::ZERO)),
+        }
+    }
+}
