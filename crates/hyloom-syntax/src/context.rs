@@ -54,6 +54,8 @@ pub struct Context {
     pub sources: Sources,
     /// Warnings and notes. Errors are returned instead.
     pub notes: Vec<Diagnostic>,
+    /// What must be said as well if a partition may turn the flows into jumps.
+    pub partition_notes: Vec<Diagnostic>,
     /// The values of `--set`, the last for a name counting. A reader looks at them only for what
     /// it needs in order to build the model.
     pub settings: Vec<(String, f64)>,

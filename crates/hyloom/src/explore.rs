@@ -66,7 +66,7 @@ impl Model {
             }
         })?;
         let mut table = self.candidates(&found.candidates);
-        table.describe(self, &notes(&found));
+        table.describe(self, &[self.partition_notes(), &notes(&found)].concat());
         (table.seed, table.stats) = (Some(search.seed), Stats::new(study.spent()));
         let best =
             Settings { continuous: Some(found.candidates[0].flag.clone()), ..Settings::default() };

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use hyloom_formats::{Format as Foreign, sbml, spaceex};
+use hyloom_formats::{Format as Foreign, jani, sbml, spaceex};
 use hyloom_ir::{Diagnostic, Kind, Sources, Speed, Validated, json};
 use hyloom_syntax::{Reader, Writer, Written, tdha};
 use serde::{Deserialize, Serialize};
@@ -79,13 +79,13 @@ impl Format {
             }
             Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),
-            Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), None),
+            Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), Some(WRITE_SBML)),
             Self::Andl => row("andl", &["andl"], None, None),
             Self::Snoopy => row("snoopy", &["hpn"], None, None),
             Self::Pnml => row("pnml", &["pnml"], None, None),
-            Self::SpaceEx => row("spaceex", &[], Some(spaceex::read), None),
+            Self::SpaceEx => row("spaceex", &[], Some(spaceex::read), Some(WRITE_SPACEEX)),
             Self::Hpng => row("hpng", &[], None, None),
-            Self::Jani => row("jani", &["jani"], None, None),
+            Self::Jani => row("jani", &["jani"], None, Some(jani::write)),
         }
     }
 
@@ -118,6 +118,8 @@ const READ_JSON: Reader =
     |context, source| json::read(&context.text(source), source).map_err(|error| vec![error]);
 const WRITE_JSON: Writer = |model| Ok(Written::new(json::write(model), Vec::new()));
 const WRITE_HYFLOW: Writer = |model| unfolded(model, hyloom_process::write);
+const WRITE_SBML: Writer = |model| unfolded(model, sbml::write);
+const WRITE_SPACEEX: Writer = |model| unfolded(model, spaceex::write);
 
 /// Writes for a target that has no ranges of speeds.
 fn unfolded(model: &Validated, write: Writer) -> std::result::Result<Written, Vec<Diagnostic>> {

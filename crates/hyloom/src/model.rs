@@ -25,6 +25,7 @@ struct Parts {
     automaton: Arc<Validated>,
     sources: Sources,
     notes: Vec<Diagnostic>,
+    partition_notes: Vec<Diagnostic>,
     /// Made when a variant is first asked for, so that a model that has none is held only once.
     reusable: OnceLock<Option<Arc<Reusable>>>,
 }
@@ -92,7 +93,14 @@ impl Model {
 
     /// The warnings and assumptions from reading it.
     pub fn notes(&self) -> Diagnostics {
-        self.diagnostics(&self.0.notes)
+        let may_jump = self.0.settings.continuous.as_ref().is_some_and(|list| list != "all");
+        let partition_notes = if may_jump { self.partition_notes() } else { &[] };
+        self.diagnostics(&[&self.0.notes, partition_notes].concat())
+    }
+
+    /// What its readers have to say when flows become jumps.
+    pub(crate) fn partition_notes(&self) -> &[Diagnostic] {
+        &self.0.partition_notes
     }
 
     /// Refuses a path that is one of the model's own files, includes and tables.
@@ -117,9 +125,17 @@ impl Model {
         });
         match built {
             Ok((automaton, formats)) => {
-                let reusable = OnceLock::new();
-                let parts =
-                    Parts { origin, settings, formats, automaton, sources, notes, reusable };
+                let (partition_notes, reusable) = (context.partition_notes, OnceLock::new());
+                let parts = Parts {
+                    origin,
+                    settings,
+                    formats,
+                    automaton,
+                    sources,
+                    notes,
+                    partition_notes,
+                    reusable,
+                };
                 Ok(Self(Arc::new(parts)))
             }
             Err(mut problem) => {
@@ -148,7 +164,18 @@ impl Model {
             Err(problem) => return Err((problem, sources)),
         };
         let (formats, reusable) = (self.0.formats.clone(), Some(reusable.clone()).into());
-        Ok(Self(Arc::new(Parts { origin, settings, formats, automaton, sources, notes, reusable })))
+        let partition_notes = self.0.partition_notes.clone();
+        let parts = Parts {
+            origin,
+            settings,
+            formats,
+            automaton,
+            sources,
+            notes,
+            partition_notes,
+            reusable,
+        };
+        Ok(Self(Arc::new(parts)))
     }
 
     fn reread(&self) -> Option<Arc<Reusable>> {

@@ -8,6 +8,7 @@ mod model;
 mod parse;
 mod support;
 mod time;
+mod units;
 
 use hyloom_ir::{Automaton, Diagnostic};
 use hyloom_syntax::Context;
@@ -19,5 +20,6 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
     let document = Document::parse(&text, source).map_err(|error| vec![error])?;
     let (element, level) = support::check(document.root(), &mut context.notes)?;
     let model = parse::model(element, level, context).map_err(|error| vec![error])?;
+    context.partition_notes.extend(units::taken_as_counts(element, level));
     lower::lower(&model).map_err(|error| vec![error])
 }

@@ -335,17 +335,24 @@ impl<'a> Parser<'a, '_> {
             symbol.declared = symbol.declared.or(self.context.setting(&symbol.name));
         }
         let is_unset = |symbol: &Symbol| symbol.declared.is_none() && symbol.start().is_none();
+        let species = self.model.symbols.iter().filter_map(Symbol::species);
+        let diluted = species.filter(|it| it.means_concentration || it.declared_as_concentration);
+        let changed =
+            self.model.symbols.entries().filter(|(id, it)| self.math.is_used(*id) || !it.constant);
+        let matters: FxHashSet<_> =
+            diluted.map(|it| it.compartment).chain(changed.map(|it| it.0)).collect();
         for (applies, value, words) in fallbacks {
             let mut unset: Vec<(&str, Span)> = Vec::new();
-            for symbol in
-                self.model.symbols.iter_mut().filter(|it| applies(it.role) && is_unset(it))
-            {
+            let symbols = self.model.symbols.ids().zip(self.model.symbols.iter_mut());
+            for (id, symbol) in symbols.filter(|(_, it)| applies(it.role) && is_unset(it)) {
                 symbol.declared = Some(value);
                 if symbol.role == Role::Reaction {
                     symbol.rule =
                         Some(Rule { is_rate: false, math: value.into(), span: symbol.span });
                 }
-                unset.push((&symbol.name, symbol.span));
+                if symbol.role != Role::Compartment || matters.contains(&id) {
+                    unset.push((&symbol.name, symbol.span));
+                }
             }
             if let Some(&(_, span)) = unset.first() {
                 let names = listed(unset.iter().map(|it| it.0));
