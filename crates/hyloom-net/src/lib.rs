@@ -1,10 +1,15 @@
 //! Internal to Hyloom, with no stable interface: generalized and first-order hybrid Petri nets.
 //!
-//! [`read`] takes both notations, `.ghpn` and `.fohpn`. [`Net`] is a net as other tools' files and
-//! the drawings see it.
+//! [`read()`] takes both notations, `.ghpn` and `.fohpn`. [`Net`] is a net as other tools' files and
+//! the drawings see it, and [`raise()`] makes one of any automaton.
 
+mod conditions;
 mod net;
+mod raise;
 mod read;
+mod write;
 
 pub use net::{Firing, Net, Place, TestArc, TestKind, Transition};
+pub use raise::raise;
 pub use read::read;
+pub use write::{write_first_order, write_generalized};

@@ -160,6 +160,19 @@ impl Transition {
         }
     }
 
+    fn of(transition: ir::Transition) -> Self {
+        let ir::Transition { name, inputs, outputs, guard: condition, kind, span, .. } = transition;
+        let firing = match kind {
+            Kind::Flow(speed) => Firing::Continuous(speed),
+            Kind::Jump(jump) => {
+                let Jump { trigger, weight, priority, assignments, .. } = *jump;
+                let resets = assignments.into_iter().map(|it| it.variable).collect();
+                Firing::Discrete { trigger, weight, priority, resets }
+            }
+        };
+        Self { name, inputs, outputs, condition, firing, span }
+    }
+
     fn lower(self, mode: ModeId) -> ir::Transition {
         let kind = match self.firing {
             Firing::Continuous(speed) => Kind::Flow(speed),
@@ -175,6 +188,19 @@ impl Transition {
 }
 
 impl Net {
+    /// The net that lowers to this automaton, which must be one that a net does lower to.
+    pub(crate) fn of(mut model: Automaton) -> Self {
+        let place = |it: ir::Variable| {
+            let ir::Variable { name, initial, upper: capacity, hidden, span, whole, .. } = it;
+            Place { name, fluid: !whole, initial, capacity, hidden, span }
+        };
+        let places = std::mem::take(&mut model.variables).into_iter().map(place).collect();
+        let transitions =
+            std::mem::take(&mut model.transitions).into_iter().map(Transition::of).collect();
+        (model.components, model.modes) = Default::default();
+        Self { places, transitions, common: model }
+    }
+
     /// One component with one mode: markings are never enumerated.
     pub fn lower(self) -> Automaton {
         let mut model = self.common;

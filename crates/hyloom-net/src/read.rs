@@ -1,17 +1,13 @@
 //! The `.ghpn` and `.fohpn` notations, which are read alike.
 
-use hyloom_ir::{
-    Automaton, DefinitionId, Diagnostic, Expr, Id, Kind, Span, Speed, Transition, TransitionId,
-    VariableId,
-};
+use hyloom_ir::{Automaton, Diagnostic, Expr, Id, Span, TransitionId, VariableId};
 use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
 use hyloom_syntax::{
-    Builder, Context, Document, Item, Notation, Parsed, Parser, Path, SelectionStatement, Symbol,
-    Term, TransitionStatement, expand,
+    Context, Document, Item, Notation, Parsed, Parser, Path, SelectionStatement, Symbol, Term,
+    TransitionStatement, expand,
 };
-use rustc_hash::FxHashSet;
 
-use crate::{Place, TestArc, TestKind};
+use crate::{Place, conditions};
 
 enum Statement {
     Places(Vec<PlaceSyntax>),
@@ -95,57 +91,8 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
         .map(|(head, scope, it)| it.lower(&mut builder, scope, head, "place"));
     builder.automaton.transitions = lowered.collect();
     SelectionStatement::lower_all(&mut builder, selection);
-    check_conditions(&mut builder);
-    builder.finish_thoroughly()
-}
-
-/// The rules that a net has beyond those of the automaton.
-fn check_conditions(builder: &mut Builder) {
-    let model = &builder.automaton;
-    let mut clean = FxHashSet::default();
-    let errors: Vec<Diagnostic> = (model.transitions.iter())
-        .filter_map(|it| {
-            equal_arc_on_fluid(model, it)
-                .or_else(|| fluid_in_speed_condition(model, it, &mut clean))
-        })
-        .collect();
-    errors.into_iter().for_each(|error| _ = builder.report(error));
-}
-
-fn equal_arc_on_fluid(model: &Automaton, transition: &Transition) -> Option<Diagnostic> {
-    let is_fluid = |id: VariableId| !model.variables[id].whole;
-    let mut arcs =
-        transition.guard.conjuncts().into_iter().filter_map(|it| TestArc::of(it, is_fluid));
-    let arc = arcs.find(|arc| arc.kind == TestKind::Equal && is_fluid(arc.place))?;
-    let (name, place) = (&transition.name, &model.variables[arc.place].name);
-    let error = Diagnostic::error(
-        transition.span,
-        format!("`{name}` has an equal arc from the fluid `{place}`"),
-    );
-    Some(error.with_hint(format!(
-        "a level passes through a value: test `{place} >= ...` or `{place} <= ...`"
-    )))
-}
-
-fn fluid_in_speed_condition(
-    model: &Automaton,
-    transition: &Transition,
-    clean: &mut FxHashSet<DefinitionId>,
-) -> Option<Diagnostic> {
-    let Kind::Flow(Speed::Range(..)) = transition.kind else { return None };
-    let mut unread = vec![&transition.guard];
-    let mut fluid = None;
-    while let Some(expr) = unread.pop().filter(|_| fluid.is_none()) {
-        expr.walk(&mut |node| match *node {
-            Expr::Variable(id) if !model.variables[id].whole => fluid = Some(id),
-            Expr::Definition(id) if clean.insert(id) => unread.push(&model.definitions[id].value),
-            _ => {}
-        });
+    for error in conditions::check(&builder.automaton) {
+        builder.report(error);
     }
-    let (name, place) = (&transition.name, &model.variables[fluid?].name);
-    clean.clear();
-    let message =
-        format!("the condition of `{name}`, which has a speed, reads the fluid `{place}`");
-    let hint = "let an immediate transition watch the level and mark a discrete place";
-    Some(Diagnostic::error(transition.span, message).with_hint(hint))
+    builder.finish_thoroughly()
 }

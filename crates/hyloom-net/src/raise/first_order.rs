@@ -1,0 +1,252 @@
+//! Rates as speed ranges.
+//!
+//! A flow at the rate r that an empty or a full place may hold back becomes `speed 0..r`. Where each
+//! such place holds back one flow at a time, one choice of speeds is the greatest in every flow at
+//! once. The sliding rule gives it, and so does the linear program. Where flows share a place, the
+//! sliding rule shares in proportion, which no linear objective does.
+
+use hyloom_ir::{
+    Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, Speed, Transition,
+    TransitionId, Validated, VariableId, Variation,
+};
+use rustc_hash::FxHashMap;
+
+use super::bounds::{Bounds, Sign};
+use super::places::positive_part;
+use crate::conditions::FluidFinder;
+
+/// One direction of a rate flow. Its rate is not negative.
+struct Stream {
+    id: TransitionId,
+    backward: bool,
+    rate: Expr,
+    /// What it takes and gives for each unit of speed.
+    takes: Vec<Arc>,
+    gives: Vec<Arc>,
+}
+
+/// Why a flow's rate cannot stay constant between events, if it cannot.
+pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
+    let Kind::Flow(Speed::Rate(_)) = flow.kind else { return None };
+    let is_moving = |id| model.variation(&Expr::Variable(id)) == Variation::Moving;
+    let mut levels = FluidFinder::of(model, is_moving);
+    let name = &flow.name;
+    let refuse = |message, hint| Some(Diagnostic::error(flow.span, message).with_hint(hint));
+    let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
+    for part in flow.expanded_rate().iter().chain(weights) {
+        let cause = match levels.find(part) {
+            Some(level) => format!("the level of `{}`", model.variables[level].name),
+            None if model.variation(part) == Variation::Moving => "time".into(),
+            None => continue,
+        };
+        let message = format!(
+            "the flow `{name}` varies with {cause}, but a speed is constant between events"
+        );
+        return refuse(message, "convert to .ghpn, or make it a jump with `--continuous none`");
+    }
+    let changed: rustc_hash::FxHashSet<_> = flow.changes().iter().map(|it| it.variable).collect();
+    let mut loops = flow.inputs.iter().map(|arc| arc.variable).filter(|id| !changed.contains(id));
+    let level = levels.find(&flow.guard).or_else(|| loops.find(|&id| is_moving(id)))?;
+    let level = &model.variables[level].name;
+    let message = format!(
+        "the level of `{level}` switches the flow `{name}`, but only discrete places enable a speed"
+    );
+    refuse(
+        message,
+        "convert to .ghpn, or let an immediate transition watch the level and mark a place",
+    )
+}
+
+/// The model with a range in place of each rate.
+pub fn with_ranges(model: &Validated) -> Result<Automaton, Vec<Diagnostic>> {
+    let mut errors: Vec<_> = model.transitions.iter().filter_map(|it| varies(model, it)).collect();
+    let bounds = Bounds::new(model);
+    let refused: rustc_hash::FxHashSet<_> = errors.iter().map(|error| error.span).collect();
+    let flows =
+        model.transitions.entries().filter(|(_, it)| it.is_flow() && !refused.contains(&it.span));
+    let streams: Vec<Stream> = flows.flat_map(|(id, _)| streams(model, &bounds, id)).collect();
+    let limits = Limits::new(model, &bounds, &streams);
+    errors.extend(limits.shared_places());
+    errors.extend(limits.left_to_the_policy());
+    if !errors.is_empty() {
+        errors.sort_by_key(|error| error.span);
+        return Err(errors);
+    }
+    let (mut ranged, mut names) = (model.automaton().clone(), FreshNames::of_transitions(model));
+    let mut totals: FxHashMap<TransitionId, Expr> = FxHashMap::default();
+    for stream in &streams {
+        let flow = ranged_flow(model, stream, limits.may_be_held(stream));
+        let id = if totals.contains_key(&stream.id) {
+            ranged
+                .transitions
+                .push(Transition { name: names.take(&format!("{}.back", flow.name)), ..flow })
+        } else {
+            ranged.transitions[stream.id] = flow;
+            stream.id
+        };
+        let total = totals.remove(&stream.id).unwrap_or(Expr::ZERO);
+        totals.insert(
+            stream.id,
+            if stream.backward { total - Expr::Fired(id) } else { total + Expr::Fired(id) },
+        );
+    }
+    for measure in ranged.measures.iter_mut() {
+        measure.value.rewrite(&mut |node| match node {
+            Expr::Fired(id) if let Some(total) = totals.get(id) => *node = total.clone(),
+            _ => {}
+        });
+    }
+    Ok(ranged)
+}
+
+fn streams(model: &Validated, bounds: &Bounds, id: TransitionId) -> Vec<Stream> {
+    let flow = &model.transitions[id];
+    let Some(rate) = flow.expanded_rate() else { return Vec::new() };
+    let given = bounds.given(flow);
+    let (mut takes, mut gives) = (Vec::new(), Vec::new());
+    for change in flow.changes() {
+        let sign = bounds.sign(&change.weight, &given);
+        if sign != Sign::NotNegative {
+            takes.push(Arc::new(change.variable, -change.weight.clone()));
+        }
+        if sign != Sign::NotPositive {
+            gives.push(change);
+        }
+    }
+    let stream = |backward, rate| {
+        let (takes, gives) = if backward { (&gives, &takes) } else { (&takes, &gives) };
+        Stream { id, backward, rate, takes: takes.clone(), gives: gives.clone() }
+    };
+    match bounds.sign(&rate, &given) {
+        Sign::NotNegative => vec![stream(false, rate)],
+        Sign::NotPositive => vec![stream(true, -rate)],
+        Sign::Either => {
+            vec![stream(false, positive_part(rate.clone())), stream(true, positive_part(-rate))]
+        }
+    }
+}
+
+fn ranged_flow(model: &Validated, stream: &Stream, may_be_held: bool) -> Transition {
+    let mut flow = model.transitions[stream.id].clone();
+    if stream.backward {
+        std::mem::swap(&mut flow.inputs, &mut flow.outputs);
+    }
+    // A self-loop on a real variable asks a rate only that it is above its bound.
+    let is_still = |id| model.variation(&Expr::Variable(id)) < Variation::Moving;
+    let is_real_loop =
+        |arc: &mut Arc| !model.variables[arc.variable].whole && is_still(arc.variable);
+    flow.outputs.retain_mut(|arc| !is_real_loop(arc));
+    for Arc { variable, .. } in flow.inputs.extract_if(.., is_real_loop) {
+        let above = model.variables[variable]
+            .lower
+            .clone()
+            .map(|it| Expr::from(variable).compare(Comparison::Greater, it));
+        flow.guard = flow.guard.and(above.unwrap_or(Expr::TRUE));
+    }
+    let low = if may_be_held { Expr::ZERO } else { stream.rate.clone() };
+    Transition { kind: Kind::Flow(Speed::Range(low, stream.rate.clone())), ..flow }
+}
+
+/// Which places can hold which streams back.
+struct Limits<'a> {
+    model: &'a Validated,
+    streams: &'a [Stream],
+    can_empty: Items<VariableId, bool>,
+    can_fill: Items<VariableId, bool>,
+    /// Whether it may be drained faster than it is fed. If not, its consumers never have to share.
+    runs_short: Items<VariableId, bool>,
+}
+
+impl<'a> Limits<'a> {
+    fn new(model: &'a Validated, bounds: &Bounds, streams: &'a [Stream]) -> Self {
+        let domains = || model.variables.ids().map(|id| model.domain(id));
+        let can_empty = domains().map(|it| it.low.is_finite()).collect();
+        let can_fill = domains().map(|it| it.high.is_finite()).collect();
+        let mut limits = Self { model, streams, can_empty, can_fill, runs_short: Items::default() };
+        let mut modes = model.components.map(|_| 0);
+        model.modes.iter().for_each(|mode| modes[mode.component] += 1);
+        let mut surplus = model.variables.map(|_| 0.0);
+        for stream in streams {
+            let (flow, range) = (&model.transitions[stream.id], |arc: &Arc| {
+                bounds.range(&(arc.weight.clone() * stream.rate.clone()), &[])
+            });
+            stream.takes.iter().for_each(|arc| surplus[arc.variable] -= range(arc).high);
+            let always = flow.guard.is_one()
+                && flow.inputs.is_empty()
+                && modes[model.modes[flow.mode].component] == 1;
+            if always && !limits.may_be_held(stream) {
+                stream
+                    .gives
+                    .iter()
+                    .for_each(|arc| surplus[arc.variable] += range(arc).low.max(0.0));
+            }
+        }
+        limits.runs_short = surplus.map(|&it| it < 0.0);
+        limits
+    }
+
+    fn may_be_held(&self, stream: &Stream) -> bool {
+        stream.takes.iter().any(|arc| self.can_empty[arc.variable])
+            || stream.gives.iter().any(|arc| self.can_fill[arc.variable])
+    }
+
+    fn shared_places(&self) -> Vec<Diagnostic> {
+        let mut users = self.model.variables.map(|_| [Vec::new(), Vec::new()]);
+        for stream in self.streams {
+            let drained = stream
+                .takes
+                .iter()
+                .filter(|arc| self.can_empty[arc.variable] && self.runs_short[arc.variable]);
+            drained.for_each(|arc| users[arc.variable][0].push(stream.id));
+            let filled = stream.gives.iter().filter(|arc| self.can_fill[arc.variable]);
+            filled.for_each(|arc| users[arc.variable][1].push(stream.id));
+        }
+        let sides = users
+            .entries()
+            .flat_map(|(id, [takers, givers])| [(id, takers, "empty"), (id, givers, "fill")]);
+        sides.filter_map(|(id, flows, edge)| self.rivals(id, flows, edge)).collect()
+    }
+
+    /// The refusal of a place, unless its flows run in different modes of one component.
+    fn rivals(&self, place: VariableId, flows: &[TransitionId], edge: &str) -> Option<Diagnostic> {
+        let model = self.model;
+        let component = |id: TransitionId| model.modes[model.transitions[id].mode].component;
+        let mut modes = FxHashMap::default();
+        let (first, second) = flows.iter().find_map(|&id| {
+            let rival = *modes.entry(model.transitions[id].mode).or_insert(id);
+            let rival = if component(id) == component(flows[0]) { rival } else { flows[0] };
+            (rival != id).then_some((rival, id))
+        })?;
+        let (first, second) = (&model.transitions[first], &model.transitions[second]);
+        let message = format!(
+            "`{}` can {edge}, and `{}` and `{}` then share it in proportion, which no choice of speeds does",
+            model.variables[place].name, first.name, second.name
+        );
+        let error = Diagnostic::error(second.span, message);
+        let others =
+            flows.iter().map(|&id| &model.transitions[id]).filter(|it| it.name != second.name);
+        let error = others.fold(error, |error, it| {
+            error.with_related(it.span, format!("`{}` shares it", it.name))
+        });
+        Some(error.with_hint(
+            "convert to .ghpn, or give the flows speeds and say in a policy which goes first",
+        ))
+    }
+
+    /// Two built-in policies would run a flow below its rate, though nothing holds it back.
+    fn left_to_the_policy(&self) -> Vec<Diagnostic> {
+        let policy = self.model.selection.policy_in_force();
+        let slowed = self
+            .streams
+            .iter()
+            .filter(|it| matches!(policy, "midpoint" | "min-stored") && self.may_be_held(it));
+        let refusal = |stream: &Stream| {
+            let flow = &self.model.transitions[stream.id];
+            let message =
+                format!("as a speed, `{}` would be slowed by the policy `{policy}`", flow.name);
+            Diagnostic::error(flow.span, message)
+                .with_hint("convert to .ghpn, or choose another policy")
+        };
+        slowed.map(refusal).collect()
+    }
+}

@@ -1,0 +1,199 @@
+//! From any automaton to a net that behaves the same.
+//!
+//! A mode becomes a place, and the rate of each stochastic jump that leaves it is multiplied by that
+//! place (Definition 5 of Bortolussi and Policriti), so a partition means the same afterwards. An
+//! assignment becomes a reset and a marking-dependent arc. A variable that may go negative becomes
+//! two places and an observable. A model that is a net already stays as it is.
+
+mod bounds;
+mod effects;
+mod first_order;
+mod places;
+mod transitions;
+mod wholeness;
+
+use hyloom_ir::{
+    Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Jump, Kind, NaryOp, Span, Speed,
+    Transition, Trigger, Validated, VariableId,
+};
+use hyloom_syntax::simplify_all;
+use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
+
+use self::bounds::{Bounds, top_speed};
+use self::places::{Holding, Places, Signed};
+use self::transitions::{ONLY_MODE, Raiser};
+use crate::Net;
+use crate::conditions::{FluidFinder, fluid_of_equal_arc};
+
+type Raised<T> = Result<T, Vec<Diagnostic>>;
+
+/// The model as a net, or an error for each construct that no net can say. Its transitions keep
+/// their ids, and its speed ranges and policies stay. `notes` gets what the net does not report.
+pub fn raise(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Net> {
+    Ok(Net::of(to_net(model, notes)?))
+}
+
+/// The automaton that [`raise`]'s net lowers to.
+pub(crate) fn to_net(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Automaton> {
+    in_places(&plain(model, notes)?)
+}
+
+/// The same, with a range for each rate.
+pub(crate) fn to_first_order_net(
+    model: &Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Raised<Automaton> {
+    // Flows are judged even if the jumps are refused, so that one refusal names everything.
+    let plain = plain(model, notes).map_err(|mut errors| {
+        errors.extend(model.transitions.iter().filter_map(|it| first_order::varies(model, it)));
+        errors
+    })?;
+    in_places(&first_order::with_ranges(&plain)?.validate()?)
+}
+
+fn plain(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Validated> {
+    model.flatten_actions(notes)?.rank_by_priority(notes)
+}
+
+fn in_places(source: &Validated) -> Raised<Automaton> {
+    let mut net = Automaton {
+        until: source.until.clone(),
+        until_span: source.until_span,
+        constants: source.constants.clone(),
+        tables: source.tables.clone(),
+        selection: source.selection.clone(),
+        measures: source.measures.clone(),
+        ..Automaton::default()
+    };
+    net.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
+    let bounds = Bounds::new(source);
+    let mut values = Automaton::default();
+    let places = places::lay_out(source, &bounds, &mut values);
+    // The places and observables are in the net's terms already, so they come in afterwards.
+    net.for_each_expr_mut(&mut |expr, _| places.translate(expr));
+    (net.variables, net.definitions) = (values.variables, values.definitions);
+    let (raiser, mut errors) =
+        (Raiser::new(source, &bounds, &places), policy_obstacles(source, &places));
+    for transition in &source.transitions {
+        match raiser.raise(transition) {
+            Ok(raised) => _ = net.transitions.push(raised),
+            Err(error) => errors.push(error),
+        }
+    }
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    add_helpers(source, &places, &mut net);
+    simplify_all(&mut net);
+    mend_conditions(&mut net);
+    Ok(net)
+}
+
+/// Two built-in policies ask which places are drained, which changes if a loss becomes a gain.
+fn policy_obstacles(source: &Validated, places: &Places) -> Vec<Diagnostic> {
+    let policy = source.selection.policy_in_force();
+    let ranged =
+        source.transitions.iter().filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
+    let arcs = ranged.flat_map(|flow| {
+        flow.inputs.iter().chain(&flow.outputs).map(move |arc| (flow, arc.variable))
+    });
+    let turned = arcs
+        .filter(|(_, id)| matches!(places.holdings[*id], Holding::Below(_) | Holding::Signed(_)));
+    let obstacle = |(flow, id): (&Transition, VariableId)| {
+        let name = &source.variables[id].name;
+        let message =
+            format!("`{name}` may go negative, so `{policy}` would mean something else in a net");
+        Diagnostic::error(flow.span, message)
+            .with_hint("give it a lower bound, or declare the policy")
+    };
+    turned.filter(|_| matches!(policy, "max-outflow" | "min-stored")).map(obstacle).collect()
+}
+
+/// The transitions that top up signed variables, and those that keep up invariants.
+fn add_helpers(source: &Validated, places: &Places, net: &mut Automaton) {
+    let jumps = source.transitions.iter().flat_map(Transition::jump);
+    let priorities = jumps.filter_map(|jump| source.constant_value(&jump.priority));
+    let (lowest, highest) =
+        priorities.fold((0.0_f64, 0.0_f64), |ends, it| (ends.0.min(it), ends.1.max(it)));
+    let mut names = FreshNames::of_transitions(source);
+    let mut helper = |name: String, trigger, priority: f64, guard, span| {
+        let jump = Jump { priority: priority.into(), ..Jump::new(trigger, ONLY_MODE) };
+        Transition { guard, ..Transition::new(names.take(&name), ONLY_MODE, jump, span) }
+    };
+    let mut units = None;
+    for (id, variable) in source.variables.entries() {
+        let Holding::Signed(Signed { plus, minus, borrows: true, .. }) = places.holdings[id] else {
+            continue;
+        };
+        let is_empty = Expr::from(plus).compare(Comparison::LessOrEqual, Expr::ZERO);
+        let name = format!("{}.borrow", variable.name);
+        let borrow = helper(name, Trigger::Immediate, highest + 1.0, is_empty, variable.span);
+        let amount =
+            Expr::from(minus) + units.get_or_insert_with(|| first_loans(source))[id].into();
+        let outputs = vec![Arc::new(plus, amount.clone()), Arc::new(minus, amount)];
+        net.transitions.push(Transition { outputs, ..borrow });
+    }
+    // A loop that takes no time fails the run, and the failure names it.
+    for (id, mode) in source.modes.entries() {
+        let Some(invariant) = &mode.invariant else { continue };
+        let is_current = Expr::InMode(id).compare(Comparison::GreaterOrEqual, Expr::ONE);
+        let broken = places.translated(is_current.and(!invariant.clone()));
+        let name = format!("{}.{}.invariant", source.components[mode.component].name, mode.name);
+        net.transitions.push(helper(
+            name,
+            Trigger::after(Expr::ZERO),
+            lowest - 1.0,
+            broken,
+            mode.span,
+        ));
+    }
+}
+
+/// For each variable, a power of ten that is small beside its values. Each loan doubles the last,
+/// so one that is too small costs a few firings, while one that is too large would cost accuracy.
+fn first_loans(source: &Validated) -> hyloom_ir::Items<VariableId, f64> {
+    const SMALLEST: f64 = 1e-4;
+    let mut scales: hyloom_ir::Items<VariableId, f64> =
+        source.variables.ids().map(|id| source.initial(id).abs()).collect();
+    let moment = source.horizon().unwrap_or(1.0) / 1000.0;
+    for flow in source.transitions.iter().filter(|it| it.is_flow()) {
+        for change in flow.changes() {
+            let slope = source.initial_value(&(change.weight * top_speed(flow))).unwrap_or(0.0);
+            scales[change.variable] = scales[change.variable].max(slope.abs() * moment);
+        }
+    }
+    scales.map(|&scale| {
+        let exponent = if scale.is_normal() { scale } else { SMALLEST }.log10().floor() - 2.0;
+        format!("1e{exponent}").parse().unwrap_or(SMALLEST)
+    })
+}
+
+/// Says otherwise what a net's notation forbids: an equal arc from a fluid, and a fluid in the
+/// condition of a speed.
+fn mend_conditions(net: &mut Automaton) {
+    let mut transitions = std::mem::take(&mut net.transitions);
+    let mut fluids = FluidFinder::new(net);
+    for Transition { guard, kind, .. } in transitions.iter_mut() {
+        if let Kind::Flow(Speed::Range(low, high)) = kind
+            && fluids.find(guard).is_some()
+        {
+            let condition = std::mem::replace(guard, Expr::TRUE);
+            for end in [low, high].into_iter().filter(|end| !end.is_zero()) {
+                *end = condition.clone().if_else(end.clone(), Expr::ZERO);
+            }
+        }
+        if guard.conjuncts().into_iter().any(|part| fluid_of_equal_arc(net, part).is_some()) {
+            let parts = guard.conjuncts().into_iter().flat_map(|part| match part {
+                Expr::Compare(_, a, b) if fluid_of_equal_arc(net, part).is_some() => {
+                    [Comparison::GreaterOrEqual, Comparison::LessOrEqual]
+                        .map(|it| Expr::Compare(it, a.clone(), b.clone()))
+                        .into()
+                }
+                _ => vec![part.clone()],
+            });
+            *guard = hyloom_syntax::simplify(Expr::nary(NaryOp::And, parts));
+        }
+    }
+    drop(fluids);
+    net.transitions = transitions;
+}

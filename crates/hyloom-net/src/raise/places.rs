@@ -1,0 +1,241 @@
+//! The places that stand for variables and modes, and expressions in terms of them.
+
+use hyloom_ir::{
+    Automaton, Definition, DefinitionId, Expr, FreshNames, Items, Kind, ModeId, NaryOp, Speed,
+    UnaryOp, Validated, Variable, VariableId, Variation,
+};
+use rustc_hash::FxHashMap;
+
+use super::bounds::{Bounds, Sign, top_speed};
+use super::effects::{Effect, effects};
+use crate::Place;
+
+/// How places hold a variable. In all but the first case an observable has the variable's name.
+#[derive(Clone, Copy)]
+pub enum Holding {
+    Plain(VariableId),
+    /// The place holds its distance from its lower bound.
+    Above(VariableId),
+    /// The place holds its distance from its upper bound.
+    Below(VariableId),
+    Signed(Signed),
+}
+
+/// A variable of either sign, as `plus - minus`.
+#[derive(Clone, Copy)]
+pub struct Signed {
+    pub plus: VariableId,
+    pub minus: VariableId,
+    /// Whether flows act on `plus` alone, and both places are topped up when that runs out. Else
+    /// gains go to `plus` and losses to `minus`. That is plainer, but both grow without end, which
+    /// would cost a numerical integrator its accuracy.
+    pub borrows: bool,
+    /// Holds `exp(asinh(v))` for a drawn value v of either sign, which two arcs cannot share.
+    pub drawn: Option<VariableId>,
+}
+
+/// What the transitions need of a variable, should it be signed.
+#[derive(Clone, Copy, Default)]
+struct Needs {
+    borrows: bool,
+    drawn: bool,
+}
+
+#[derive(Default)]
+pub struct Places {
+    pub holdings: Items<VariableId, Holding>,
+    /// None for a component's only mode.
+    pub modes: Items<ModeId, Option<VariableId>>,
+    /// What each of the source's variables and definitions is in the net.
+    values: Items<VariableId, Expr>,
+    definitions: Items<DefinitionId, Expr>,
+}
+
+pub fn positive_part(expr: Expr) -> Expr {
+    Expr::Nary(NaryOp::Max, vec![expr, Expr::ZERO])
+}
+
+/// The places and the observables of the net, in `net`, and the way to them.
+pub fn lay_out(source: &Validated, bounds: &Bounds, net: &mut Automaton) -> Places {
+    let (names, aliases) = (FreshNames::of_values(source), aliases(source));
+    let mut layout = Layout { source, bounds, net, places: Places::default(), names, aliases };
+    let needs = needs(source, bounds);
+    source.variables.ids().for_each(|id| layout.add_variable(id, needs[id]));
+    layout.add_modes();
+    layout.add_definitions();
+    layout.places
+}
+
+/// The columns that only show a mode or its tendency. The place takes their name.
+fn aliases(source: &Validated) -> FxHashMap<&Expr, &Definition> {
+    let is_alias = |definition: &&Definition| match definition.value {
+        _ if definition.presence.is_some() => false,
+        Expr::InMode(_) => true,
+        Expr::Variable(id) => {
+            source.variables[id].name.strip_suffix(".tendency") == Some(&definition.name)
+        }
+        _ => false,
+    };
+    source.definitions.iter().rev().filter(is_alias).map(|it| (&it.value, it)).collect()
+}
+
+fn needs(source: &Validated, bounds: &Bounds) -> Items<VariableId, Needs> {
+    let mut needs = source.variables.map(|_| Needs::default());
+    for transition in &source.transitions {
+        for (id, effect) in effects(source, transition) {
+            let (Effect::Add(value) | Effect::Set(value)) = &effect;
+            let given = bounds.given(transition);
+            if let Kind::Flow(Speed::Rate(_)) = transition.kind {
+                let rate = top_speed(transition);
+                let moves =
+                    source.variation(&rate).max(source.variation(value)) == Variation::Moving;
+                needs[id].borrows |= moves || bounds.sign(&rate, &given) == Sign::Either;
+            }
+            needs[id].drawn |= value.is_random() && bounds.sign(value, &given) == Sign::Either;
+        }
+    }
+    needs
+}
+
+struct Layout<'a, 'n> {
+    source: &'a Validated,
+    bounds: &'n Bounds<'n>,
+    net: &'n mut Automaton,
+    places: Places,
+    names: FreshNames,
+    aliases: FxHashMap<&'a Expr, &'a Definition>,
+}
+
+impl Layout<'_, '_> {
+    /// Its expressions are still the source's.
+    fn add(&mut self, place: Place) -> VariableId {
+        self.net.variables.push(place.lower())
+    }
+
+    fn add_variable(&mut self, id: VariableId, needs: Needs) {
+        let Variable { name, initial, lower, upper, hidden, span, .. } =
+            self.source.variables[id].clone();
+        let (fluid, domain) = (!self.bounds.whole[id], self.source.domain(id));
+        let own =
+            Place { name, fluid, initial: initial.clone(), capacity: upper.clone(), hidden, span };
+        if lower.as_ref().is_some_and(Expr::is_zero) || self.bounds.stays_positive(id) {
+            let place = self.add(self.aliased(&Expr::Variable(id), own));
+            self.places.holdings.push(Holding::Plain(place));
+            self.places.values.push(place.into());
+            return;
+        }
+        let origin = origin(self.source, id);
+        let mut part = |suffix: &str, fluid: bool, initial: Expr, capacity: Option<Expr>| {
+            let name = self.names.take(&format!("{}.{suffix}", own.name));
+            self.add(Place { name, fluid, initial, capacity, hidden: true, span })
+        };
+        let (holding, value) = if let Some(low) = origin.clone().filter(|_| domain.low.is_finite())
+        {
+            let place =
+                part("above", fluid, initial - low.clone(), upper.map(|it| it - low.clone()));
+            (Holding::Above(place), Expr::from(place))
+        } else if let Some(high) = origin.clone() {
+            let place = part("below", fluid, high - initial, None);
+            (Holding::Below(place), -Expr::from(place))
+        } else {
+            let plus = part("plus", fluid, positive_part(initial.clone()), None);
+            let minus = part("minus", fluid, positive_part(-initial), None);
+            let drawn = needs.drawn.then(|| part("drawn", true, Expr::ONE, None));
+            let decoded = drawn.map_or(Expr::ZERO, |place| {
+                let value = Expr::unary(UnaryOp::Sinh, Expr::unary(UnaryOp::Ln, place.into()));
+                if fluid { value } else { Expr::unary(UnaryOp::Round, value) }
+            });
+            let signed = Signed { plus, minus, borrows: needs.borrows, drawn };
+            (Holding::Signed(signed), Expr::from(plus) - minus.into() + decoded)
+        };
+        self.places.holdings.push(holding);
+        let value = value + origin.unwrap_or(Expr::ZERO);
+        let observable = Definition { hidden, ..Definition::new(own.name, value, span) };
+        self.places.values.push(Expr::Definition(self.net.definitions.push(observable)));
+    }
+
+    fn aliased(&self, value: &Expr, place: Place) -> Place {
+        match self.aliases.get(value) {
+            Some(alias) => Place { name: alias.name.clone(), hidden: alias.hidden, ..place },
+            None => place,
+        }
+    }
+
+    fn add_modes(&mut self) {
+        let mut counts = self.source.components.map(|_| 0);
+        self.source.modes.iter().for_each(|mode| counts[mode.component] += 1);
+        for (id, mode) in self.source.modes.entries() {
+            let component = &self.source.components[mode.component];
+            let place = (counts[mode.component] > 1).then(|| {
+                let name = self.names.take(&format!("{}.{}", component.name, mode.name));
+                let place =
+                    Place::discrete(name, f64::from(component.initial == id).into(), mode.span);
+                self.add(self.aliased(&Expr::InMode(id), Place { hidden: true, ..place }))
+            });
+            self.places.modes.push(place);
+        }
+    }
+
+    /// Adds the source's definitions, and puts every place and observable in the net's terms.
+    fn add_definitions(&mut self) {
+        let first = self.net.definitions.len();
+        for definition in &self.source.definitions {
+            let is_alias =
+                self.aliases.get(&definition.value).is_some_and(|it| it.name == definition.name);
+            let place = match definition.value {
+                Expr::InMode(id) if is_alias => self.places.modes[id],
+                Expr::Variable(id)
+                    if is_alias && let Holding::Plain(place) = self.places.holdings[id] =>
+                {
+                    Some(place)
+                }
+                _ => None,
+            };
+            let kept = || Expr::Definition(self.net.definitions.push(definition.clone()));
+            self.places.definitions.push(place.map_or_else(kept, Expr::from));
+        }
+        for definition in self.net.definitions.iter_mut().skip(first) {
+            self.places.translate(&mut definition.value);
+            definition.presence.iter_mut().for_each(|it| self.places.translate(it));
+        }
+        self.net.variables.iter_mut().for_each(|place| self.places.translate(&mut place.initial));
+    }
+}
+
+/// The bound from which a place counts a variable, which is whole if the variable is.
+pub fn origin(source: &Validated, id: VariableId) -> Option<Expr> {
+    let (variable, domain) = (&source.variables[id], source.domain(id));
+    let (bound, value, inward) = match domain.low.is_finite() {
+        true => (variable.lower.clone()?, domain.low, UnaryOp::Ceil),
+        false => (
+            variable.upper.clone().filter(|_| domain.high.is_finite())?,
+            domain.high,
+            UnaryOp::Floor,
+        ),
+    };
+    Some(if variable.whole && value.fract() != 0.0 { Expr::unary(inward, bound) } else { bound })
+}
+
+impl Places {
+    /// Puts one of the source's expressions in the net's terms.
+    pub fn translate(&self, expr: &mut Expr) {
+        expr.rewrite(&mut |node| {
+            *node = match *node {
+                Expr::Variable(id) => self.values[id].clone(),
+                Expr::Definition(id) => self.definitions[id].clone(),
+                Expr::InMode(id) => self.modes[id].map_or(Expr::ONE, Expr::from),
+                Expr::Change(id) => match self.holdings[id] {
+                    Holding::Plain(place) | Holding::Above(place) => Expr::Change(place),
+                    Holding::Below(place) => -Expr::Change(place),
+                    Holding::Signed(it) => Expr::Change(it.plus) - Expr::Change(it.minus),
+                },
+                _ => return,
+            };
+        });
+    }
+
+    pub fn translated(&self, mut expr: Expr) -> Expr {
+        self.translate(&mut expr);
+        expr
+    }
+}
