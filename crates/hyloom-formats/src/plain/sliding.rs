@@ -130,7 +130,7 @@ impl<'a> Flows<'a> {
         let mut speed = |half: Option<usize>| {
             half.map_or(Ok(Expr::ZERO), |it| self.half_speed(it, &mut Vec::new()))
         };
-        Ok(speed(forward)? - speed(backward)?)
+        Ok(hyloom_syntax::simplify(speed(forward)? - speed(backward)?))
     }
 
     /// The condition that a variable rests on a bound, where its flows cancel but for rounding.
@@ -139,8 +139,8 @@ impl<'a> Flows<'a> {
         for edge in [false, true].map(|is_upper| Edge { variable, is_upper }) {
             if self.demand.contains_key(&edge) && self.supply.contains_key(&edge) {
                 let (supply, demand) = (
-                    self.total(edge, false, &mut vec![edge])?,
-                    self.total(edge, true, &mut vec![edge])?,
+                    self.total(&self.supply[&edge].clone(), &mut vec![edge])?,
+                    self.total(&self.demand[&edge].clone(), &mut vec![edge])?,
                 );
                 rests = rests.or((!inside(self.plain, edge))
                     .and(supply.compare(Comparison::LessOrEqual, demand)));
@@ -161,7 +161,9 @@ impl<'a> Flows<'a> {
                 &self.plain.model.variables[edge.variable].name,
                 self.plain.model.domain(edge.variable),
             );
-            let rivals = self.demand[&edge].clone();
+            // A flow runs one way at a time, so it does not supply itself.
+let (rivals, mut suppliers) = (self.demand[&edge].clone(), self.supply[&edge].clone());
+suppliers.retain(|it| !std::ptr::eq(self.halves[it.0].flow, flow));
             let is_tangled =
                 rivals.len() > 1 && rivals.iter().any(|it| self.halves[it.0].limits.len() > 1);
             if is_tangled
@@ -182,13 +184,14 @@ impl<'a> Flows<'a> {
                 continue;
             }
             path.push(edge);
-            let supply = self.total(edge, false, path)?;
+            let supply = self.total(&suppliers, path)?;
             let share = match &rivals[..] {
+_ if supply.is_zero() => Expr::ZERO,
                 [(_, weight)] if !weight.is_zero() => {
                     Expr::nary(NaryOp::Min, [rate.clone(), supply / weight.clone()])
                 }
                 _ => {
-                    let demand = self.total(edge, true, path)?;
+                    let demand = self.total(&rivals, path)?;
                     let slowed = rate.clone() * supply.clone() / demand.clone();
                     let idle = supply.clone().compare(Comparison::LessOrEqual, Expr::ZERO);
                     idle.if_else(
@@ -208,14 +211,10 @@ impl<'a> Flows<'a> {
     /// The demand on an edge, or the supply to it.
     fn total(
         &mut self,
-        edge: Edge,
-        of_demand: bool,
-        path: &mut Vec<Edge>,
+        movers: &[(usize, Expr)], path: &mut Vec<Edge>,
     ) -> Result<Expr, Diagnostic> {
-        let movers = if of_demand { &self.demand } else { &self.supply }[&edge].clone();
-        movers
-            .into_iter()
-            .try_fold(Expr::ZERO, |sum, (at, weight)| Ok(sum + weight * self.half_speed(at, path)?))
+        
+        movers.iter().try_fold(Expr::ZERO, |sum, (at, weight)| Ok(sum + weight.clone() * self.half_speed(*at, path)?))
     }
 }
 
