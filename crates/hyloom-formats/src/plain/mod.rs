@@ -165,9 +165,13 @@ impl Plain {
     pub fn disables_itself(&self, jump: &Transition) -> bool {
         let (enabled, updates) = (self.enabled(jump), self.updates(jump));
         let mut ranges = self.ranges();
-let is_token = |id: &VariableId| self.tokens.contains(&Some(*id));
-updates.iter().map(|it| it.0).filter(is_token).for_each(|id| ranges.set(id, hyloom_ir::Interval::new(0.0, 1.0)));
-ranges.assume(&enabled);
+        let is_token = |id: &VariableId| self.tokens.contains(&Some(*id));
+        updates
+            .iter()
+            .map(|it| it.0)
+            .filter(is_token)
+            .for_each(|id| ranges.set(id, hyloom_ir::Interval::new(0.0, 1.0)));
+        ranges.assume(&enabled);
         updates.iter().any(|it| self.counters.contains(&it.0))
             || ranges.truth(&after(&enabled, &updates)) == Some(false)
     }

@@ -162,8 +162,8 @@ impl<'a> Flows<'a> {
                 self.plain.model.domain(edge.variable),
             );
             // A flow runs one way at a time, so it does not supply itself.
-let (rivals, mut suppliers) = (self.demand[&edge].clone(), self.supply[&edge].clone());
-suppliers.retain(|it| !std::ptr::eq(self.halves[it.0].flow, flow));
+            let (rivals, mut suppliers) = (self.demand[&edge].clone(), self.supply[&edge].clone());
+            suppliers.retain(|it| !std::ptr::eq(self.halves[it.0].flow, flow));
             let is_tangled =
                 rivals.len() > 1 && rivals.iter().any(|it| self.halves[it.0].limits.len() > 1);
             if is_tangled
@@ -186,7 +186,7 @@ suppliers.retain(|it| !std::ptr::eq(self.halves[it.0].flow, flow));
             path.push(edge);
             let supply = self.total(&suppliers, path)?;
             let share = match &rivals[..] {
-_ if supply.is_zero() => Expr::ZERO,
+                _ if supply.is_zero() => Expr::ZERO,
                 [(_, weight)] if !weight.is_zero() => {
                     Expr::nary(NaryOp::Min, [rate.clone(), supply / weight.clone()])
                 }
@@ -211,10 +211,12 @@ _ if supply.is_zero() => Expr::ZERO,
     /// The demand on an edge, or the supply to it.
     fn total(
         &mut self,
-        movers: &[(usize, Expr)], path: &mut Vec<Edge>,
+        movers: &[(usize, Expr)],
+        path: &mut Vec<Edge>,
     ) -> Result<Expr, Diagnostic> {
-        
-        movers.iter().try_fold(Expr::ZERO, |sum, (at, weight)| Ok(sum + weight.clone() * self.half_speed(*at, path)?))
+        movers.iter().try_fold(Expr::ZERO, |sum, (at, weight)| {
+            Ok(sum + weight.clone() * self.half_speed(*at, path)?)
+        })
     }
 }
 

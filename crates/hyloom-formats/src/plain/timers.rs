@@ -86,21 +86,24 @@ impl Pass<'_> {
         let remains = match (every, until) {
             (None, _) => Expr::from(counter).compare(Comparison::LessOrEqual, Expr::ZERO),
             (Some(every), Some(until)) => {
-// Other tools let rounding decide whether the last time is included.
-let is_whole = |it: &Expr| self.plain.model.constant_value(it).is_some_and(|it| it.fract() == 0.0);
-let slack = if is_whole(at) && is_whole(every) { 1.0 } else { 1.0 + TOLERANCE };
-next.clone().compare(Comparison::LessOrEqual, until.clone() * slack.into())
-}
+                // Other tools let rounding decide whether the last time is included.
+                let is_whole = |it: &Expr| {
+                    self.plain.model.constant_value(it).is_some_and(|it| it.fract() == 0.0)
+                };
+                let slack = if is_whole(at) && is_whole(every) { 1.0 } else { 1.0 + TOLERANCE };
+                next.clone().compare(Comparison::LessOrEqual, until.clone() * slack.into())
+            }
             _ => Expr::TRUE,
         };
         let due = remains.and(Expr::Time.compare(Comparison::GreaterOrEqual, next));
         self.watch(id, due.clone()).outputs.push(Arc::new(counter, 1.0));
         let enabled = self.plain.enabled(own);
-if !enabled.is_one() {
+        if !enabled.is_one() {
             let last = Jump { tier: i32::MIN, ..Jump::new(Trigger::Immediate, own.mode) };
             let missed = Transition::new(format!("{} missed", own.name), own.mode, last, own.span);
             self.automaton.transitions.push(Transition {
-                guard: due.and(!enabled), outputs: vec![Arc::new(counter, 1.0)],
+                guard: due.and(!enabled),
+                outputs: vec![Arc::new(counter, 1.0)],
                 ..missed
             });
         }

@@ -6,6 +6,8 @@ mod command;
 mod ensembles;
 mod files;
 mod properties;
+mod sbml;
+mod spaceex;
 mod usage;
 
 use std::path::PathBuf;

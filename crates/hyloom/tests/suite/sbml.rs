@@ -8,12 +8,15 @@ use crate::Folder;
 fn mathml(formula: &str) -> String {
     let spaced = formula.replace('(', " ( ").replace(')', " ) ");
     let (mut words, mut open, mut text) = (spaced.split_whitespace(), Vec::new(), String::new());
-    let symbol = |name| format!("<csymbol definitionURL='http://www.sbml.org/sbml/symbols/{name}'/>");
+    let symbol =
+        |name| format!("<csymbol definitionURL='http://www.sbml.org/sbml/symbols/{name}'/>");
     while let Some(word) = words.next() {
         text += &match word {
             "(" => {
                 let head = words.next().unwrap();
-                let is_element = ["piecewise", "piece", "otherwise", "lambda", "bvar", "degree", "logbase"].contains(&head);
+                let is_element =
+                    ["piecewise", "piece", "otherwise", "lambda", "bvar", "degree", "logbase"]
+                        .contains(&head);
                 open.push(if is_element { head } else { "apply" });
                 match head {
                     _ if is_element => format!("<{head}>"),
@@ -34,13 +37,16 @@ fn mathml(formula: &str) -> String {
 /// A file around a model's lists, in which formulas stand in braces.
 fn file(level: u8, lists: &str) -> String {
     let parts = lists.split(['{', '}']).enumerate();
-    let lists: String = parts.map(|(at, it)| if at % 2 == 1 { mathml(it) } else { it.into() }).collect();
+    let lists: String =
+        parts.map(|(at, it)| if at % 2 == 1 { mathml(it) } else { it.into() }).collect();
     format!("<sbml xmlns='urn:sbml' level='{level}' version='2'>\n<model>\n{lists}</model></sbml>")
 }
 
 fn parameters(values: &str) -> String {
-    let parameter = |(id, value)| format!("<parameter id='{id}' value='{value}' constant='false'/>");
-    let list: String = values.split(' ').filter_map(|it| it.split_once('=')).map(parameter).collect();
+    let parameter =
+        |(id, value)| format!("<parameter id='{id}' value='{value}' constant='false'/>");
+    let list: String =
+        values.split(' ').filter_map(|it| it.split_once('=')).map(parameter).collect();
     format!("<listOfParameters>{list}</listOfParameters>")
 }
 
@@ -100,7 +106,8 @@ const DIMERS: &str = "<listOfCompartments><compartment id='V' size='2'/></listOf
 #[test]
 fn a_level_2_reaction_acts_on_concentrations() {
     // [A]' = -[A]²/2, so [A] = 2 / (1 + t).
-    let values = [("[A]", 0.5), ("A", 1.0), ("B", 3.0), ("E", 1.0), ("pair", 0.125), ("pair.k", 0.5)];
+    let values =
+        [("[A]", 0.5), ("A", 1.0), ("B", 3.0), ("E", 1.0), ("pair", 0.125), ("pair.k", 0.5)];
     expect(&file(2, DIMERS), 3.0, &values);
 }
 
@@ -108,7 +115,10 @@ fn a_level_2_reaction_acts_on_concentrations() {
 fn amounts_are_said_to_be_taken_as_counts() {
     let items = "<listOfUnitDefinitions><unitDefinition id='substance'><listOfUnits>
         <unit kind='item'/></listOfUnits></unitDefinition></listOfUnitDefinitions>";
-    let folder = Folder::with(&[("moles.xml", &file(2, DIMERS)), ("items.xml", &file(2, &(items.to_owned() + DIMERS)))]);
+    let folder = Folder::with(&[
+        ("moles.xml", &file(2, DIMERS)),
+        ("items.xml", &file(2, &(items.to_owned() + DIMERS))),
+    ]);
     let warns = |line| folder.run(line, 0).stderr.contains("taken as counts");
     assert!(warns("simulate moles.xml --until 1 --continuous none"));
     assert!(!warns("simulate moles.xml --until 1"));
@@ -124,7 +134,8 @@ fn a_growing_compartment_dilutes_all_but_a_ruled_concentration() {
         <listOfRules><assignmentRule variable='V'>{(plus 1 (power t 2))}</assignmentRule>
           <rateRule variable='B'>{1.5}</rateRule><assignmentRule variable='C'>{(plus A B)}</assignmentRule>
           <assignmentRule variable='slope'>{(rateOf A)}</assignmentRule></listOfRules>";
-    let values = [("A", 6.0), ("[A]", 1.2), ("[B]", 4.0), ("B", 20.0), ("C", 26.0), ("slope", -0.96)];
+    let values =
+        [("A", 6.0), ("[A]", 1.2), ("[B]", 4.0), ("B", 20.0), ("C", 26.0), ("slope", -0.96)];
     expect(&file(3, lists), 2.0, &values);
 }
 
@@ -234,16 +245,22 @@ fn a_broken_constraint_warns_with_its_message() {
 
 #[test]
 fn what_is_not_read_is_refused_by_name_and_line() {
-    let rule = |formula: &str| file(3, &format!("{}<listOfRules>\n{formula}</listOfRules>", parameters("x=0")));
+    let rule = |formula: &str| {
+        file(3, &format!("{}<listOfRules>\n{formula}</listOfRules>", parameters("x=0")))
+    };
     refused(&rule("<algebraicRule>{x}</algebraicRule>"), &["algebraic", ":4:"]);
     refused(&rule("<rateRul variable='x'/>"), &["`rateRul`", "did you mean `rateRule`", ":4:"]);
     refused(&rule("<rateRule variable='x'>{(int x)}</rateRule>"), &["`int`", ":4:"]);
     refused(&rule("<rateRule variable='x'>{(sin x x)}</rateRule>"), &["takes 1 operand, not 2"]);
     refused(&rule("<rateRule variable='x'>{y}</rateRule>"), &["`y` is not declared"]);
     refused(&rule("<assignmentRule variable='x'>{(plus x 1)}</assignmentRule>"), &["`x`", ":3:"]);
-    refused(&file(2, &DIMERS.replace("id='pair'", "id='pair' fast='true'")), &["`pair` is a fast reaction"]);
+    refused(
+        &file(2, &DIMERS.replace("id='pair'", "id='pair' fast='true'")),
+        &["`pair` is a fast reaction"],
+    );
     refused(&file(1, ""), &["Level 1"]);
-    let comp = "xmlns:c='http://www.sbml.org/sbml/level3/version1/comp/version1' c:required='true' level";
+    let comp =
+        "xmlns:c='http://www.sbml.org/sbml/level3/version1/comp/version1' c:required='true' level";
     refused(&file(3, "<c:listOfSubmodels/>").replace("level", comp), &["package `comp`", ":3:"]);
     assert!(Model::parse(&file(3, "").replace("level", comp), Format::Sbml).is_ok());
 }
@@ -259,13 +276,24 @@ fn a_missing_value_is_asked_for() {
 fn functions_cannot_expand_without_bound() {
     let calling = |functions: String| {
         let rules = "<listOfRules><rateRule variable='x'>{(F0 x)}</rateRule></listOfRules>";
-        file(3, &format!("<listOfFunctionDefinitions>{functions}</listOfFunctionDefinitions>{}{rules}", parameters("x=0")))
+        file(
+            3,
+            &format!(
+                "<listOfFunctionDefinitions>{functions}</listOfFunctionDefinitions>{}{rules}",
+                parameters("x=0")
+            ),
+        )
     };
-    let function = |at, body: String| format!("<functionDefinition id='F{at}'>{{(lambda (bvar x) {body})}}</functionDefinition>");
+    let function = |at, body: String| {
+        format!("<functionDefinition id='F{at}'>{{(lambda (bvar x) {body})}}</functionDefinition>")
+    };
     refused(&calling(function(0, "(F0 x)".into())), &["calls itself"]);
     let doubling = (0..40).map(|at| function(at, format!("(F{} (plus x x x x))", at + 1)));
     refused(&calling(doubling.collect()), &["expansion limit"]);
-    refused(&calling(function(0, "(sin ".repeat(900) + "x" + &")".repeat(900))), &["nesting limit"]);
+    refused(
+        &calling(function(0, "(sin ".repeat(900) + "x" + &")".repeat(900))),
+        &["nesting limit"],
+    );
 }
 
 #[test]
@@ -273,9 +301,15 @@ fn the_writer_names_what_it_cannot_hold() {
     let net = "place a = 1, b = 0\nfluid x = 0, y = 0
         delayed drawn: a -> b, after uniform(1, 2)\ndelayed many: a -> b, after 1, servers 2";
     let tied = "place a = 1\nimmediate heavy: a ->, weight 2\nimmediate light: a ->\nstochastic wipe: ->, rate 1, reset a";
-    let ring = "fluid x = 0, y = 0\ncontinuous there: x -> y, rate 1\ncontinuous back: y -> x, rate 2";
-    for (text, names) in [(net, ["`drawn`", "`many`"]), (tied, ["`heavy`", "`wipe`"]), (ring, ["`there`", "`back`"])] {
-        let error = crate::net(text).convert(Format::Sbml, &ConvertOptions::default()).unwrap_err().to_string();
+    let ring =
+        "fluid x = 0, y = 0\ncontinuous there: x -> y, rate 1\ncontinuous back: y -> x, rate 2";
+    for (text, names) in
+        [(net, ["`drawn`", "`many`"]), (tied, ["`heavy`", "`wipe`"]), (ring, ["`there`", "`back`"])]
+    {
+        let error = crate::net(text)
+            .convert(Format::Sbml, &ConvertOptions::default())
+            .unwrap_err()
+            .to_string();
         assert!(names.iter().all(|it| error.contains(it)), "{error}");
     }
 }
@@ -286,7 +320,12 @@ fn stochastic_jumps_come_back_with_the_partition() {
     let net = "place a = 3, b = 0\nstochastic pair: 2 a -> b, rate mass_action(1)\nstochastic idle: 2 b ->, rate 9";
     let folder = Folder::with(&[("n.ghpn", net)]);
     assert!(folder.run("convert n.ghpn -o n.sbml", 0).stderr.contains("--continuous none"));
-    let table = folder.run("simulate n.sbml --continuous none --at 0.25 --observe b --runs 1600 --seed 1", 0).table();
+    let table = folder
+        .run("simulate n.sbml --continuous none --at 0.25 --observe b --runs 1600 --seed 1", 0)
+        .table();
     let standard_error = 0.5 / 40.0;
-    assert!((table[1][1].parse::<f64>().unwrap() - (1.0 - f64::exp(-0.75))).abs() < 4.0 * standard_error);
+    assert!(
+        (table[1][1].parse::<f64>().unwrap() - (1.0 - f64::exp(-0.75))).abs()
+            < 4.0 * standard_error
+    );
 }

@@ -5,7 +5,9 @@ use crate::command::{Run, root};
 
 /// One component over the variables `x`, `y` and `u`. Its formulas may hold `&` and ` <`.
 fn folder(body: &str, initially: &str) -> Folder {
-    let parameters = ["x", "y", "u"].map(|it| format!("<param name='{it}' type='real' dynamics='any'/>")).concat();
+    let parameters = ["x", "y", "u"]
+        .map(|it| format!("<param name='{it}' type='real' dynamics='any'/>"))
+        .concat();
     let body = body.replace('&', "&amp;").replace(" <=", " &lt;=");
     let model = format!("<sspaceex><component id='c'>{parameters}\n{body}</component></sspaceex>");
     Folder::with(&[("m.xml", &model), ("m.cfg", &format!("initially = \"{initially}\""))])
@@ -15,7 +17,10 @@ fn folder(body: &str, initially: &str) -> Folder {
 fn expect(run: &Run, values: &[f64]) {
     let table = run.table();
     let got: Vec<f64> = table.last().unwrap()[1..].iter().map(|it| it.parse().unwrap()).collect();
-    assert!(got.len() == values.len() && got.iter().zip(values).all(|(a, b)| (a - b).abs() < 1e-4), "{got:?}");
+    assert!(
+        got.len() == values.len() && got.iter().zip(values).all(|(a, b)| (a - b).abs() < 1e-4),
+        "{got:?}"
+    );
 }
 
 #[test]
@@ -24,7 +29,10 @@ fn instances_that_share_a_label_move_together() {
     let folder = Folder::with(&[]);
     let run = folder.run(&format!("simulate '{ball}' --observe height,ball.speed,pairs"), 0);
     expect(&run, &[0.3125, 0.0, 1.0]);
-    assert!(run.stderr.contains("centre of the initial set") && run.stderr.contains("as early as it can"));
+    assert!(
+        run.stderr.contains("centre of the initial set")
+            && run.stderr.contains("as early as it can")
+    );
     folder.run(&format!("convert '{ball}' --to spaceex -o again.xml"), 0);
     expect(&folder.run("simulate again.xml --observe height,speed,pairs", 0), &[0.3125, 0.0, 1.0]);
 }
@@ -41,7 +49,8 @@ fn locations_that_touch_are_crossed_with_the_flow() {
     let body = "<location id='1' name='below'><invariant>y <= 0</invariant><flow>x' == -y & y' == x & u' == 1</flow></location>
         <location id='2' name='above'><invariant>0 <= y</invariant><flow>x' = -y & y' = x</flow></location>
         <transition source='1' target='2'/><transition source='2' target='1'/><transition source='2' target='2'/>";
-    let run = folder(body, "x == 1 & y == 0 & u == 0").run("simulate m.xml --at 7 --observe x,u", 0);
+    let run =
+        folder(body, "x == 1 & y == 0 & u == 0").run("simulate m.xml --at 7 --observe x,u", 0);
     expect(&run, &[7f64.cos(), std::f64::consts::PI]);
 }
 
@@ -51,7 +60,10 @@ fn a_transition_waits_for_the_invariant_of_its_target() {
         <location id='2' name='b'><invariant>y >= 6</invariant><flow>false</flow></location><location id='3' name='c'/>
         <transition source='1' target='2'><assignment>y = 2 * x</assignment></transition>
         <transition source='2' target='3'><assignment>x' := y & y' == x</assignment></transition>";
-    expect(&folder(body, "x == 0 & y == x & loc(c) == a").run("simulate m.xml --at 9", 0), &[6.0, 3.0]);
+    expect(
+        &folder(body, "x == 0 & y == x & loc(c) == a").run("simulate m.xml --at 9", 0),
+        &[6.0, 3.0],
+    );
 }
 
 #[test]
@@ -59,7 +71,10 @@ fn missing_initial_values_are_asked_for() {
     let folder = folder("<location id='1'><flow>x' == -y * x</flow></location>", "x^2 + y^2 <= 1");
     let errors = folder.run("simulate m.xml --at 1", 1).stderr;
     assert!(errors.contains("`x` and `y`") && errors.contains("--set x="), "{errors}");
-    expect(&folder.run("simulate m.xml --at 1 --set x=0.5 --set y=0.5", 0), &[0.5 * f64::exp(-0.5)]);
+    expect(
+        &folder.run("simulate m.xml --at 1 --set x=0.5 --set y=0.5", 0),
+        &[0.5 * f64::exp(-0.5)],
+    );
 }
 
 #[test]
@@ -73,10 +88,17 @@ fn mistakes_are_located() {
         ("x' == y", "0 <= x <= 2 & 0 <= y <= 2 & x + y <= 1", "breaks a condition"),
         (&deep, "x == 0", "nesting limit"),
     ] {
-        let errors = folder(&format!("<location id='1'><flow>{flow}</flow></location>"), initially).run("check m.xml", 1).stderr;
+        let errors = folder(&format!("<location id='1'><flow>{flow}</flow></location>"), initially)
+            .run("check m.xml", 1)
+            .stderr;
         assert!(errors.contains(words), "{errors}");
     }
-    assert!(folder("<bind component='c' as='again'/>", "").run("check m.xml", 1).stderr.contains("contains itself"));
+    assert!(
+        folder("<bind component='c' as='again'/>", "")
+            .run("check m.xml", 1)
+            .stderr
+            .contains("contains itself")
+    );
 }
 
 #[test]
@@ -84,7 +106,12 @@ fn stochastic_jumps_are_written_at_their_mean_times_or_refused() {
     let program = "var x = 0 in 0..inf\nagent on = make: [* -> x' = x + 1]{2}.on + stop: [x > 1 -> *]{0.5}.off
         agent off = start: [* -> *]{1}.on\ninit on";
     let folder = Folder::with(&[("g.sccp", program)]);
-    assert!(folder.run("convert g.sccp --to spaceex -o g.xml --continuous make", 1).stderr.contains("`stop` is stochastic"));
+    assert!(
+        folder
+            .run("convert g.sccp --to spaceex -o g.xml --continuous make", 1)
+            .stderr
+            .contains("`stop` is stochastic")
+    );
     folder.run("convert g.sccp --to spaceex -o g.xml --continuous make --jumps mean", 0);
     // It is on for 2 and off for 1, by turns.
     expect(&folder.run("simulate g.xml --at 5.5 --observe x,off", 0), &[8.0, 1.0]);
