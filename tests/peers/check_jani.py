@@ -16,7 +16,6 @@ STANDARD_ERRORS = 4
 def exact(path: Path) -> dict[str, float]:
     """The value of each of the file's properties in its initial state."""
     program, properties = stormpy.parse_jani_model(str(path))
-    program, properties = stormpy.preprocess_symbolic_input(program, properties, "")
     model = stormpy.build_model(program, properties)
     start = model.initial_states[0]
     return {it.name: stormpy.model_checking(model, it).at(start) for it in properties}

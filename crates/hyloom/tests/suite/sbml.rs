@@ -157,6 +157,7 @@ fn mathml_has_its_own_conventions() {
         ("(log (logbase 3) 81)", 4.0),
         ("(xor 1 2 3)", 1.0),
         ("(and 5)", 1.0),
+        (&("(plus 1 ".repeat(900) + &")".repeat(900)), 900.0),
         ("(lt 1 2 2)", 0.0),
         ("(arccot -1)", -std::f64::consts::FRAC_PI_4),
         ("(Twice (Twice time))", 28.0),

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::model::SymbolId;
 use crate::expand::{Budget, piecewise};
 use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS};
-use crate::xml::{self, Element};
+use crate::xml::Element;
 
 /// As SBML Level 3 fixes it.
 const AVOGADRO: f64 = 6.02214179e23;
@@ -87,7 +87,7 @@ impl<'a> Math<'a> {
     }
 
     fn expr(&mut self, element: Element<'a>, scope: Scope) -> Result<Expr> {
-        if self.depth == xml::NESTING {
+        if self.depth == NESTING {
             return Err(too_deep(element));
         }
         self.budget.spend(usize::from(!self.calls.is_empty()), element.span())?;
@@ -140,7 +140,7 @@ impl<'a> Math<'a> {
             matches!((head.name(), it.name()), ("log", "logbase") | ("root", "degree"))
         };
         let operands =
-            self.all(element.children().skip(1).filter(|it| !is_qualifier(it)), scope)?;
+            self.all(operands_of(element).into_iter().filter(|it| !is_qualifier(it)), scope)?;
         match head.name() {
             "ci" => self.call(head, operands),
             "csymbol" => symbol_function(head, operands),
@@ -235,6 +235,24 @@ impl<'a> Math<'a> {
             _ => sign(&a)? * sign(&b)? * Expr::unary(UnaryOp::Floor, magnitude(a / b)),
         })
     }
+}
+
+/// Some tools write a long sum two terms at a time. It is read as one, so it does not count as deep.
+fn operands_of(apply: Element<'_>) -> Vec<Element<'_>> {
+    let operator =
+        |it: Element| it.children().next().and_then(|head| find(&OPERATORS, head.name()));
+    let (own, mut operands) = (operator(apply), Vec::new());
+    let mut pending = vec![apply.children().skip(1)];
+    while let Some(siblings) = pending.last_mut() {
+        match siblings.next() {
+            None => _ = pending.pop(),
+            Some(it) if it.name() == "apply" && own.is_some() && operator(it) == own => {
+                pending.push(it.children().skip(1));
+            }
+            Some(it) => operands.push(it),
+        }
+    }
+    operands
 }
 
 fn unary(head: Element, qualifier: Option<Expr>, operands: Vec<Expr>) -> Result<Expr> {
