@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use hyloom_ir::{Diagnostic, Expr, Validated};
+use hyloom_ir::{Diagnostic, Expr, Kind, Speed, Transition, Validated};
 
 use crate::error::Problem;
 use crate::runs::require;
@@ -32,7 +32,11 @@ impl Model {
         let refuse = |problem: Problem| self.error(problem);
         let mut notes = Vec::new();
         let source = self.for_target(to)?;
-        let model = prepare(source.automaton(), options, &mut notes).map_err(refuse)?;
+        let is_ranged = |it: &Transition| matches!(it.kind, Kind::Flow(Speed::Range(..)));
+        let must_unfold = to.needs_rates() && source.automaton().transitions.iter().any(is_ranged);
+        let options = ConvertOptions { unfold: options.unfold || must_unfold, ..options.clone() };
+        let model = without_structural(source.automaton(), &mut notes).map_err(refuse)?;
+        let model = prepare(&model, &options, &mut notes).map_err(refuse)?;
         let mut written = write(&model).map_err(|errors| self.error(errors))?;
         written.notes.splice(..0, notes);
         Ok(Document::new(self, written))
@@ -44,6 +48,20 @@ impl Model {
         let bare_clocks = !whole && self.settings().jumps == Some(Jumps::Mean);
         self.with(&Settings { bare_clocks, ..Settings::default() })
     }
+}
+
+/// A written model has its loops unrolled, so the constants that shaped them become numbers.
+fn without_structural<'a>(
+    model: &'a Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Cow<'a, Validated>, Problem> {
+    let structural: Vec<_> = model.constants.iter().filter(|it| it.structural).collect();
+    let Some(first) = structural.first() else { return Ok(Cow::Borrowed(model)) };
+    let names: Vec<_> = structural.iter().map(|it| format!("`{}`", it.name)).collect();
+    let message = format!("what shapes the model is written as a number: {}", names.join(", "));
+    let hint = "to change one, pass `--set` when converting";
+    notes.push(Diagnostic::note(first.span, message).with_hint(hint));
+    Ok(Cow::Owned(hyloom_syntax::freeze_structural(model).validate()?))
 }
 
 /// The passes that only a conversion or a drawing asks for.

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use hyloom_formats::{Format as Foreign, jani, sbml, spaceex};
-use hyloom_ir::{Diagnostic, Kind, Sources, Speed, Validated, json};
+use hyloom_ir::{Sources, json};
+use hyloom_net as net;
 use hyloom_syntax::{Reader, Writer, Written, tdha};
 use serde::{Deserialize, Serialize};
 
@@ -71,22 +72,28 @@ impl Format {
             Row { name, extensions, reader, writer }
         };
         match self {
-            Self::Ghpn => row("ghpn", &["ghpn"], Some(hyloom_net::read), None),
-            Self::Fohpn => row("fohpn", &["fohpn"], Some(hyloom_net::read), None),
+            Self::Ghpn => row("ghpn", &["ghpn"], Some(net::read), Some(net::write_generalized)),
+            Self::Fohpn => row("fohpn", &["fohpn"], Some(net::read), Some(net::write_first_order)),
             Self::Sccp => row("sccp", &["sccp"], Some(hyloom_sccp::read), Some(hyloom_sccp::write)),
             Self::Hyflow => {
-                row("hyflow", &["hyflow"], Some(hyloom_process::read), Some(WRITE_HYFLOW))
+                row("hyflow", &["hyflow"], Some(hyloom_process::read), Some(hyloom_process::write))
             }
             Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),
-            Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), Some(WRITE_SBML)),
+            Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), Some(sbml::write)),
             Self::Andl => row("andl", &["andl"], None, None),
             Self::Snoopy => row("snoopy", &["hpn"], None, None),
             Self::Pnml => row("pnml", &["pnml"], None, None),
-            Self::SpaceEx => row("spaceex", &[], Some(spaceex::read), Some(WRITE_SPACEEX)),
+            Self::SpaceEx => row("spaceex", &[], Some(spaceex::read), Some(spaceex::write)),
             Self::Hpng => row("hpng", &[], None, None),
             Self::Jani => row("jani", &["jani"], None, Some(jani::write)),
         }
+    }
+
+    /// Whether it has flows but no speed ranges, so that a policy is unfolded for it.
+    pub(crate) fn needs_rates(self) -> bool {
+        use Format::*;
+        matches!(self, Ghpn | Hyflow | Sbml | Andl | Snoopy | SpaceEx)
     }
 
     /// The format that a file's extension stands for. `.xml` stands for none, since several use it.
@@ -117,20 +124,6 @@ impl Format {
 const READ_JSON: Reader =
     |context, source| json::read(&context.text(source), source).map_err(|error| vec![error]);
 const WRITE_JSON: Writer = |model| Ok(Written::new(json::write(model), Vec::new()));
-const WRITE_HYFLOW: Writer = |model| unfolded(model, hyloom_process::write);
-const WRITE_SBML: Writer = |model| unfolded(model, sbml::write);
-const WRITE_SPACEEX: Writer = |model| unfolded(model, spaceex::write);
-
-/// Writes for a target that has no ranges of speeds.
-fn unfolded(model: &Validated, write: Writer) -> std::result::Result<Written, Vec<Diagnostic>> {
-    if !model.transitions.iter().any(|it| matches!(it.kind, Kind::Flow(Speed::Range(..)))) {
-        return write(model);
-    }
-    let (unfolded, notes) = hyloom_ifs::unfold(model).map_err(|error| vec![error])?;
-    let mut written = write(&unfolded.validate()?)?;
-    written.notes.splice(..0, notes);
-    Ok(written)
-}
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
