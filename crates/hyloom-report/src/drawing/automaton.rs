@@ -32,13 +32,16 @@ pub fn diagram(model: &Validated) -> Diagram {
     let mut ends = HashMap::new();
     for (transition, jump) in model.transitions.iter().filter_map(|it| Some((it, it.jump()?))) {
         let (from, component) = (transition.mode.index(), model.modes[transition.mode].component);
+        let own = transition.name.strip_prefix(&model.components[component].name);
+        let name = own.and_then(|it| it.strip_prefix('.')).filter(|it| it.starts_with(char::is_alphabetic));
+        let name = name.unwrap_or(&transition.name);
         for (mode, lines) in branches(transition, jump, &notation) {
             let end = || {
                 diagram
                     .add(Node { group: groups[component], ..Node::new(Shape::Mode, "(stopped)") })
             };
             let to = mode.map_or_else(|| *ends.entry(component).or_insert_with(end), Id::index);
-            let label = Label { name: transition.name.clone(), lines };
+            let label = Label { name: name.into(), lines };
             if from == to {
                 diagram.nodes[from].loops.push(label);
             } else {
@@ -88,7 +91,7 @@ fn flows(model: &Validated, notation: &Notation) -> Items<ModeId, Vec<String>> {
     let equation = |(variable, terms): (VariableId, Vec<Expr>)| {
         let sign = if owners[&variable].is_some() { "=" } else { "+=" };
         let sum = notation.expr(&Expr::nary(NaryOp::Sum, terms));
-        format!("d{}/dt {sign} {sum}", model.variables[variable].name)
+        format!("{}' {sign} {sum}", model.variables[variable].name)
     };
     let lines = |(terms, ranges): (BTreeMap<_, _>, Vec<_>)| {
         terms.into_iter().map(equation).chain(ranges).collect()

@@ -1,5 +1,7 @@
 //! The size and the picture of each node, label and frame, and where edges meet them.
 
+use std::collections::HashMap;
+
 use super::diagram::{Diagram, Label, Line, Node, Outline, Shape};
 use super::layout::{Block, End, Ends};
 use super::stack::{BODY, NAME_CHARACTERS, Room, Stack};
@@ -19,7 +21,7 @@ const CLEARANCE: f64 = 7.0;
 const PADDING: f64 = 10.0;
 
 const UNDER_SYMBOL: Room = Room { characters: 24, lines: 4 };
-const IN_BOX: Room = Room { characters: 44, lines: 24 };
+const IN_BOX: Room = Room { characters: 60, lines: 24 };
 /// The jumps that one loop lists.
 const LOOPS: usize = 16;
 
@@ -108,24 +110,13 @@ fn mode(node: &Node, ends: &Ends) -> Block {
     const LOOP: f64 = 26.0;
     let name = Stack::name(TITLE, &node.name);
     let body = Stack::new(FLOW, &node.lines, IN_BOX);
-    let more = node
-        .loops
-        .len()
-        .checked_sub(LOOPS + 1)
-        .map(|it| Label::plain(format!("and {} more", it + 1)));
-    let loops = node
-        .loops
-        .iter()
-        .take(LOOPS)
-        .chain(&more)
-        .map(Stack::label)
-        .fold(Stack::default(), Stack::and);
+    let (loops, loops_size) = loop_labels(&node.loops);
     let crowd = ends[0].len().max(ends[1].len()) as f64;
     let wide = name.width().max(body.width()).max(44.0) + 2.0 * PADDING;
     let tall = (name.height() + body.height() + 2.0 * PADDING).max(10.0 * crowd + 12.0);
-    let width = (wide + 2.0 * RUNWAY).max(loops.width());
+    let width = (wide + 2.0 * RUNWAY).max(loops_size.0);
     let x = width / 2.0;
-    let top = CLEARANCE + if node.loops.is_empty() { 0.0 } else { loops.height() + LOOP };
+    let top = CLEARANCE + if node.loops.is_empty() { 0.0 } else { loops_size.1 + LOOP };
 
     let mut svg = Svg::default();
     svg.rect((x - wide / 2.0, top), (wide, tall), &(style(node.ground, INK, 1.4) + r#" rx="12""#));
@@ -133,7 +124,7 @@ fn mode(node: &Node, ends: &Ends) -> Block {
     name.draw(&mut svg, x, text_top, Anchor::Middle);
     body.draw(&mut svg, x - body.width() / 2.0, text_top + name.height(), Anchor::Start);
     if !node.loops.is_empty() {
-        loops.draw(&mut svg, x, CLEARANCE, Anchor::Middle);
+        svg.place((x - loops_size.0 / 2.0, CLEARANCE), loops);
         let curve = format!("M{:.1} {top:.1}v-8c0 -18 28 -18 28 0", x - 14.0);
         svg.path(&curve, &symbols::line_style(Line::Jump));
         svg.path(&format!("M{:.1} {top:.1}l-3.8 -9h7.6z", x + 14.0), &fill(INK));
@@ -150,17 +141,42 @@ fn mode(node: &Node, ends: &Ends) -> Block {
     })
 }
 
+/// The labels of a loop in rows, and their size.
+fn loop_labels(labels: &[Label]) -> (Svg, (f64, f64)) {
+    const GAP: f64 = 16.0;
+    let more = labels.len().checked_sub(LOOPS + 1);
+    let more = more.map(|it| Label::plain(format!("and {} more", it + 1)));
+    let stacks: Vec<Stack> = labels.iter().take(LOOPS).chain(&more).map(Stack::label).collect();
+    let rows = || stacks.chunks((stacks.len() as f64).sqrt().ceil().max(1.0) as usize);
+    let width_of = |row: &[Stack]| row.iter().map(|it| it.width() + GAP).sum::<f64>() - GAP;
+    let width = rows().map(width_of).fold(0.0, f64::max);
+    let (mut svg, mut top) = (Svg::default(), 0.0);
+    for row in rows() {
+        let mut left = (width - width_of(row)) / 2.0;
+        for stack in row {
+            stack.draw(&mut svg, left + stack.width() / 2.0, top, Anchor::Middle);
+            left += stack.width() + GAP;
+        }
+        top += row.iter().map(Stack::height).fold(0.0, f64::max) + 6.0;
+    }
+    (svg, (width, top - 6.0))
+}
+
 /// A box with a port for each name that its edges give, on the side where they arrive.
 fn component(diagram: &Diagram, node: &Node, ends: &Ends) -> Block {
     const ROW: f64 = 20.0;
-    let port = |end: &End| diagram.edges[end.edge].ports[end.which].as_str();
-    // Neighbouring edges of one port share it.
-    let same = |a: &End, b: &End| port(a) == port(b) && a.which == b.which;
+    let port = |end: &End| (diagram.edges[end.edge].ports[end.which].as_str(), end.which);
+    let mut rows = HashMap::new();
     let slots = [0, 1].map(|side| {
-        let used =
-            ends[side].chunk_by(same).map(|it| (port(&it[0]), diagram.edges[it[0].edge].line));
-        let idle = node.idle_ports[side].iter().map(|it| (it.name.as_str(), it.line));
-        used.chain(idle).map(|(name, line)| (Stack::name(BODY, name), line)).collect::<Vec<_>>()
+        let mut slots = Vec::new();
+        for end in &ends[side] {
+            rows.entry((side == 1, port(end))).or_insert_with(|| {
+                slots.push((Stack::name(BODY, port(end).0), diagram.edges[end.edge].line));
+                slots.len() - 1
+            });
+        }
+        slots.extend(node.idle_ports[side].iter().map(|it| (Stack::name(BODY, &it.name), it.line)));
+        slots
     });
     let text = Stack::name(TITLE, &node.name).and(Stack::new(DETAIL, &node.lines, IN_BOX));
     let widest =
@@ -183,7 +199,7 @@ fn component(diagram: &Diagram, node: &Node, ends: &Ends) -> Block {
         }
     }
     figure((2.0 * x, bottom + CLEARANCE), svg, ends, |side, ends, at| {
-        let (x, y) = slot(side, ends[..=at].chunk_by(same).count() - 1);
+        let (x, y) = slot(side, rows[&(side > 0.0, port(&ends[at]))]);
         (x + side * 3.5, y)
     })
 }
@@ -191,9 +207,9 @@ fn component(diagram: &Diagram, node: &Node, ends: &Ends) -> Block {
 /// Text with its edge running level beneath it.
 pub fn edge_label(label: &Label) -> Block {
     let stack = Stack::label(label);
-    let (width, under) = (stack.width() + 4.0, stack.height() + 5.0);
+    let (width, under) = (stack.width() + 4.0, stack.height() + 10.0);
     let mut svg = Svg::default();
-    stack.draw(&mut svg, width / 2.0, 3.0, Anchor::Middle);
+    stack.draw(&mut svg, width / 2.0, 8.0, Anchor::Middle);
     let (figures, attachments) = (vec![((0.0, 0.0), svg)], [vec![under], vec![under]]);
     Block { size: (width, under + 7.0), attachments, figures, ..Block::default() }
 }

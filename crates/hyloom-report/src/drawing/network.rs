@@ -9,7 +9,7 @@ use super::diagram::{Diagram, Edge, IdlePort, Label, Line, Node, Shape};
 pub fn diagram(network: &Network) -> Diagram {
     let mut diagram = Diagram::default();
     let parents: HashSet<usize> = network.components.iter().filter_map(|it| it.parent).collect();
-    // For each component, the group that holds its parts, and its box if it has no parts.
+    // For each component, the group that holds its parts, and the box that has its ports.
     let mut places: Vec<(Option<usize>, Option<usize>)> = Vec::new();
     for (at, component) in network.components.iter().enumerate() {
         let around = component.parent.and_then(|parent| places[parent].0);
@@ -21,14 +21,10 @@ pub fn diagram(network: &Network) -> Diagram {
         let heading =
             format!("{} = {}{}", component.name, component.module, String::from_iter(condition));
         let group = component.parent.map(|_| diagram.add_group(heading, around));
-        if !component.processes.is_empty() {
-            diagram.add(Node {
-                lines: processes(component).collect(),
-                group,
-                ..Node::new(Shape::Component, "executive")
-            });
-        }
-        places.push((group, None));
+        let executive = Node { lines: processes(component).collect(), group, ..Node::new(Shape::Component, "executive") };
+        let executive = (!component.processes.is_empty()).then(|| diagram.add(executive));
+        // Nothing lies outside the file, so its ports are its executive's.
+        places.push((group, executive.filter(|_| component.parent.is_none())));
     }
     let linked: HashSet<usize> =
         network.links.iter().flat_map(|it| it.sources.iter().copied().chain([it.target])).collect();
@@ -58,7 +54,7 @@ pub fn diagram(network: &Network) -> Diagram {
 
 fn leaf(component: &Component, group: Option<usize>) -> Node {
     let condition = component.condition.iter().map(|it| format!("when {it}"));
-    let lines = [component.module.clone()].into_iter().chain(condition).chain(processes(component));
+    let lines = [component.module.trim_end_matches("()").into()].into_iter().chain(condition).chain(processes(component));
     Node { lines: lines.collect(), group, ..Node::new(Shape::Component, &component.name) }
 }
 

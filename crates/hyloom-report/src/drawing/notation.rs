@@ -33,6 +33,10 @@ impl<'a> Notation<'a> {
     pub fn action(&self, action: &Action) -> String {
         let text = tdha::write_action(&self.printer, action);
         let lines: Vec<&str> = text.lines().map(str::trim).collect();
-        lines.join("; ").replace("{;", "{").replace("; }", " }")
+        let goes_on = |before: &str, line: &str| {
+            before.ends_with(['{', ',']) || ["}", "+ ", "and ", "or "].iter().any(|it| line.starts_with(it))
+        };
+        let statements = lines.chunk_by(|before, line| goes_on(before, line)).map(|it| it.join(" "));
+        statements.collect::<Vec<_>>().join("; ")
     }
 }

@@ -75,13 +75,16 @@ impl Stack {
     }
 }
 
-/// Breaks at spaces. A word that is longer than a line is broken too.
+/// Breaks before a term of a sum, or else at a space. A word that is longer than a line is broken too.
 fn wrap(text: &str, characters: usize) -> impl Iterator<Item = String> {
     let mut rest = text.trim();
     std::iter::from_fn(move || {
         let end = match rest.char_indices().nth(characters) {
-            Some((limit, ' ')) => limit,
-            Some((limit, _)) => rest[..limit].rfind(' ').unwrap_or(limit),
+            
+            Some((limit, _)) => {
+                let terms = [" + ", " - ", " and "].into_iter().filter_map(|it| rest[..limit].rfind(it));
+                terms.max().filter(|&at| at > limit / 3).or(rest[..limit].rfind(' ')).unwrap_or(limit)
+            }
             None => rest.len(),
         };
         let line = &rest[..end];
