@@ -20,7 +20,7 @@ const RUNWAY: f64 = 16.0;
 const CLEARANCE: f64 = 7.0;
 const PADDING: f64 = 10.0;
 
-const UNDER_SYMBOL: Room = Room { characters: 24, lines: 4 };
+const UNDER_SYMBOL: Room = Room { characters: 28, lines: 4 };
 const IN_BOX: Room = Room { characters: 60, lines: 24 };
 /// The jumps that one loop lists.
 const LOOPS: usize = 16;

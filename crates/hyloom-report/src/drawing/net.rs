@@ -128,13 +128,17 @@ fn places_read(transition: &Transition, net: &Net) -> BTreeSet<VariableId> {
     places
 }
 
-/// The diagram with a logical copy of a place in each other part of the net that reads it, where
-/// several transitions do. Parts are what standard arcs hold together. None if there is no such place.
+/// The diagram with a logical copy of a place in each other part of the net that reads it. Parts are
+/// held together by the arcs that change a marking. None if no place is copied.
 pub fn with_logical_places(diagram: &Diagram) -> Option<Diagram> {
+    /// A part this small, such as a machine's failure and repair, stays with its only reader.
+    const SMALL: usize = 4;
     let mut parts = UnionFind::new(diagram.nodes.len());
-    for edge in diagram.edges.iter().filter(|it| it.line.carries()) {
+    for edge in diagram.edges.iter().filter(|it| it.line.carries() || it.line == Line::Reset) {
         parts.union(edge.from, edge.to);
     }
+    let mut sizes = vec![0; diagram.nodes.len()];
+    (0..sizes.len()).for_each(|node| sizes[parts.find(node)] += 1);
     let is_foreign = |edge: &Edge| !parts.equiv(edge.from, edge.to);
     let mut readers: HashMap<usize, BTreeSet<usize>> = HashMap::new();
     for edge in diagram.edges.iter().filter(|it| is_foreign(it)) {
@@ -144,7 +148,7 @@ pub fn with_logical_places(diagram: &Diagram) -> Option<Diagram> {
     for (at, edge) in diagram.edges.iter().enumerate().filter(|(_, it)| is_foreign(it)) {
         let (place, group) = (&diagram.nodes[edge.from], diagram.nodes[edge.to].group);
         let Shape::Place(outline) = place.shape else { continue };
-        if readers[&edge.from].len() > 1 {
+        if readers[&edge.from].len() > 1 || sizes[parts.find(edge.from)] > SMALL {
             let name = diagram.name_within(edge.from, group);
             let copy =
                 || copied.add(Node { group, ..Node::new(Shape::LogicalPlace(outline), name) });

@@ -47,7 +47,7 @@ pub fn diagram(network: &Network) -> Diagram {
         }
     }
     for link in &network.links {
-        add_link(&mut diagram, link, line(&network.ports[link.target]), &ends);
+        add_link(&mut diagram, network, link, &ends);
     }
     diagram
 }
@@ -67,9 +67,12 @@ fn line(port: &Port) -> Line {
 }
 
 /// An expression gets a node between its sources and its target, as does a box's link to itself.
-fn add_link(diagram: &mut Diagram, link: &Link, line: Line, ends: &[(usize, String)]) {
-    let target = &ends[link.target];
-    let label = Label::plain(link.condition.iter().map(|it| format!("when {it}")).collect());
+fn add_link(diagram: &mut Diagram, network: &Network, link: &Link, ends: &[(usize, String)]) {
+    let (target, line) = (&ends[link.target], line(&network.ports[link.target]));
+    // It goes without saying that a link comes and goes with the component at its end.
+    let mut owners = link.sources.iter().chain([&link.target]).map(|&it| network.ports[it].component);
+    let implied = owners.any(|it| network.components[it].condition == link.condition);
+    let label = Label::plain(link.condition.iter().filter(|_| !implied).map(|it| format!("when {it}")).collect());
     let edge = |from: &(usize, String), to: &(usize, String), label| Edge {
         ports: [from.1.clone(), to.1.clone()],
         ..Edge::new(from.0, to.0, line, label)

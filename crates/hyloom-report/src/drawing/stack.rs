@@ -75,20 +75,35 @@ impl Stack {
     }
 }
 
-/// Breaks before a term of a sum, or else at a space. A word that is longer than a line is broken too.
 fn wrap(text: &str, characters: usize) -> impl Iterator<Item = String> {
     let mut rest = text.trim();
     std::iter::from_fn(move || {
         let end = match rest.char_indices().nth(characters) {
-            
-            Some((limit, _)) => {
-                let terms = [" + ", " - ", " and "].into_iter().filter_map(|it| rest[..limit].rfind(it));
-                terms.max().filter(|&at| at > limit / 3).or(rest[..limit].rfind(' ')).unwrap_or(limit)
-            }
+            Some((limit, _)) => best_break(rest, limit),
             None => rest.len(),
         };
         let line = &rest[..end];
         rest = rest[end..].trim_start();
         (!line.is_empty()).then(|| line.into())
     })
+}
+
+/// Where a line of at most `limit` bytes ends: late, outside brackets, and before the loosest operator.
+fn best_break(text: &str, limit: usize) -> usize {
+    let (mut depth, mut best) = (0.0, (f64::NEG_INFINITY, limit));
+    for (at, character) in text.char_indices().take_while(|it| it.0 <= limit) {
+        let (before, after) = text.split_at(at);
+        let starts = |words: &[&str]| words.iter().any(|it| after.starts_with(it));
+        let merit = match character {
+            _ if before.ends_with([',', ';']) || starts(&[" + ", " - ", " and ", " or "]) => 0.5,
+            _ if starts(&[" * ", " / ", " then ", " else "]) => 0.3,
+            ' ' => -0.5,
+            _ if before.ends_with('(') => -0.7,
+            _ => f64::NEG_INFINITY,
+        };
+        let score = merit + at as f64 / limit as f64 - 0.45 * depth;
+        best = if at > 0 && score > best.0 { (score, at) } else { best };
+        depth += f64::from(character == '(') - f64::from(character == ')');
+    }
+    best.1
 }

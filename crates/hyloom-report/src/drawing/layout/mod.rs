@@ -170,9 +170,13 @@ impl<'a> Level<'a> {
             };
             let chain: Vec<usize> = (first..=last).map(&mut cell_in).collect();
             for pair in chain.windows(2) {
-                let bends = pair.iter().filter(|&&cell| cell >= graph.left()).count();
-                let weight = [1.0, 1.5, 6.0][bends]
-                    * if self.diagram.edges[edge].line.carries() { 3.0 } else { 1.0 };
+                // Long edges are kept straight, and take one step where two would do as well.
+                let weight = match [0, 1].map(|end| pair[end] >= graph.left()) {
+                    [false, _] => 1.0,
+                    [true, false] => 1.6,
+                    [true, true] => 6.0,
+                };
+                let weight = weight * if self.diagram.edges[edge].line.carries() { 3.0 } else { 1.0 };
                 grid.add_link([pair[0], pair[1]], weight, edge);
             }
         }

@@ -58,7 +58,7 @@ impl Graph {
     /// close a cycle.
     fn oriented(&self) -> Vec<(usize, usize)> {
         let mut acyclic = Acyclic::new(self.right() + 1);
-        let mut returns: Vec<Option<bool>> = vec![None; self.left()];
+        let mut returns: Vec<Option<Vec<usize>>> = vec![None; self.left()];
         let mut order: Vec<usize> = (0..self.arrows.len()).collect();
         order.sort_by_key(|&at| !self.arrows[at].carries);
         let mut pairs = vec![(0, 0); order.len()];
@@ -67,22 +67,28 @@ impl Graph {
             let inner = from < self.left() && to < self.left();
             let transition = [from, to].into_iter().find(|&it| inner && self.transitions[it]);
             let turned = transition.filter(|_| carries).is_some_and(|vertex| {
-                *returns[vertex].get_or_insert_with(|| self.returns(vertex, &mut acyclic))
+                let places = returns[vertex].get_or_insert_with(|| self.returns(vertex, &mut acyclic));
+                places.contains(&from) || places.contains(&to)
             });
             pairs[at] = if turned { acyclic.add(to, from) } else { acyclic.add(from, to) };
         }
         pairs
     }
 
-    /// Whether a transition only leads back to where its inputs came from. It is then turned whole,
-    /// so that it lies beside the way there, as a repair beside its failure.
-    fn returns(&self, transition: usize, acyclic: &mut Acyclic) -> bool {
+    /// If a transition leads back to where each of its inputs came from, those inputs and outputs.
+    /// Their arrows are turned, so that it lies beside the way there, as a repair beside its failure.
+    fn returns(&self, transition: usize, acyclic: &mut Acyclic) -> Vec<usize> {
         let carrying = || self.arrows.iter().filter(|it| it.carries);
-        let inputs: Vec<usize> =
-            carrying().filter(|it| it.to == transition).map(|it| it.from).collect();
-        let mut outputs = carrying().filter(|it| it.from == transition).peekable();
-        outputs.peek().is_some()
-            && outputs.all(|output| inputs.iter().any(|&input| acyclic.leads(output.to, input)))
+        let mut places = Vec::new();
+        for input in carrying().filter(|it| it.to == transition).map(|it| it.from) {
+            let outputs = carrying().filter(|it| it.from == transition).map(|it| it.to);
+            let origins: Vec<usize> = outputs.filter(|&it| acyclic.leads(it, input)).collect();
+            if origins.is_empty() {
+                return Vec::new();
+            }
+            places.extend(origins.into_iter().chain([input]));
+        }
+        places
     }
 }
 
