@@ -18,6 +18,8 @@ pub struct DrawOptions {
     pub view: Option<View>,
     /// Whether to write Graphviz's DOT, which has no limit of size, instead of SVG.
     pub dot: bool,
+    /// How many levels of boxes to open, if not all. With 0, each module is a closed box.
+    pub depth: Option<usize>,
     /// Whether to draw the explicit product of the components.
     pub flatten: bool,
     /// Whether to draw the macro-states of the policy.
@@ -40,7 +42,10 @@ impl Model {
     /// Draws the model under its settings.
     pub fn draw(&self, options: &DrawOptions) -> Result<Document> {
         let mut notes = Vec::new();
-        let drawing = self.drawing(options, &mut notes)?;
+        let mut drawing = self.drawing(options, &mut notes)?;
+        if let Some(depth) = options.depth {
+            drawing = drawing.closed(depth);
+        }
         let text = if options.dot { drawing.dot() } else { drawing.svg().map_err(too_large)? };
         Ok(Document::new(self, Written::new(text, notes)))
     }
@@ -50,7 +55,7 @@ impl Model {
         options: &DrawOptions,
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Drawing> {
-        let DrawOptions { view, flatten, unfold, .. } = *options;
+        let DrawOptions { view, dot, depth, flatten, unfold } = *options;
         let natural = view.is_none() && !flatten && !unfold;
         if view == Some(View::Network) || natural {
             match self.network(view.is_some())? {
@@ -65,6 +70,18 @@ impl Model {
         let bare = self.for_target(Format::Ghpn)?;
         let passes = ConvertOptions { flatten, unfold, ..ConvertOptions::default() };
         let model = prepare(bare.automaton(), &passes, notes).map_err(|it| self.error(it))?;
+        if view == Some(View::Net) || natural && self.formats().iter().all(|&it| is_net(it)) {
+            if !dot && depth.is_none() {
+                TooLarge::check(model.variables.len() + model.transitions.len())
+                    .map_err(too_large)?;
+            }
+            let raised = hyloom_net::raise(&model, notes);
+            match raised.and_then(|net| Ok((net.clone().lower().validate()?, net))) {
+                Ok((lowered, net)) => return Ok(Drawing::net(&self.name(), &net, &lowered)),
+                Err(_) if natural => notes.clear(),
+                Err(errors) => return Err(self.error(errors)),
+            }
+        }
         Ok(Drawing::automaton(&self.name(), &model))
     }
 
@@ -84,8 +101,13 @@ impl Model {
     }
 }
 
+fn is_net(format: Format) -> bool {
+    use Format::*;
+    matches!(format, Ghpn | Fohpn | Sbml | Andl | Snoopy | Pnml | Hpng)
+}
+
 fn too_large(refusal: TooLarge) -> Error {
-    let hint = "write it as .dot, and lay that out with Graphviz: sfdp -Tsvg model.dot";
+    let hint = "write it as .dot for Graphviz, or close its modules with --depth 0";
     Error::plain(ErrorKind::Model, refusal.to_string(), hint)
 }
 

@@ -33,7 +33,9 @@ pub fn diagram(model: &Validated) -> Diagram {
     for (transition, jump) in model.transitions.iter().filter_map(|it| Some((it, it.jump()?))) {
         let (from, component) = (transition.mode.index(), model.modes[transition.mode].component);
         let own = transition.name.strip_prefix(&model.components[component].name);
-        let name = own.and_then(|it| it.strip_prefix('.')).filter(|it| it.starts_with(char::is_alphabetic));
+        let name = own
+            .and_then(|it| it.strip_prefix('.'))
+            .filter(|it| it.starts_with(char::is_alphabetic));
         let name = name.unwrap_or(&transition.name);
         for (mode, lines) in branches(transition, jump, &notation) {
             let end = || {

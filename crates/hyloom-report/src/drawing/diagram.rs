@@ -138,6 +138,43 @@ impl Diagram {
         }
     }
 
+    /// With every group that lies in `depth` others or more as a closed box. What an edge meets
+    /// inside it becomes a port.
+    pub fn closed(&self, depth: usize) -> Diagram {
+        // For each group, how many it lies in, and the closed one that it is or lies in.
+        let mut nesting: Vec<(usize, Option<usize>)> = Vec::new();
+        for (at, group) in self.groups.iter().enumerate() {
+            let (level, closed) =
+                group.parent.map_or((0, None), |it| (nesting[it].0 + 1, nesting[it].1));
+            nesting.push((level, closed.or((level == depth).then_some(at))));
+        }
+        let mut diagram = Diagram { groups: self.groups.clone(), ..Diagram::default() };
+        let (mut boxes, mut ends) = (HashMap::new(), Vec::new());
+        for (at, node) in self.nodes.iter().enumerate() {
+            ends.push(match node.group.and_then(|it| nesting[it].1) {
+                None => (diagram.add(node.clone()), None),
+                Some(closed) => {
+                    let Group { name, parent } = &self.groups[closed];
+                    let added = || {
+                        diagram.add(Node { group: *parent, ..Node::new(Shape::Component, name) })
+                    };
+                    (
+                        *boxes.entry(closed).or_insert_with(added),
+                        Some(self.name_within(at, Some(closed))),
+                    )
+                }
+            });
+        }
+        for edge in self.edges.iter().filter(|it| ends[it.from].0 != ends[it.to].0) {
+            let (from, to) = (&ends[edge.from], &ends[edge.to]);
+            let port =
+                |end: &(usize, Option<String>), own: &String| end.1.as_ref().unwrap_or(own).clone();
+            let ports = [port(from, &edge.ports[0]), port(to, &edge.ports[1])];
+            diagram.edges.push(Edge { from: from.0, to: to.0, ports, ..edge.clone() });
+        }
+        diagram
+    }
+
     /// What a node is called in another group.
     pub fn name_within(&self, node: usize, group: Option<usize>) -> String {
         let mut name = self.nodes[node].name.clone();

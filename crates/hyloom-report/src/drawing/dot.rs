@@ -35,6 +35,12 @@ struct Contents {
     groups: Vec<usize>,
 }
 
+impl Contents {
+    fn is_empty(&self, all: &[Contents]) -> bool {
+        self.nodes.is_empty() && self.groups.iter().all(|&group| all[group + 1].is_empty(all))
+    }
+}
+
 fn write_contents(
     diagram: &Diagram,
     all: &[Contents],
@@ -48,7 +54,7 @@ fn write_contents(
             lines.push(format!("{indent}start{at} [shape=point]; start{at} -> n{at}"));
         }
     }
-    for &group in &all[slot].groups {
+    for &group in all[slot].groups.iter().filter(|&&it| !all[it + 1].is_empty(all)) {
         let name = quoted([&diagram.groups[group].name]);
         lines.push(format!("{indent}subgraph cluster{group} {{"));
         lines.push(format!("{indent}  graph [label={name}, style=dashed]"));

@@ -60,6 +60,11 @@ impl Drawing {
         Self { title: "The lattice of partitions".into(), diagram: lattice::diagram(front) }
     }
 
+    /// With the boxes closed that lie in `depth` others.
+    pub fn closed(self, depth: usize) -> Self {
+        Self { diagram: self.diagram.closed(depth), ..self }
+    }
+
     pub fn dot(&self) -> String {
         dot::dot(&self.diagram)
     }

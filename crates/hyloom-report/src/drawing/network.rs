@@ -21,7 +21,11 @@ pub fn diagram(network: &Network) -> Diagram {
         let heading =
             format!("{} = {}{}", component.name, component.module, String::from_iter(condition));
         let group = component.parent.map(|_| diagram.add_group(heading, around));
-        let executive = Node { lines: processes(component).collect(), group, ..Node::new(Shape::Component, "executive") };
+        let executive = Node {
+            lines: processes(component).collect(),
+            group,
+            ..Node::new(Shape::Component, "executive")
+        };
         let executive = (!component.processes.is_empty()).then(|| diagram.add(executive));
         // Nothing lies outside the file, so its ports are its executive's.
         places.push((group, executive.filter(|_| component.parent.is_none())));
@@ -54,7 +58,10 @@ pub fn diagram(network: &Network) -> Diagram {
 
 fn leaf(component: &Component, group: Option<usize>) -> Node {
     let condition = component.condition.iter().map(|it| format!("when {it}"));
-    let lines = [component.module.trim_end_matches("()").into()].into_iter().chain(condition).chain(processes(component));
+    let lines = [component.module.trim_end_matches("()").into()]
+        .into_iter()
+        .chain(condition)
+        .chain(processes(component));
     Node { lines: lines.collect(), group, ..Node::new(Shape::Component, &component.name) }
 }
 
@@ -70,9 +77,12 @@ fn line(port: &Port) -> Line {
 fn add_link(diagram: &mut Diagram, network: &Network, link: &Link, ends: &[(usize, String)]) {
     let (target, line) = (&ends[link.target], line(&network.ports[link.target]));
     // It goes without saying that a link comes and goes with the component at its end.
-    let mut owners = link.sources.iter().chain([&link.target]).map(|&it| network.ports[it].component);
+    let mut owners =
+        link.sources.iter().chain([&link.target]).map(|&it| network.ports[it].component);
     let implied = owners.any(|it| network.components[it].condition == link.condition);
-    let label = Label::plain(link.condition.iter().filter(|_| !implied).map(|it| format!("when {it}")).collect());
+    let label = Label::plain(
+        link.condition.iter().filter(|_| !implied).map(|it| format!("when {it}")).collect(),
+    );
     let edge = |from: &(usize, String), to: &(usize, String), label| Edge {
         ports: [from.1.clone(), to.1.clone()],
         ..Edge::new(from.0, to.0, line, label)
@@ -82,8 +92,11 @@ fn add_link(diagram: &mut Diagram, network: &Network, link: &Link, ends: &[(usiz
             diagram.edges.push(edge(&ends[source], target, label));
         }
         (sources, expression) => {
-            let (lines, group) =
-                (expression.iter().cloned().collect(), diagram.nodes[target.0].group);
+            // What feeds a network's own input lies outside it.
+            let (node, is_input) = (&diagram.nodes[target.0], network.ports[link.target].is_input);
+            let outside = node.group.filter(|_| is_input && node.shape != Shape::Component);
+            let group = outside.map_or(node.group, |it| diagram.groups[it].parent);
+            let lines = expression.iter().cloned().collect();
             let between =
                 (diagram.add(Node { lines, group, ..Node::new(Shape::Mode, "") }), String::new());
             diagram

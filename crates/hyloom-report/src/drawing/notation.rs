@@ -34,9 +34,11 @@ impl<'a> Notation<'a> {
         let text = tdha::write_action(&self.printer, action);
         let lines: Vec<&str> = text.lines().map(str::trim).collect();
         let goes_on = |before: &str, line: &str| {
-            before.ends_with(['{', ',']) || ["}", "+ ", "and ", "or "].iter().any(|it| line.starts_with(it))
+            before.ends_with(['{', ','])
+                || ["}", "+ ", "and ", "or "].iter().any(|it| line.starts_with(it))
         };
-        let statements = lines.chunk_by(|before, line| goes_on(before, line)).map(|it| it.join(" "));
+        let statements =
+            lines.chunk_by(|before, line| goes_on(before, line)).map(|it| it.join(" "));
         statements.collect::<Vec<_>>().join("; ")
     }
 }

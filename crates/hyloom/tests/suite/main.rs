@@ -5,6 +5,7 @@ mod api;
 mod command;
 mod ensembles;
 mod files;
+mod pictures;
 mod properties;
 mod sbml;
 mod spaceex;

@@ -176,7 +176,8 @@ impl<'a> Level<'a> {
                     [true, false] => 1.6,
                     [true, true] => 6.0,
                 };
-                let weight = weight * if self.diagram.edges[edge].line.carries() { 3.0 } else { 1.0 };
+                let weight =
+                    weight * if self.diagram.edges[edge].line.carries() { 3.0 } else { 1.0 };
                 grid.add_link([pair[0], pair[1]], weight, edge);
             }
         }

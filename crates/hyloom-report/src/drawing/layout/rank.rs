@@ -67,7 +67,8 @@ impl Graph {
             let inner = from < self.left() && to < self.left();
             let transition = [from, to].into_iter().find(|&it| inner && self.transitions[it]);
             let turned = transition.filter(|_| carries).is_some_and(|vertex| {
-                let places = returns[vertex].get_or_insert_with(|| self.returns(vertex, &mut acyclic));
+                let places =
+                    returns[vertex].get_or_insert_with(|| self.returns(vertex, &mut acyclic));
                 places.contains(&from) || places.contains(&to)
             });
             pairs[at] = if turned { acyclic.add(to, from) } else { acyclic.add(from, to) };

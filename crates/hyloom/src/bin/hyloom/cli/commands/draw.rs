@@ -12,6 +12,7 @@ use crate::cli::{Failure, Outcome, output};
 Examples:
   hyloom draw example:first -o first.svg
   hyloom draw example:first --view automaton --continuous all -o flows.svg
+  hyloom draw example:supply_chain --depth 0 -o overview.svg
   hyloom draw example:chagas -o chagas.dot")]
 pub struct Draw {
     #[command(flatten)]
@@ -25,6 +26,10 @@ pub struct Draw {
     #[arg(long, value_name = "VIEW")]
     #[arg(value_parser = PossibleValuesParser::new(["net", "automaton", "network"]).try_map(|it| it.parse::<View>()))]
     view: Option<View>,
+
+    /// Open only so many levels of modules, and draw the rest as closed boxes
+    #[arg(long, value_name = "N")]
+    depth: Option<usize>,
 
     /// Draw the explicit product of the components
     #[arg(long)]
@@ -48,6 +53,7 @@ impl Draw {
             }
         };
         options.view = self.view;
+        options.depth = self.depth;
         options.flatten = self.flatten;
         options.unfold = self.unfold;
         output::show_document(&self.model.load()?.draw(&options)?, Some(&self.output))
