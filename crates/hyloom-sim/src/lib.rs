@@ -3,10 +3,22 @@
 //! A [`Plan`] is a model compiled for a [`Request`], shared between threads. A [`Run`] is one
 //! thread's state, which it reuses from one trajectory to the next.
 
+mod compile;
+mod dormand_prince;
+mod draw;
+mod graph;
+mod history;
+pub mod limits;
+mod machine;
 mod outcome;
-mod pending;
+mod plan;
+mod quartic;
 mod request;
+mod run;
+mod side;
+mod sum_tree;
 
 pub use outcome::{ABSENT, Cause, Counts, Event, Failure, FailureKind, Observer, is_absent};
-pub use pending::{Plan, Rule, Run};
+pub use plan::Plan;
 pub use request::Request;
+pub use run::{Rule, Run};

@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// Something whose value follows from the rest of the state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Derived {
     Definition(DefinitionId),
     Latch(VariableId),

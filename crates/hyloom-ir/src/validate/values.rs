@@ -125,7 +125,9 @@ impl Checker<'_> {
         match &jump.trigger {
             Trigger::Immediate | Trigger::Stochastic(_) => {}
             Trigger::Delay { after, servers, .. } => {
-                self.expect(Some(after), span, format_args!("the delay of `{name}`"), NOT_NEGATIVE);
+                // A process may never come to a wait, so the run reports a bad one.
+                let after = Some(after).filter(|_| self.model.template_of(jump.to).is_none());
+                self.expect(after, span, format_args!("the delay of `{name}`"), NOT_NEGATIVE);
                 let what = format_args!("the number of servers of `{name}`");
                 self.expect(Some(servers), span, what, SERVERS);
             }

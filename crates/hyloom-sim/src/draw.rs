@@ -1,0 +1,57 @@
+//! Random numbers: Xoshiro256++, seeded through SplitMix64.
+
+use hyloom_ir::Distribution;
+use hyloom_ir::rounding::whole;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::{Binomial, Exp1, Gamma, Geometric, Poisson, StandardNormal};
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+
+pub type Generator = Xoshiro256PlusPlus;
+
+/// One stream for each use, so that two variants of a model stay in step on the same seed: a policy
+/// that causes more ties does not shift the breakdowns.
+#[derive(Clone)]
+pub struct Streams {
+    pub race: Generator,
+    pub ties: Generator,
+    pub draws: Generator,
+}
+
+impl Streams {
+    pub fn new(seed: u64, index: u64) -> Self {
+        let mut seeds =
+            SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(seed).next_u64() ^ index);
+        let [race, ties, draws] = [(); 3].map(|()| Generator::from_rng(&mut seeds));
+        Self { race, ties, draws }
+    }
+
+    /// Changes whenever a number is drawn.
+    pub fn fingerprint(&self) -> [u64; 3] {
+        [&self.race, &self.ties, &self.draws].map(|stream| stream.clone().next_u64())
+    }
+}
+
+/// None if the parameters do not suit the distribution.
+pub fn draw(distribution: Distribution, [a, b]: [f64; 2], stream: &mut Generator) -> Option<f64> {
+    let (is_finite, is_positive) = (a.is_finite() && b.is_finite(), a > 0.0 && b > 0.0);
+    Some(match distribution {
+        Distribution::Exponential if a >= 0.0 => stream.sample::<f64, _>(Exp1) / a.abs(),
+        Distribution::Uniform if is_finite && a <= b => a + (b - a) * stream.random::<f64>(),
+        Distribution::Normal | Distribution::Lognormal if is_finite && b >= 0.0 => {
+            let normal = a + b * stream.sample::<f64, _>(StandardNormal);
+            if distribution == Distribution::Normal { normal } else { normal.exp() }
+        }
+        Distribution::Gamma if is_finite && is_positive => stream.sample(Gamma::new(a, b).ok()?),
+        Distribution::Weibull if is_finite && is_positive => {
+            b * stream.sample::<f64, _>(Exp1).powf(1.0 / a)
+        }
+        Distribution::Poisson if a == 0.0 => 0.0,
+        Distribution::Poisson => stream.sample(Poisson::new(a).ok()?),
+        Distribution::Binomial => {
+            let trials = whole(a).filter(|trials| (0.0..9e15).contains(trials))?;
+            stream.sample(Binomial::new(trials as u64, whole(b).unwrap_or(b)).ok()?) as f64
+        }
+        Distribution::Geometric if a > 0.0 => stream.sample(Geometric::new(a).ok()?) as f64,
+        _ => return None,
+    })
+}

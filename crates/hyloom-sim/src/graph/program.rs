@@ -1,0 +1,160 @@
+//! Straight-line programs that evaluate parts of the graph.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::{Degree, Graph, Op, Reg, reads};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Instruction {
+    pub op: Op,
+    pub target: Reg,
+    pub operands: [Reg; 3],
+}
+
+/// Ranges of a [`Code`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Program {
+    instructions: (u32, u32),
+    needs: (u32, u32),
+}
+
+impl Program {
+    pub fn instructions(self) -> Range<usize> {
+        self.instructions.0 as usize..self.instructions.1 as usize
+    }
+
+    pub fn needs(self) -> Range<usize> {
+        self.needs.0 as usize..self.needs.1 as usize
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.instructions().is_empty() && self.needs().is_empty()
+    }
+}
+
+/// A node and its fault, with the program that evaluates both.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Value {
+    pub program: Program,
+    pub reg: Reg,
+    pub fault: Reg,
+}
+
+#[derive(Default)]
+pub struct Code {
+    pub instructions: Vec<Instruction>,
+    /// Positions in `cached` of what must be up to date before a program runs.
+    pub needs: Vec<u32>,
+    pub cached: Vec<Value>,
+}
+
+#[derive(Default)]
+pub struct Assembler {
+    pub code: Code,
+    cached: FxHashMap<Reg, u32>,
+    /// The shared leaves and cached nodes that the last program reads.
+    pub inputs: Vec<Reg>,
+}
+
+impl Assembler {
+    pub fn value(&mut self, graph: &Graph, reg: Reg) -> Value {
+        let fault = graph.fault(reg);
+        Value { program: self.program(graph, &[reg, fault]), reg, fault }
+    }
+
+    /// A program that leaves the cached nodes to their own programs.
+    pub fn program(&mut self, graph: &Graph, roots: &[Reg]) -> Program {
+        self.assemble(graph, roots, |reg| !graph.facts[reg as usize].cached)
+    }
+
+    /// A program that evaluates all that it needs itself.
+    pub fn batch(&mut self, graph: &Graph, roots: &[Reg]) -> Program {
+        self.assemble(graph, roots, |_| true)
+    }
+
+    /// A batch in two parts: the first holds until the next event, and the second varies.
+    pub fn split_batch(&mut self, graph: &Graph, roots: &[Reg]) -> (Program, Program) {
+        let varying = graph.needed(roots, |reg| graph.varies(reg));
+        let operands = varying.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
+        let still: Vec<Reg> =
+            operands.chain(roots.iter().copied()).filter(|&reg| !graph.varies(reg)).collect();
+        let is_operation = |&reg: &Reg| graph.node(reg).op != Op::Leaf;
+        let varying: Vec<Reg> = varying.into_iter().filter(is_operation).collect();
+        (self.batch(graph, &still), self.emit(graph, roots, &varying, self.code.needs.len()))
+    }
+
+    /// Assembles the next cached node that a program needs, if any is left, and returns it.
+    pub fn assemble_cached(&mut self, graph: &Graph, at: usize) -> Option<Reg> {
+        let reg = self.code.cached.get(at)?.reg;
+        let inside = |other: Reg| other == reg || !graph.facts[other as usize].cached;
+        self.code.cached[at].program = self.assemble(graph, &[reg], inside);
+        Some(reg)
+    }
+
+    fn assemble(&mut self, graph: &Graph, roots: &[Reg], inside: impl Fn(Reg) -> bool) -> Program {
+        let inside = |reg: Reg| graph.node(reg).op != Op::Leaf && inside(reg);
+        let body = if roots.iter().any(|&reg| inside(reg)) {
+            graph.needed(roots, inside)
+        } else {
+            Vec::new()
+        };
+        let operands = body.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
+        let is_input = |&reg: &Reg| {
+            !inside(reg) && graph.degree(reg) != Degree::Constant && !graph.reads(reg, reads::LOCAL)
+        };
+        self.inputs.clear();
+        self.inputs.extend(operands.chain(roots.iter().copied()).filter(is_input));
+        self.inputs.sort_unstable();
+        self.inputs.dedup();
+        let first_need = self.code.needs.len();
+        for &reg in self.inputs.iter().filter(|&&reg| graph.node(reg).op != Op::Leaf) {
+            let at = *self.cached.entry(reg).or_insert_with(|| {
+                self.code.cached.push(Value { reg, ..Value::default() });
+                self.code.cached.len() as u32 - 1
+            });
+            self.code.needs.push(at);
+        }
+        self.emit(graph, roots, &body, first_need)
+    }
+
+    /// Writes the instructions of `body`, folding a product that is used once into its user.
+    fn emit(&mut self, graph: &Graph, roots: &[Reg], body: &[Reg], first_need: usize) -> Program {
+        let mut uses = vec![0u32; body.len()];
+        let operands = body.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
+        for reg in operands.chain(roots.iter().copied()) {
+            if let Ok(at) = body.binary_search(&reg) {
+                uses[at] += 1;
+            }
+        }
+        let mut written: Vec<Option<Instruction>> = Vec::with_capacity(body.len());
+        for &target in body {
+            let node = graph.node(target);
+            let [a, b, _] = node.operands;
+            let mut take_product = |reg: Reg| {
+                let at = body.binary_search(&reg).ok().filter(|&at| uses[at] == 1)?;
+                written[at].take_if(|inner| inner.op == Op::Mul).map(|inner| inner.operands)
+            };
+            let fused = match node.op {
+                Op::Add => Some(Op::MulAdd),
+                Op::Mul => Some(Op::MulMul),
+                _ => None,
+            };
+            let fused = fused.and_then(|op| {
+                let ([x, y, _], other) = take_product(a)
+                    .map(|it| (it, b))
+                    .or_else(|| take_product(b).map(|it| (it, a)))?;
+                Some((op, [x, y, other]))
+            });
+            let (op, operands) = fused.unwrap_or((node.op, node.operands));
+            written.push(Some(Instruction { op, target, operands }));
+        }
+        let first = self.code.instructions.len() as u32;
+        self.code.instructions.extend(written.into_iter().flatten());
+        Program {
+            instructions: (first, self.code.instructions.len() as u32),
+            needs: (first_need as u32, self.code.needs.len() as u32),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! What a run may use before it is taken to be endless.
+
+/// Firings and rounds in one instant.
+pub const FIRINGS_IN_AN_INSTANT: u64 = 10_000_000;
+
+/// Turns of the loops in one jump's actions.
+pub const LOOP_TURNS: u64 = 10_000_000;
+
+/// Instances of templates alive at once.
+pub const INSTANCES: usize = 2_000_000;
+
+/// Timers of one transition that run at once.
+pub const TIMERS: usize = 5_000_000;
+
+/// Items in one queue.
+pub const QUEUE_ITEMS: usize = 20_000_000;

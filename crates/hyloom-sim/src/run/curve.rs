@@ -1,0 +1,321 @@
+//! Stretches that need numerical steps.
+
+use hyloom_ir::Diagnostic;
+use hyloom_stiff::{Next, Step};
+
+use super::race::bad_rate;
+use super::stretch::{Arrival, Stop};
+use super::{Outcome, Run, rounded};
+use crate::dormand_prince::{Derivative, DormandPrince};
+use crate::quartic::NODES;
+use crate::{Failure, Observer};
+
+/// However short a `delay` is, a step may be this share of the horizon.
+const SHORTEST_LAG: f64 = 1e-5;
+
+/// The step that was just taken, by either method.
+#[derive(Clone, Copy)]
+pub enum Path<'p> {
+    Explicit(&'p DormandPrince),
+    Implicit(&'p dyn Step),
+}
+
+impl Path<'_> {
+    #[inline]
+    pub fn span(self) -> (f64, f64) {
+        match self {
+            Path::Explicit(stepper) => (stepper.start, stepper.end),
+            Path::Implicit(step) => step.span(),
+        }
+    }
+
+    #[inline]
+    pub fn end_state(&self) -> &[f64] {
+        match self {
+            Path::Explicit(stepper) => stepper.end_state(),
+            Path::Implicit(step) => step.end_state(),
+        }
+    }
+
+    fn state_at(self, elapsed: f64, state: &mut [f64]) {
+        match self {
+            _ if elapsed == self.span().1 => state.copy_from_slice(self.end_state()),
+            Path::Explicit(stepper) => {
+                state
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(at, value)| *value = stepper.component(at)(elapsed));
+            }
+            Path::Implicit(step) => step.state_at(elapsed, state),
+        }
+    }
+}
+
+impl Derivative for Run<'_> {
+    #[inline]
+    fn derivative(&mut self, elapsed: f64, state: &[f64], slopes: &mut [f64]) {
+        let motion = &self.plan.motion;
+        self.machine.load(self.time + elapsed, state);
+        self.slide();
+        self.machine.run(motion.derivative_programs.1);
+        slopes
+            .iter_mut()
+            .zip(&motion.derivatives)
+            .for_each(|(slope, &reg)| *slope = self.machine[reg]);
+        self.pin(slopes);
+        self.counts.evaluations += 1;
+        self.counts.work += motion.evaluation_work;
+    }
+}
+
+impl Run<'_> {
+    /// Runs stretches and instants until the run ends or the path becomes straight.
+    pub(super) fn integrate(&mut self, observer: &mut dyn Observer) -> Outcome {
+        let mut stepper = std::mem::take(&mut self.stepper);
+        let mut next = self.begin_curve().map(|()| Next::Continue);
+        while let Ok(Next::Continue) = next {
+            self.scale_tolerances(&mut stepper.atol);
+            next = if self.stiffness.is_stiff {
+                self.step_implicitly(&stepper.atol, observer)
+            } else {
+                self.step_explicitly(&mut stepper, observer)
+            };
+        }
+        self.stepper = stepper;
+        next.map(|_| ())
+    }
+
+    fn scale_tolerances(&self, atol: &mut [f64]) {
+        let (motion, request) = (&self.plan.motion, &self.plan.request);
+        atol.fill(motion.least_atol);
+        for ((atol, least), value) in atol.iter_mut().zip(&motion.atol).zip(&self.stretch.state) {
+            *atol = least.max(request.atol * value.abs().min(1.0));
+        }
+        // The threshold of the hazards is about 1.
+        if let (Some(last), false) = (atol.last_mut(), self.plan.jumps.moving_hazards.is_empty()) {
+            *last = request.rtol;
+        }
+    }
+
+    fn begin_curve(&mut self) -> Outcome {
+        let clock = self.next_clock();
+        self.machine.run(self.plan.motion.derivative_programs.0);
+        self.stretch.hazard = self.still_hazard()?;
+        if !self.plan.surfaces.is_empty() {
+            self.machine.run(self.plan.motion.curve_program);
+        }
+        let crossing = self.watch_surfaces(true);
+        self.stretch.stop =
+            self.next_stop(clock, crossing, self.plan.jumps.moving_hazards.is_empty());
+        self.stretch.elapsed = 0.0;
+        let integrals =
+            self.plan.measures.moving_integrals.iter().map(|&at| self.tallies.values[at as usize]);
+        let start = self.machine.moving().iter().copied().chain(integrals).chain([0.0]);
+        self.stretch.state.iter_mut().zip(start).for_each(|(state, value)| *state = value);
+        Ok(())
+    }
+
+    /// How far the step from `elapsed` may go. A `delay` must find what it reads in the history.
+    #[inline]
+    pub(super) fn step_limit(&mut self, elapsed: f64) -> f64 {
+        let mut longest = self.plan.motion.longest_step;
+        for lag in self.plan.delays.iter().filter(|delay| delay.moves).flat_map(|delay| &delay.lags)
+        {
+            let floor =
+                self.plan.request.until * if lag.program.is_empty() { SHORTEST_LAG } else { 1e-3 };
+            longest = longest.min(self.machine.number(lag).max(floor));
+        }
+        self.stretch.stop.length.min(elapsed + longest)
+    }
+
+    /// Returns `Continue` when the path has turned stiff.
+    fn step_explicitly(
+        &mut self,
+        stepper: &mut DormandPrince,
+        observer: &mut dyn Observer,
+    ) -> Outcome<Next> {
+        loop {
+            let state = std::mem::take(&mut self.stretch.state);
+            let is_finite =
+                stepper.restart(self.stretch.elapsed, &state, self.plan.request.until, self);
+            self.stretch.state = state;
+            if !is_finite {
+                return Err(self.bad_motion(self.time + stepper.start));
+            }
+            self.stiffness.restart();
+            loop {
+                let outcome = stepper.step(self.step_limit(stepper.start), self);
+                self.counts.steps += std::mem::take(&mut stepper.attempts);
+                outcome.map_err(|_| self.bad_motion(self.time + stepper.start))?;
+                match self.after_step(Path::Explicit(stepper), observer)? {
+                    Next::Continue if self.turns_stiff(stepper) => {
+                        self.stretch.elapsed = stepper.end;
+                        self.stretch.state.copy_from_slice(stepper.end_state());
+                        return Ok(Next::Continue);
+                    }
+                    Next::Continue => stepper.advance(),
+                    Next::Restart => break,
+                    Next::Leave => return Ok(Next::Leave),
+                }
+            }
+        }
+    }
+
+    /// Finds the first event in a step, writes what comes before it, and runs its instant.
+    pub(super) fn after_step(&mut self, path: Path, observer: &mut dyn Observer) -> Outcome<Next> {
+        let ((from, to), planned) = (path.span(), self.stretch.stop);
+        let mut stop = (to >= planned.length).then_some(planned);
+        if let Some(length) = self.end_of_race(path) {
+            stop = Some(Stop {
+                time: (self.time + length).min(planned.time),
+                length,
+                arrival: Arrival::Race,
+            });
+        }
+        if let Some((length, arrival)) =
+            self.find_crossing(path, stop.map_or(to, |it| it.length.min(to)), observer)?
+        {
+            stop = Some(self.stop_after(length, arrival, planned.time));
+        }
+        let end = stop.map_or(to, |stop| stop.length.min(to));
+        self.record_histories(path, from, end);
+        self.track_extremes(path, end, observer)?;
+        let rows_end =
+            stop.map_or((self.time + to).min(planned.rows_end()), |stop| stop.rows_end());
+        while self.next_row_time() < rows_end {
+            self.probe(path, (self.next_row_time() - self.time).clamp(from, end));
+            self.write_row(observer)?;
+        }
+        let Some(stop) = stop else { return self.poll(observer).map(|()| Next::Continue) };
+        self.end_curve(path, end);
+        self.arrive(stop, observer)?;
+        if self.is_finished() || !self.is_curved() {
+            return Ok(Next::Leave);
+        }
+        self.begin_curve().map(|()| Next::Restart)
+    }
+
+    /// Loads the state at a time within a step.
+    #[inline]
+    pub(super) fn probe(&mut self, path: Path, elapsed: f64) {
+        path.state_at(elapsed, &mut self.stretch.probe);
+        self.machine.load(self.time + elapsed, &self.stretch.probe);
+        self.slide();
+        self.counts.work += 10 + 5 * self.stretch.probe.len() as u64;
+    }
+
+    fn end_curve(&mut self, path: Path, end: f64) {
+        self.probe(path, end);
+        if !self.plan.surfaces.is_empty() {
+            self.machine.run(self.plan.motion.curve_program);
+        }
+        let mut rest = self.stretch.probe[self.stretch.slopes.len()..].iter();
+        for (&tally, sum) in self.plan.measures.moving_integrals.iter().zip(&mut rest) {
+            self.tallies.values[tally as usize] = *sum;
+        }
+        self.race.budget -= rest.next().unwrap_or(&0.0);
+    }
+
+    /// The time in a step at which the moving hazards use up the threshold, if they do.
+    #[inline]
+    fn end_of_race(&mut self, path: Path) -> Option<f64> {
+        self.plan.jumps.moving_hazards.first()?;
+        let (last, (from, to)) = (self.stretch.probe.len() - 1, path.span());
+        let (still, budget) = (self.stretch.hazard, self.race.budget);
+        let excess = path.end_state()[last] + still * to - budget;
+        (excess > 0.0).then(|| match path {
+            Path::Explicit(stepper) => {
+                let integral = stepper.component(last);
+                rising_root((from, to), excess, |at| integral(at) + still * at - budget)
+            }
+            Path::Implicit(step) => rising_root((from, to), excess, |at| {
+                step.state_at(at, &mut self.stretch.probe);
+                self.stretch.probe[last] + still * at - budget
+            }),
+        })
+    }
+
+    #[inline]
+    fn record_histories(&mut self, path: Path, from: f64, end: f64) {
+        if !self.plan.delays.iter().any(|delay| delay.moves) {
+            return;
+        }
+        let mut samples = std::mem::take(&mut self.scan.histories);
+        samples.resize(self.plan.delays.len(), [0.0; 5]);
+        for (node, share) in NODES.into_iter().enumerate() {
+            self.probe(path, if share == 1.0 { end } else { from + share * (end - from) });
+            self.clamp_to_domains();
+            for (samples, delay) in samples.iter_mut().zip(&self.plan.delays) {
+                samples[node] = self.machine.number(&delay.source);
+            }
+        }
+        for ((history, delay), samples) in
+            self.machine.histories.iter_mut().zip(&self.plan.delays).zip(&samples)
+        {
+            if delay.moves {
+                history.record(self.time + from, end - from, *samples);
+                history.forget(self.time + from - delay.memory);
+            }
+        }
+        self.scan.histories = samples;
+    }
+
+    /// Says why the state that is loaded has no slopes, or none that a step can follow.
+    #[cold]
+    pub(super) fn bad_motion(&mut self, time: f64) -> Failure {
+        let (plan, model) = (self.plan, &self.plan.model);
+        let hazards = plan.jumps.moving_hazards.iter();
+        let hazards =
+            hazards.map(|&(jump, value)| (plan.jumps.all[jump as usize].transition, value));
+        let mut fastest = (0.0, None);
+        for (id, value) in plan.motion.speeds.iter().copied().chain(hazards) {
+            let (transition, rate) = (&model.transitions[id], self.machine.number(&value));
+            if !rate.is_finite() {
+                return self.fail_at(time, bad_rate(&transition.name, rate, transition.span));
+            } else if rate.abs() >= fastest.0 {
+                fastest = (rate.abs(), Some(transition));
+            }
+        }
+        let integrals =
+            plan.measures.moving_integrals.iter().map(|&at| &plan.measures.tallies[at as usize]);
+        let undefined =
+            integrals.into_iter().find(|tally| !self.machine.number(&tally.source).is_finite());
+        let diagnostic = match (undefined, fastest.1) {
+            (None, Some(transition)) => {
+                let (name, rate) = (&transition.name, rounded(fastest.0));
+                Diagnostic::error(
+                    transition.span,
+                    format!("the flows cannot be followed any further: `{name}` runs at {rate}"),
+                )
+                .with_hint(
+                    "something grows without bound, or a rate or a weight is about to be undefined",
+                )
+            }
+            (tally, _) => {
+                let span =
+                    tally.or(plan.measures.tallies.first()).map(|it| it.span).unwrap_or_default();
+                Diagnostic::error(span, "what this measure averages is not a finite number")
+                    .with_hint("guard it with `if`, or start the measures later with a warmup")
+            }
+        };
+        self.fail_at(time, diagnostic)
+    }
+}
+
+/// Where a function that is `excess` above zero at the end of a span crosses zero, by the Illinois
+/// method.
+fn rising_root((from, to): (f64, f64), excess: f64, mut function: impl FnMut(f64) -> f64) -> f64 {
+    let (mut low, mut high) = ((from, function(from).min(0.0)), (to, excess));
+    let (mut guess, mut was_low) = (to, None);
+    for _ in 0..100 {
+        guess = low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1);
+        let value = function(guess);
+        if value.abs() <= 1e-11 || !(low.0 < guess && guess < high.0) {
+            break;
+        }
+        let (moved, kept) = if value < 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
+        *moved = (guess, value);
+        kept.1 *= if was_low.replace(value < 0.0) == Some(value < 0.0) { 0.5 } else { 1.0 };
+    }
+    guess.clamp(from, to)
+}

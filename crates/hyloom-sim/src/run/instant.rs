@@ -1,0 +1,151 @@
+//! An instant: its rounds and firings, until time can pass.
+
+use hyloom_ir::Diagnostic;
+
+use super::agenda::Stage;
+use super::instances::Member;
+use super::script::Exit;
+use super::{Outcome, Run};
+use crate::graph::PASSING;
+use crate::plan::Watcher;
+use crate::{Cause, Observer};
+
+/// The work of one firing, in about nanoseconds.
+const FIRING_WORK: u64 = 70;
+
+impl Run<'_> {
+    pub(super) fn instant(&mut self, observer: &mut dyn Observer) -> Outcome {
+        let mut turns = 0;
+        loop {
+            self.refresh()?;
+            if let Some((jump, member)) = self.choose()? {
+                self.consume_timer(jump, member);
+                self.fire(jump, member, observer)?;
+            } else if !self.next_round()? && !self.depart()? {
+                break;
+            }
+            turns += 1;
+            self.check_instant(turns, observer)?;
+        }
+        self.lapse_schedules();
+        self.end_warmup()?;
+        self.flush_events(observer);
+        if self.is_finished() { Ok(()) } else { self.prepare() }
+    }
+
+    /// Brings the guards, the timers and the measures up to date with the last change.
+    fn refresh(&mut self) -> Outcome {
+        self.settle_surfaces()?;
+        while let Some(watcher) = self.agenda.take(self.plan, Stage::Prompt) {
+            match watcher {
+                Watcher::Jump(jump) => self.update_jump(jump)?,
+                Watcher::Witness(tally) => self.witness(tally)?,
+                _ => self.must_stop |= self.evaluate(&self.plan.stop_when)? != 0.0,
+            }
+        }
+        self.greet_instances()
+    }
+
+    pub(super) fn fire(&mut self, at: u32, member: Member, observer: &mut dyn Observer) -> Outcome {
+        let jump = &self.plan.jumps.all[at as usize];
+        if let Some(slot) = member.slot() {
+            self.leave_mode(slot);
+            match self.with_instance(Some(slot), |run| run.execute(&jump.script, Some(at)))? {
+                Exit::Done => self.instances.move_to(slot, jump.to),
+                Exit::Goto(mode) => self.instances.move_to(slot, mode),
+                Exit::Stop => self.instances.release(slot),
+            }
+        } else if let Exit::Goto(mode) = self.execute(&jump.script, Some(at))? {
+            self.change_mode(jump.from, mode);
+        }
+        self.admit_instances();
+        self.surfaces.is_steered = false;
+        self.tallies.firings[at as usize] += 1;
+        self.watchdog.note_firing(at);
+        self.counts.events += 1;
+        self.counts.work += FIRING_WORK;
+        self.report(Cause::Jump(jump.transition), observer);
+        Ok(())
+    }
+
+    pub(super) fn change_mode(&mut self, from: hyloom_ir::ModeId, to: hyloom_ir::ModeId) {
+        if from != to {
+            self.machine.set(self.plan.indicators[from], 0.0);
+            self.machine.set(self.plan.indicators[to], 1.0);
+        }
+    }
+
+    /// Starts another round, if there is anything for it to do.
+    fn next_round(&mut self) -> Outcome<bool> {
+        let has_changed = self.latch()?;
+        Ok(self.wake_next_round() | has_changed)
+    }
+
+    /// Gives each latched variable its expression's value, and says whether any has changed.
+    pub(super) fn latch(&mut self) -> Outcome<bool> {
+        let mut has_changed = false;
+        while !self.plan.latches.is_empty() {
+            self.settle_surfaces()?;
+            let Some(Watcher::Latch(at)) = self.agenda.take(self.plan, Stage::Latches) else {
+                break;
+            };
+            let latch = &self.plan.latches[at as usize];
+            let value = self.evaluate(&latch.value)?;
+            if value.to_bits() != self.machine[latch.reg].to_bits() {
+                self.machine.set(latch.reg, value);
+                (has_changed, self.surfaces.is_steered) = (true, false);
+            }
+        }
+        Ok(has_changed)
+    }
+
+    /// As an instant starts, the latches that have followed their expressions keep those values.
+    pub(super) fn hold_latches(&mut self) {
+        for (latch, &watcher) in self.plan.latches.iter().zip(&self.plan.watchers.of_latch) {
+            if latch.follows {
+                let value = self.machine.number(&latch.value);
+                self.machine.put(latch.reg, value);
+                self.agenda.mark(self.plan, watcher);
+            }
+        }
+        self.machine.put(PASSING, 0.0);
+    }
+
+    /// Does what is needed only if time passes.
+    fn prepare(&mut self) -> Outcome {
+        self.check_selection()?;
+        while let Some(watcher) = self.agenda.take(self.plan, Stage::Late) {
+            match watcher {
+                Watcher::Hazard(at) => self.update_hazard(at)?,
+                Watcher::Integral(tally) => self.update_integral(tally)?,
+                Watcher::Delay(at) => self.settle_history(at as usize)?,
+                Watcher::Invariant(at) => self.check_invariant(at as usize)?,
+                _ => {}
+            }
+        }
+        self.machine.put(PASSING, 1.0);
+        self.evaluate(&self.plan.motion.fault).and_then(|fault| match fault as usize {
+            0 => Ok(()),
+            fault => Err(self.faulted(crate::machine::Fault(fault))),
+        })
+    }
+
+    fn settle_history(&mut self, at: usize) -> Outcome {
+        let delay = &self.plan.delays[at];
+        let value = self.evaluate(&delay.source)?;
+        self.machine.histories[at].settle(self.time, value);
+        self.machine.histories[at].forget(self.time - delay.memory);
+        Ok(())
+    }
+
+    fn check_invariant(&mut self, at: usize) -> Outcome {
+        let (mode, is_broken) = &self.plan.invariants[at];
+        if self.evaluate(is_broken)? == 0.0 {
+            return Ok(());
+        }
+        let mode = &self.plan.model.modes[*mode];
+        let message = format!("the invariant of `{}` ends, and no jump leaves the mode", mode.name);
+        let hint = "add a jump whose guard holds where the invariant ends";
+        Err(self.fail(Diagnostic::error(mode.span, message).with_hint(hint)))
+    }
+}

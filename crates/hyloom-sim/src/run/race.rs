@@ -1,0 +1,201 @@
+//! The race of the stochastic jumps, by the direct method.
+//!
+//! The next one fires when the integral of all hazards reaches a threshold that was drawn at the
+//! last, and is chosen by the hazards at that moment. Other events leave the threshold alone.
+
+use hyloom_ir::Diagnostic;
+use rand::RngExt;
+use rand_distr::Exp1;
+
+use super::stretch::{Arrival, Stop};
+use super::{Outcome, Run};
+use crate::draw::Generator;
+use crate::plan::{Law, Plan, Product, Shortcut};
+use crate::sum_tree::SumTree;
+use crate::{Cause, Failure, Observer};
+
+/// Jumps between two looks at the clock.
+const BURST: u64 = 4096;
+
+/// The work of a jump that fires by its table, in about nanoseconds.
+const SHORTCUT_WORK: u64 = 25;
+
+pub struct Race {
+    /// The hazards that only jumps change.
+    pub hazards: SumTree,
+    /// What is left of the threshold.
+    pub budget: f64,
+}
+
+impl Race {
+    pub fn new(plan: &Plan) -> Self {
+        Self { hazards: SumTree::new(plan.jumps.hazards.len()), budget: 0.0 }
+    }
+
+    #[inline]
+    pub fn redraw(&mut self, stream: &mut Generator) {
+        self.budget = stream.sample(Exp1);
+    }
+}
+
+impl Product {
+    #[inline(always)]
+    pub fn value(&self, registers: &[f64]) -> f64 {
+        let [a, b, c] = self.factors.map(|reg| registers[reg as usize]);
+        (self.constant * a) * (b * (c - self.offset))
+    }
+}
+
+/// Unlike `f64::max`, it keeps what is not a number.
+#[inline(always)]
+fn at_least_zero(rate: f64) -> f64 {
+    if rate < 0.0 { 0.0 } else { rate }
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    pub(super) fn rate_of(&mut self, hazard: u32) -> Outcome<f64> {
+        match &self.plan.jumps.hazards[hazard as usize].law {
+            Law::Product(product) => Ok(product.value(self.machine.registers())),
+            Law::General(value) => self.evaluate(value),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn update_hazard(&mut self, hazard: u32) -> Outcome {
+        let rate = self.rate_of(hazard)?;
+        self.race.hazards.set(hazard as usize, at_least_zero(rate));
+        Ok(())
+    }
+
+    /// The sum of the hazards that only jumps change.
+    #[inline]
+    pub(super) fn still_hazard(&mut self) -> Outcome<f64> {
+        let total = self.race.hazards.total();
+        if total.is_finite() { Ok(total) } else { Err(self.bad_hazard()) }
+    }
+
+    /// The sum of the others, as they are now.
+    #[inline]
+    pub(super) fn moving_hazard(&mut self) -> Outcome<f64> {
+        if self.plan.jumps.moving_hazards.is_empty() {
+            return Ok(0.0);
+        }
+        self.machine.run(self.plan.motion.hazard_program);
+        let total: f64 = self.moving_rates().map(|(_, rate)| rate).sum();
+        if total.is_finite() { Ok(total) } else { Err(self.bad_hazard()) }
+    }
+
+    fn moving_rates(&self) -> impl DoubleEndedIterator<Item = (u32, f64)> {
+        let hazards = self.plan.jumps.moving_hazards.iter();
+        hazards.map(|(jump, value)| (*jump, at_least_zero(self.machine[value.reg])))
+    }
+
+    /// Each stochastic jump with its hazard, as last worked out.
+    pub(super) fn rates(&self) -> impl Iterator<Item = (u32, f64)> {
+        let still = self.plan.jumps.hazards.iter().enumerate();
+        still
+            .map(|(at, hazard)| (hazard.jump, self.race.hazards.weight(at)))
+            .chain(self.moving_rates())
+    }
+
+    #[cold]
+    fn bad_hazard(&self) -> Failure {
+        let badness = |&(_, rate): &(u32, f64)| rate.abs().to_bits();
+        let (jump, rate) = self.rates().max_by_key(badness).unwrap_or_default();
+        let (name, span) = self.describe(jump);
+        self.fail(bad_rate(name, rate, span))
+    }
+
+    /// Draws the jump that fires now. There is none if the hazards have just come to zero.
+    pub(super) fn winner(&mut self) -> Outcome<Option<u32>> {
+        let (still, moving) = (self.still_hazard()?, self.moving_hazard()?);
+        let mut point = self.streams.race.random::<f64>() * (still + moving);
+        self.race.redraw(&mut self.streams.race);
+        if point < still || (moving == 0.0 && still > 0.0) {
+            return Ok(Some(self.plan.jumps.hazards[self.race.hazards.find(point)].jump));
+        }
+        point -= still;
+        let found = self.moving_rates().find(|(_, rate)| {
+            point -= rate;
+            point < 0.0
+        });
+        Ok(found
+            .or_else(|| self.moving_rates().rfind(|&(_, rate)| rate > 0.0))
+            .map(|(jump, _)| jump))
+    }
+
+    /// While nothing moves, fires the jumps that have tables, until `clock`. If one that has none
+    /// wins first, returns its instant.
+    pub(super) fn race_until(
+        &mut self,
+        clock: f64,
+        observer: &mut dyn Observer,
+    ) -> Outcome<Option<Stop>> {
+        let shortcuts = &self.plan.jumps.shortcuts;
+        loop {
+            let barrier = clock.min(self.next_row_time());
+            for _ in 0..BURST {
+                let total = self.still_hazard()?;
+                let next = self.time + self.race.budget / total;
+                if next >= barrier || next.is_nan() {
+                    if next >= clock || next.is_nan() {
+                        return Ok(None);
+                    }
+                    self.drift_rows(next.next_up(), observer)?;
+                    break;
+                }
+                let hazard = self.race.hazards.find(self.streams.race.random::<f64>() * total);
+                self.race.redraw(&mut self.streams.race);
+                self.time = next;
+                let jump = self.plan.jumps.hazards[hazard].jump;
+                let Some(shortcut) = &shortcuts.of_hazard[hazard] else {
+                    return Ok(Some(Stop {
+                        time: next,
+                        length: 0.0,
+                        arrival: Arrival::Winner(jump),
+                    }));
+                };
+                self.take_shortcut(jump, shortcut, observer)?;
+            }
+            self.poll(observer)?;
+        }
+    }
+
+    #[inline(always)]
+    fn take_shortcut(
+        &mut self,
+        jump: u32,
+        shortcut: &Shortcut,
+        observer: &mut dyn Observer,
+    ) -> Outcome {
+        let tables = &self.plan.jumps.shortcuts;
+        let registers = self.machine.registers_mut();
+        for &(reg, amount) in
+            &tables.changes[shortcut.changes.start as usize..shortcut.changes.end as usize]
+        {
+            registers[reg as usize] += amount;
+        }
+        for &hazard in
+            &tables.hazards[shortcut.hazards.start as usize..shortcut.hazards.end as usize]
+        {
+            self.update_hazard(hazard)?;
+        }
+        self.tallies.firings[jump as usize] += 1;
+        self.counts.events += 1;
+        self.counts.work += SHORTCUT_WORK;
+        if self.output.wants_events {
+            self.report(Cause::Jump(self.plan.jumps.all[jump as usize].transition), observer);
+        }
+        Ok(())
+    }
+}
+
+pub fn bad_rate(name: &str, rate: f64, span: hyloom_ir::Span) -> Diagnostic {
+    let (problem, hint) = if rate.is_nan() {
+        ("not a number", "look for 0 / 0, or the root or logarithm of a negative number")
+    } else {
+        ("infinite", "look for a division by zero, or something that grows without bound")
+    };
+    Diagnostic::error(span, format!("the rate of `{name}` is {problem}")).with_hint(hint)
+}

@@ -1,0 +1,233 @@
+//! Sliding: the shares that keep the state on the surfaces toward which the flows push it.
+//!
+//! A surface's *share* is how far its left side counts as above its right. Each is solved for in
+//! turn, from zero, until none changes. So an empty cycle passes on nothing.
+
+use super::surfaces::Site;
+use super::{Outcome, Run};
+use crate::graph::Value;
+use crate::plan::Surface;
+
+const MOST_SWEEPS: u32 = 300;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Rises,
+    Falls,
+    /// Nothing moves it while the comparison is read as on any boundary.
+    Rests,
+    Slides,
+}
+
+#[derive(Clone, Copy)]
+pub struct Slide {
+    pub surface: u32,
+    verdict: Verdict,
+    share: f64,
+    /// The slope across the surface from below and from above. It slides while they point inward.
+    pub pushes: [f64; 2],
+    /// The share's change in the last sweep, and in the one before.
+    changes: [f64; 2],
+}
+
+#[derive(Default)]
+pub struct Sliding {
+    pub surfaces: Vec<Slide>,
+}
+
+impl Run<'_> {
+    /// Finds which of the flows' surfaces that the state is on it leaves, and which it slides on.
+    pub(super) fn decide_sliding(&mut self) -> Outcome {
+        let steers = |site: &&Site| self.plan.surfaces[site.surface as usize].shares.is_some();
+        let slide = |site: &Site| Slide {
+            surface: site.surface,
+            verdict: Verdict::Slides,
+            share: 0.0,
+            pushes: [0.0; 2],
+            changes: [0.0; 2],
+        };
+        self.sliding.surfaces.clear();
+        self.sliding.surfaces.extend(self.surfaces.touching.iter().filter(steers).map(slide));
+        self.sliding.surfaces.sort_unstable_by_key(|slide| slide.surface);
+        // The trials go unnoticed, so the registers are noted as changed beforehand, and the notes
+        // of those that end as they began are dropped.
+        let noted = self.machine.changed.len();
+        for shares in self
+            .sliding
+            .surfaces
+            .iter()
+            .filter_map(|it| self.plan.surfaces[it.surface as usize].shares)
+        {
+            self.machine
+                .changed
+                .extend([shares.above, shares.reached].map(|reg| (reg, self.machine[reg])));
+        }
+        let has_settled = self.sweep_until_settled(Self::judge);
+        for at in (noted..self.machine.changed.len()).rev() {
+            let (reg, old) = self.machine.changed[at];
+            if old == self.machine[reg] {
+                self.machine.changed.swap_remove(at);
+            }
+        }
+        for at in 0..self.sliding.surfaces.len() {
+            let Slide { surface, verdict, .. } = self.sliding.surfaces[at];
+            let site = Site { surface, slot: None };
+            if !has_settled {
+                return Err(self.unsettled(site));
+            }
+            self.head(
+                site,
+                f64::from(verdict == Verdict::Rises) - f64::from(verdict == Verdict::Falls),
+            );
+        }
+        self.sliding.surfaces.retain(|slide| slide.verdict == Verdict::Slides);
+        Ok(())
+    }
+
+    /// Solves for the shares of the sliding surfaces in the state that is loaded.
+    #[inline]
+    pub(super) fn slide(&mut self) {
+        if !self.sliding.surfaces.is_empty() {
+            self.sweep_until_settled(Self::keep_sliding);
+        }
+    }
+
+    /// Makes the slopes of the variables that slide along a level exactly zero.
+    #[inline]
+    pub(super) fn pin(&self, slopes: &mut [f64]) {
+        for slide in self.sliding.surfaces.iter().filter(|it| it.verdict == Verdict::Slides) {
+            if let Some(variable) = self.plan.surfaces[slide.surface as usize].variable {
+                slopes[variable] = 0.0;
+            }
+        }
+    }
+
+    fn sweep_until_settled(&mut self, solve: fn(&mut Self, &Surface, &mut Slide)) -> bool {
+        let mut slides = std::mem::take(&mut self.sliding.surfaces);
+        for slide in &mut slides {
+            (slide.share, slide.changes) = (0.0, [0.0; 2]);
+            self.put_shares(&self.plan.surfaces[slide.surface as usize], [0.0; 2]);
+        }
+        let mut worst = 0.0;
+        for sweep in 0..MOST_SWEEPS {
+            slides.iter_mut().for_each(|slide| slide.changes = [-slide.share, slide.changes[0]]);
+            // There and back, so that a chain settles in one sweep however it was declared.
+            let count = slides.len();
+            for at in (0..count).chain((0..count.saturating_sub(1)).rev()) {
+                solve(self, &self.plan.surfaces[slides[at].surface as usize], &mut slides[at]);
+            }
+            slides.iter_mut().for_each(|slide| slide.changes[0] += slide.share);
+            self.counts.work += 100 * count as u64;
+            let change = |it: &Slide| it.changes[0].abs() / it.share.abs().max(f64::MIN_POSITIVE);
+            worst = if count > 1 { slides.iter().map(change).fold(0.0, f64::max) } else { 0.0 };
+            if worst <= 1e-13 {
+                break;
+            } else if sweep % 4 == 3 {
+                self.extrapolate(&mut slides);
+            }
+        }
+        self.sliding.surfaces = slides;
+        worst <= 1e-7
+    }
+
+    /// Around a loop the shares approach their limit geometrically, so this jumps to it.
+    fn extrapolate(&mut self, slides: &mut [Slide]) {
+        let product =
+            |a: usize, b: usize| slides.iter().map(|it| it.changes[a] * it.changes[b]).sum::<f64>();
+        let ratio = product(0, 1) / product(1, 1);
+        let room = |it: &Slide| {
+            (if it.changes[0] > 0.0 { 1.0 - it.share } else { it.share } / it.changes[0]).abs()
+        };
+        let farthest =
+            slides.iter().filter(|it| it.changes[0] != 0.0).map(room).fold(f64::INFINITY, f64::min);
+        let sweeps = if ratio < 1.0 { (ratio / (1.0 - ratio)).min(farthest) } else { farthest };
+        for slide in slides.iter_mut().filter(|it| it.changes[0] != 0.0 && sweeps.is_finite()) {
+            slide.share += sweeps * slide.changes[0];
+            self.put_shares(&self.plan.surfaces[slide.surface as usize], [slide.share; 2]);
+        }
+    }
+
+    fn put_shares(&mut self, surface: &Surface, [above, reached]: [f64; 2]) {
+        if let Some(shares) = surface.shares {
+            self.machine.put(shares.above, above);
+            self.machine.put(shares.reached, reached);
+        }
+    }
+
+    fn push(&mut self, surface: &Surface, derivative: &Value, shares: [f64; 2]) -> f64 {
+        self.put_shares(surface, shares);
+        self.machine.number(derivative)
+    }
+
+    fn judge(&mut self, surface: &Surface, slide: &mut Slide) {
+        let readings = [[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]];
+        let mut pushes = readings.map(|shares| self.push(surface, &surface.slope, shares));
+        slide.pushes = [pushes[0], pushes[2]];
+        if pushes == [0.0; 3] {
+            pushes = readings.map(|shares| self.push(surface, &surface.curvature, shares));
+        }
+        let ([below, on, above], side) = (pushes, self.machine[surface.side]);
+        let is_written = surface.shares.is_some_and(|shares| shares.is_written);
+        slide.verdict = match () {
+            () if below > 0.0 && above > 0.0 => Verdict::Rises,
+            () if below < 0.0 && above < 0.0 => Verdict::Falls,
+            () if below > 0.0 && above < 0.0 => Verdict::Slides,
+            // From here on the flows do not decide, so the state goes on as it was.
+            () if side > 0.0 && above > 0.0 => Verdict::Rises,
+            () if side < 0.0 && below < 0.0 => Verdict::Falls,
+            () if below > above && (on != 0.0 || !is_written) => Verdict::Slides,
+            () if on > 0.0 => Verdict::Rises,
+            () if on < 0.0 => Verdict::Falls,
+            () => Verdict::Rests,
+        };
+        slide.share = match slide.verdict {
+            Verdict::Rises => 1.0,
+            Verdict::Falls | Verdict::Rests => 0.0,
+            Verdict::Slides => self.balance(surface, slide.pushes),
+        };
+        let reached = if slide.verdict == Verdict::Rests { 1.0 } else { slide.share };
+        self.put_shares(surface, [slide.share, reached]);
+    }
+
+    /// Past the end of the sliding the share goes on beyond 0 or 1 if it can. That keeps the step
+    /// smooth, and the end is found afterwards like any crossing.
+    fn keep_sliding(&mut self, surface: &Surface, slide: &mut Slide) {
+        slide.pushes = [0.0, 1.0].map(|share| self.push(surface, &surface.slope, [share; 2]));
+        let [below, above] = slide.pushes;
+        let beyond = below / (below - above);
+        (slide.verdict, slide.share) = if below >= 0.0 && above <= 0.0 {
+            (Verdict::Slides, self.balance(surface, slide.pushes))
+        } else if below > above
+            && (-1.0..=2.0).contains(&beyond)
+            && self.push(surface, &surface.slope, [beyond; 2]).abs() <= 1e-12 * (below - above)
+        {
+            (Verdict::Slides, beyond)
+        } else if above > 0.0 {
+            (Verdict::Rises, 1.0)
+        } else {
+            (Verdict::Falls, 0.0)
+        };
+        self.put_shares(surface, [slide.share; 2]);
+    }
+
+    /// The share at which the slope across a surface is zero, by the Illinois method.
+    fn balance(&mut self, surface: &Surface, [below, above]: [f64; 2]) -> f64 {
+        if below == 0.0 || above == 0.0 {
+            return f64::from(below != 0.0);
+        }
+        let (mut low, mut high) = ((0.0, below), (1.0, above));
+        let (mut share, mut was_low) = (0.0, None);
+        for _ in 0..100 {
+            share = low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1);
+            let slope = self.push(surface, &surface.slope, [share; 2]);
+            if slope.abs() <= 1e-14 * below.min(-above) || !(low.0 < share && share < high.0) {
+                break;
+            }
+            let (moved, kept) =
+                if slope > 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
+            *moved = (share, slope);
+            kept.1 *= if was_low.replace(slope > 0.0) == Some(slope > 0.0) { 0.5 } else { 1.0 };
+        }
+        share
+    }
+}

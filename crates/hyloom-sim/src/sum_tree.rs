@@ -1,0 +1,108 @@
+//! Weights that can be changed and drawn from in logarithmic time.
+//!
+//! A sum is always worked out again from its parts, so no error builds up.
+
+const WIDTH: usize = 8;
+
+#[derive(Clone, Copy, Default)]
+struct Block {
+    weights: [f64; WIDTH],
+    /// The sums of the first 1 to `WIDTH` weights.
+    sums: [f64; WIDTH],
+}
+
+pub struct SumTree {
+    /// Level by level, from the leaves to the root.
+    blocks: Vec<Block>,
+    /// Where each level starts.
+    levels: Vec<usize>,
+    /// The block of leaves whose sums are out of date. Changes often fall in one.
+    open: Option<usize>,
+}
+
+impl SumTree {
+    pub fn new(leaves: usize) -> Self {
+        let (mut levels, mut width) = (vec![0], leaves.div_ceil(WIDTH).max(1));
+        while width > 1 {
+            levels.push(levels[levels.len() - 1] + width);
+            width = width.div_ceil(WIDTH);
+        }
+        Self { blocks: vec![Block::default(); levels[levels.len() - 1] + 1], levels, open: None }
+    }
+
+    pub fn weight(&self, leaf: usize) -> f64 {
+        self.blocks[leaf / WIDTH].weights[leaf % WIDTH]
+    }
+
+    #[inline]
+    pub fn set(&mut self, leaf: usize, weight: f64) {
+        if self.open != Some(leaf / WIDTH) {
+            self.close();
+            self.open = Some(leaf / WIDTH);
+        }
+        self.blocks[leaf / WIDTH].weights[leaf % WIDTH] = weight;
+    }
+
+    #[inline]
+    fn close(&mut self) {
+        let Some(mut at) = self.open.take() else { return };
+        let mut total = self.blocks[at].add_up();
+        for &start in &self.levels[1..] {
+            let parent = &mut self.blocks[start + at / WIDTH];
+            parent.weights[at % WIDTH] = total;
+            (total, at) = (parent.add_up(), at / WIDTH);
+        }
+    }
+
+    #[inline]
+    pub fn total(&mut self) -> f64 {
+        self.close();
+        self.blocks[self.blocks.len() - 1].sums[WIDTH - 1]
+    }
+
+    /// The leaf on which a point from 0 to the total falls. Its weight is above zero if any is.
+    #[inline]
+    pub fn find(&self, mut point: f64) -> usize {
+        self.levels.iter().rev().fold(0, |at, start| {
+            let block = &self.blocks[start + at];
+            let mut part = block.sums.iter().map(|&sum| usize::from(sum <= point)).sum();
+            if part == WIDTH {
+                // Rounding has carried the point past the end.
+                part = block.weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+            }
+            point -= if part == 0 { 0.0 } else { block.sums[part - 1] };
+            at * WIDTH + part
+        })
+    }
+}
+
+impl Block {
+    #[inline]
+    fn add_up(&mut self) -> f64 {
+        // In two halves, which the processor works on side by side. The sums still never fall.
+        let [a, b, c, d, e, f, g, h] = self.weights;
+        let (ab, ef) = (a + b, e + f);
+        let (abc, efg) = (ab + c, ef + g);
+        let half = abc + d;
+        self.sums = [a, ab, abc, half, half + e, half + ef, half + efg, half + (efg + h)];
+        self.sums[WIDTH - 1]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_leaf_takes_a_stretch_as_long_as_its_weight() {
+        let mut tree = SumTree::new(100);
+        [(3, 1.0), (64, 2.0), (9, 5.0), (70, 0.5), (9, 0.0)]
+            .iter()
+            .for_each(|&(at, w)| tree.set(at, w));
+        assert_eq!(tree.total(), 3.5);
+        assert_eq!(
+            [0.0, 0.99, 1.0, 2.99, 3.0, 3.5].map(|point| tree.find(point)),
+            [3, 3, 64, 64, 70, 70]
+        );
+    }
+}
