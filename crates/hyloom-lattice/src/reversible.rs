@@ -19,7 +19,9 @@ pub fn split(bounds: &Bounds, flow: &Transition) -> Option<Directions> {
     if bounds.is_hazard(&rate, arcs.map(|arc| arc.variable)) {
         return None;
     }
-    let law = terms(bounds, &rate).filter(|(_, backward)| runs_backwards(flow, backward));
+    let law = terms(bounds, &rate).filter(|(_, backward)| {
+        runs_backwards(flow, backward) && !measures_room(bounds, flow, &rate)
+    });
     let Some((forward, backward)) = law else {
         let rate = flow.expanded_rate()?;
         return Some(Directions { backward: -rate.clone(), forward: rate, by_terms: false });
@@ -42,6 +44,30 @@ fn runs_backwards(flow: &Transition, term: &Expr) -> bool {
         products.any(reads)
     } else {
         !flow.inputs.iter().filter(|arc| !flow.outputs.contains(arc)).any(reads)
+    }
+}
+
+/// Whether the difference in a rate is a factor that says how much room is left, as in
+/// `k * A * (N - B)` or `r * X * (1 - X / K)`. A reversible law weighs reactants against products,
+/// or, with no reactants, gives the backward term a constant of its own.
+fn measures_room(bounds: &Bounds, flow: &Transition, rate: &Expr) -> bool {
+    let mut difference = rate;
+    while !matches!(difference, Expr::Nary(NaryOp::Sum, _)) {
+        let mut inner = None;
+        difference.for_each_child(|child| {
+            let is_difference = || bounds.range(child).low < 0.0 && terms(bounds, child).is_some();
+            inner = inner.or_else(|| is_difference().then_some(child));
+        });
+        let Some(inner) = inner else { return false };
+        difference = inner;
+    }
+    let reads = |arc: &Arc| difference.any(|node| *node == Expr::Variable(arc.variable));
+    match terms(bounds, difference) {
+        _ if difference == rate => false,
+        _ if !flow.inputs.is_empty() => !flow.inputs.iter().any(reads),
+        parts => parts.is_some_and(|(_, taken)| {
+            !taken.any(|it| matches!(it, Expr::Nary(NaryOp::Product, _)))
+        }),
     }
 }
 
