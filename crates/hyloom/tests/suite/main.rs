@@ -6,6 +6,7 @@ mod command;
 mod ensembles;
 mod files;
 mod pictures;
+mod partitions;
 mod properties;
 mod sbml;
 mod spaceex;
