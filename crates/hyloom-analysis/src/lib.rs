@@ -12,6 +12,6 @@ mod reach;
 mod structure;
 mod untimed;
 
-pub use graph::{Deadlock, StateSpace, Stop, state_space};
+pub use graph::{Deadlock, Effort, StateSpace, Stop, state_space};
 pub use reach::{Step, Verdict, Witness, reach};
 pub use structure::{Class, Invariant, Invariants, Structure, structure};

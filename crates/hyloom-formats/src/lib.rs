@@ -2,9 +2,13 @@
 
 mod expand;
 mod format;
+pub mod hpng;
 pub mod jani;
+mod nets;
 mod plain;
+pub mod pnml;
 pub mod sbml;
+pub mod snoopy;
 pub mod spaceex;
 mod words;
 pub mod xml;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use hyloom_formats::{Format as Foreign, jani, sbml, spaceex};
+use hyloom_formats::{Format as Foreign, hpng, jani, pnml, sbml, snoopy, spaceex};
 use hyloom_ir::{Sources, json};
 use hyloom_net as net;
 use hyloom_syntax::{Reader, Writer, Written, tdha};
@@ -81,11 +81,13 @@ impl Format {
             Self::Tdha => row("tdha", &["tdha"], Some(tdha::read), Some(tdha::write)),
             Self::Json => row("json", &["json"], Some(READ_JSON), Some(WRITE_JSON)),
             Self::Sbml => row("sbml", &["sbml"], Some(sbml::read), Some(sbml::write)),
-            Self::Andl => row("andl", &["andl"], None, None),
-            Self::Snoopy => row("snoopy", &["hpn"], None, None),
-            Self::Pnml => row("pnml", &["pnml"], None, None),
+            Self::Andl => row("andl", &["andl"], Some(snoopy::read_andl), Some(snoopy::write_andl)),
+            Self::Snoopy => {
+                row("snoopy", &["hpn"], Some(snoopy::read_xml), Some(snoopy::write_xml))
+            }
+            Self::Pnml => row("pnml", &["pnml"], Some(pnml::read), Some(pnml::write)),
             Self::SpaceEx => row("spaceex", &[], Some(spaceex::read), Some(spaceex::write)),
-            Self::Hpng => row("hpng", &[], None, None),
+            Self::Hpng => row("hpng", &[], Some(hpng::read), None),
             Self::Jani => row("jani", &["jani"], None, Some(jani::write)),
         }
     }

@@ -15,6 +15,7 @@
 
 #![deny(missing_docs)]
 
+mod analyze;
 mod check;
 mod convert;
 mod diagnostics;
@@ -45,6 +46,7 @@ mod times;
 mod vary;
 mod write;
 
+pub use analyze::{AnalyzeOptions, ReachOptions};
 pub use convert::ConvertOptions;
 pub use diagnostics::{Diagnostic, Diagnostics, Location, Severity};
 pub use document::Document;

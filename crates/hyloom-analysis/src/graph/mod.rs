@@ -14,6 +14,20 @@ use crate::reach::Witness;
 use crate::untimed::{Forgotten, plan};
 pub(crate) use search::Search;
 
+/// How far a search may go.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    pub max_states: usize,
+    /// Asked now and then, with the number of states found. False stops the search.
+    pub keep_going: &'a dyn Fn(usize) -> bool,
+}
+
+impl Effort<'_> {
+    pub fn up_to(max_states: usize) -> Self {
+        Self { max_states, keep_going: &|_| true }
+    }
+}
+
 /// The limit at which a search stopped.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Stop {
@@ -21,6 +35,7 @@ pub enum Stop {
     Memory,
     /// This variable went past the whole numbers that are exact.
     Count(String),
+    Interrupted,
 }
 
 impl fmt::Display for Stop {
@@ -30,6 +45,7 @@ impl fmt::Display for Stop {
             Self::Memory => {
                 write!(f, "the limit of {} MiB of memory for states", STATE_BYTES >> 20)
             }
+            Self::Interrupted => write!(f, "an interruption"),
             Self::Count(name) => write!(f, "the limit of 2^53 on the value of `{name}`"),
         }
     }
@@ -67,7 +83,7 @@ pub struct Deadlock {
 /// back the timed ones and those of lower priority.
 pub fn state_space(
     model: &Validated,
-    max_states: usize,
+    effort: Effort,
     priorities: bool,
 ) -> Result<StateSpace, Diagnostic> {
     let forgotten = Forgotten::new(model);
@@ -75,7 +91,7 @@ pub fn state_space(
     let plan = plan(forgotten.discrete_part()?, Vec::new());
     let places = places(model);
     let shown: Vec<usize> = (0..places.len()).filter(|&at| places[at].shown).collect();
-    let mut search = Search::new(&plan, max_states);
+    let mut search = Search::new(&plan, effort);
     search.priorities = priorities;
     let (mut deadlocks, mut greatest_total) = (Deadlock::default(), f64::NEG_INFINITY);
     let mut growth = Growth::default();

@@ -7,14 +7,17 @@ use hyloom_ir::{
 };
 use hyloom_sim::{Plan, Rule};
 
-use super::Stop;
 use super::codes::Codes;
 use super::store::Store;
+use super::{Effort, Stop};
 use crate::limits::STATE_BYTES;
 use crate::places::mode_place;
 
 /// States between two looks at the memory in use.
 const MEMORY_CHECK: usize = 256;
+
+/// States between two reports of progress.
+const REPORT: usize = 1 << 14;
 
 /// Its fields are the variables, then the mode of each component.
 pub struct Search<'a> {
@@ -39,12 +42,12 @@ pub struct Search<'a> {
     pub fired: Items<TransitionId, bool>,
     /// The first limit that kept a state from being stored.
     pub stop: Option<Stop>,
-    max_states: usize,
+    effort: Effort<'a>,
 }
 
 impl<'a> Search<'a> {
     /// `plan` is of a discrete part.
-    pub fn new(plan: &'a Plan, max_states: usize) -> Self {
+    pub fn new(plan: &'a Plan, effort: Effort<'a>) -> Self {
         let model = plan.model();
         let variables = model.variables.entries();
         let mut codes: Vec<Codes> =
@@ -76,7 +79,7 @@ impl<'a> Search<'a> {
             edges: 0,
             fired: model.transitions.map(|_| false),
             stop,
-            max_states: max_states.min(u32::MAX as usize),
+            effort,
         }
     }
 
@@ -89,6 +92,10 @@ impl<'a> Search<'a> {
     pub fn visit(&mut self) -> Option<u32> {
         let state = (self.visited < self.states()).then_some(self.visited as u32)?;
         self.visited += 1;
+        if self.visited.is_multiple_of(REPORT) && !(self.effort.keep_going)(self.states()) {
+            self.stop = Some(Stop::Interrupted);
+            return None;
+        }
         let mut changed = std::mem::take(&mut self.changed);
         self.store.load(state, |field, bit| {
             changed.push((field, self.fields[field]));
@@ -187,8 +194,8 @@ impl<'a> Search<'a> {
             let codes: usize = self.codes.iter().map(Codes::bytes).sum();
             self.store.bytes() + size_of_val(&self.parents[..]) + codes
         };
-        if self.states() >= self.max_states {
-            Some(Stop::States(self.max_states))
+        if self.states() >= self.effort.max_states {
+            Some(Stop::States(self.effort.max_states))
         } else {
             (self.states().is_multiple_of(MEMORY_CHECK) && bytes() > STATE_BYTES)
                 .then_some(Stop::Memory)

@@ -7,7 +7,7 @@ use hyloom_sim::Plan;
 
 use super::equation::StateEquation;
 use super::witness::{Move, Replay, holds};
-use crate::graph::{Growth, Search};
+use crate::graph::{Effort, Growth, Search};
 use crate::limits::{Budget, EXACT_STEPS, Spent};
 use crate::places::places;
 use crate::untimed::plan;
@@ -25,9 +25,9 @@ pub enum Finding {
 }
 
 /// `model` is a discrete part, and `target` reads nothing that it has forgotten.
-pub fn find(model: Arc<Validated>, target: Expr, max_states: usize) -> Result<Finding, Diagnostic> {
+pub fn find(model: Arc<Validated>, target: Expr, effort: Effort) -> Result<Finding, Diagnostic> {
     let plan = plan(model, vec![target]);
-    let (mut search, mut growth) = (Search::new(&plan, max_states), Growth::default());
+    let (mut search, mut growth) = (Search::new(&plan, effort), Growth::default());
     let mut equation = None;
     while let Some(state) = search.visit() {
         growth.watch(state, &search);
@@ -38,16 +38,15 @@ pub fn find(model: Arc<Validated>, target: Expr, max_states: usize) -> Result<Fi
             search.expand()?;
         }
         if equation.is_none() && (state == FIRST_STATES || search.stop.is_some()) {
-            match by_equation(&plan, max_states) {
+            match by_equation(&plan, effort.max_states) {
                 Ok(Some(finding)) => return Ok(finding),
                 Ok(None) => equation = Some("the state equation has a solution".to_owned()),
                 Err(Spent) => equation = Some(super::equation_too_hard()),
             }
         }
     }
-    let (Some(stop), Some(equation)) = (&search.stop, equation) else {
-        return Ok(Finding::Exhausted(search.states()));
-    };
+    let Some(stop) = &search.stop else { return Ok(Finding::Exhausted(search.states())) };
+    let equation = equation.unwrap_or_else(|| "the state equation was not tried".into());
     let growing = growth.growing(&search, &places(plan.model()));
     let growing =
         growing.first().map_or(String::new(), |name| format!(" with `{name}` still growing"));

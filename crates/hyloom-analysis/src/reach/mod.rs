@@ -16,6 +16,7 @@ use std::sync::Arc;
 use hyloom_ir::{Derived, Diagnostic, Expr, Validated};
 use hyloom_sim::Plan;
 
+use crate::graph::Effort;
 use crate::limits::{Budget, EXACT_STEPS};
 use crate::untimed::{Forgotten, plan};
 use discrete::Finding;
@@ -47,11 +48,7 @@ fn count(number: usize, thing: &str) -> String {
 }
 
 /// Fails if the firing rule does, as on a weight that is not a number.
-pub fn reach(
-    model: &Arc<Validated>,
-    target: &Expr,
-    max_states: usize,
-) -> Result<Verdict, Diagnostic> {
+pub fn reach(model: &Arc<Validated>, target: &Expr, effort: Effort) -> Result<Verdict, Diagnostic> {
     let forgotten = Forgotten::new(model);
     let discrete_part = forgotten.discrete_part();
     let is_exact = !forgotten.is_read_by(target) && !forgotten.variables.contains(&true);
@@ -67,7 +64,7 @@ pub fn reach(
         Err(obstacle) => return Ok(Verdict::Unknown(obstacle.message)),
     };
     let plan = plan(model.clone(), vec![target.clone()]);
-    let path = match discrete::find(discrete_part, forgotten.relaxed(target), max_states)? {
+    let path = match discrete::find(discrete_part, forgotten.relaxed(target), effort)? {
         Finding::Path(path) => path,
         Finding::Exhausted(states) => {
             let states =
@@ -83,7 +80,7 @@ pub fn reach(
     }
     match obstacle(model, target) {
         Some(reason) => Ok(Verdict::Unknown(reason)),
-        None => first_order(&plan, &path, max_states),
+        None => first_order(&plan, &path, effort),
     }
 }
 
@@ -125,12 +122,12 @@ fn obstacle(model: &Validated, target: &Expr) -> Option<String> {
 fn first_order(
     plan: &Plan,
     path: &[hyloom_ir::TransitionId],
-    max_states: usize,
+    effort: Effort,
 ) -> Result<Verdict, Diagnostic> {
     let mut stopped = None;
     if let Some(reduction) = Reduction::of(plan.model(), &plan.request().columns[0]) {
         let within = "in the discrete net that this one reduces to";
-        match discrete::find(reduction.model.clone(), reduction.target.clone(), max_states)? {
+        match discrete::find(reduction.model.clone(), reduction.target.clone(), effort)? {
             Finding::Path(path) => {
                 if let Some(witness) = Replay::confirm(plan, reduction.moves(&path)) {
                     return Ok(Verdict::Yes(witness));

@@ -8,7 +8,7 @@ use std::fmt;
 use hyloom_ir::{Interval, Items, Kind, Speed, TransitionId, Trigger, Validated};
 use num_traits::{One, Zero};
 
-use crate::graph::Search;
+use crate::graph::{Effort, Search};
 use crate::limits::{Budget, EXACT_STEPS};
 use crate::linear::{Form, Rational, float, rational};
 use crate::places::{Column, Place, enabling, incidence, places};
@@ -226,7 +226,7 @@ fn dead(model: &Validated, possible: &Items<TransitionId, bool>) -> Vec<String> 
 /// The jumps that fire in the first states of the discrete part, and whether those are all its states.
 fn glance(model: &Validated) -> Option<(Items<TransitionId, bool>, bool)> {
     let plan = plan(Forgotten::new(model).discrete_part().ok()?, Vec::new());
-    let mut search = Search::new(&plan, GLANCE);
+    let mut search = Search::new(&plan, Effort::up_to(GLANCE));
     while search.stop.is_none() && search.visit().is_some() {
         search.expand().ok()?;
     }

@@ -1,13 +1,16 @@
 //! Tests of the library and the program together. Those that are data are in `../data`.
 
+mod analysis;
 mod api;
 #[path = "../command.rs"]
 mod command;
 mod ensembles;
 mod files;
-mod pictures;
+mod net_formats;
 mod partitions;
+mod pictures;
 mod properties;
+mod random_nets;
 mod sbml;
 mod spaceex;
 mod usage;

@@ -1,5 +1,6 @@
 //! The commands. Each has a file, whose struct holds its flags and, as its doc comment, its help.
 
+mod analyze;
 mod check;
 mod completions;
 mod convert;
@@ -9,6 +10,7 @@ mod explore;
 mod measure;
 mod optimize;
 mod partition;
+mod reach;
 mod simulate;
 mod speeds;
 
@@ -25,6 +27,8 @@ pub enum Command {
     Speeds(speeds::Speeds),
     Optimize(optimize::Optimize),
     Draw(draw::Draw),
+    Analyze(analyze::Analyze),
+    Reach(reach::Reach),
     Example(example::Example),
     Completions(completions::Completions),
 }
@@ -41,6 +45,8 @@ impl Command {
             Self::Speeds(command) => command.run(),
             Self::Optimize(command) => command.run(),
             Self::Draw(command) => command.run(),
+            Self::Analyze(command) => command.run(),
+            Self::Reach(command) => command.run(),
             Self::Example(command) => command.run(),
             Self::Completions(command) => command.run(),
         }

@@ -1,0 +1,330 @@
+//! Says a net in Snoopy's terms.
+
+use hyloom_ir::{
+    ConstantId, Diagnostic, Expr, Interval, Span, Speed, TransitionId, Trigger, VariableId,
+};
+use hyloom_net::{self as net, Firing, Net, TestKind};
+use hyloom_syntax::{Identifiers, simplify};
+use rustc_hash::FxHashSet;
+
+use super::model::*;
+use super::print::Printer;
+use crate::nets::formula::Text;
+use crate::nets::{ArcKind, Raised, add_complements};
+
+#[rustfmt::skip]
+const KEYWORDS: [&str; 49] = [
+    "constants", "places", "transitions", "functions", "observers", "valuesets", "discrete", "continuous",
+    "stochastic", "immediate", "deterministic", "scheduled", "int", "double", "time", "Time", START, END,
+    "MassAction", "MichaelisMenten", "LevelInterpretation", "BinomialCoefficient", "pow", "min", "max",
+    "abs", "sqr", "sqrt", "exp", "log", "log10", "floor", "ceil", "sin", "cos", "tan", "asin", "acos",
+    "atan", "gt", "lt", "geq", "leq", "eq", "neq", "and", "or", "not", "place",
+];
+
+type Said<T> = Result<T, Diagnostic>;
+
+struct Raising<'a> {
+    net: &'a Net,
+    printer: Printer<'a>,
+    /// A place that always holds one token, on which any condition is a read arc.
+    one: String,
+    errors: Vec<Diagnostic>,
+}
+
+/// `target` is the form as notes call it.
+pub fn raise(
+    raised: Raised,
+    target: &'static str,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Model, Vec<Diagnostic>> {
+    let Raised { mut net, model } = raised;
+    notes.extend(add_complements(&mut net, &model));
+    let values =
+        (model.constants.iter().map(|it| &it.name)).chain(net.places.iter().map(|it| &it.name));
+    let shown = || model.definitions.iter().filter(|it| !it.hidden);
+    let all =
+        values.chain(shown().map(|it| &it.name)).chain(net.transitions.iter().map(|it| &it.name));
+    let mut names = Identifiers::new(target, &KEYWORDS, all.map(String::as_str));
+    let printer = Printer {
+        model: &model,
+        constants: model.constants.map(|it| names.take(&it.name, it.span)),
+        places: net.places.map(|it| names.take(&it.name, it.span)),
+        clock: names.fresh("clock"),
+        read: Vec::new(),
+        has_choices: false,
+        budget: Default::default(),
+        span: Span::default(),
+    };
+    let mut raising =
+        Raising { net: &net, printer, one: names.fresh("always"), errors: Vec::new() };
+    let mut said =
+        Model { constants: raising.constants(), places: raising.places(), ..Model::default() };
+    said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
+    for observable in shown() {
+        let name = plain(names.take(&observable.name, observable.span));
+        let body = raising.attempt(observable.span, |it| it.text(&observable.value));
+        said.observers.extend(body.map(|body| Observer { name, body, of_places: true }));
+    }
+    let mut reads_time = raising.printer.read.contains(&raising.printer.clock);
+    for (id, transition) in net.transitions.entries() {
+        let name = plain(names.take(&transition.name, transition.span));
+        said.transitions.extend(raising.attempt(transition.span, |it| it.transition(id, name)));
+        reads_time |= raising.printer.read.contains(&raising.printer.clock);
+    }
+    raising.check_priorities();
+    raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
+    notes.extend(names.into_notes());
+    if raising.errors.is_empty() { Ok(said) } else { Err(raising.errors) }
+}
+
+fn plain(text: impl Into<String>) -> Text {
+    Text::new(text, Span::default())
+}
+
+fn edge(kind: ArcKind, place: &str, weight: Text) -> Edge {
+    Edge { kind, place: plain(place), weight }
+}
+
+impl Raising<'_> {
+    fn attempt<T>(&mut self, span: Span, say: impl FnOnce(&mut Self) -> Said<T>) -> Option<T> {
+        self.printer.span = span;
+        say(self).map_err(|error| self.errors.push(error)).ok()
+    }
+
+    fn text(&mut self, expr: &Expr) -> Said<Text> {
+        self.printer.formula(&simplify(expr.clone())).map(plain)
+    }
+
+    /// Each comes after those that it reads, and is `int` if it counts tokens.
+    fn constants(&mut self) -> Vec<Constant> {
+        let (model, net) = (self.printer.model, self.net);
+        let arcs = net.transitions.iter().flat_map(|it| it.inputs.iter().chain(&it.outputs));
+        let weights = arcs.filter(|arc| !net.places[arc.variable].fluid).map(|arc| &arc.weight);
+        let markings = net.places.iter().filter(|it| !it.fluid).map(|it| &it.initial);
+        let counts: FxHashSet<ConstantId> =
+            weights.chain(markings).flat_map(constants_in).collect();
+        let mut pending: Vec<(ConstantId, bool)> =
+            model.constants.ids().rev().map(|id| (id, false)).collect();
+        let (mut seen, mut constants) = (model.constants.map(|_| false), Vec::new());
+        while let Some((id, is_ready)) = pending.pop() {
+            let constant = &model.constants[id];
+            if is_ready {
+                let name = plain(&self.printer.constants[id]);
+                let whole = counts.contains(&id) && model.constant(id).fract() == 0.0;
+                constants.extend(
+                    self.attempt(constant.span, |it| it.text(&constant.value))
+                        .map(|value| Constant { name, value, whole }),
+                );
+            } else if !std::mem::replace(&mut seen[id], true) {
+                pending.push((id, true));
+                pending.extend(constants_in(&constant.value).into_iter().map(|it| (it, false)));
+            }
+        }
+        constants
+    }
+
+    fn places(&mut self) -> Vec<Place> {
+        let model = self.printer.model;
+        let said = self.net.places.entries().filter_map(|(id, place)| {
+            let initial = match model.constant_value(&place.initial) {
+                Some(_) => place.initial.clone(),
+                None => model.initial_value(&place.initial).unwrap_or(f64::NAN).into(),
+            };
+            let marking = self.attempt(place.span, |it| it.text(&initial))?;
+            Some(Place {
+                name: plain(&self.printer.places[id]),
+                marking,
+                fluid: place.fluid,
+                fixed: false,
+            })
+        });
+        said.collect()
+    }
+
+    fn transition(&mut self, id: TransitionId, name: Text) -> Said<Transition> {
+        let transition = &self.net.transitions[id];
+        self.printer.read.clear();
+        let mut edges = Vec::new();
+        for (kind, arcs) in
+            [(ArcKind::Input, &transition.inputs), (ArcKind::Output, &transition.outputs)]
+        {
+            for arc in arcs {
+                let weight = self.text(&arc.weight)?;
+                edges.push(edge(kind, &self.printer.places[arc.variable], weight));
+            }
+        }
+        edges.extend(
+            transition
+                .resets()
+                .iter()
+                .map(|&it| edge(ArcKind::Reset, &self.printer.places[it], Text::default())),
+        );
+        self.tests(transition, &mut edges)?;
+        let lowered = &self.printer.model.transitions[id];
+        // Snoopy's mass action would count read arcs and complementary places too.
+        let counted = edges
+            .iter()
+            .filter(|it| matches!(it.kind, ArcKind::Input | ArcKind::Test(TestKind::Read)));
+        let rate = if counted.count() == lowered.inputs.len() {
+            lowered.rate().cloned()
+        } else {
+            lowered.expanded_rate()
+        };
+        let (kind, formulas) = self.timing(transition, rate)?;
+        let inputs = edges.iter().filter(|it| it.kind != ArcKind::Output);
+        let mut joined: FxHashSet<String> = inputs.map(|it| it.place.text.clone()).collect();
+        let modifiers = self.printer.read.iter().filter(|place| joined.insert((*place).clone()));
+        edges.extend(modifiers.map(|place| edge(ArcKind::Modifier, place, Text::default())));
+        Ok(Transition {
+            name,
+            kind,
+            formulas,
+            edges,
+            reversible: kind == Kind::Continuous && self.may_reverse(id),
+        })
+    }
+
+    fn tests(&mut self, transition: &net::Transition, edges: &mut Vec<Edge>) -> Said<()> {
+        let (arcs, others) = transition.tests(&self.net.places);
+        let mut rest: Vec<Expr> = others.into_iter().cloned().collect();
+        let mut seen: Vec<(VariableId, TestKind)> = Vec::new();
+        for arc in arcs {
+            let is_odd = arc.kind == TestKind::Equal && self.net.places[arc.place].fluid;
+            if is_odd || seen.contains(&(arc.place, arc.kind)) {
+                rest.push(arc.condition());
+                continue;
+            }
+            seen.push((arc.place, arc.kind));
+            let weight = self.text(&arc.weight)?;
+            edges.push(edge(ArcKind::Test(arc.kind), &self.printer.places[arc.place], weight));
+        }
+        if let Some(condition) = rest.into_iter().reduce(Expr::and) {
+            let weight = format!("2 - {}", self.printer.formula(&as_truth(simplify(condition)))?);
+            edges.push(edge(ArcKind::Test(TestKind::Read), &self.one, plain(weight)));
+        }
+        Ok(())
+    }
+
+    fn timing(
+        &mut self,
+        transition: &net::Transition,
+        rate: Option<Expr>,
+    ) -> Said<(Kind, Vec<Text>)> {
+        let refuse = |what: &str| {
+            Err(Diagnostic::error(
+                transition.span,
+                format!("`{}` {what}, which Snoopy's nets cannot say", transition.name),
+            )
+            .with_hint("convert to .ghpn, which can"))
+        };
+        let (trigger, weight) = match &transition.firing {
+            Firing::Continuous(Speed::Range(..)) => return refuse("has a range of speeds"),
+            Firing::Continuous(_) => {
+                return Ok((Kind::Continuous, vec![self.text(&rate.unwrap_or(Expr::ZERO))?]));
+            }
+            Firing::Discrete { trigger, weight, .. } => (trigger, weight),
+        };
+        Ok(match trigger {
+            Trigger::Stochastic(_) => {
+                (Kind::Stochastic, vec![self.text(&rate.unwrap_or(Expr::ZERO))?])
+            }
+            Trigger::Immediate => (Kind::Immediate, vec![self.text(weight)?]),
+            _ if !weight.is_one() => return refuse("is timed and has a weight"),
+            Trigger::Delay { resume: true, .. } => return refuse("resumes its timer"),
+            Trigger::Delay { servers, .. } if !servers.is_one() => {
+                return refuse("has several servers");
+            }
+            Trigger::Delay { after, .. } => (Kind::Deterministic, vec![self.text(after)?]),
+            Trigger::Schedule { at, every, until } => {
+                let end = until.as_ref().map_or(Ok(plain(END)), |it| self.text(it))?;
+                (
+                    Kind::Scheduled,
+                    vec![self.text(at)?, self.text(every.as_ref().unwrap_or(&Expr::ZERO))?, end],
+                )
+            }
+        })
+    }
+
+    fn may_reverse(&self, id: TransitionId) -> bool {
+        let model = self.printer.model;
+        let mut leaf = |node: &Expr| match node {
+            Expr::Variable(id) => model.domain(*id),
+            _ => model.constant_value(node).map_or(Interval::ALL, Interval::point),
+        };
+        model.transitions[id].expanded_rate().is_some_and(|rate| rate.range(&mut leaf).low < 0.0)
+    }
+
+    /// Priorities that are all the same say nothing, and Snoopy has no others.
+    fn check_priorities(&mut self) {
+        let ranked = self.net.transitions.iter().filter_map(|it| match &it.firing {
+            Firing::Discrete { trigger: Trigger::Stochastic(_), .. } | Firing::Continuous(_) => {
+                None
+            }
+            Firing::Discrete { trigger, priority, .. } => {
+                Some((it, *trigger == Trigger::Immediate, priority))
+            }
+        });
+        let (immediate, timed): (Vec<_>, Vec<_>) = ranked.partition(|it| it.1);
+        for tier in [immediate, timed].iter().filter(|tier| tier.iter().any(|it| it.2 != tier[0].2))
+        {
+            self.errors.extend(tier.iter().filter(|it| !it.2.is_zero()).map(|(it, ..)| {
+                Diagnostic::error(
+                    it.span,
+                    format!("`{}` has a priority, which Snoopy's nets cannot say", it.name),
+                )
+                .with_hint("hold its rivals back with a condition instead")
+            }));
+        }
+    }
+
+    /// `tick` names the transition that drives the clock, if one is needed.
+    fn add_helpers(&self, said: &mut Model, tick: Option<String>, notes: &mut Vec<Diagnostic>) {
+        let mut note = |message: String| notes.push(Diagnostic::note(Span::default(), message));
+        let place = |name: &str, marking: &str, fluid| Place {
+            name: plain(name),
+            marking: plain(marking),
+            fluid,
+            fixed: false,
+        };
+        if let Some(tick) = tick {
+            let clock = &self.printer.clock;
+            let edges = vec![edge(ArcKind::Output, clock, plain("1"))];
+            said.places.push(place(clock, "0", true));
+            said.transitions.push(Transition {
+                name: plain(tick),
+                kind: Kind::Continuous,
+                formulas: vec![plain("1")],
+                edges,
+                reversible: false,
+            });
+            note(format!("the time is written as the place `{clock}`, which fills at rate 1"));
+        }
+        if said.transitions.iter().flat_map(|it| &it.edges).any(|it| it.place.text == self.one) {
+            said.places.push(place(&self.one, "1", false));
+            note(format!(
+                "a condition that is no test arc is written as the weight of a read arc from the place `{}`",
+                self.one
+            ));
+        }
+        if self.printer.has_choices {
+            note("`if` is written as a sum of products, so Snoopy evaluates the branch that is not taken too".into());
+        }
+    }
+}
+
+fn as_truth(condition: Expr) -> Expr {
+    match crate::nets::formula::is_condition(&condition) {
+        true => condition,
+        false => condition.compare(hyloom_ir::Comparison::NotEqual, Expr::ZERO),
+    }
+}
+
+fn constants_in(expr: &Expr) -> Vec<ConstantId> {
+    let mut found = Vec::new();
+    expr.walk(&mut |node| {
+        if let Expr::Constant(id) = node {
+            found.push(*id);
+        }
+    });
+    found
+}

@@ -1,0 +1,47 @@
+use hyloom::AnalyzeOptions;
+
+use crate::cli::flags::ModelFlags;
+use crate::cli::output::OutputFlags;
+use crate::cli::{Outcome, progress};
+
+/// Find a model's class, invariants, bounds and dead transitions, and count its states
+///
+/// These hold for every run, since they are of the untimed model: an enabled transition may fire at
+/// any moment or wait.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  hyloom analyze example:single_rate
+  hyloom analyze net.pnml --states")]
+pub struct Analyze {
+    /// Search the reachability graph for its size, deadlocks and greatest markings
+    #[arg(long)]
+    states: bool,
+
+    /// Let an enabled immediate transition hold back the timed ones and those of lower priority
+    #[arg(long, requires = "states")]
+    priorities: bool,
+
+    /// Stop the search at this many states [default: 10000000]
+    #[arg(long, value_name = "N", requires = "states")]
+    max_states: Option<u64>,
+
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+impl Analyze {
+    pub fn run(self) -> Outcome {
+        let model = self.model.load()?;
+        let output = self.output.open(&model)?;
+        let mut options = AnalyzeOptions::default();
+        (options.states, options.priorities) = (self.states, self.priorities);
+        options.max_states = self.max_states;
+        output.show(progress::watched(|monitor| {
+            options.monitor = Some(monitor);
+            model.analyze(&options)
+        }))
+    }
+}
