@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use hyloom_ir::{
-    Action, ActionKind, Automaton, Comparison, DefinitionId, Expr, Span, Target, Variable,
+    Action, ActionKind, Automaton, Comparison, DefinitionId, Expr, Span, Target, UnaryOp, Variable,
     VariableId,
 };
 use rustc_hash::FxHashMap;
@@ -207,7 +207,8 @@ fn private_parts<'e>(model: &Automaton, expr: &'e mut Expr, parts: &mut Vec<&'e 
     if !expr.any(|node| is_local(model, node)) {
         return;
     }
-    if !expr.any(|node| !is_arithmetic(node) && !is_local(model, node)) {
+    let is_sign = matches!(expr, Expr::Unary(UnaryOp::Negate, _));
+    if !is_sign && !expr.any(|node| !is_arithmetic(node) && !is_local(model, node)) {
         return parts.push(expr);
     }
     match expr {
