@@ -56,6 +56,10 @@ impl Model {
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Drawing> {
         let DrawOptions { view, dot, depth, flatten, unfold } = *options;
+        if view == Some(View::Network) && (flatten || unfold) {
+            let message = "--flatten and --unfold leave no network to draw";
+            return Err(Error::usage(message, "leave out --view"));
+        }
         let natural = view.is_none() && !flatten && !unfold;
         if view == Some(View::Network) || natural {
             match self.network(view.is_some())? {

@@ -28,6 +28,9 @@ const NODES: usize = 1000;
 /// The most arcs, jumps and links that are laid out.
 const EDGES: usize = 2500;
 
+/// The longest side of a drawing, beyond which nobody could read it.
+const PIXELS: usize = 50_000;
+
 /// What a drawing is to show.
 pub struct Drawing {
     title: String,
@@ -85,6 +88,9 @@ impl Drawing {
         let best = plain.into_iter().chain(second).min_by_key(|it| it.0);
         let (_, diagram, layout) =
             best.ok_or(TooLarge { limit: layout::BENDS, of: "edge segments" })?;
+        if layout.size.0.max(layout.size.1) > PIXELS as f64 {
+            return Err(TooLarge { limit: PIXELS, of: "pixels a side" });
+        }
         Ok(paint::paint(diagram, layout, &self.title))
     }
 }

@@ -101,9 +101,9 @@ fn best_break(text: &str, limit: usize) -> usize {
             _ if before.ends_with('(') => -0.7,
             _ => f64::NEG_INFINITY,
         };
-        let score = merit + at as f64 / limit as f64 - 0.45 * depth;
+        let score = merit + 1.3 * (at as f64 / limit as f64).sqrt() - 0.45 * f64::sqrt(depth);
         best = if at > 0 && score > best.0 { (score, at) } else { best };
-        depth += f64::from(character == '(') - f64::from(character == ')');
+        depth = f64::max(depth + f64::from(character == '(') - f64::from(character == ')'), 0.0);
     }
     best.1
 }
