@@ -14,6 +14,9 @@ const MAGNITUDES: f64 = 8.0;
 /// Beyond this many panels, magnitudes may differ more.
 const PANELS: usize = 6;
 
+/// More series than this in a panel are hard to follow.
+const CROWD: usize = 4;
+
 /// The series under one name in the legend.
 pub struct Entry<'a> {
     pub runs: Vec<&'a Series>,
@@ -105,8 +108,14 @@ pub fn panels<'a>(entries: &'a [Entry<'a>]) -> Vec<Panel<'a>> {
     }
     let mut panels = Vec::new();
     for ((heading, _), members) in groups {
-        let even = members.len().div_ceil(members.len().div_ceil(COLORS.len()));
-        panels.extend(members.chunks(even).map(|it| Panel { heading, entries: it.to_vec() }));
+        // In a crowd, what jumps is parted from what flows.
+        let crowded = members.len() > CROWD;
+        let is_first = |entry: &&Entry| !crowded || entry.runs[0].mark == members[0].runs[0].mark;
+        let parts: (Vec<&Entry>, Vec<&Entry>) = members.iter().copied().partition(is_first);
+        for part in <[_; 2]>::from(parts).into_iter().filter(|it| !it.is_empty()) {
+            let even = part.len().div_ceil(part.len().div_ceil(COLORS.len()));
+            panels.extend(part.chunks(even).map(|it| Panel { heading, entries: it.to_vec() }));
+        }
     }
     panels
 }
