@@ -17,7 +17,7 @@ mod unfold;
 
 use hyloom_ir::{Expr, Kind, Speed, Transition};
 
-pub use lookahead::{Period, Planner};
+pub use lookahead::{Period, Planner, Step};
 pub use policy::Goal;
 pub use selector::Selector;
 pub use sensitivity::Sensitivity;

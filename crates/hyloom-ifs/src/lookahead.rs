@@ -10,6 +10,7 @@
 use hyloom_ir::{Diagnostic, Interval};
 
 use crate::lp::{self, Outcome, Program, Tableau, Total};
+use crate::selector::Place;
 use crate::{Selector, Session};
 
 /// An amount is met when this share of it is left.
@@ -20,8 +21,15 @@ const MET: f64 = 1e-9;
 pub struct Period {
     pub duration: f64,
     pub parameters: Vec<f64>,
-    /// What jumps add to each of the selector's places as it starts.
-    pub steps: Vec<f64>,
+    /// What jumps do to each of the selector's places as it starts.
+    pub steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    Add(f64),
+    /// Leaves this level, whatever was there.
+    Set(f64),
 }
 
 /// Steers a [`Session`] along a plan.
@@ -119,11 +127,7 @@ impl<'a> Planner<'a> {
         let selector = self.scratch.selector;
         let mut program = Program::default();
         program.restart(selector.goal.objectives.len());
-        let stock = |(place, level): (&crate::selector::Place, &f64)| Stock {
-            room: Interval { low: place.domain.low - level, high: place.domain.high - level },
-            reach: Interval::point(0.0),
-            column: None,
-        };
+        let stock = |(place, &level): (&Place, _)| Stock::new(place.domain, level);
         let mut stocks: Vec<_> = selector.places.iter().zip(levels).map(stock).collect();
         for (index, period) in periods.iter().enumerate() {
             for (at, &value) in period.parameters.iter().enumerate() {
@@ -145,7 +149,7 @@ impl<'a> Planner<'a> {
                 program.add_row(during(instant.rows[row]), terms(row));
             }
             for (place, stock) in stocks.iter_mut().enumerate() {
-                let step = periods.get(index + 1).map_or(0.0, |next| next.steps[place]);
+                let step = periods.get(index + 1).map_or(Step::Add(0.0), |next| next.steps[place]);
                 stock.advance(&mut program, terms(place).collect(), step);
             }
         }
@@ -155,6 +159,7 @@ impl<'a> Planner<'a> {
 
 /// A place in the plan. Its columns hold what the flows have added to it since now.
 struct Stock {
+    domain: Interval,
     /// What they may add, given the jumps so far.
     room: Interval,
     /// What they could add, were there no bounds.
@@ -163,8 +168,13 @@ struct Stock {
 }
 
 impl Stock {
+    fn new(domain: Interval, level: f64) -> Self {
+        let room = Interval { low: domain.low - level, high: domain.high - level };
+        Self { domain, room, reach: Interval::point(0.0), column: None }
+    }
+
     /// Adds a period, which ends with a jump's step. The level must fit both before and after it.
-    fn advance(&mut self, program: &mut Program, mut terms: Vec<(u32, f64)>, step: f64) {
+    fn advance(&mut self, program: &mut Program, mut terms: Vec<(u32, f64)>, step: Step) {
         terms.retain(|&(column, weight)| {
             weight != 0.0 && program.columns[column as usize].high > 0.0
         });
@@ -173,7 +183,8 @@ impl Stock {
             self.reach.low += (weight * low).min(weight * high);
             self.reach.high += (weight * low).max(weight * high);
         }
-        let after = |room: f64| Total::from_iter([room, -step]).value();
+        let added = if let Step::Add(amount) = step { amount } else { 0.0 };
+        let after = |room: f64| Total::from_iter([room, -added]).value();
         let before = self.room;
         self.room = Interval { low: after(before.low), high: after(before.high) };
         let (low, high) = (before.low.max(self.room.low), before.high.min(self.room.high));
@@ -186,6 +197,9 @@ impl Stock {
         terms.extend(self.column.replace(column).map(|before| (before, 1.0)));
         terms.push((column, -1.0));
         program.add_row(Interval::point(0.0), terms);
+        if let Step::Set(level) = step {
+            *self = Self::new(self.domain, level);
+        }
     }
 }
 
