@@ -97,9 +97,10 @@ impl<'a> Planner<'a> {
         Ok((session.select()?, self.time_left))
     }
 
-    /// What is left of the first period, as of the last call.
-    pub fn time_left(&self) -> f64 {
-        self.time_left
+    /// Drops the plan, so that the choice is myopic.
+    pub fn forget(&mut self) {
+        self.amounts.clear();
+        self.time_left = f64::INFINITY;
     }
 
     fn targets(&self, session: &mut Session) -> Result<Vec<Target>, Diagnostic> {

@@ -104,11 +104,11 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Gives the value of one of [`Selector::parameters`].
+    /// Gives the value of one of [`Selector::parameters`], and says whether it is new.
     #[inline]
-    pub fn set_parameter(&mut self, index: usize, value: f64) {
+    pub fn set_parameter(&mut self, index: usize, value: f64) -> bool {
         if std::mem::replace(&mut self.parameters[index], value).to_bits() == value.to_bits() {
-            return;
+            return false;
         }
         for &reader in &self.selector.parameters.readers[index] {
             match reader {
@@ -116,6 +116,7 @@ impl<'a> Session<'a> {
                 Reader::Constraint(constraint) => self.stale_constraints.insert(constraint),
             };
         }
+        true
     }
 
     /// Says where one of [`Selector::places`] is.

@@ -9,7 +9,7 @@ use hyloom_ir::rounding::near;
 
 use crate::quartic::Quartic;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct History {
     /// The start and the first value of each era from `first_era` on.
     eras: VecDeque<(f64, f64)>,
@@ -19,6 +19,7 @@ pub struct History {
     latest: f64,
 }
 
+#[derive(Clone)]
 struct Piece {
     era: usize,
     start: f64,

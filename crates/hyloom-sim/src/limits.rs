@@ -14,3 +14,6 @@ pub const TIMERS: usize = 5_000_000;
 
 /// Items in one queue.
 pub const QUEUE_ITEMS: usize = 20_000_000;
+
+/// Stretches between known changes that a policy looks ahead over. Its window ends after them.
+pub const PERIODS: usize = 500;

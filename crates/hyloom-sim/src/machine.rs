@@ -13,6 +13,7 @@ use crate::plan::Plan;
 #[derive(Clone, Copy, Debug)]
 pub struct Fault(pub usize);
 
+#[derive(Clone)]
 pub struct Machine<'a> {
     plan: &'a Plan,
     registers: Vec<f64>,

@@ -1,6 +1,8 @@
 //! `speeds`: what a first-order net's policy chooses at the initial marking.
 
 use hyloom_ifs::{Selector, Sensitivity};
+use hyloom_ir::{Diagnostic, Span};
+use hyloom_sim::{Event, FailureKind, Observer, Plan, Request, Run};
 
 use crate::error::Problem;
 use crate::{Column, Error, ErrorKind, Model, Result, Table};
@@ -17,7 +19,15 @@ impl Model {
             return Err(Error::plain(ErrorKind::Model, "the model has no speeds to choose", hint));
         }
         let failed = |error| self.error(Problem::new(ErrorKind::Run, error));
-        let (entries, warning) = selector.sensitivity().map_err(failed)?;
+        let (mut entries, warning) = selector.sensitivity().map_err(failed)?;
+        let mut notes = Vec::from_iter(warning);
+        if let Some(window) = selector.lookahead() {
+            let planned = self.planned_speeds(window).map_err(failed)?;
+            entries.iter_mut().zip(planned).for_each(|(entry, speed)| entry.speed = speed);
+            let text = "the policy looks ahead: the speeds are those with which a run starts, and \
+                        the prices those of the myopic choice";
+            notes.push(Diagnostic::note(Span::default(), text));
+        }
         let names = selector.flows().iter().map(|&id| &model.transitions[id].name);
         let column = |name, cell: fn(&Sensitivity) -> f64| {
             Column::numbers(name, entries.iter().map(|entry| tidy(cell(entry))))
@@ -29,8 +39,36 @@ impl Model {
             column("max", |it| it.admissible.high),
             column("price", |it| it.price),
         ]);
-        table.describe(self, warning.as_slice());
+        table.describe(self, &notes);
         Ok(table)
+    }
+
+    fn planned_speeds(&self, window: f64) -> Result<Vec<f64>, Diagnostic> {
+        let until = self.automaton().horizon().unwrap_or(window.min(f64::MAX));
+        let request = Request::new(until);
+        let (plan, mut first) = (Plan::new(self.automaton().clone(), request), FirstSpeeds(None));
+        match Run::new(&plan).run(0, 0, &mut first) {
+            Err(failure) if failure.time == 0.0 && failure.kind == FailureKind::Model => {
+                Err(*failure.diagnostic)
+            }
+            _ => Ok(first.0.unwrap_or_default()),
+        }
+    }
+}
+
+struct FirstSpeeds(Option<Vec<f64>>);
+
+impl Observer for FirstSpeeds {
+    fn wants_events(&self) -> bool {
+        self.0.is_none()
+    }
+
+    fn keep_going(&mut self, _time: f64) -> bool {
+        self.0.is_none()
+    }
+
+    fn event(&mut self, event: &Event) {
+        self.0.get_or_insert_with(|| event.speeds.to_vec());
     }
 }
 

@@ -23,7 +23,7 @@ pub fn optimum(program: &Program, decided: usize) -> Option<Vec<f64>> {
             .iter()
             .enumerate()
             .map(|(at, unit)| (at as u32, program.costs_of(at)[objective] * unit));
-        let (costs, _) = normalised(costs.filter(|term| term.1 != 0.0).collect());
+        let (costs, _) = normalised(costs.filter(|&term| is_live(program, term)).collect());
         let found = maximise(&scaled, &costs)?;
         let best = costs.iter().map(|&(column, cost)| cost * found[column as usize]).sum();
         scaled.add_row(Interval { low: best, high: f64::INFINITY }, costs);
@@ -38,6 +38,15 @@ pub fn optimum(program: &Program, decided: usize) -> Option<Vec<f64>> {
     }
     values.iter_mut().zip(units).for_each(|(value, unit)| *value *= unit);
     holds(program, &values).then_some(values)
+}
+
+/// A term that is always zero has no size, and would spoil the scaling.
+fn is_live(program: &Program, (column, weight): (u32, f64)) -> bool {
+    weight != 0.0 && program.columns[column as usize] != Interval::point(0.0)
+}
+
+fn live_terms(program: &Program, row: usize) -> impl Iterator<Item = &(u32, f64)> + Clone {
+    program.row(row).iter().filter(|&&term| is_live(program, term))
 }
 
 fn holds(program: &Program, values: &[f64]) -> bool {
@@ -112,7 +121,7 @@ fn units(program: &Program) -> Vec<f64> {
     while rounds < ROUNDS {
         let mut sums: Vec<_> = own.iter().map(|it| it.map_or((0.0, 0.0), |it| (it, 1.0))).collect();
         for (row, bounds) in program.rows.iter().enumerate() {
-            let terms = program.row(row).iter().filter(|term| term.1 != 0.0);
+            let terms = live_terms(program, row);
             let known = terms
                 .clone()
                 .filter_map(|&(at, weight)| Some(sizes[at as usize]? + logarithm(weight)));
@@ -137,7 +146,7 @@ fn scaled(program: &Program, units: &[f64]) -> Program {
         scaled.add_column(divided(bounds, unit), &[]);
     }
     for (row, &bounds) in program.rows.iter().enumerate() {
-        let terms = program.row(row).iter().filter(|term| term.1 != 0.0);
+        let terms = live_terms(program, row);
         let (terms, size) =
             normalised(terms.map(|&(at, weight)| (at, weight * units[at as usize])).collect());
         scaled.add_row(divided(bounds, size), terms);

@@ -9,7 +9,7 @@ use super::instances::Member;
 use super::{Outcome, Run};
 use crate::plan::{Choice, Plan, Timing};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct JumpState {
     /// For a template's jump, whether the shared part of its guard holds.
     pub is_enabled: bool,
@@ -27,6 +27,7 @@ pub struct JumpState {
     pub turns: f64,
 }
 
+#[derive(Clone)]
 pub struct Ready {
     pub jumps: Vec<JumpState>,
     of_class: Vec<Vec<u32>>,

@@ -35,6 +35,7 @@ impl Member {
     }
 }
 
+#[derive(Clone)]
 struct Instance {
     template: ComponentId,
     mode: ModeId,
@@ -46,7 +47,7 @@ struct Instance {
     timers: Vec<u64>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Instances {
     /// A slot keeps its memory for the next instance.
     slots: Vec<Instance>,

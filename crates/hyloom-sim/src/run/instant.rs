@@ -21,7 +21,7 @@ impl Run<'_> {
             if let Some((jump, member)) = self.choose()? {
                 self.consume_timer(jump, member);
                 self.fire(jump, member, observer)?;
-            } else if !self.next_round()? && !self.depart()? {
+            } else if !self.next_round()? && !self.depart()? && !self.look_ahead() {
                 break;
             }
             turns += 1;
@@ -61,6 +61,7 @@ impl Run<'_> {
         self.admit_instances();
         self.surfaces.is_steered = false;
         self.tallies.firings[at as usize] += 1;
+        self.has_fired = true;
         self.watchdog.note_firing(at);
         self.counts.events += 1;
         self.counts.work += FIRING_WORK;

@@ -7,6 +7,7 @@ mod choice;
 mod crossing;
 mod curve;
 mod drift;
+mod foresight;
 mod instances;
 mod instant;
 mod output;
@@ -60,6 +61,11 @@ pub struct Run<'a> {
     counts: Counts,
     warnings: Vec<Diagnostic>,
     must_stop: bool,
+    /// For a policy that looks ahead: whether a jump has fired since it planned, when it is to choose
+    /// again, and whether this run is its forecast.
+    has_fired: bool,
+    review_at: f64,
+    is_shadow: bool,
 }
 
 impl<'a> Run<'a> {
@@ -81,13 +87,16 @@ impl<'a> Run<'a> {
             stretch: stretch::Stretch::new(plan),
             stepper: DormandPrince::new(plan.motion.derivatives.len(), plan.request.rtol),
             stiffness: stiff::Stiffness::default(),
-            plant: plan.plant.as_ref().map(plant::PlantState::new),
+            plant: plan.plant.as_ref().map(|plant| plant::PlantState::new(plan, plant)),
             tallies: tallies::Tallies::new(plan),
             output: output::Output::default(),
             watchdog: watchdog::Watchdog::default(),
             counts: Counts::default(),
             warnings: Vec::new(),
             must_stop: false,
+            has_fired: false,
+            review_at: f64::INFINITY,
+            is_shadow: false,
         }
     }
 
@@ -112,6 +121,7 @@ impl<'a> Run<'a> {
         (self.time, self.carry, self.must_stop) = (0.0, 0.0, false);
         self.counts = Counts { work: 100 + self.plan.registers.len() as u64, ..Counts::default() };
         self.warnings.clear();
+        self.review_at = f64::INFINITY;
         self.machine.reset();
         self.agenda.mark_all(self.plan);
         self.ready.reset();
@@ -138,10 +148,16 @@ impl<'a> Run<'a> {
         self.report(Cause::Start, observer);
         self.instant(observer)?;
         while !self.is_finished() {
-            if self.is_curved() { self.integrate(observer)? } else { self.drift(observer)? }
+            self.advance(observer)?;
         }
         self.final_rows(observer)?;
         self.take_measures()
+    }
+
+    /// Lets time pass until the next instant, and runs that.
+    #[inline]
+    fn advance(&mut self, observer: &mut dyn Observer) -> Outcome {
+        if self.is_curved() { self.integrate(observer) } else { self.drift(observer) }
     }
 
     fn is_finished(&self) -> bool {

@@ -23,6 +23,10 @@ impl Output {
         self.held.clear();
         self.held_values.clear();
     }
+
+    pub fn skip_rows(&mut self) {
+        self.next_row = usize::MAX;
+    }
 }
 
 impl Run<'_> {

@@ -4,13 +4,16 @@ use hyloom_ifs::{Edge, Session};
 use hyloom_ir::Diagnostic;
 
 use super::agenda::Stage;
+use super::foresight::Foresight;
 use super::{Outcome, Run};
 use crate::plan::{Plant, Watcher};
-use crate::{Cause, Observer};
+use crate::{Cause, Observer, Plan};
 
 pub struct PlantState<'a> {
     plant: &'a Plant,
     pub session: Session<'a>,
+    /// If the policy looks ahead.
+    pub foresight: Option<Box<Foresight<'a>>>,
     edges: Vec<Edge>,
     /// Whether the speeds must be chosen again.
     is_stale: bool,
@@ -22,11 +25,12 @@ pub struct PlantState<'a> {
 }
 
 impl<'a> PlantState<'a> {
-    pub fn new(plant: &'a Plant) -> Self {
+    pub fn new(plan: &Plan, plant: &'a Plant) -> Self {
         let (session, edges) = (plant.selector.session(), vec![Edge::Inside; plant.domains.len()]);
         Self {
             plant,
             session,
+            foresight: Foresight::new(plan, &plant.selector),
             edges,
             is_stale: true,
             error: None,
@@ -37,6 +41,7 @@ impl<'a> PlantState<'a> {
 
     pub fn reset(&mut self) {
         self.session.reset();
+        self.foresight.iter_mut().for_each(|it| it.reset());
         self.edges.fill(Edge::Inside);
         (self.is_stale, self.error, self.is_news) = (true, None, false);
         self.solves_before = self.session.solves();
@@ -68,8 +73,10 @@ impl Run<'_> {
             match watcher {
                 Watcher::Parameter(at) => {
                     let value = self.machine.number(&state.plant.parameters[at as usize]);
-                    state.session.set_parameter(at as usize, value);
-                    state.is_stale = true;
+                    if state.session.set_parameter(at as usize, value) {
+                        state.foresight.iter_mut().for_each(|it| it.is_outdated = true);
+                        state.is_stale = true;
+                    }
                 }
                 Watcher::Place(at) => {
                     state.is_stale |=
@@ -79,14 +86,17 @@ impl Run<'_> {
             }
         }
         if std::mem::take(&mut state.is_stale) {
-            let outcome = state.session.select();
+            let outcome = match &mut state.foresight {
+                Some(it) => it.select(&mut state.session, self.time, &mut self.review_at),
+                None => state.session.select(),
+            };
             self.take_speeds(outcome);
         }
         Ok(())
     }
 
     /// Copies what the selector has chosen to the registers.
-    fn take_speeds(&mut self, outcome: Result<bool, Diagnostic>) {
+    pub(super) fn take_speeds(&mut self, outcome: Result<bool, Diagnostic>) {
         let Some(state) = &mut self.plant else { return };
         let had_failed =
             std::mem::replace(&mut state.error, outcome.as_ref().err().cloned()).is_some();

@@ -74,7 +74,8 @@ impl Run<'_> {
     /// The next time that the clock alone makes an instant.
     #[inline]
     pub(super) fn next_clock(&mut self) -> f64 {
-        let (until, clock) = (self.plan.request.until, self.next_timer().min(self.tallies.warmup));
+        let until = self.plan.request.until;
+        let clock = self.next_timer().min(self.tallies.warmup).min(self.review_at);
         if clock >= until || same_instant(clock, until) { until } else { clock }
     }
 

@@ -43,7 +43,7 @@ impl PartialEq for Timer {
 impl Eq for Timer {}
 
 /// A timer that is lost stays here until it comes up, or until the next sweep.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Timers {
     future: BinaryHeap<Timer>,
     next_round: Vec<Timer>,
@@ -64,6 +64,11 @@ impl Timers {
     /// The jumps whose timers are due in the next round.
     pub fn imminent(&self) -> impl Iterator<Item = u32> {
         self.next_round.iter().map(|timer| timer.jump)
+    }
+
+    /// How many timers have been started.
+    pub fn started(&self) -> u64 {
+        self.last_serial
     }
 
     fn serial(&mut self) -> u64 {
@@ -120,6 +125,9 @@ impl Run<'_> {
         else {
             return Ok(f64::INFINITY);
         };
+        if *is_random && self.is_shadow {
+            return Ok(f64::INFINITY);
+        }
         self.execute(script, Some(jump))?;
         let delay = self.machine[*after];
         // Waiting for a time that has just come may leave a rounding error below zero.
