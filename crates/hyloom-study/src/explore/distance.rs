@@ -73,7 +73,8 @@ pub fn distance(reference: Sample, candidate: Sample, columns: usize) -> Distanc
         let (ours, theirs) = (reference.column(column, columns), candidate.column(column, columns));
         let scale = Some(scale(&ours)).filter(|&it| it > 0.0).unwrap_or_else(|| scale(&theirs));
         // The scale is an estimate too, and the largest of many.
-        let unsure = ours.iter().flatten().map(|it| 2.0 * it.mean_error() / scale).fold(0.0, f64::max);
+        let unsure =
+            ours.iter().flatten().map(|it| 2.0 * it.mean_error() / scale).fold(0.0, f64::max);
         for (row, cells) in ours.into_iter().zip(theirs).enumerate().filter(|_| scale > 0.0) {
             let differences = match cells {
                 (Some(a), Some(b)) => differences([(a, reference), (b, candidate)]),
@@ -81,7 +82,8 @@ pub fn distance(reference: Sample, candidate: Sample, columns: usize) -> Distanc
                 _ => [(Moment::Mean, scale, 0.0); 2],
             };
             for (moment, difference, noise) in differences {
-                let (difference, noise) = (difference / scale, noise.hypot(unsure * difference) / scale);
+                let (difference, noise) =
+                    (difference / scale, noise.hypot(unsure * difference) / scale);
                 let estimate = (difference.powi(2) - (OVERSHOOT * noise).powi(2)).max(0.0).sqrt();
                 if estimate > distance.estimate {
                     distance = Distance { estimate, column, row, moment, ..distance };

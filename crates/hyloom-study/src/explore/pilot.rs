@@ -115,7 +115,7 @@ fn affordable_runs(runner: &Runner, ensemble: &Ensemble) -> f64 {
     match ensemble.summary.fault {
         Some(_) => 0.0,
         None if !ensemble.is_random => f64::INFINITY,
-        None => REFERENCE_SHARE * runner.total() / runner.price(ensemble),
+        None => REFERENCE_SHARE * runner.total() / ensemble.work(),
     }
 }
 

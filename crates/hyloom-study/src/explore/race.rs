@@ -173,7 +173,7 @@ impl<'a, 's> Race<'a, 's> {
         self.runner
             .grow(stage, self.trials[known..].iter_mut().map(|it| (&mut it.ensemble, 1)).collect());
         let orders = self.trials[known..].iter_mut().map(|trial| {
-            let affordable = (total / 1000.0 / self.runner.price(&trial.ensemble)) as u64;
+            let affordable = (total / 1000.0 / trial.ensemble.work()) as u64;
             (&mut trial.ensemble, affordable.min(2 * RUNS_TO_ESTIMATE - 1))
         });
         let orders = orders.collect();
@@ -195,7 +195,7 @@ impl<'a, 's> Race<'a, 's> {
     /// How many more runs the reference may have.
     fn reference_room(&self) -> u64 {
         let reference = self.reference();
-        let most = (REFERENCE_SHARE * self.runner.total() / self.runner.price(reference)) as u64;
+        let most = (REFERENCE_SHARE * self.runner.total() / reference.work()) as u64;
         let room = most.saturating_sub(reference.runs());
         if reference.can_grow() && room > reference.runs() / 8 { room } else { 0 }
     }
@@ -214,7 +214,7 @@ impl<'a, 's> Race<'a, 's> {
         let own_helps = own.can_grow() && !dwarfs(own, reference);
         let reference_helps = self.reference_room() > 0 && !dwarfs(reference, own);
         // Doubling n runs takes 1/2n off the variance, for the price of n runs.
-        let price = |of: &Ensemble| (of.runs() as f64).powi(2) * self.runner.price(of);
+        let price = |of: &Ensemble| (of.runs() as f64).powi(2) * of.work();
         (
             own_helps && (!reference_helps || price(own) <= 2.0 * price(reference)),
             reference_helps && (!own_helps || price(reference) <= 2.0 * price(own)),
@@ -254,7 +254,7 @@ impl<'a, 's> Race<'a, 's> {
         };
         let orders = self.trials.iter().map(|it| &it.ensemble).zip(more.iter().copied());
         let orders = orders.chain([(self.reference(), for_reference)]);
-        let price: f64 = orders.map(|(of, runs)| runs as f64 * self.runner.price(of)).sum();
+        let price: f64 = orders.map(|(of, runs)| runs as f64 * of.work()).sum();
         let share = (self.runner.left() / price).min(1.0);
         if self.stand_in.is_none() {
             more[0] = for_reference;

@@ -9,7 +9,9 @@ use super::distance::Sample;
 use super::{Options, WORK};
 use crate::{Fault, Halt, Halted, Job, Keep, Study, Summary, Task};
 
-/// The work of tallying one cell of one run, and of compiling one transition, beside a run's own.
+/// The work that the engine does not count: of reporting a row and tallying a cell in each run, and
+/// of compiling a transition.
+const ROW_WORK: f64 = 30.0;
 const CELL_WORK: f64 = 6.0;
 const COMPILE_WORK: f64 = 30_000.0;
 
@@ -19,6 +21,8 @@ pub struct Ensemble {
     pub task: Arc<Task>,
     pub summary: Summary,
     pub is_random: bool,
+    /// The work of one run's rows.
+    output_work: f64,
 }
 
 impl Ensemble {
@@ -28,7 +32,7 @@ impl Ensemble {
 
     /// The mean work of a run. If one was given up, it is at least this.
     pub fn work(&self) -> f64 {
-        self.summary.counts.work.max(1) as f64 / self.attempts()
+        self.summary.counts.work as f64 / self.attempts() + self.output_work
     }
 
     pub fn seconds(&self) -> f64 {
@@ -103,11 +107,6 @@ impl<'a, 's> Runner<'a, 's> {
         self.options.columns.len() * self.options.task.times.len()
     }
 
-    /// What one more run of an ensemble would draw on the budget.
-    pub fn price(&self, ensemble: &Ensemble) -> f64 {
-        ensemble.work() + CELL_WORK * self.cells() as f64
-    }
-
     /// The observed columns under a partition, whose runs are given up past `max_work`.
     pub fn task(&self, flag: &str, max_work: f64) -> Task {
         let keep = Keep { cells: true, sd_errors: true, firings: true, ..Keep::default() };
@@ -121,7 +120,15 @@ impl<'a, 's> Runner<'a, 's> {
         let task = Arc::new(task);
         let is_random = self.study.plan(&task).is_ok_and(|plan| plan.is_random());
         self.spent += COMPILE_WORK * self.transitions as f64;
-        Ensemble { flag: flag.to_owned(), task, summary: Summary::default(), is_random }
+        let row_work = ROW_WORK + CELL_WORK * self.options.columns.len() as f64;
+        let output_work = row_work * task.times.len() as f64;
+        Ensemble {
+            flag: flag.to_owned(),
+            task,
+            summary: Summary::default(),
+            is_random,
+            output_work,
+        }
     }
 
     /// Adds this many runs to each ensemble, side by side.
@@ -144,8 +151,7 @@ impl<'a, 's> Runner<'a, 's> {
             summary
                 .fault
                 .take_if(|it| matches!(it, Fault::Run(run) if run.kind == FailureKind::Cancelled));
-            let tallied = summary.runs as f64 * summary.cells.len() as f64;
-            self.spent += summary.counts.work as f64 + CELL_WORK * tallied;
+            self.spent += summary.counts.work as f64 + ensemble.output_work * summary.runs as f64;
             ensemble.summary.merge(summary);
         }
     }
@@ -153,7 +159,7 @@ impl<'a, 's> Runner<'a, 's> {
     /// Grows an ensemble in steps up to `runs`, while its work stays within a share of the budget.
     pub fn grow_within(&mut self, stage: &str, ensemble: &mut Ensemble, runs: u64, share: f64) {
         loop {
-            let affordable = (share * self.total() / self.price(ensemble)) as u64;
+            let affordable = (share * self.total() / ensemble.work()) as u64;
             let done = ensemble.runs();
             let target = affordable.min(4 * done).clamp(1, runs.max(1));
             if target <= done || !ensemble.can_grow() || self.halt.is_some() {
