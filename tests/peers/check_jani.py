@@ -18,7 +18,7 @@ def exact(path: Path) -> dict[str, float]:
     program, properties = stormpy.parse_jani_model(str(path))
     model = stormpy.build_model(program, properties)
     start = model.initial_states[0]
-    return {it.get_name(): stormpy.model_checking(model, it).get_values()[start] for it in properties}
+    return {it.get_name(): stormpy.model_checking(model, it).get_value(start) for it in properties}
 
 
 def agrees(model: Path, scratch: Path) -> bool:

@@ -7,6 +7,8 @@ mod event;
 mod read;
 mod write;
 
+use hyloom_ir::{Comparison, Expr, NaryOp, UnaryOp};
+
 pub use read::read;
 pub use write::write;
 
@@ -18,8 +20,13 @@ fn concentration_name(species: &str) -> String {
     format!("[{species}]")
 }
 
+/// Whether a `delay` by this much never looks back past time 0.
+fn stops_at_start(by: &Expr) -> bool {
+    matches!(by, Expr::Nary(NaryOp::Min, operands) if operands.contains(&Expr::Time))
+}
+
 /// The functions of one argument that MathML and the IR both have.
-const FUNCTIONS: [(&str, hyloom_ir::UnaryOp); 19] = {
+const FUNCTIONS: [(&str, UnaryOp); 19] = {
     use hyloom_ir::UnaryOp::*;
     [
         ("not", Not),
@@ -44,12 +51,12 @@ const FUNCTIONS: [(&str, hyloom_ir::UnaryOp); 19] = {
     ]
 };
 
-const OPERATORS: [(&str, hyloom_ir::NaryOp); 6] = {
+const OPERATORS: [(&str, NaryOp); 6] = {
     use hyloom_ir::NaryOp::*;
     [("plus", Sum), ("times", Product), ("min", Min), ("max", Max), ("and", And), ("or", Or)]
 };
 
-const RELATIONS: [(&str, hyloom_ir::Comparison); 6] = {
+const RELATIONS: [(&str, Comparison); 6] = {
     use hyloom_ir::Comparison::*;
     [
         ("lt", Less),

@@ -68,7 +68,7 @@ impl Lowering<'_> {
             Expr::Variable(id) => self.has_past[*id],
             node => matches!(node, Expr::Time | Expr::Change(_)),
         });
-        if !has_past {
+        if !has_past || crate::sbml::stops_at_start(&by) {
             return Ok(recorded);
         }
         let past = self.before_start(value, &(Expr::Time - by.clone()), &by, 0)?;
@@ -116,15 +116,13 @@ fn derivative(math: &Expr) -> Option<Expr> {
             Expr::nary(NaryOp::Sum, terms.iter().map(derivative).collect::<Option<Vec<_>>>()?)
         }
         Expr::Nary(op, operands) => {
-            let (first, rest) = operands.split_first()?;
-            let rest = Expr::nary(*op, rest.iter().cloned());
-            let (of_first, of_rest) = (derivative(first)?, derivative(&rest)?);
+            let (first, rest) = operands.split_at(operands.len() / 2);
+            let [first, rest] = [first, rest].map(|it| Expr::nary(*op, it.to_vec()));
+            let (of_first, of_rest) = (derivative(&first)?, derivative(&rest)?);
             match op {
-                NaryOp::Product => times(of_first, rest) + times(of_rest, first.clone()),
-                NaryOp::Min => {
-                    first.clone().compare(Comparison::Less, rest).if_else(of_first, of_rest)
-                }
-                _ => first.clone().compare(Comparison::Greater, rest).if_else(of_first, of_rest),
+                NaryOp::Product => times(of_first, rest) + times(of_rest, first),
+                NaryOp::Min => first.compare(Comparison::Less, rest).if_else(of_first, of_rest),
+                _ => first.compare(Comparison::Greater, rest).if_else(of_first, of_rest),
             }
         }
         Expr::Binary(op, a, b) => {

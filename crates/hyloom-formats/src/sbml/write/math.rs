@@ -5,7 +5,7 @@ use hyloom_syntax::format_number;
 
 use super::symbols::{Species, Symbols};
 use crate::expand::{elementary, is_truth};
-use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS};
+use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS, stops_at_start};
 use crate::xml::Tag;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -130,6 +130,7 @@ impl Printer<'_, '_> {
             Expr::Delay(value, by) => {
                 // SBML would look back past the start, where the IR stops.
                 let has_past = self.symbols.has_past || value.any(|it| *it == Expr::Time);
+                let has_past = has_past && !stops_at_start(by);
                 let by = Expr::nary(
                     NaryOp::Min,
                     [(**by).clone()].into_iter().chain(has_past.then_some(Expr::Time)),

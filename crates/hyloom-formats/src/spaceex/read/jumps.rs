@@ -128,9 +128,11 @@ impl<'a> Lowering<'a> {
         let instance = &self.network.instances[at];
         let (mode, source) =
             (self.modes[at][edge.target], &instance.locations[edge.source].invariant);
-        let can_return = instance.edges.iter().any(|it| {
-            (it.source, it.target) == (edge.target, edge.source) && it.assignments.is_empty()
-        });
+        let can_return = || {
+            instance.edges.iter().any(|it| {
+                (it.source, it.target) == (edge.target, edge.source) && it.assignments.is_empty()
+            })
+        };
         let mut entry = Vec::new();
         for condition in self.conditions(mode, &instance.locations[edge.target]) {
             let mut condition = condition.clone();
@@ -145,8 +147,8 @@ impl<'a> Lowering<'a> {
             // Where two locations only touch, the state would hop to and fro on their border for
             // ever. A strict comparison waits until the flow carries it across.
             let touches = updates.is_empty()
-                && can_return
-                && source.iter().any(|it| are_opposite(it, &condition));
+                && source.iter().any(|it| are_opposite(it, &condition))
+                && can_return();
             match &mut condition {
                 Expr::Compare(relation @ Comparison::LessOrEqual, ..) if touches => {
                     *relation = Comparison::Less

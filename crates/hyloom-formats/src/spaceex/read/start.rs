@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use hyloom_ir::{Diagnostic, Expr, Id, Items, ModeId, NaryOp, Span};
 
+use rustc_hash::FxHashMap;
+
 use super::Result;
 use super::bounds::Bounds;
 use super::config::Config;
@@ -25,6 +27,7 @@ pub struct Start {
 struct Names<'a> {
     network: &'a Network,
     values: Items<QuantityId, Expr>,
+    paths: FxHashMap<&'a str, QuantityId>,
     /// Each instance's locations, numbered throughout the network.
     places: Vec<(usize, usize)>,
 }
@@ -59,6 +62,9 @@ impl Names<'_> {
 
 impl Scope for Names<'_> {
     fn name(&self, name: &str, span: Span) -> Result<&Expr> {
+        if let Some(&id) = self.paths.get(name) {
+            return Ok(&self.values[id]);
+        }
         let find = |name| {
             by_suffix("variable", name, span, self.network.quantities.iter().map(|it| &*it.path))
         };
@@ -102,8 +108,9 @@ impl Start {
         let counts = network.instances.iter().map(|it| it.locations.len()).enumerate();
         let places =
             counts.flat_map(|(owner, count)| (0..count).map(move |at| (owner, at))).collect();
-        let names =
-            Names { network, values: network.quantities.ids().map(Expr::from).collect(), places };
+        let paths = network.quantities.entries().map(|(id, it)| (&*it.path, id)).collect();
+        let values = network.quantities.ids().map(Expr::from).collect();
+        let names = Names { network, values, paths, places };
         start.span = initially.span;
         start.collect(&Formulas::default().parse(&initially.text, initially.span, &names)?, &names);
         start.solve();

@@ -6,6 +6,9 @@ use super::{Result, TARGET};
 use crate::expand::{Budget, elementary, map_children};
 use crate::plain::{Flows, Plain, Refusals};
 
+/// How many pairs of jumps are looked at for a tie to warn of.
+const PAIRS_COMPARED: usize = 100_000;
+
 /// An expression with the place that it comes from.
 #[derive(Clone)]
 pub struct Formula {
@@ -40,11 +43,11 @@ impl<'a> System<'a> {
     ) -> std::result::Result<Self, Refusals> {
         let classes = plain.precedence(TARGET)?;
         let tie = classes.iter().find_map(|class| {
-            let mut pairs = class
+            let pairs = class
                 .iter()
                 .enumerate()
                 .flat_map(|(at, a)| class[..at].iter().map(move |b| (a, b)));
-            pairs.find(|(a, b)| {
+            pairs.take(PAIRS_COMPARED).find(|(a, b)| {
                 a.mode == b.mode && plain.interfere(a, b) && can_coincide(plain, a, b)
             })
         });
