@@ -2,7 +2,8 @@
 
 use hyloom_ir::rounding::whole;
 use hyloom_ir::{
-    BinaryOp, Comparison, ConstantId, Diagnostic, Expr, Items, NaryOp, Span, UnaryOp, VariableId,
+    BinaryOp, Comparison, ConstantId, Diagnostic, Expr, Items, NaryOp, Span, UnaryOp, Variable,
+    VariableId,
 };
 use hyloom_syntax::Identifiers;
 use serde_json::{Value, json};
@@ -32,21 +33,7 @@ pub struct Printer<'a> {
 impl<'a> Printer<'a> {
     pub fn new(plain: &'a Plain) -> std::result::Result<Self, Refusals> {
         let model = &plain.model;
-        let mut reals: Vec<_> =
-            model.transitions.iter().flat_map(|it| plain.updates(it)).map(|it| it.0).collect();
-        reals.retain(|&id| !model.variables[id].whole);
-        reals.sort_unstable();
-        reals.dedup();
-        if !reals.is_empty() {
-            let refusal = |it: &hyloom_ir::Variable| {
-                Diagnostic::error(
-                    it.span,
-                    format!("`{}` is real, and the states of {TARGET} are whole numbers", it.name),
-                )
-                .with_hint("make it a discrete place, or a whole variable")
-            };
-            return Err(reals.into_iter().map(|id| refusal(&model.variables[id])).collect());
-        }
+        check_counts(plain)?;
         let names = model
             .constants
             .iter()
@@ -109,7 +96,8 @@ impl<'a> Printer<'a> {
                 self.real(if is_late { &number } else { &constant.value }, constant.span)
                     .or_else(|_| self.real(&number, constant.span))?
             };
-            declarations.push(json!({"name": self.constants[id], "type": if self.integers[id] { "int" } else { "real" }, "value": value}));
+            let kind = if self.integers[id] { "int" } else { "real" };
+            declarations.push(json!({"name": self.constants[id], "type": kind, "value": value}));
         }
         for (id, variable) in model.variables.entries().filter(|(_, it)| !it.whole) {
             let value = self.real(&model.initial(id).into(), variable.span)?;
@@ -229,7 +217,8 @@ impl<'a> Printer<'a> {
             }
             Expr::Nary(op, operands) => self.joined(*op, operands)?,
             Expr::If(condition, then, otherwise) => {
-                json!({"op": "ite", "if": self.condition(condition)?, "then": self.number(then)?, "else": self.number(otherwise)?})
+                let (condition, then) = (self.condition(condition)?, self.number(then)?);
+                json!({"op": "ite", "if": condition, "then": then, "else": self.number(otherwise)?})
             }
             Expr::Time => return Err(self.unsupported("the time")),
             Expr::Delay(..) => return Err(self.unsupported("`delay`")),
@@ -282,6 +271,25 @@ impl<'a> Printer<'a> {
         Diagnostic::error(self.span, format!("this uses {what}, which {TARGET} cannot express"))
             .with_hint("write it with the counts, constants and arithmetic alone")
     }
+}
+
+/// Refuses each real variable that a jump changes.
+fn check_counts(plain: &Plain) -> std::result::Result<(), Refusals> {
+    let mut changed = plain.model.variables.map(|_| false);
+    plain
+        .model
+        .transitions
+        .iter()
+        .flat_map(|it| plain.updates(it))
+        .for_each(|it| changed[it.0] = true);
+    let reals = plain.model.variables.entries().filter(|&(id, it)| changed[id] && !it.whole);
+    let refusal = |(_, it): (_, &Variable)| {
+        let message = format!("`{}` is real, and the states of {TARGET} are counts", it.name);
+        Diagnostic::error(it.span, message)
+            .with_hint("make it a discrete place or a whole variable")
+    };
+    let refusals: Vec<_> = reals.map(refusal).collect();
+    if refusals.is_empty() { Ok(()) } else { Err(refusals) }
 }
 
 fn binary(op: &str, left: Value, right: Value) -> Value {

@@ -99,7 +99,8 @@ impl File<'_> {
             let name = self.printer.identifiers.take(&definition.name, definition.span);
             variables
                 .push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
-            shown.push(json!({"ref": name, "value": self.printer.real(&definition.value, definition.span)?}));
+            let value = self.printer.real(&definition.value, definition.span)?;
+            shown.push(json!({"ref": name, "value": value}));
         }
         let properties =
             source.measures.iter().filter_map(|it| self.property(source, it).transpose());
@@ -125,9 +126,8 @@ impl File<'_> {
 
     fn assignments(&mut self, jump: &Transition) -> Result<Vec<Value>> {
         let assign = |(id, value)| {
-            Ok(
-                json!({"ref": self.printer.variable_name(id), "value": self.printer.whole(&simplify(value), jump.span)?}),
-            )
+            let value = self.printer.whole(&simplify(value), jump.span)?;
+            Ok(json!({"ref": self.printer.variable_name(id), "value": value}))
         };
         self.plain.updates(jump).into_iter().map(assign).collect()
     }
@@ -184,7 +184,8 @@ impl File<'_> {
         let Some((target, (_, limit))) = target.zip(reachability(source, measure)) else {
             return Ok(None);
         };
-        let mut path = json!({"op": "U", "left": true, "right": self.printer.truth(&target.value, measure.span)?});
+        let target = self.printer.truth(&target.value, measure.span)?;
+        let mut path = json!({"op": "U", "left": true, "right": target});
         if limit.is_finite() {
             path["time-bounds"] = json!({"upper": limit});
         }

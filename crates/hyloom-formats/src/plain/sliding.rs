@@ -184,28 +184,35 @@ impl<'a> Flows<'a> {
                 continue;
             }
             path.push(edge);
-            let supply = self.total(&suppliers, path)?;
-            let share = match &rivals[..] {
-                _ if supply.is_zero() => Expr::ZERO,
-                [(_, weight)] if !weight.is_zero() => {
-                    Expr::nary(NaryOp::Min, [rate.clone(), supply / weight.clone()])
-                }
-                _ => {
-                    let demand = self.total(&rivals, path)?;
-                    let slowed = rate.clone() * supply.clone() / demand.clone();
-                    let idle = supply.clone().compare(Comparison::LessOrEqual, Expr::ZERO);
-                    idle.if_else(
-                        Expr::ZERO,
-                        supply
-                            .compare(Comparison::LessOrEqual, demand)
-                            .if_else(slowed, rate.clone()),
-                    )
-                }
-            };
+            let share = self.share(&rate, &suppliers, &rivals, path)?;
             path.pop();
             speeds.push(inside(self.plain, edge).if_else(rate.clone(), share));
         }
         Ok(if speeds.is_empty() { rate } else { Expr::nary(NaryOp::Min, speeds) })
+    }
+
+    /// What is left of a rate on an edge.
+    fn share(
+        &mut self,
+        rate: &Expr,
+        suppliers: &[(usize, Expr)],
+        rivals: &[(usize, Expr)],
+        path: &mut Vec<Edge>,
+    ) -> Result<Expr, Diagnostic> {
+        let supply = self.total(suppliers, path)?;
+        Ok(match rivals {
+            _ if supply.is_zero() => Expr::ZERO,
+            [(_, weight)] if !weight.is_zero() => {
+                Expr::nary(NaryOp::Min, [rate.clone(), supply / weight.clone()])
+            }
+            _ => {
+                let demand = self.total(rivals, path)?;
+                let slowed = rate.clone() * supply.clone() / demand.clone();
+                let is_idle = supply.clone().compare(Comparison::LessOrEqual, Expr::ZERO);
+                let is_short = supply.compare(Comparison::LessOrEqual, demand);
+                is_idle.if_else(Expr::ZERO, is_short.if_else(slowed, rate.clone()))
+            }
+        })
     }
 
     /// The demand on an edge, or the supply to it.

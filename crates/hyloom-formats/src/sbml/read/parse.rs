@@ -180,10 +180,7 @@ impl<'a> Parser<'a, '_> {
             return Err(error.with_related(first, "this one").with_hint("remove one of the two"));
         }
         if std::mem::take(&mut symbol.constant) {
-            let message = format!(
-                "`{}` is declared constant but is changed here, so it is taken to vary",
-                symbol.name
-            );
+            let message = format!("`{}` is declared constant, but changes here", symbol.name);
             let warning = Diagnostic::warning(element.span(), message);
             self.context.notes.push(warning.with_hint("declare it with `constant=\"false\"`"));
         }

@@ -86,7 +86,7 @@ impl File<'_> {
                 let holds = self
                     .symbols
                     .condition(&hyloom_syntax::simplify(!event.trigger.clone()), event.span)?;
-                self.constraints.push(
+                self.lists.constraints.push(
                     Tag::new("constraint").child(holds).child(Tag::new("message").child(paragraph)),
                 );
             } else if repeats {
@@ -100,10 +100,11 @@ impl File<'_> {
 
     fn add_repeating(&mut self, event: &Event, priority: f64) -> Result<(), Diagnostic> {
         let id = self.symbols.identifiers.fresh(&format!("{} fired", event.name));
-        self.parameters
+        self.lists
+            .parameters
             .push(Tag::new("parameter").with("id", &id).with("value", 0).with("constant", false));
         // It is no variable of the model, so it takes a number that none of those has.
-        let flag = VariableId(u32::MAX - self.events.len() as u32);
+        let flag = VariableId(u32::MAX - self.lists.events.len() as u32);
         self.symbols.ids.insert(flag.into(), id);
         let is = |value: f64| Expr::from(flag).compare(hyloom_ir::Comparison::Equal, value.into());
         let set = |value: f64| Change { variable: flag, value: value.into(), size: None };
@@ -152,7 +153,7 @@ impl File<'_> {
                 Tag::new("eventAssignment").with("variable", &symbols.ids[&(*variable).into()]);
             assignments = assignments.child(assignment.child(symbols.value(&value, span)?));
         }
-        self.events.push(tag.children(assignments.unless_empty()));
+        self.lists.events.push(tag.children(assignments.unless_empty()));
         Ok(())
     }
 }

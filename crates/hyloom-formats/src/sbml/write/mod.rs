@@ -39,16 +39,22 @@ pub fn write(model: &Validated) -> Result<Written, Refusals> {
             return Err(reactions.err().into_iter().chain(events.err()).flatten().collect());
         }
     };
-    let mut file = File::new(Symbols::new(&plain.model, &reactions, &events));
+    let mut file =
+        File { symbols: Symbols::new(&plain.model, &reactions, &events), lists: Lists::default() };
     file.fill(&plain, &reactions, &events).map_err(|error| vec![error])?;
     let text = file.document(reactions.iter().any(|it| !it.transition.is_flow()));
     notes.extend(file.symbols.identifiers.into_notes());
     Ok(Written::new(text, notes))
 }
 
-/// The lists of a model, as they are filled.
+/// A file as it is filled.
 struct File<'a> {
     symbols: Symbols<'a>,
+    lists: Lists,
+}
+
+#[derive(Default)]
+struct Lists {
     compartments: Vec<Tag>,
     species: Vec<Tag>,
     parameters: Vec<Tag>,
@@ -59,31 +65,7 @@ struct File<'a> {
     events: Vec<Tag>,
 }
 
-impl<'a> File<'a> {
-    fn new(symbols: Symbols<'a>) -> Self {
-        let [
-            compartments,
-            species,
-            parameters,
-            initial_assignments,
-            rules,
-            constraints,
-            reactions,
-            events,
-        ] = Default::default();
-        Self {
-            symbols,
-            compartments,
-            species,
-            parameters,
-            initial_assignments,
-            rules,
-            constraints,
-            reactions,
-            events,
-        }
-    }
-
+impl File<'_> {
     fn fill(
         &mut self,
         plain: &Plain,
@@ -93,7 +75,8 @@ impl<'a> File<'a> {
         self.declare_all()?;
         self.add_reactions(reactions)?;
         for (invariant, span) in &plain.invariants {
-            self.constraints
+            self.lists
+                .constraints
                 .push(Tag::new("constraint").child(self.symbols.condition(invariant, *span)?));
         }
         self.add_events(events)
@@ -107,21 +90,22 @@ impl<'a> File<'a> {
         value: &Expr,
         span: Span,
     ) -> Result<(), Diagnostic> {
-        self.rules
+        self.lists
+            .rules
             .push(Tag::new(kind).with("variable", id).child(self.symbols.value(value, span)?));
         Ok(())
     }
 
     fn document(&mut self, counts_items: bool) -> String {
         let lists = [
-            ("listOfCompartments", &mut self.compartments),
-            ("listOfSpecies", &mut self.species),
-            ("listOfParameters", &mut self.parameters),
-            ("listOfInitialAssignments", &mut self.initial_assignments),
-            ("listOfRules", &mut self.rules),
-            ("listOfConstraints", &mut self.constraints),
-            ("listOfReactions", &mut self.reactions),
-            ("listOfEvents", &mut self.events),
+            ("listOfCompartments", &mut self.lists.compartments),
+            ("listOfSpecies", &mut self.lists.species),
+            ("listOfParameters", &mut self.lists.parameters),
+            ("listOfInitialAssignments", &mut self.lists.initial_assignments),
+            ("listOfRules", &mut self.lists.rules),
+            ("listOfConstraints", &mut self.lists.constraints),
+            ("listOfReactions", &mut self.lists.reactions),
+            ("listOfEvents", &mut self.lists.events),
         ];
         let lists = lists
             .into_iter()

@@ -40,27 +40,33 @@ pub fn of(
             Err(refusal) => refusals.push(refusal),
         }
     }
-    let (flows, jumps): (Vec<_>, Vec<_>) =
-        reactions.iter().map(|it| &it.transition).partition(|it| it.is_flow());
-    notes.extend(jumps.first().map(|first| {
-        let names = listed(jumps.iter().map(|it| &*it.name));
-        let message = format!("SBML has no stochastic jumps, so tools will run {names} as differential equations unless told otherwise");
-        let movable: Vec<_> = flows.iter().map(|it| &*it.name).filter(|it| !it.ends_with('\'')).collect();
-        let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
-        Diagnostic::warning(first.span, message).with_hint(format!("in Hyloom, `--continuous {list}` brings the jumps back"))
-    }));
-    let switches = |it: &&&Transition| {
-        model.variation(&it.guard) > Variation::Still
-            && it.guard.any(|it| matches!(it, Expr::Variable(_) | Expr::Definition(_)))
-    };
-    notes.extend(flows.iter().find(switches).map(|flow| {
-        let message = format!(
-            "other tools may chatter where the state slides on the condition of `{}`",
-            flow.name
-        );
-        Diagnostic::note(flow.span, message)
-    }));
+    let (flows, jumps): (Vec<_>, Vec<_>) = reactions.iter().partition(|it| it.transition.is_flow());
+    notes.extend(jumps_become_flows(&jumps, &flows));
+    notes.extend(flows.iter().find_map(|it| may_chatter(model, &it.transition)));
     if refusals.is_empty() { Ok(reactions) } else { Err(refusals) }
+}
+
+fn jumps_become_flows(jumps: &[&Reaction], flows: &[&Reaction]) -> Option<Diagnostic> {
+    let names = listed(jumps.iter().map(|it| &*it.transition.name));
+    let message = format!(
+        "SBML has no stochastic jumps, so tools will run {names} as differential equations \
+         unless told otherwise"
+    );
+    let movable: Vec<_> =
+        flows.iter().filter(|it| !it.is_equation()).map(|it| &*it.transition.name).collect();
+    let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
+    let hint = format!("in Hyloom, `--continuous {list}` brings the jumps back");
+    Some(Diagnostic::warning(jumps.first()?.transition.span, message).with_hint(hint))
+}
+
+fn may_chatter(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
+    let moves = |it: &Expr| {
+        matches!(it, Expr::Variable(_) | Expr::Definition(_))
+            && model.variation(it) == Variation::Moving
+    };
+    let message =
+        format!("other tools may chatter if the state slides on the condition of `{}`", flow.name);
+    flow.guard.any(moves).then(|| Diagnostic::note(flow.span, message))
 }
 
 /// A jump's rate, made zero wherever the jump is disabled.
@@ -128,7 +134,7 @@ impl File<'_> {
             }
             if !reaction.is_equation() || !others.is_empty() {
                 let tag = self.reaction(reaction, &id)?;
-                self.reactions.push(tag);
+                self.lists.reactions.push(tag);
             }
         }
         for (variable, terms) in derivatives {
@@ -188,7 +194,8 @@ impl File<'_> {
         let constant = model.constant_value(&arc.weight);
         if constant.is_some() {
             let math = self.symbols.value(&arc.weight, owner.span)?;
-            self.initial_assignments
+            self.lists
+                .initial_assignments
                 .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
         } else {
             self.add_rule("assignmentRule", &id, &arc.weight, owner.span)?;

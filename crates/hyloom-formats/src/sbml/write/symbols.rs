@@ -303,22 +303,22 @@ impl File<'_> {
                 let tag = self
                     .declare(Tag::new("species"), "initialAmount", &item)?
                     .with("compartment", compartment);
-                self.species.push(
+                self.lists.species.push(
                     tag.with("hasOnlySubstanceUnits", !species.in_concentration)
                         .with("boundaryCondition", false),
                 );
             } else if self.symbols.compartments.contains(&item.key) {
                 let tag = self.declare(Tag::new("compartment"), "size", &item)?;
-                self.compartments.push(tag.with("spatialDimensions", 3));
+                self.lists.compartments.push(tag.with("spatialDimensions", 3));
             } else {
                 let tag = self.declare(Tag::new("parameter"), "value", &item)?;
-                self.parameters.push(tag);
+                self.lists.parameters.push(tag);
             }
         }
         let shared = shared.map(|id| {
             Tag::new("compartment").with("id", id).with("size", 1).with("constant", true)
         });
-        self.compartments.extend(shared.map(|it| it.with("spatialDimensions", 3)));
+        self.lists.compartments.extend(shared.map(|it| it.with("spatialDimensions", 3)));
         Ok(())
     }
 
@@ -341,7 +341,8 @@ impl File<'_> {
             self.add_rule("assignmentRule", &id, &value, item.span)?;
         } else if number.is_none() {
             let math = symbols.value(&value, item.span)?;
-            self.initial_assignments
+            self.lists
+                .initial_assignments
                 .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
         }
         let name =

@@ -84,7 +84,7 @@ impl<'a> Lowering<'a> {
                     instances[other].edges.iter().filter(|it| it.label == edge.label).collect();
                 if combined + combinations.len() * moves.len() > SYNCHRONISATIONS {
                     let message = format!(
-                        "shared labels combine transitions past the synchronisation limit of {SYNCHRONISATIONS}"
+                        "shared labels pass the synchronisation limit of {SYNCHRONISATIONS}"
                     );
                     return Err(Diagnostic::error(edge.span, message)
                         .with_hint("share each label among fewer components"));

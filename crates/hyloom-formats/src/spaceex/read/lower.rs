@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hyloom_ir::{
     Automaton, Comparison, Constant, Definition, Diagnostic, Expr, FreshNames, Items, ModeId,
-    NaryOp, Variable,
+    NaryOp, Span, Variable,
 };
 use hyloom_syntax::Context;
 use rustc_hash::FxHashMap;
@@ -63,6 +63,16 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
         (lowering.automaton.until, lowering.automaton.until_span) = (Some(horizon.into()), span);
     }
     Ok(lowering.automaton)
+}
+
+fn no_values(names: &[&str], span: Span, config: &Config) -> Diagnostic {
+    let message = format!("no initial value is known for {}", listed(names.iter().copied()));
+    let (name, file) = (names[0], &config.file);
+    Diagnostic::error(span, message).with_hint(if config.exists {
+        format!("bound each by itself under `initially` in {file}, or use `--set {name}=…`")
+    } else {
+        format!("put the model's {file} beside it, or give each with `--set {name}=…`")
+    })
 }
 
 /// A local quantity goes by its own name where no other has that.
@@ -206,20 +216,8 @@ impl<'a> Lowering<'a> {
             self.items.push(item);
         }
         let Some(&first) = missing.first() else { return Ok(()) };
-        let message = format!(
-            "no initial value is known for {}",
-            listed(missing.iter().map(|&id| &*names[id]))
-        );
-        let (name, file) = (&names[first], &config.file);
-        let hint = match config.exists {
-            true => {
-                format!("bound each by itself under `initially` in {file}, or use `--set {name}=…`")
-            }
-            false => {
-                format!("put the model's {file} beside it, or give each with `--set {name}=…`")
-            }
-        };
-        Err(Diagnostic::error(self.network.quantities[first].span, message).with_hint(hint))
+        let names: Vec<_> = missing.iter().map(|&id| &*names[id]).collect();
+        Err(no_values(&names, self.network.quantities[first].span, config))
     }
 
     pub fn resolve(&self, formula: &Expr) -> Expr {

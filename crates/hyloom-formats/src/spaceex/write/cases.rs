@@ -103,37 +103,26 @@ impl<'a> Case<'a> {
     /// A formula with the known values put in, and the known comparisons as well if `decide`.
     pub fn reduce(&self, expr: &Expr, decide: bool) -> Expr {
         let mut expr = expr.clone();
-        expr.rewrite(&mut |node| match node {
-            Expr::Variable(id) => self
-                .values
-                .iter()
-                .filter(|it| it.0 == *id)
-                .map(|it| it.1)
-                .next()
-                .into_iter()
-                .for_each(|it| *node = it.into()),
-            Expr::Compare(..) => {
-                *node = simplify(std::mem::replace(node, Expr::ZERO));
-                let side = self.side(node).filter(|it| decide || !it.moves);
-                side.and_then(|it| self.truth(&it))
-                    .into_iter()
-                    .for_each(|holds| *node = f64::from(holds).into());
+        expr.rewrite(&mut |node| {
+            if let Some(known) = self.known(node, decide) {
+                *node = known;
             }
-            Expr::Nary(NaryOp::Product, factors) if factors.iter().any(Expr::is_zero) => {
-                *node = Expr::ZERO
-            }
-            Expr::If(condition, then, otherwise) => match simplify((**condition).clone())
-                .as_number()
-            {
-                Some(value) => {
-                    *node =
-                        std::mem::replace(if value == 0.0 { otherwise } else { then }, Expr::ZERO)
-                }
-                None => {}
-            },
-            _ => {}
         });
         simplify(expr)
+    }
+
+    /// What a node with reduced operands comes to, if that is less than it is.
+    fn known(&self, node: &Expr, decide: bool) -> Option<Expr> {
+        let value = match node {
+            Expr::Variable(id) => self.values.iter().find(|it| it.0 == *id)?.1,
+            Expr::Compare(..) => {
+                let side = self.side(&simplify(node.clone())).filter(|it| decide || !it.moves)?;
+                f64::from(self.truth(&side)?)
+            }
+            Expr::Nary(NaryOp::Product, factors) if factors.iter().any(Expr::is_zero) => 0.0,
+            _ => return None,
+        };
+        Some(value.into())
     }
 
     /// The first comparison in a reduced formula that has none inside it.

@@ -128,15 +128,10 @@ impl<'a> Explorer<'a> {
     }
 
     fn too_many(&self) -> Diagnostic {
-        let span = self
-            .system
-            .jumps
-            .first()
-            .map(|it| &it.guard)
-            .or(self.system.derivatives.first())
-            .map_or(Span::default(), |it| it.span);
-        Diagnostic::error(span, format!("in SpaceEx the model would pass the limit of {LOCATIONS} locations"))
-            .with_hint("each mode, and each way in which the conditions can fall, is a location: convert a part of the model")
+        let span = self.system.span();
+        let message = format!("in SpaceEx the model would pass the limit of {LOCATIONS} locations");
+        Diagnostic::error(span, message)
+            .with_hint("each outcome of the conditions is a location: convert a smaller part")
     }
 
     fn reduce(&mut self, case: &Case, formula: &Formula, decide: bool) -> Result<Formula> {
@@ -290,12 +285,7 @@ impl<'a> Explorer<'a> {
 
     fn location(&mut self, region: &Region) -> Result<Location> {
         let (system, case, model) = (self.system, &region.case, &self.system.plain.model);
-        let span = system
-            .jumps
-            .first()
-            .map(|it| &it.guard)
-            .or(system.derivatives.first())
-            .map_or(Span::default(), |it| it.span);
+        let span = self.system.span();
         let closure = |it: &Side| Formula {
             expr: it.with_strictness(it.is_strict() && !it.moves).expr(),
             span,

@@ -135,8 +135,10 @@ impl File<'_> {
             .collect();
         let step = horizon.filter(|&it| it > 0.0).map_or(0.01, |it| it / 1000.0);
         format!(
-            "system = system\ninitially = \"{}\"\nscenario = stc\ndirections = box\nsampling-time = {step}\n\
-             time-horizon = {}\niter-max = -1\noutput-variables = \"{}\"\noutput-format = GEN\n",
+            "system = system\ninitially = \"{}\"\nscenario = stc\ndirections = box\n\
+             sampling-time = {step}\n\
+             time-horizon = {}\niter-max = -1\n\
+             output-variables = \"{}\"\noutput-format = GEN\n",
             initially.join(" & "),
             horizon.unwrap_or(-1.0),
             shown.join(", "),

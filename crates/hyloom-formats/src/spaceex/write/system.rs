@@ -81,25 +81,9 @@ impl<'a> System<'a> {
                 if is_condition { normaliser.condition(&expr) } else { normaliser.number(&expr) }?;
             Ok(Formula { expr, span })
         };
-        let (mut flows, mut terms) =
-            (Flows::new(plain, TARGET), model.variables.map(|_| Vec::new()));
-        for (id, flow) in model.transitions.entries().filter(|(_, it)| it.is_flow()) {
-            let speed = flows.speed(id)?;
-            flow.changes()
-                .into_iter()
-                .for_each(|it| terms[it.variable].push((it.weight * speed.clone(), flow.span)));
-        }
-        for (id, variable) in
-            model.variables.entries().filter(|(id, _)| !plain.tokens.contains(&Some(*id)))
-        {
-            let span = terms[id].first().map_or(variable.span, |it| it.1);
-            let sum = Expr::nary(NaryOp::Sum, terms[id].drain(..).map(|it| it.0));
+        for (id, Formula { expr, span }) in derivatives(plain)? {
             self.variables.push(id);
-            self.derivatives.push(formula(
-                &flows.rests(id)?.if_else(Expr::ZERO, sum),
-                false,
-                span,
-            )?);
+            self.derivatives.push(formula(&expr, false, span)?);
         }
         for definition in model.definitions.iter().filter(|it| !it.hidden) {
             self.outputs
@@ -132,6 +116,12 @@ impl<'a> System<'a> {
         Ok(())
     }
 
+    /// A place to point at for what concerns the whole model.
+    pub fn span(&self) -> Span {
+        let first = self.jumps.first().map(|it| &it.guard).or(self.derivatives.first());
+        first.map_or(Span::default(), |it| it.span)
+    }
+
     pub fn initial(&self, expr: &Expr) -> f64 {
         let value = if *expr == self.time().into() {
             Some(0.0)
@@ -144,6 +134,25 @@ impl<'a> System<'a> {
     pub fn moves(&self, expr: &Expr) -> bool {
         self.plain.model.variation(expr) > Variation::Still
     }
+}
+
+/// The sum of the flows into each variable other than a mode's token.
+fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
+    let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
+    let mut sums = model.variables.map(|it| Formula { expr: Expr::ZERO, span: it.span });
+    for (id, flow) in model.transitions.entries().filter(|(_, it)| it.is_flow()) {
+        let speed = flows.speed(id)?;
+        for change in flow.changes() {
+            let so_far = std::mem::replace(&mut sums[change.variable].expr, Expr::ZERO);
+            let expr = so_far + change.weight * speed.clone();
+            sums[change.variable] = Formula { expr, span: flow.span };
+        }
+    }
+    let sums = model.variables.ids().zip(sums).filter(|it| !plain.tokens.contains(&Some(it.0)));
+    sums.map(|(id, sum)| {
+        Ok((id, Formula { expr: flows.rests(id)?.if_else(Expr::ZERO, sum.expr), ..sum }))
+    })
+    .collect()
 }
 
 /// Whether two jumps may be ready in one instant other than by chance: no moving comparison of one

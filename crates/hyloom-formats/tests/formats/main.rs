@@ -1,0 +1,3 @@
+//! Tests of the readers and writers that need no run.
+
+mod written;
