@@ -15,7 +15,7 @@ impl Validated {
     ///
     /// Actions that branch to several modes, loop, or use a draw twice become a chain of immediate
     /// jumps in a tier above all others, of which only the last changes what the rest can see.
-    /// Queues and `Fail` are refused. `notes` gets what the result no longer reports.
+    /// Queues are refused. `notes` gets what the result no longer reports as it did.
     pub fn flatten_actions(
         &self,
         notes: &mut Vec<Diagnostic>,
@@ -41,9 +41,8 @@ impl Validated {
         latches::remove(&mut pass, after_setup);
         reports.sort_by_key(|report| report.span);
         reports.dedup();
-        let (errors, more): (Vec<_>, _) = reports.into_iter().partition(Diagnostic::is_error);
-        notes.extend(more);
-        if errors.is_empty() { pass.model.validate() } else { Err(errors) }
+        notes.append(&mut reports);
+        pass.model.validate()
     }
 
     /// The same model in a net's order: its immediate jumps before its timed ones, then by
@@ -53,6 +52,23 @@ impl Validated {
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Validated, Vec<Diagnostic>> {
         order::rank_by_priority(self, notes)
+    }
+}
+
+impl Automaton {
+    /// Renumbers the tiers above a net's to follow on from them, which keeps their order and leaves
+    /// room for more. Returns the highest, or else that of a net's immediate jumps.
+    pub fn pack_tiers(&mut self) -> i32 {
+        let tiers = self.transitions.iter().flat_map(Transition::jump).map(|jump| jump.tier);
+        let mut high: Vec<_> = tiers.filter(|&tier| tier > Jump::IMMEDIATE_TIER).collect();
+        high.sort_unstable();
+        high.dedup();
+        for jump in self.transitions.iter_mut().flat_map(Transition::jump_mut) {
+            if let Ok(at) = high.binary_search(&jump.tier) {
+                jump.tier = Jump::IMMEDIATE_TIER + 1 + at as i32;
+            }
+        }
+        Jump::IMMEDIATE_TIER + high.len() as i32
     }
 }
 
@@ -71,10 +87,9 @@ struct Pass {
 }
 
 impl Pass {
-    fn new(model: Automaton) -> Self {
-        let tiers = model.transitions.iter().flat_map(Transition::jump).map(|jump| jump.tier);
+    fn new(mut model: Automaton) -> Self {
         Self {
-            top: tiers.max().unwrap_or(0).max(0).saturating_add(1),
+            top: model.pack_tiers() + 1,
             value_names: FreshNames::of_values(&model),
             transition_names: FreshNames::of_transitions(&model),
             model,

@@ -4,11 +4,16 @@
 //! whose condition holds. Where that matters, the rounds are spelt out: a timer only raises a flag,
 //! and once all have, a `round` jump lets everything fire as immediate jumps, by priority.
 
+use std::collections::BTreeSet;
+
 use super::{Pass, equals, is_set, require, set};
 use crate::{
-    Comparison, Diagnostic, Expr, Jump, NaryOp, Span, Transition, TransitionId, Trigger, Validated,
-    VariableId, Variation,
+    Automaton, Comparison, Diagnostic, Expr, Jump, NaryOp, Span, Transition, TransitionId, Trigger,
+    Validated, VariableId, Variation,
 };
+
+/// Jumps of one tier that may have priorities which change during the run. Each pair costs a test.
+const MOVING_PRIORITIES: usize = 200;
 
 /// A jump's place in the order of execution: the greatest goes first, and equals are drawn.
 type Standing = (i32, f64, i64);
@@ -23,24 +28,82 @@ pub fn rank_by_priority(
     if jumps.iter().all(|(_, jump)| is_native(jump)) {
         return Ok(model.clone());
     }
-    let (mut standings, mut errors) = (Vec::new(), Vec::new());
-    for &(id, jump) in &jumps {
+    let is_moving = |jump: &Jump| model.constant_value(&jump.priority).is_none();
+    let moving: BTreeSet<_> =
+        jumps.iter().filter(|it| is_moving(it.1)).map(|it| it.1.tier).collect();
+    let standing = |&(id, jump): &(TransitionId, &Jump)| {
+        let priority =
+            model.constant_value(&jump.priority).filter(|_| !moving.contains(&jump.tier));
         let rank = if jump.ranked { -1 - i64::from(id.0) } else { 0 };
-        match model.constant_value(&jump.priority) {
-            Some(priority) => standings.push((id, (jump.tier, priority, rank))),
-            None => errors.push(moving_priority(&model.transitions[id])),
-        }
-    }
-    if !errors.is_empty() {
-        return Err(errors);
-    }
+        (id, (jump.tier, priority.unwrap_or(0.0), rank))
+    };
+    let mut standings: Vec<_> = jumps.iter().map(standing).collect();
     standings.sort_by(|a, b| a.1.partial_cmp(&b.1).expect("a priority is a number"));
     let mut pass = Pass::new(model.automaton().clone());
     let highest = set_priorities(&mut pass, &standings);
-    if let Some(late) = immediate_after_timed(model, &standings) {
-        Rounds::new(&mut pass, model, highest, model.transitions[late].span).spell_out(notes);
+    let moving_timer =
+        jumps.iter().find(|it| moving.contains(&it.1.tier) && it.1.trigger != Trigger::Immediate);
+    if let Some(cause) =
+        moving_timer.map(|it| it.0).or_else(|| immediate_after_timed(model, &standings))
+    {
+        Rounds::new(&mut pass, model, highest, model.transitions[cause].span).spell_out(notes);
+    }
+    for tier in moving {
+        let rivals: Vec<_> = jumps.iter().copied().filter(|it| it.1.tier == tier).collect();
+        give_way(&mut pass.model, &rivals).ok_or_else(|| {
+            let moving = rivals.iter().filter(|it| is_moving(it.1));
+            let mut errors: Vec<_> =
+                moving.map(|it| moving_priority(&model.transitions[it.0])).collect();
+            errors.sort_by_key(|error| error.span);
+            errors.dedup_by_key(|error| error.span);
+            errors
+        })?;
     }
     pass.model.validate()
+}
+
+/// Priorities that change during the run become guards: each jump waits while a rival with a higher
+/// one is enabled. None if there are too many, or if one is still timed.
+fn give_way(model: &mut Automaton, rivals: &[(TransitionId, &Jump)]) -> Option<()> {
+    let is_immediate = |id: TransitionId| {
+        model.transitions[id].jump().is_some_and(|it| it.trigger == Trigger::Immediate)
+    };
+    (rivals.len() <= MOVING_PRIORITIES && rivals.iter().all(|it| is_immediate(it.0)))
+        .then_some(())?;
+    let ready = |&(id, jump): &(TransitionId, &Jump)| {
+        let has_weight = jump.weight.clone().compare(Comparison::Greater, Expr::ZERO);
+        enabled(model, &model.transitions[id]).and(if jump.weight.is_one() {
+            Expr::TRUE
+        } else {
+            has_weight
+        })
+    };
+    let ready: Vec<_> = rivals.iter().map(ready).collect();
+    for &(id, own) in rivals {
+        for (&(other, rival), ready) in rivals.iter().zip(&ready) {
+            if rival.priority != own.priority && !exclude_each_other(model, id, other) {
+                let is_ahead =
+                    rival.priority.clone().compare(Comparison::Greater, own.priority.clone());
+                require(&mut model.transitions[id], !ready.clone().and(is_ahead));
+            }
+        }
+    }
+    Some(())
+}
+
+/// Whether two jumps leave different modes of one component.
+fn exclude_each_other(model: &Automaton, a: TransitionId, b: TransitionId) -> bool {
+    let [a, b] = [a, b].map(|id| model.transitions[id].mode);
+    a != b && model.modes[a].component == model.modes[b].component
+}
+
+fn enabled(model: &Automaton, transition: &Transition) -> Expr {
+    let holds = transition.inputs.iter().filter_map(|arc| {
+        let needed = model.variables[arc.variable].lower.clone()? + arc.weight.clone();
+        Some(Expr::from(arc.variable).compare(Comparison::GreaterOrEqual, needed))
+    });
+    let conditions = [Expr::InMode(transition.mode), transition.guard.clone()];
+    Expr::nary(NaryOp::And, conditions.into_iter().chain(holds))
 }
 
 /// Whether a net would give it the same tier, and draw its ties.
@@ -51,9 +114,9 @@ fn is_native(jump: &Jump) -> bool {
 fn moving_priority(transition: &Transition) -> Diagnostic {
     let message =
         format!("the place of `{}` in the order of execution depends on the run", transition.name);
-    Diagnostic::error(transition.span, message).with_hint(
-        "give it a constant priority and start its process at the beginning, or convert to .hyflow",
-    )
+    Diagnostic::error(transition.span, message).with_hint(format!(
+        "a net can say this for up to {MOVING_PRIORITIES} immediate transitions or waits; .hyflow has no limit"
+    ))
 }
 
 /// Numbers the standings from 0 up, and returns the highest number.
@@ -85,11 +148,8 @@ fn immediate_after_timed(
         // No timer is due in the first round.
         let only_first = own.guard.is_one() && own.inputs.is_empty() && !entered[own.mode];
         timed.iter().rev().take_while(|it| it.1 >= standing).any(|&(first, _)| {
-            let mode = model.transitions[first].mode;
-            let exclusive =
-                mode != own.mode && model.modes[mode].component == model.modes[own.mode].component;
             let is_timer = matches!(trigger(first), Some(Trigger::Delay { .. }));
-            !(exclusive || (only_first && is_timer))
+            !(exclude_each_other(model, first, late) || (only_first && is_timer))
         })
     };
     immediate.iter().find(waits).map(|it| it.0)
@@ -122,7 +182,7 @@ impl<'a> Rounds<'a> {
                 Trigger::Immediate if !is_native(jump) => {
                     require(&mut self.pass.model.transitions[id], is_set(self.open));
                     if self.source.variation(&transition.guard) > Variation::Still {
-                        reasons.push(self.enabled(transition));
+                        reasons.push(enabled(self.source, transition));
                     }
                 }
                 Trigger::Delay { servers, .. } if !is_native(jump) && servers.is_one() => {
@@ -157,18 +217,6 @@ impl<'a> Rounds<'a> {
         self.pass.add_jump("round_over", mode, is_set(self.open), close, self.span);
     }
 
-    fn enabled(&self, transition: &Transition) -> Expr {
-        let holds = transition.inputs.iter().filter_map(|arc| {
-            let lower = self.source.variables[arc.variable].lower.clone()?;
-            Some(
-                Expr::from(arc.variable)
-                    .compare(Comparison::GreaterOrEqual, lower + arc.weight.clone()),
-            )
-        });
-        let conditions = [Expr::InMode(transition.mode), transition.guard.clone()];
-        Expr::nary(NaryOp::And, conditions.into_iter().chain(holds))
-    }
-
     /// Makes a timed jump an immediate one, which waits for the flag that a new timer raises.
     fn split(&mut self, id: TransitionId) {
         let own = &self.source.transitions[id];
@@ -180,7 +228,7 @@ impl<'a> Rounds<'a> {
         let trigger = std::mem::replace(&mut jump.trigger, Trigger::Immediate);
         jump.tier = Jump::IMMEDIATE_TIER;
         jump.assignments.push(set(due, 0.0));
-        let enabled = self.enabled(own);
+        let enabled = enabled(self.source, own);
         let guard = Expr::nary(
             NaryOp::And,
             enabled.conjuncts().into_iter().skip(1).cloned().chain([equals(due, 0)]),

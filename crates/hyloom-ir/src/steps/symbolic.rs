@@ -86,7 +86,7 @@ fn link(pass: &mut Pass, id: TransitionId, mut steps: Vec<Step>) {
     advance(transition.jump_mut().expect("it had actions"), first);
     for (number, step) in steps.into_iter().enumerate() {
         let guard = stage.map_or(Expr::TRUE, |it| equals(it, step.from)).and(step.guard.clone());
-        let tier = pass.top.saturating_add(1);
+        let tier = pass.top + 1;
         let mut jump = Jump { tier, ..Jump::new(Trigger::Immediate, own.mode) };
         advance(&mut jump, step);
         pass.add_jump(&format!("{}.{}", own.name, number + 1), own.mode, guard, jump, own.span);
@@ -117,14 +117,22 @@ impl Executor<'_> {
                     self.reports.push(Diagnostic::note(action.span, message));
                 }
                 ActionKind::Fail(text) => {
-                    let message = format!("the target cannot end a run with \"{text}\"");
-                    let hint = "convert to .hyflow, .tdha or .json";
-                    self.reports.push(Diagnostic::error(action.span, message).with_hint(hint));
+                    self.fail(state, text, action.span);
+                    return None;
                 }
                 _ => unreachable!("templates and queues are gone"),
             }
         }
         Some(state)
+    }
+
+    /// A step that repeats for ever is the one way in which any target can fail a run.
+    fn fail(&mut self, mut state: State, text: &str, span: Span) {
+        let message = format!("the failure \"{text}\" becomes an instant that never ends");
+        self.reports.push(Diagnostic::note(span, message));
+        let stage = self.new_stage();
+        self.advance(&mut state, Vec::new(), stage);
+        self.advance(&mut state, Vec::new(), stage);
     }
 
     fn finish(&mut self, state: State, to: ModeId) {

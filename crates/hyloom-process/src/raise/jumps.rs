@@ -1,20 +1,20 @@
 //! Each jump of a plain component, as a process that waits for it and carries it out.
 
 use hyloom_ir::{
-    ActionKind, Arc, BinaryOp, Comparison, ComponentId, Distribution, Expr, Jump, NaryOp, Queue,
-    Target, Transition, TransitionId, Trigger, UnaryOp, VariableId, Variation,
+    ActionKind, Arc, BinaryOp, Comparison, ComponentId, Distribution, Expr, Jump, NaryOp, Target,
+    Transition, TransitionId, Trigger, UnaryOp, VariableId, Variation,
 };
 
 use super::Raiser;
 use super::code::{Code, Process, Way};
 
 /// A jump on its way to being a process.
-struct Firing<'a> {
+pub struct Firing<'a> {
     id: TransitionId,
-    transition: &'a Transition,
+    pub transition: &'a Transition,
     jump: &'a Jump,
-    process: ComponentId,
-    enabled: Expr,
+    pub process: ComponentId,
+    pub enabled: Expr,
     effects: Vec<Code>,
 }
 
@@ -22,7 +22,7 @@ fn draw(rate: Expr) -> Expr {
     Expr::Draw(Distribution::Exponential, vec![rate])
 }
 
-fn at_least_zero(value: Expr) -> Expr {
+pub fn at_least_zero(value: Expr) -> Expr {
     Expr::Nary(NaryOp::Max, vec![Expr::ZERO, value])
 }
 
@@ -40,7 +40,7 @@ impl<'a> Raiser<'a> {
             }
             Trigger::Stochastic(_) => self.stochastic(firing),
             Trigger::Delay { after, servers, resume } if !servers.is_one() => {
-                return self.servers(firing, after, servers, *resume);
+                return self.add_servers(firing, after, servers, *resume);
             }
             Trigger::Delay { after, resume: true, .. } if !firing.enabled.is_one() => {
                 self.resuming(firing, after)
@@ -106,7 +106,7 @@ impl<'a> Raiser<'a> {
     }
 
     /// The way by which a jump fires, with its place among the others.
-    fn placed(&self, way: Way, firing: &Firing) -> Way {
+    pub(super) fn placed(&self, way: Way, firing: &Firing) -> Way {
         let way = Way { label: self.label(firing.id), ..way }.then(firing.effects.clone());
         let is_alone = !self.has_ties && firing.jump.weight.is_one();
         let is_plain = match &firing.jump.trigger {
@@ -215,97 +215,6 @@ impl<'a> Raiser<'a> {
             .map(|it| Expr::from(next).compare(Comparison::Greater, it.clone()));
         body.extend(is_over.map(|it| Code::If(it, vec![Code::Do(ActionKind::Stop)], Vec::new())));
         vec![Code::Var(passed, Expr::ZERO), Code::Var(next, at.clone()), Code::forever(body)]
-    }
-
-    /// A process for each timer, and one that keeps their number right.
-    fn servers(&mut self, firing: Firing, after: &Expr, servers: &Expr, resume: bool) {
-        let (name, span) = (&firing.transition.name, firing.transition.span);
-        let mut add_queue = |word: &str| {
-            let name = self.value_names.take(&format!("{name}.{word}"));
-            self.model.queues.push(Queue { name, initial: Vec::new(), owner: None, span })
-        };
-        let (timers, paused) = (add_queue("timers"), resume.then(|| add_queue("paused")));
-        let newest = |queue| Expr::QueueItem(queue, Box::new(Expr::QueueSize(queue) - Expr::ONE));
-        let lost = self.add_hidden(&format!("{name}.lost"), span);
-        let [id, delay, due] =
-            ["id", "delay", "due"].map(|name| self.add_local(firing.process, name));
-        let mut fire = self.placed(
-            Way::after(if resume { delay.into() } else { after.clone() }, Expr::TRUE),
-            &firing,
-        );
-        fire.body.insert(0, Code::Do(ActionKind::Remove(timers, id.into())));
-        let is_lost = Expr::from(lost)
-            .compare(Comparison::Greater, Expr::ZERO)
-            .and(Expr::from(lost).compare(Comparison::Equal, id.into()));
-        let keep = paused.map(|queue| {
-            Code::Do(ActionKind::Push(queue, at_least_zero(Expr::from(due) - Expr::Time)))
-        });
-        let give_up = Way::until(is_lost).in_tier(self.top.saturating_add(1));
-        let give_up =
-            give_up.then(keep.into_iter().chain([Code::assign(lost, Expr::ZERO)]).collect());
-        let began = resume.then(|| Code::Var(due, Expr::Time + delay.into()));
-        let body = began.into_iter().chain([Code::Wait(vec![fire, give_up])]).collect();
-        let parameters = [id].into_iter().chain(resume.then_some(delay)).collect();
-        self.processes.push(Process { id: firing.process, parameters, body });
-
-        let keeper = self.name_process(&format!("{name}.servers"), span);
-        let (count, wanted) =
-            (self.add_local(keeper, "count"), self.wanted_timers(&firing, servers));
-        let start = |more: Option<Expr>| {
-            Code::Do(ActionKind::Start(
-                firing.process,
-                [count.into()].into_iter().chain(more).collect(),
-            ))
-        };
-        let start = match paused {
-            None => start(None),
-            Some(queue) => {
-                let any = Expr::QueueSize(queue).compare(Comparison::Greater, Expr::ZERO);
-                let again = vec![
-                    start(Some(newest(queue))),
-                    Code::Do(ActionKind::Remove(queue, newest(queue))),
-                ];
-                Code::If(any, again, vec![start(Some(at_least_zero(after.clone())))])
-            }
-        };
-        let add = vec![
-            Code::assign(count, Expr::from(count) + Expr::ONE),
-            Code::Do(ActionKind::Push(timers, count.into())),
-            start,
-        ];
-        let lose = vec![
-            Code::assign(lost, newest(timers)),
-            Code::Do(ActionKind::Remove(timers, lost.into())),
-        ];
-        let ways =
-            [(Comparison::Less, add), (Comparison::Greater, lose)].map(|(comparison, body)| {
-                Way::until(Expr::QueueSize(timers).compare(comparison, wanted.clone()))
-                    .in_tier(self.top)
-                    .then(body)
-            });
-        self.add_started(Process::new(
-            keeper,
-            vec![Code::Var(count, Expr::ZERO), Code::forever(vec![Code::Wait(ways.into())])],
-        ));
-    }
-
-    /// How many times over the inputs enable a jump, up to its servers.
-    fn wanted_timers(&self, firing: &Firing, servers: &Expr) -> Expr {
-        let times = firing.transition.inputs.iter().filter_map(|arc| {
-            let variable = &self.source.variables[arc.variable];
-            let times = (Expr::from(arc.variable) - variable.lower.clone()?) / arc.weight.clone();
-            let is_whole = variable.whole && arc.weight.is_one();
-            let times = if is_whole { times } else { Expr::unary(UnaryOp::Floor, times) };
-            let is_positive = arc.weight.clone().compare(Comparison::Greater, Expr::ZERO);
-            let is_sure = self.ranges.of(&arc.weight).low > 0.0;
-            Some(if is_sure { times } else { is_positive.if_else(times, f64::INFINITY.into()) })
-        });
-        let times: Vec<_> = times.collect();
-        let count = match times.is_empty() {
-            true => Expr::ONE,
-            false => Expr::nary(NaryOp::Min, times.into_iter().chain([servers.clone()])),
-        };
-        firing.enabled.clone().if_else(count, Expr::ZERO)
     }
 }
 

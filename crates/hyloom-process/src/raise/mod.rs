@@ -8,6 +8,7 @@ mod flows;
 mod jumps;
 mod modes;
 mod ranges;
+mod servers;
 mod tail;
 mod templates;
 mod text;
@@ -113,7 +114,7 @@ impl<'a> Raiser<'a> {
             value_names: FreshNames::of_values(source),
             has_ties: timed.count() > 1 || templates.clone().next().is_some(),
             process_names: templates.map(|it| &it.name).collect(),
-            top: jumps().map(|it| it.tier).max().unwrap_or(0).max(1).saturating_add(1),
+            top: jumps().map(|it| it.tier).max().unwrap_or(0).max(1) + 1,
         }
     }
 

@@ -12,6 +12,7 @@ type Flags = Items<ModeId, Option<VariableId>>;
 /// The same model, in which no plain component leaves its initial mode, and nothing reads a mode.
 pub fn as_variables(source: &Validated) -> Result<Validated, Vec<Diagnostic>> {
     let mut model = source.automaton().clone();
+    model.pack_tiers();
     add_invariants(&mut model);
     let mut flags = take_over_columns(&mut model);
     let mut names = FreshNames::of_values(&model);

@@ -74,7 +74,7 @@ impl Raiser<'_> {
                 starts |= matches!(it.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
             });
         }
-        let first = Way::until(Expr::TRUE).in_tier(self.top.saturating_add(2));
+        let first = Way::until(Expr::TRUE).in_tier(self.top + 2);
         let body = if starts {
             first.then(Code::of(actions)).into()
         } else {

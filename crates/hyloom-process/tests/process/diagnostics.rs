@@ -70,8 +70,7 @@ fn what_a_net_cannot_say() {
     let models = [
         "queue jobs\nprocess client { wait 1 }\nprocess door { loop { wait 1; start client } }\nstart door",
         "process p { wait 1; start p }\nstart p",
-        "process p { wait 1; fail \"too late\" }\nstart p",
-        "var x = 0\nprocess p { wait until x > 0, priority x }\nstart p",
+        "var x = 0\nprocess p { wait until x > 0, priority x }\nfor i in 0..200 { start p }",
     ];
     let as_net = |model: Validated| {
         model.flatten_actions(&mut Vec::new())?.rank_by_priority(&mut Vec::new())

@@ -57,7 +57,7 @@ fn so_do_a_nets_priorities_and_their_way_back() {
     let as_net = |model: Validated| {
         model.flatten_actions(&mut Vec::new()).unwrap().rank_by_priority(&mut Vec::new()).ok()
     };
-    assert!(compare(600..660, false, as_net) > 20);
+    assert_eq!(compare(600..660, false, as_net), 60);
     let and_back = |model| Some(read(&hyloom_process::write(&as_net(model)?).unwrap().text));
-    assert!(compare(660..680, false, and_back) > 5);
+    assert_eq!(compare(660..680, false, and_back), 20);
 }
