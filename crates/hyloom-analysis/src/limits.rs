@@ -15,6 +15,9 @@ pub const EXACT_STEPS: usize = 20_000_000;
 /// Regions of fluid levels in the search of a first-order net.
 pub const REGIONS: usize = 5_000;
 
+/// Firings in a witness that is built from the state equation.
+pub const WITNESS_STEPS: usize = 10_000_000;
+
 /// What is left of a number of steps.
 pub(crate) struct Budget(usize);
 

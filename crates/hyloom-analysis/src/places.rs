@@ -156,6 +156,17 @@ pub fn incidence(model: &Validated) -> Vec<Column> {
     columns
 }
 
+/// The rows of the incidence matrix, as forms over its columns.
+pub fn rows(places: usize, columns: &[Column]) -> Vec<Form> {
+    let mut rows = vec![Vec::new(); places];
+    for (at, column) in columns.iter().enumerate() {
+        for (place, change) in column.change.terms() {
+            rows[*place].push((at, change.clone()));
+        }
+    }
+    rows.into_iter().map(Form::from_iter).collect()
+}
+
 /// The constant part of a change, then the part for each expression that it depends on.
 fn split_change(model: &Validated, transition: &Transition) -> Vec<Form> {
     let mut parts: Vec<Vec<(usize, Rational)>> = vec![Vec::new()];

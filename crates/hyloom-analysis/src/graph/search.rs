@@ -34,6 +34,8 @@ pub struct Search<'a> {
     /// How each state was first reached. The initial state's entry is not used.
     parents: Vec<(u32, TransitionId)>,
     visited: usize,
+    /// The last edge that stored each variable.
+    stored_by: Vec<u64>,
     changed: Vec<(usize, u64)>,
     enabled: Vec<TransitionId>,
     /// Whether an enabled immediate jump holds back the timed ones and those of lower priority.
@@ -73,6 +75,7 @@ impl<'a> Search<'a> {
             marking,
             parents: vec![(0, TransitionId(0))],
             visited: 0,
+            stored_by: vec![0; model.variables.len()],
             changed: Vec::new(),
             enabled: Vec::new(),
             priorities: false,
@@ -169,6 +172,10 @@ impl<'a> Search<'a> {
         let (mode, stores) = self.rule.effect(jump).map_err(|it| *it.diagnostic)?;
         for &(variable, value) in stores {
             let field = variable.index();
+            // Code that assigns twice lists the last value twice.
+            if std::mem::replace(&mut self.stored_by[field], self.edges) == self.edges {
+                continue;
+            }
             let Some(code) = self.codes[field].encode(value) else {
                 self.stop.get_or_insert_with(|| {
                     Stop::Count(self.model.variables[variable].name.clone())

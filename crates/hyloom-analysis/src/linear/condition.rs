@@ -1,8 +1,9 @@
 //! Linear relations, and conditions made of them.
 
+use hyloom_ir::Interval;
 use num_traits::{Signed, Zero};
 
-use super::{Form, Rational, solve};
+use super::{Form, Rational, rational, solve};
 use crate::limits::{Budget, Spent};
 
 /// How a form compares with zero.
@@ -26,6 +27,13 @@ impl Atom {
 
     pub fn at_most(left: Form, right: &Form) -> Self {
         Self::new(left, Relation::AtMost, right)
+    }
+
+    /// The atoms that keep a value in a domain.
+    pub fn within(value: &Form, domain: Interval) -> impl Iterator<Item = Self> + use<> {
+        let floor = rational(domain.low).map(|low| Self::at_most(low.into(), value));
+        let ceiling = rational(domain.high).map(|high| Self::at_most(value.clone(), &high.into()));
+        floor.into_iter().chain(ceiling)
     }
 
     pub fn holds_at(&self, point: &[Rational]) -> bool {

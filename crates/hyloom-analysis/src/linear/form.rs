@@ -124,6 +124,11 @@ impl Form {
         Self { constant, ..self }
     }
 
+    pub fn renumbered(&self, number: impl Fn(usize) -> usize) -> Self {
+        let terms = self.terms.iter().map(|(at, factor)| (number(*at), factor.clone()));
+        terms.collect::<Self>().with_constant(self.constant.clone())
+    }
+
     pub fn times(&self, factor: &Rational) -> Self {
         Self::default().plus_times(factor, self)
     }

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use hyloom_ir::{Diagnostic, Expr, TransitionId, Validated};
+use hyloom_ir::{Diagnostic, Expr, Items, TransitionId, Validated};
 use hyloom_sim::Plan;
 
 use super::equation::StateEquation;
+use super::tallies::without_tallies;
 use super::witness::{Move, Replay, holds};
 use crate::graph::{Effort, Growth, Search};
-use crate::limits::{Budget, EXACT_STEPS, Spent};
+use crate::limits::{Budget, EXACT_STEPS, Spent, WITNESS_STEPS};
 use crate::places::places;
 use crate::untimed::plan;
 
 /// States searched before the state equation is tried: a witness found by search is a shortest one.
-const FIRST_STATES: u32 = 100_000;
+pub const FIRST_STATES: usize = 100_000;
 
 pub enum Finding {
     Path(Vec<TransitionId>),
@@ -26,7 +27,7 @@ pub enum Finding {
 
 /// `model` is a discrete part, and `target` reads nothing that it has forgotten.
 pub fn find(model: Arc<Validated>, target: Expr, effort: Effort) -> Result<Finding, Diagnostic> {
-    let plan = plan(model, vec![target]);
+    let plan = plan(without_tallies(model, &target)?, vec![target]);
     let (mut search, mut growth) = (Search::new(&plan, effort), Growth::default());
     let mut equation = None;
     while let Some(state) = search.visit() {
@@ -37,8 +38,8 @@ pub fn find(model: Arc<Validated>, target: Expr, effort: Effort) -> Result<Findi
         if search.stop.is_none() {
             search.expand()?;
         }
-        if equation.is_none() && (state == FIRST_STATES || search.stop.is_some()) {
-            match by_equation(&plan, effort.max_states) {
+        if equation.is_none() && (state as usize == FIRST_STATES || search.stop.is_some()) {
+            match by_equation(&plan, &search.fired) {
                 Ok(Some(finding)) => return Ok(finding),
                 Ok(None) => equation = Some("the state equation has a solution".to_owned()),
                 Err(Spent) => equation = Some(super::equation_too_hard()),
@@ -53,14 +54,14 @@ pub fn find(model: Arc<Validated>, target: Expr, effort: Effort) -> Result<Findi
     Ok(Finding::Undecided(format!("{equation}, and the search stopped at {stop}{growing}")))
 }
 
-fn by_equation(plan: &Plan, max_firings: usize) -> Result<Option<Finding>, Spent> {
-    let equation = StateEquation::new(plan.model());
+fn by_equation(plan: &Plan, fired: &Items<TransitionId, bool>) -> Result<Option<Finding>, Spent> {
+    let equation = StateEquation::new(plan.model()).without_dead(|id| !fired[id]);
     let Some(atoms) = equation.solve(&plan.request().columns[0], &mut Budget::new(EXACT_STEPS))?
     else {
         return Ok(Some(Finding::NoSolution));
     };
     let affordable =
-        |counts: &Vec<(_, usize)>| counts.iter().map(|it| it.1).sum::<usize>() <= max_firings;
+        |counts: &Vec<(_, usize)>| counts.iter().map(|it| it.1).sum::<usize>() <= WITNESS_STEPS;
     let counts = equation.fewest_firings(&atoms).filter(affordable);
     Ok(counts.and_then(|counts| order_firings(plan, counts)).map(Finding::Path))
 }

@@ -2,13 +2,15 @@
 
 use good_lp::solvers::WithTimeLimit;
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
-use hyloom_ir::{Expr, Kind, Speed, TransitionId, Validated};
+use hyloom_ir::{Expr, Interval, Kind, Speed, TransitionId, Validated};
 
-use crate::limits::{Budget, Spent};
+use crate::limits::{Budget, EXACT_STEPS, Spent};
 use crate::linear::{
     Atom, Condition, Form, Linearizer, Relation, float, has_whole_solution, rational,
 };
-use crate::places::{Column, Count, enabling, incidence, mode_counts, place_of, places};
+use crate::places::{
+    Column, Count, Place, enabling, incidence, mode_counts, place_of, places, rows,
+};
 use crate::structure::possible;
 
 /// Seconds that the solver may look for the fewest firings. They only guide the search for a witness.
@@ -17,53 +19,77 @@ const GUIDE_SECONDS: f64 = 5.0;
 /// Its unknowns are the count of each column, then the time that has passed.
 pub struct StateEquation<'a> {
     model: &'a Validated,
+    places: Vec<Place>,
     columns: Vec<Column>,
-    marking: Vec<Form>,
-    /// The domains of the places and of the counts.
-    domains: Condition,
+    /// What the counts add to each place.
+    changes: Vec<Form>,
+    /// What the counts must meet, wherever they lead.
+    limits: Vec<Atom>,
     whole: Vec<bool>,
 }
 
 impl<'a> StateEquation<'a> {
+    /// Leaves out the transitions that the ranges of the places rule out.
     pub fn new(model: &'a Validated) -> Self {
         let (places, mut columns) = (places(model), incidence(model));
         let possible = possible(model, &places, &columns);
         columns.retain(|column| column.transition.is_none_or(|id| possible[id]));
-        let mut rows = vec![Vec::new(); places.len()];
-        for (at, column) in columns.iter().enumerate() {
-            column
-                .change
-                .terms()
-                .iter()
-                .for_each(|(place, it)| rows[*place].push((at, it.clone())));
-        }
-        let (mut marking, mut atoms) = (Vec::new(), Vec::new());
-        for (row, place) in rows.into_iter().zip(&places) {
-            let value =
-                Form::from_iter(row).with_constant(rational(place.initial).unwrap_or_default());
-            atoms.extend(rational(place.domain.low).map(|low| Atom::at_most(low.into(), &value)));
-            atoms.extend(
-                rational(place.domain.high).map(|high| Atom::at_most(value.clone(), &high.into())),
-            );
-            marking.push(value);
-        }
-        // A start may lie outside its domain by rounding.
-        atoms.retain(|atom| atom.holds_at(&[]));
+        Self::with_columns(model, places, columns)
+    }
+
+    fn with_columns(model: &'a Validated, places: Vec<Place>, columns: Vec<Column>) -> Self {
         let one_way = columns.iter().enumerate().filter(|(_, it)| it.count != Count::Free);
-        atoms.extend(one_way.map(|(at, _)| Atom::at_most(Form::default(), &Form::unknown(at))));
-        atoms.extend(speed_limits(model, &columns));
+        let signs = one_way.map(|(at, _)| Atom::at_most(Form::default(), &Form::unknown(at)));
+        let limits = signs.chain(speed_limits(model, &columns)).collect();
         let whole = columns.iter().map(|it| it.count == Count::Whole).chain([false]).collect();
-        let domains = Condition::all(atoms.into_iter().map(Condition::from));
-        Self { model, columns, marking, domains, whole }
+        Self { model, changes: rows(places.len(), &columns), places, columns, limits, whole }
+    }
+
+    /// Also leaves out each suspect that no solution enables, as far as a small budget goes.
+    pub fn without_dead(mut self, is_suspect: impl Fn(TransitionId) -> bool) -> Self {
+        let mut budget = Budget::new(EXACT_STEPS / 10);
+        loop {
+            let mut dead = self.model.transitions.map(|_| false);
+            for id in self.transitions().filter(|&id| is_suspect(id)) {
+                let enabled = enabling(self.model, &self.model.transitions[id]);
+                match self.solve(&enabled, &mut budget) {
+                    Ok(solution) => dead[id] = solution.is_none(),
+                    Err(Spent) => break,
+                }
+            }
+            if !dead.contains(&true) {
+                return self;
+            }
+            self.columns.retain(|column| column.transition.is_none_or(|id| !dead[id]));
+            self = Self::with_columns(self.model, self.places, self.columns);
+        }
+    }
+
+    /// Those that it has not left out.
+    pub fn transitions(&self) -> impl Iterator<Item = TransitionId> {
+        self.columns.chunk_by(|a, b| a.transition == b.transition).filter_map(|it| it[0].transition)
+    }
+
+    fn condition(&self, start: impl Iterator<Item = Form>, target: &Expr) -> Condition {
+        let marking: Vec<Form> =
+            start.zip(&self.changes).map(|(start, it)| start.plus(it)).collect();
+        let leaf = |node: &Expr| Some(marking[place_of(self.model, node)?].clone());
+        let target = Linearizer::new(self.model, leaf).condition(target);
+        let domains = self.places.iter().zip(&marking).flat_map(|(place, value)| {
+            // A start may lie outside its domain by rounding.
+            let Interval { low, high } = place.domain;
+            Atom::within(value, Interval::new(low.min(place.initial), high.max(place.initial)))
+        });
+        let atoms = domains.chain(self.limits.iter().cloned()).map(Condition::from);
+        Condition::all([target].into_iter().chain(atoms))
     }
 
     /// Relations on the counts that can be met and lead to the target, or `None` if no whole
     /// firing counts do.
     pub fn solve(&self, target: &Expr, budget: &mut Budget) -> Result<Option<Vec<Atom>>, Spent> {
-        budget.spend(1)?;
-        let leaf = |node: &Expr| Some(self.marking[place_of(self.model, node)?].clone());
-        let target = Linearizer::new(self.model, leaf).condition(target);
-        let condition = Condition::all([target, self.domains.clone()]);
+        budget.spend(self.places.len() + self.columns.len())?;
+        let initial = self.places.iter().map(|it| rational(it.initial).unwrap_or_default().into());
+        let condition = self.condition(initial, target);
         let mut cases = condition.cases(&[]);
         while let Some(case) = cases.next(budget)? {
             if has_whole_solution(&case.atoms, &self.whole, budget)? {
@@ -71,6 +97,20 @@ impl<'a> StateEquation<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// False if no counts, whole or not, lead to the target from a marking whose unknowns meet `given`.
+    pub fn may_lead(
+        &self,
+        marking: &[Form],
+        given: &[Atom],
+        target: &Expr,
+        budget: &mut Budget,
+    ) -> Result<bool, Spent> {
+        let apart = |form: &Form| form.renumbered(|at| at + self.whole.len());
+        let given: Vec<Atom> =
+            given.iter().map(|it| Atom { form: apart(&it.form), ..*it }).collect();
+        Ok(self.condition(marking.iter().map(apart), target).cases(&given).next(budget)?.is_some())
     }
 
     /// How often each jump fires in a solution with the fewest firings, as far as floats can tell.

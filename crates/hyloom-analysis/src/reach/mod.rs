@@ -9,11 +9,12 @@ mod polyhedron;
 mod regions;
 mod single_rate;
 mod symbolic;
+mod tallies;
 mod witness;
 
 use std::sync::Arc;
 
-use hyloom_ir::{Derived, Diagnostic, Expr, Validated};
+use hyloom_ir::{Derived, Diagnostic, Expr, Items, TransitionId, Validated};
 use hyloom_sim::Plan;
 
 use crate::graph::Effort;
@@ -43,21 +44,24 @@ fn equation_too_hard() -> String {
     )
 }
 
-fn count(number: usize, thing: &str) -> String {
-    if number == 1 { format!("the only {thing}") } else { format!("the {number} {thing}s") }
+fn exhausted(states: usize, searched: &str) -> Verdict {
+    let plural = if states == 1 { "" } else { "s" };
+    Verdict::No(format!(
+        "it never holds in {searched}, whose search ends after {states} state{plural}"
+    ))
 }
 
 /// Fails if the firing rule does, as on a weight that is not a number.
 pub fn reach(model: &Arc<Validated>, target: &Expr, effort: Effort) -> Result<Verdict, Diagnostic> {
     let forgotten = Forgotten::new(model);
     let discrete_part = forgotten.discrete_part();
-    let is_exact = !forgotten.is_read_by(target) && !forgotten.variables.contains(&true);
+    let is_exact = discrete_part.is_ok()
+        && !forgotten.is_read_by(target)
+        && !forgotten.variables.contains(&true);
     // The search of a discrete model tries the equation itself, once the first states have failed.
-    if !is_exact || discrete_part.is_err() {
-        let solution = StateEquation::new(model).solve(target, &mut Budget::new(EXACT_STEPS));
-        if matches!(solution, Ok(None)) {
-            return Ok(Verdict::No(NO_SOLUTION.into()));
-        }
+    let equation = StateEquation::new(model).without_dead(|_| !is_exact);
+    if !is_exact && matches!(equation.solve(target, &mut Budget::new(EXACT_STEPS)), Ok(None)) {
+        return Ok(Verdict::No(NO_SOLUTION.into()));
     }
     let discrete_part = match discrete_part {
         Ok(part) => part,
@@ -67,9 +71,7 @@ pub fn reach(model: &Arc<Validated>, target: &Expr, effort: Effort) -> Result<Ve
     let path = match discrete::find(discrete_part, forgotten.relaxed(target), effort)? {
         Finding::Path(path) => path,
         Finding::Exhausted(states) => {
-            let states =
-                count(states, if is_exact { "reachable state" } else { "discrete marking" });
-            return Ok(Verdict::No(format!("it does not hold in {states}")));
+            return Ok(exhausted(states, if is_exact { "the model" } else { "the discrete part" }));
         }
         Finding::NoSolution => return Ok(Verdict::No(NO_SOLUTION.into())),
         Finding::Undecided(reason) if is_exact => return Ok(Verdict::Unknown(reason)),
@@ -80,14 +82,14 @@ pub fn reach(model: &Arc<Validated>, target: &Expr, effort: Effort) -> Result<Ve
     }
     match obstacle(model, target) {
         Some(reason) => Ok(Verdict::Unknown(reason)),
-        None => first_order(&plan, &path, effort),
+        None => first_order(&plan, &equation, &path, effort),
     }
 }
 
 /// Why the model is not a first-order net, whose waits are linear.
 fn obstacle(model: &Validated, target: &Expr) -> Option<String> {
     let mut timed = model.definitions.map(|_| false);
-    let reads_time = |timed: &hyloom_ir::Items<_, bool>, expr: &Expr| {
+    let reads_time = |timed: &Items<_, bool>, expr: &Expr| {
         expr.any(|node| match node {
             Expr::Definition(id) => timed[*id],
             _ => matches!(node, Expr::Time | Expr::Delay(..)),
@@ -118,36 +120,40 @@ fn obstacle(model: &Validated, target: &Expr) -> Option<String> {
     Some(format!("{found}, and only untimed discrete and first-order nets are searched in full"))
 }
 
-/// `path` leads to the target in the discrete part.
+/// `path` leads to the target in the discrete part. The cheaper methods go first.
 fn first_order(
     plan: &Plan,
-    path: &[hyloom_ir::TransitionId],
+    equation: &StateEquation,
+    path: &[TransitionId],
     effort: Effort,
 ) -> Result<Verdict, Diagnostic> {
-    let mut stopped = None;
-    if let Some(reduction) = Reduction::of(plan.model(), &plan.request().columns[0]) {
-        let within = "in the discrete net that this one reduces to";
-        match discrete::find(reduction.model.clone(), reduction.target.clone(), effort)? {
-            Finding::Path(path) => {
-                if let Some(witness) = Replay::confirm(plan, reduction.moves(&path)) {
-                    return Ok(Verdict::Yes(witness));
-                }
-            }
-            Finding::Exhausted(states) => {
-                let states = count(states, "reachable state");
-                return Ok(Verdict::No(format!("{within}, it does not hold in {states}")));
-            }
-            Finding::NoSolution => return Ok(Verdict::No(format!("{within}, {NO_SOLUTION}"))),
-            Finding::Undecided(reason) => stopped = Some(format!("{within}, {reason}")),
-        }
+    let reduction = Reduction::of(plan.model(), &plan.request().columns[0]);
+    let reduced = |effort| reduction.as_ref().map(|it| by_reduction(plan, it, effort)).transpose();
+    let glance = Effort { max_states: effort.max_states.min(discrete::FIRST_STATES), ..effort };
+    if let Some(verdict @ (Verdict::Yes(_) | Verdict::No(_))) = reduced(glance)? {
+        return Ok(verdict);
     }
     if let Ok(Some(witness)) = schedule(plan, path, &mut Budget::new(EXACT_STEPS / 4)) {
         return Ok(Verdict::Yes(witness));
     }
-    Ok(match (regions::search(plan), stopped) {
-        (Verdict::Unknown(reason), Some(stopped)) => {
-            Verdict::Unknown(format!("{stopped}; {reason}"))
-        }
-        (verdict, _) => verdict,
+    Ok(match regions::search(plan, equation) {
+        Verdict::Unknown(reason) => match reduced(effort)? {
+            Some(Verdict::Unknown(first)) => Verdict::Unknown(format!("{first}; {reason}")),
+            verdict => verdict.unwrap_or(Verdict::Unknown(reason)),
+        },
+        verdict => verdict,
+    })
+}
+
+fn by_reduction(plan: &Plan, reduction: &Reduction, effort: Effort) -> Result<Verdict, Diagnostic> {
+    const NET: &str = "the discrete net that this one reduces to";
+    Ok(match discrete::find(reduction.model.clone(), reduction.target.clone(), effort)? {
+        Finding::Path(path) => match Replay::confirm(plan, reduction.moves(&path)) {
+            Some(witness) => Verdict::Yes(witness),
+            None => Verdict::Unknown(format!("a path in {NET} could not be replayed")),
+        },
+        Finding::Exhausted(states) => exhausted(states, NET),
+        Finding::NoSolution => Verdict::No(format!("in {NET}, {NO_SOLUTION}")),
+        Finding::Undecided(reason) => Verdict::Unknown(format!("in {NET}, {reason}")),
     })
 }

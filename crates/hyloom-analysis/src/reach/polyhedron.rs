@@ -27,10 +27,7 @@ impl Polyhedron {
         budget: &mut Budget,
     ) -> Result<Self, Spent> {
         let levels = forms.len();
-        let moved = |form: &Form| {
-            let terms = form.terms().iter().map(|(at, factor)| (at + levels, factor.clone()));
-            terms.collect::<Form>().with_constant(form.constant.clone())
-        };
+        let moved = |form: &Form| form.renumbered(|at| at + levels);
         let equations = forms
             .iter()
             .enumerate()
@@ -60,10 +57,7 @@ impl Polyhedron {
     fn renumber(&mut self) {
         let further = self.further_unknowns();
         let number = |at: usize| further.binary_search(&at).map_or(at, |rank| self.levels + rank);
-        for Atom { form, .. } in &mut self.atoms {
-            let terms = form.terms().iter().map(|(at, factor)| (number(*at), factor.clone()));
-            *form = terms.collect::<Form>().with_constant(form.constant.clone());
-        }
+        self.atoms.iter_mut().for_each(|atom| atom.form = atom.form.renumbered(number));
     }
 
     fn substitute_equations(&mut self, budget: &mut Budget) -> Result<(), Spent> {

@@ -4,12 +4,13 @@ use hyloom_ir::{Id, TransitionId};
 use hyloom_sim::Plan;
 use rustc_hash::FxHashMap;
 
-use super::Verdict;
 use super::polyhedron::Polyhedron;
 use super::symbolic::Symbolic;
+use super::tallies::tallies;
 use super::witness::schedule;
+use super::{StateEquation, Verdict};
 use crate::limits::{Budget, EXACT_STEPS, REGIONS, Spent};
-use crate::linear::{Atom, Condition, Form};
+use crate::linear::{Atom, Condition, Form, rational};
 use crate::places::places;
 use crate::untimed::Forgotten;
 
@@ -23,7 +24,10 @@ struct Region {
 
 struct Explorer<'a> {
     plan: &'a Plan,
+    equation: &'a StateEquation<'a>,
     fluids: Vec<usize>,
+    /// Each tally, and the value at which it is held.
+    tallies: Vec<(usize, Form)>,
     regions: Vec<Region>,
     by_marking: FxHashMap<Vec<Form>, Vec<usize>>,
     budget: Budget,
@@ -49,17 +53,17 @@ fn unknown(reason: impl Into<String>) -> Ended {
 const NOT_LINEAR: &str = "a condition or an update on the fluids is not linear";
 
 /// The first column of `plan` is the target.
-pub fn search(plan: &Plan) -> Verdict {
+pub fn search(plan: &Plan, equation: &StateEquation) -> Verdict {
     let model = plan.model();
     let forgotten = Forgotten::new(model);
+    let is_tally = tallies(model, &plan.request().columns[0]);
+    let (held, counted): (Vec<_>, Vec<_>) = model.variables.ids().partition(|&id| is_tally[id]);
+    let start = |id| rational(model.initial(id)).unwrap_or_default().into();
     let mut explorer = Explorer {
         plan,
-        fluids: model
-            .variables
-            .ids()
-            .filter(|&id| forgotten.variables[id])
-            .map(Id::index)
-            .collect(),
+        equation,
+        fluids: counted.into_iter().filter(|&id| forgotten.variables[id]).map(Id::index).collect(),
+        tallies: held.into_iter().map(|id| (id.index(), start(id))).collect(),
         regions: Vec::new(),
         by_marking: FxHashMap::default(),
         budget: Budget::new(EXACT_STEPS),
@@ -68,10 +72,7 @@ pub fn search(plan: &Plan) -> Verdict {
     match explorer.run() {
         Err(verdict) => *verdict,
         Ok(()) if explorer.doubtful => *unknown(NOT_LINEAR),
-        Ok(()) => Verdict::No(format!(
-            "it holds at no fluid levels that can be reached in {}",
-            super::count(explorer.by_marking.len(), "discrete marking")
-        )),
+        Ok(()) => Verdict::No("it holds at no fluid levels that can be reached".into()),
     }
 }
 
@@ -107,6 +108,7 @@ impl<'a> Explorer<'a> {
         state.wait().ok_or_else(|| unknown(NOT_LINEAR))?;
         let mut marking = state.marking.clone();
         self.fluids.iter().for_each(|&place| marking[place] = Form::default());
+        self.tallies.iter().for_each(|(place, value)| marking[*place] = value.clone());
         if marking.iter().any(|it| it.as_constant().is_none()) {
             return Err(unknown(NOT_LINEAR));
         }
@@ -140,6 +142,10 @@ impl<'a> Explorer<'a> {
             if self.regions[at].levels.covers(&region.levels, &mut self.budget)? {
                 return Ok(());
             }
+        }
+        let (atoms, target) = (&region.levels.atoms, &self.plan.request().columns[0]);
+        if !self.equation.may_lead(&region.marking, atoms, target, &mut self.budget)? {
+            return Ok(());
         }
         if self.regions.len() == REGIONS {
             return Err(unknown(format!(

@@ -131,8 +131,7 @@ fn boundaries(model: &Validated, target: &Expr) -> Option<Vec<Atom>> {
         }
     }
     for id in model.variables.ids().filter(|&id| forgotten.variables[id]) {
-        let ends = [model.domain(id).low, model.domain(id).high].into_iter().filter_map(rational);
-        atoms.extend(ends.map(|end| Atom::at_most(Form::unknown(id.index()), &end.into())));
+        atoms.extend(Atom::within(&Form::unknown(id.index()), model.domain(id)));
     }
     reader.exact.then_some(atoms)
 }

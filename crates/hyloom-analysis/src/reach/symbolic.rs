@@ -1,6 +1,6 @@
 //! The steps of a first-order net on markings that are linear forms.
 
-use hyloom_ir::{Comparison, Expr, Id, Interval, Kind, Speed, TransitionId, Validated, VariableId};
+use hyloom_ir::{Comparison, Expr, Id, Kind, Speed, TransitionId, Validated, VariableId};
 use num_traits::Zero;
 
 use crate::linear::{Atom, Condition, Form, Linearizer, Rational, Relation, integer, rational};
@@ -74,11 +74,8 @@ impl<'a> Symbolic<'a> {
         touched.sort_unstable();
         touched.dedup();
         for variable in touched {
-            let Interval { low, high } = self.model.domain(variable);
-            let value = &self.marking[variable.index()];
-            let floor = rational(low).map(|low| Atom::at_most(low.into(), value));
-            let ceiling = rational(high).map(|high| Atom::at_most(value.clone(), &high.into()));
-            self.conditions.extend(floor.into_iter().chain(ceiling).map(Condition::from));
+            let domain = Atom::within(&self.marking[variable.index()], self.model.domain(variable));
+            self.conditions.extend(domain.map(Condition::from));
         }
     }
 

@@ -9,9 +9,9 @@ use hyloom_ir::{Interval, Items, Kind, Speed, TransitionId, Trigger, Validated};
 use num_traits::{One, Zero};
 
 use crate::graph::{Effort, Search};
-use crate::limits::{Budget, EXACT_STEPS};
+
 use crate::linear::{Form, Rational, float, rational};
-use crate::places::{Column, Place, enabling, incidence, places};
+use crate::places::{Column, Place, incidence, places, rows};
 use crate::reach::{StateEquation, is_single_rate};
 use crate::untimed::{Forgotten, plan};
 use ranges::Ranges;
@@ -161,15 +161,9 @@ fn named<'a>(sum: &Form, name: impl Fn(usize) -> &'a String) -> Vec<(String, num
 }
 
 fn conserved_sums(places: &[Place], columns: &[Column]) -> (Vec<Form>, bool) {
-    let mut rows = vec![Vec::new(); places.len()];
-    for (at, column) in columns.iter().enumerate() {
-        column
-            .change
-            .terms()
-            .iter()
-            .for_each(|(place, change)| rows[*place].push((at, change.clone())));
-    }
-    semiflows(rows.into_iter().map(Form::from_iter).enumerate().filter(|(at, _)| places[*at].shown))
+    semiflows(
+        rows(places.len(), columns).into_iter().enumerate().filter(|(at, _)| places[*at].shown),
+    )
 }
 
 /// Only a transition whose change is constant can be in one.
@@ -211,16 +205,20 @@ fn limits(places: &[Place], sums: &[Form], initial: &[Rational]) -> Vec<Interval
 fn dead(model: &Validated, possible: &Items<TransitionId, bool>) -> Vec<String> {
     let (fired, complete) =
         glance(model).unwrap_or_else(|| (model.transitions.map(|_| false), false));
-    let equation = StateEquation::new(model);
-    let mut budget = Budget::new(EXACT_STEPS / 10);
-    let dead = model.transitions.entries().filter(|(id, transition)| {
-        let unfired = !fired[*id];
-        !possible[*id]
-            || (unfired && complete && !transition.is_flow())
-            || (unfired
-                && matches!(equation.solve(&enabling(model, transition), &mut budget), Ok(None)))
-    });
-    dead.map(|(_, transition)| transition.name.clone()).collect()
+    // A jump that fires in the discrete part may still lack a fluid.
+    let has_flows = model.transitions.iter().any(|it| it.is_flow());
+    let equation =
+        StateEquation::new(model).without_dead(|id| has_flows || !(fired[id] || complete));
+    let mut alive = model.transitions.map(|_| false);
+    for id in equation.transitions() {
+        alive[id] = possible[id] && (fired[id] || !complete || model.transitions[id].is_flow());
+    }
+    model
+        .transitions
+        .entries()
+        .filter(|(id, _)| !alive[*id])
+        .map(|(_, it)| it.name.clone())
+        .collect()
 }
 
 /// The jumps that fire in the first states of the discrete part, and whether those are all its states.
@@ -230,12 +228,5 @@ fn glance(model: &Validated) -> Option<(Items<TransitionId, bool>, bool)> {
     while search.stop.is_none() && search.visit().is_some() {
         search.expand().ok()?;
     }
-    let complete = search.stop.is_none();
-    // A jump that fires there may still lack a fluid, which the state equation would show.
-    let has_flows = model.transitions.iter().any(|it| it.is_flow());
-    Some(if has_flows {
-        (model.transitions.map(|_| false), false)
-    } else {
-        (search.fired, complete)
-    })
+    Some((search.fired, search.stop.is_none()))
 }

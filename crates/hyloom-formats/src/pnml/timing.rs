@@ -1,7 +1,7 @@
 //! The timing that PIPE, pm4py and ProM add to a transition.
 
 use hyloom_ir::{Arc, Constant, Diagnostic, Distribution, Expr, NaryOp, Span, Trigger, UnaryOp};
-use hyloom_net::Firing;
+use hyloom_net::{Firing, Net, Transition};
 use hyloom_syntax::Context;
 
 use super::labels::{Values, flag, label};
@@ -155,6 +155,25 @@ impl Distributions {
             }
         };
         Ok(Trigger::Delay { after, resume: self.resume, servers: Expr::ONE })
+    }
+
+    /// pm4py draws among all enabled transitions by weight, which is a race only where none competes.
+    pub fn warn_of_rivals(&self, net: &Net) -> Option<Diagnostic> {
+        let mut takers = net.places.map(|_| 0);
+        net.transitions.iter().flat_map(|it| &it.inputs).for_each(|arc| takers[arc.variable] += 1);
+        let is_timed = |it: &&Transition| {
+            !matches!(it.firing, Firing::Discrete { trigger: Trigger::Immediate, .. })
+        };
+        let mut timed = net.transitions.iter().filter(is_timed).filter(|_| self.as_pm4py);
+        let rival = timed.find(|it| it.inputs.iter().any(|arc| takers[arc.variable] > 1))?;
+        let message = format!(
+            "`{}` has rivals, which race here with the immediate ones first, while pm4py draws among them by weight",
+            rival.name
+        );
+        Some(
+            Diagnostic::warning(rival.span, message)
+                .with_hint("to draw by weight, put an immediate transition before each rival"),
+        )
     }
 
     /// If the reading mattered: says which was taken, and returns the constant that chooses it.

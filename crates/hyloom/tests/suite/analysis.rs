@@ -246,6 +246,38 @@ fn a_single_rate_net_is_decided_through_its_discrete_net() {
         stochastic draw: 2 a -> drawn, rate 1, when b >= 3.5");
     assert_answers(
         &model,
-        &[("drawn == 1", "no: in the discrete net"), ("a > 1.9 and a < 2", "yes")],
+        &[("drawn == 1", "no: it never holds in the discrete net"), ("a > 1.9 and a < 2", "yes")],
+    );
+}
+
+#[test]
+fn what_only_piles_up_does_not_keep_a_search_from_ending() {
+    let model = net("place a = 1, b = 0, both = 0, heap = 0
+        stochastic grow: -> heap, rate 1
+        stochastic turn: a -> b, rate 1
+        stochastic meet: a + b -> a + b + both, rate 1");
+    assert_answers(
+        &model,
+        &[
+            ("both == 1", "no: it never holds in the model"),
+            ("both == 1 and heap > 3", NO_SOLUTION),
+        ],
+    );
+    // Nothing is sold without a wait at home, in which the dock fills.
+    let plant = net("fluid dock = 0 capacity 30, shop = 0, sold = 0
+        place home = 1, away = 0
+        continuous make: -> dock, speed 1..2
+        continuous sell: shop -> sold, speed 0..1, when home >= 1
+        delayed load: home + 10 dock -> away, after 1
+        delayed drop: away -> home + 10 shop, after 3");
+    assert_answers(
+        &plant,
+        &[
+            ("sold > 0 and dock == 0 and shop + sold == 10 and home == 1", "no"),
+            (
+                "sold >= 100",
+                "yes: [make 10 in time 5] (load drop [make 10 and sell 10 in time 10])*10",
+            ),
+        ],
     );
 }
