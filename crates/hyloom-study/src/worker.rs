@@ -10,7 +10,7 @@ use hyloom_sim::{Observer, Plan, Request, Run};
 use crate::{FailedRun, Fault, Job, Setting, Summary, Tally, Task, run_seed};
 
 /// The plans that a worker keeps, and the variables, transitions and rows that they may hold.
-const KEPT_PLANS: usize = 256;
+const KEPT_PLANS: usize = 32;
 const KEPT_ITEMS: usize = 200_000;
 
 /// Gives the user's model under any setting. Studies read no text themselves.

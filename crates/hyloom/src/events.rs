@@ -1,6 +1,7 @@
 //! `simulate --events`: every jump and macro-event of one run.
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
@@ -10,17 +11,30 @@ use hyloom_study::{FailedRun, Fault, Summary};
 
 use crate::simulate::Simulation;
 use crate::table::Csv;
-use crate::{Error, Model, Monitor, Result, SimulateOptions, Stats, Table};
+use crate::{Error, ErrorKind, Model, Monitor, Result, SimulateOptions, Stats, Table, write_file};
 
 const REPORTS: Duration = Duration::from_millis(50);
 
 impl Model {
-    /// As [`Model::simulate`] for one run, whose events it writes as CSV while it goes.
+    /// As [`Model::simulate`] for one run, whose events it streams to a CSV file. That is kept
+    /// if the run fails, since it shows how that came about.
     ///
     /// The columns are `time`, `event`, the observed ones just after the event, and `NAME.speed` for
     /// each transition whose speed a policy picks. An event is a transition's name, `(start)`,
     /// `(empty PLACE)`, `(full PLACE)`, or `(speeds)` if they changed for another reason.
-    pub fn simulate_events(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
+    pub fn simulate_events(
+        &self,
+        options: &SimulateOptions,
+        path: impl AsRef<Path>,
+    ) -> Result<Table> {
+        self.check_output(&path)?;
+        write_file(path, |csv| match self.log_events(options, csv) {
+            Err(error) if error.kind() != ErrorKind::Run => Err(error),
+            result => Ok(result),
+        })?
+    }
+
+    fn log_events(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
         if options.run.runs.is_some_and(|runs| runs > 1) {
             return Err(Error::usage("--events follows one run", "leave out --runs"));
         }

@@ -67,3 +67,7 @@ pub use table::{Cells, Column, Table};
 pub use times::Times;
 pub use vary::Vary;
 pub use write::write_file;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct Manual;

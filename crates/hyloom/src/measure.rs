@@ -189,7 +189,8 @@ impl Point {
             let hint = "`first` is infinite if its condition never holds, and a divisor may be 0";
             (format!("is infinite or not a number in {unbounded} of {count} runs"), hint)
         } else if count == 1 {
-            ("has no interval, since there was one run".into(), "raise --runs")
+            let warning = Diagnostic::warning(Span::default(), "one run gives no interval");
+            return Some(warning.with_hint("raise --runs"));
         } else if options.precision.is_some_and(short) {
             let hint = "its mean is too near 0 for its spread; choose the runs with --runs";
             (format!("cannot reach the precision within {PRECISION_RUNS}"), hint)

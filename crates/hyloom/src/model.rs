@@ -34,7 +34,7 @@ struct Parts {
 struct Reusable {
     factors: Vec<Factor>,
     notes: Vec<Diagnostic>,
-    /// The constants that no reader looked at.
+    /// The constants and variables whose values no reader looked at.
     free: HashSet<String>,
 }
 
@@ -180,9 +180,11 @@ impl Model {
 
     fn reread(&self) -> Option<Arc<Reusable>> {
         let (context, reading) = self.0.origin.read(&self.0.settings.set);
-        let factors = reading.ok()?.factors;
+        // SpaceEx's reader picks the initial locations by the values.
+        let factors = reading.ok().filter(|it| !it.formats.contains(&Format::SpaceEx))?.factors;
         let constants = || factors.iter().flat_map(|factor| &factor.automaton.constants);
-        let mut free: HashSet<String> = constants().map(|it| it.name.clone()).collect();
+        let names = factors.iter().flat_map(|factor| passes::settable(&factor.automaton));
+        let mut free: HashSet<String> = names.map(String::from).collect();
         for structural in constants().filter(|it| it.structural) {
             free.remove(&structural.name);
         }

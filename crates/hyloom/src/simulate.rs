@@ -1,14 +1,14 @@
 //! `simulate`: the path of one run, or of an ensemble.
 
 use std::collections::HashSet;
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use hyloom_sim::Plan;
 use hyloom_study::{Fault, Job, Keep, Study, Summary, Task, quantiles};
 
 use crate::runs::{Ensemble, require};
-use crate::table::{Figure, number};
+use crate::table::{Csv, Figure, number};
 use crate::{Column, Error, Model, Result, RunOptions, Stats, Table, Times, limits, observe};
 
 /// The options of [`Model::simulate`].
@@ -40,24 +40,31 @@ impl Model {
         simulation.finish(summary, Stats::new(study.spent()))
     }
 
-    /// As [`Model::simulate`], but writes the rows as CSV and returns a table without them. With
-    /// [`SimulateOptions::each`] they are written as the runs end, so that memory does not grow.
+    /// As [`Model::simulate`], but writes the rows as CSV and returns a table without them.
+    ///
+    /// With [`SimulateOptions::each`] they are written as the runs end, a failed one's too, so that
+    /// memory does not grow. Otherwise a failed run's are left in [`Error::partial`].
     pub fn simulate_to(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
+        let (simulation, mut study) = Simulation::new(self, options)?;
         if !options.each {
-            let table = self.simulate(options)?;
-            table.write_csv(csv)?;
+            simulation.check_size()?;
+            let mut summary = study.run_one(simulation.job()).map_err(|it| self.error(it))?;
+            let single = simulation.runs == 1 && summary.fault.is_none();
+            let path = if single { std::mem::take(&mut summary.paths) } else { Vec::new() };
+            let table = simulation.finish(summary, Stats::new(study.spent()))?;
+            table.write_csv(&mut *csv)?;
+            simulation.write_paths(&path, 0, csv)?;
             return Ok(table.without_rows());
         }
-        let (simulation, mut study) = Simulation::new(self, options)?;
         simulation.paths(&[], 0).write_csv(&mut *csv)?;
         let (mut summary, mut written) = (Summary::default(), Ok(()));
         let streamed = study.stream(&[simulation.job()], &mut |_, mut block| {
-            let mut rows = simulation.paths(&std::mem::take(&mut block.paths), summary.runs);
+            let mut cells = std::mem::take(&mut block.paths);
             if let Some(Fault::Run(failed)) = &mut block.fault {
-                rows.append(simulation.paths(&std::mem::take(&mut failed.path), failed.index));
+                cells.append(&mut failed.path);
             }
+            written = simulation.write_paths(&cells, summary.runs, csv);
             summary.merge(block);
-            written = rows.write_csv_rows(&mut *csv);
             written.is_ok()
         });
         written?;
@@ -148,6 +155,18 @@ impl<'a> Simulation<'a> {
         let mut table = Table::new([time].into_iter().chain(values).chain(run));
         table.figure = Figure::Paths { stepwise: self.stepwise(), rows: times.len() };
         table
+    }
+
+    /// Writes the rows of [`Simulation::paths`] without making its copy of them.
+    fn write_paths(&self, cells: &[f64], first: u64, output: &mut dyn Write) -> io::Result<()> {
+        let (times, mut csv) = (&self.task.times, Csv::new(output));
+        for (row, values) in cells.chunks(self.names.len()).enumerate() {
+            let run = self.options.each.then_some((first + 1 + (row / times.len()) as u64) as f64);
+            let mut numbers = [&times[row % times.len()]].into_iter().chain(values).chain(&run);
+            numbers.try_for_each(|&number| csv.number(number))?;
+            csv.end_row()?;
+        }
+        csv.finish()
     }
 
     /// Whether each column only changes in jumps.

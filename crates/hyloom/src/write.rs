@@ -18,8 +18,10 @@ pub fn write_file<T>(
 
 fn replace<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     let old = fs::metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return buffered(&File::options().write(true).open(path)?, fill);
+    // `/dev/stdout` may lead to a regular file, which the shell holds open.
+    let is_stream = path.starts_with("/dev/fd") || path.parent() == Some(Path::new("/dev"));
+    if is_stream || old.as_ref().is_some_and(|old| !old.is_file()) {
+        return buffered(&File::options().append(true).open(path)?, fill);
     } else if old.is_some() {
         // Renaming would get round the file's own permissions.
         File::options().write(true).open(path)?;

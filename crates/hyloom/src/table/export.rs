@@ -1,5 +1,6 @@
 //! Tables as CSV and JSON, with every digit.
 
+use std::collections::HashSet;
 use std::fmt::{self, Write as _};
 use std::io::{self, BufWriter, Write};
 
@@ -67,16 +68,10 @@ fn cause(error: csv::Error) -> io::Error {
 impl Table {
     /// Writes a header and the rows, with numbers in their shortest exact form. A text that a
     /// spreadsheet would take for a formula gets an apostrophe in front.
-    pub fn write_csv(&self, mut output: impl Write) -> io::Result<()> {
-        let mut csv = Csv::new(&mut output);
+    pub fn write_csv(&self, output: impl Write) -> io::Result<()> {
+        let mut csv = Csv::new(output);
         self.columns.iter().try_for_each(|column| csv.text(&column.name))?;
         csv.end_row()?;
-        csv.finish()?;
-        self.write_csv_rows(output)
-    }
-
-    pub(crate) fn write_csv_rows(&self, output: impl Write) -> io::Result<()> {
-        let mut csv = Csv::new(output);
         for row in 0..self.rows() {
             self.columns.iter().try_for_each(|column| match &column.cells {
                 Cells::Numbers(cells) => csv.number(cells[row]),
@@ -88,13 +83,19 @@ impl Table {
     }
 
     /// Writes an object with an array for each column. An empty cell is `null`, and the numbers
-    /// that JSON lacks are the strings `"inf"`, `"-inf"` and `"NaN"`.
+    /// that JSON lacks are the strings `"inf"`, `"-inf"` and `"NaN"`. A name that comes again, as
+    /// a model's own `time` does, gets a `_` at its end.
     pub fn write_json(&self, output: impl Write) -> io::Result<()> {
         let mut output = BufWriter::new(output);
         output.write_all(b"{")?;
+        let mut keys = HashSet::new();
         for (at, column) in self.columns.iter().enumerate() {
+            let mut key = column.name.clone();
+            while !keys.insert(key.clone()) {
+                key.push('_');
+            }
             output.write_all(if at == 0 { b"\n  " } else { b",\n  " })?;
-            serde_json::to_writer(&mut output, &column.name)?;
+            serde_json::to_writer(&mut output, &key)?;
             output.write_all(b": ")?;
             match &column.cells {
                 Cells::Numbers(cells) => write_json_numbers(cells, &mut output)?,

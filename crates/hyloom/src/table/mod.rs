@@ -27,7 +27,6 @@ pub struct Table {
     pub(crate) stats: Stats,
     pub(crate) figure: Figure,
     /// What a report draws, and how it runs it again.
-    #[serde(skip)]
     pub(crate) model: Option<Model>,
     pub(crate) task: Option<Arc<Task>>,
 }
@@ -144,6 +143,11 @@ impl Table {
         &self.notes
     }
 
+    /// The model that it is about.
+    pub fn model(&self) -> Option<&Model> {
+        self.model.as_ref()
+    }
+
     /// The seed that repeats it, unless nothing was left to chance.
     pub fn seed(&self) -> Option<u64> {
         self.seed
@@ -158,6 +162,7 @@ impl Table {
     /// or an `.html` report.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
+        self.model.iter().try_for_each(|model| model.check_output(path))?;
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         match &*extension {
             "csv" => write_file(path, |file| Ok(self.write_csv(file)?)),

@@ -1,6 +1,14 @@
 //! What is promised to stay: saved files, and the library's names and signatures.
 
-use hyloom::{Model, SimulateOptions, Times};
+use std::fmt::{Debug, Display};
+use std::io::{self, Write};
+use std::str::FromStr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use hyloom::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::command::root;
 
@@ -12,5 +20,148 @@ fn json_of_version_1_still_opens() {
     options.times = Times::At(vec![1.0, 4.0]);
     let table = model.set("k", 1.0).unwrap().simulate(&options).unwrap();
     assert!((table["level"][0] - 8.0 * f64::exp(-1.0)).abs() < 1e-4);
-    assert_eq!((&table["ticks"], &table["made"]), (&[1.0, 4.0][..], &[3.0, 12.0][..]));
+    assert!((table["made"][1] - 12.0).abs() < 1e-9);
+    let [ticks, bugs, wet, served] = ["ticks", "bugs", "wet", "served"].map(|name| table[name][1]);
+    assert_eq!([ticks, bugs, wet, served], [4.0, 0.0, 4.0, 1.0]);
+}
+
+/// If this stops compiling, so do users' programs.
+const _: fn(&Model, &Table, &Document, &Error) = |model, table, document, error| {
+    fn shared<T: Send + Sync + Debug + 'static>() {}
+    fn travels<T: Clone + Serialize + DeserializeOwned>() {}
+    fn parses<T: FromStr<Err = Error>>() {}
+    fn displays<T: Display>() {}
+    shared::<(Model, Table, Document, Error, Worker, RunOptions)>();
+    travels::<(Model, Table, Document)>();
+    parses::<Format>();
+    parses::<Jumps>();
+    parses::<Vary>();
+    parses::<View>();
+    displays::<Table>();
+    displays::<Partition>();
+
+    let _: [Result<Model>; 5] = [
+        Model::load("a"),
+        Model::load_with(["a", "b"], &Settings::default()),
+        Model::parse("", Format::Ghpn),
+        model.set("k", 1.0),
+        model.with(&Settings::default()),
+    ];
+    let _: [Result<Table>; 10] = [
+        model.simulate(&SimulateOptions::default()),
+        model.simulate_to(&SimulateOptions::default(), &mut io::sink()),
+        model.simulate_events(&SimulateOptions::default(), "events.csv"),
+        model.measure(&MeasureOptions::default()),
+        model.partition(),
+        model.explore(&ExploreOptions::default()),
+        model.speeds(),
+        model.optimize(&OptimizeOptions::default()),
+        model.analyze(&AnalyzeOptions::default()),
+        model.reach("x > 1", &ReachOptions::default()),
+    ];
+    let _: [Result<Document>; 2] = [
+        model.convert(Format::Json, &ConvertOptions::default()),
+        model.draw(&DrawOptions::default()),
+    ];
+    let _: (Table, String, Diagnostics) = (model.check(), model.name(), model.notes());
+    let _: Result<Lattice> = model.lattice();
+
+    let _: (usize, &[f64], Option<&[f64]>, Option<&[String]>) =
+        (table.rows(), &table["x"], table.numbers("x"), table.texts("x"));
+    let _: Option<(&str, &Cells)> =
+        table.columns().first().map(|it: &Column| (it.name(), it.cells()));
+    let _: (Option<u64>, Option<&Settings>, Option<&Model>) =
+        (table.seed(), table.best(), table.model());
+    let _: [String; 3] = [table.to_svg().unwrap(), table.to_html(None), table.preview(80, false)];
+    let _: [io::Result<()>; 2] = [table.write_csv(io::sink()), table.write_json(io::sink())];
+    let _: (&str, Option<(&str, &str)>) = (document.text(), document.companions().next());
+    let fill = |_: &mut dyn Write| Ok(());
+    let _: [Result<()>; 4] =
+        [table.save("a"), document.save("a"), write_file("a", fill), model.check_output("a")];
+    let Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
+    let _: ([u64; 3], f64) = ([events, steps, lp_solves], cpu_seconds);
+
+    let _: (ErrorKind, Option<&Table>, &dyn std::error::Error) =
+        (error.kind(), error.partial(), error);
+    let notes: [&Diagnostics; 3] = [table.notes(), document.notes(), error.diagnostics()];
+    for Diagnostic { severity, message, location, hint, .. } in notes[0].iter() {
+        let _: (&Severity, &String, &Option<String>) = (severity, message, hint);
+        let _: Option<(&String, usize, usize)> =
+            location.as_ref().map(|it| (&it.file, it.line, it.column));
+    }
+    let _: Option<[&str; 4]> = Example::all()
+        .chain(Example::named("first"))
+        .map(|it| [it.name(), it.file_name(), it.description(), it.text()])
+        .next();
+};
+
+/// The options, field by field.
+const _: fn() = || {
+    let Settings { set, continuous, jumps, policy, relax, .. } = Settings::default();
+    let _: (Vec<(String, f64)>, [Option<String>; 2], Option<Jumps>, bool) =
+        (set, [continuous, policy], jumps, relax);
+    let RunOptions { until, stop_when, runs, seed, threads, timeout, rtol, atol, .. } =
+        RunOptions::default();
+    let _: ([Option<f64>; 3], [Option<u64>; 2]) = ([until, rtol, atol], [runs, seed]);
+    let _: (Option<String>, Option<usize>, Option<Duration>) = (stop_when, threads, timeout);
+    let SimulateOptions { run, times, observe, each, quantiles, .. } = SimulateOptions::default();
+    let _: (RunOptions, Times, Vec<String>, bool, Vec<f64>) =
+        (run, times, observe, each, quantiles);
+    let MeasureOptions { run, vary, precision, warmup, .. } = MeasureOptions::default();
+    let _: (RunOptions, Vec<Vary>, Option<f64>, f64) = (run, vary, precision, warmup);
+    let ExploreOptions { times, observe, tolerance, budget, .. } = ExploreOptions::default();
+    let _: (Times, Vec<String>, f64, Option<Duration>) = (times, observe, tolerance, budget);
+    let OptimizeOptions { maximize, minimize, vary, subject_to, warmup, .. } =
+        OptimizeOptions::default();
+    let _: ([Option<String>; 2], Vec<Vary>, Vec<String>, f64) =
+        ([maximize, minimize], vary, subject_to, warmup);
+    let AnalyzeOptions { states, priorities, max_states, .. } = AnalyzeOptions::default();
+    let _: ([bool; 2], [Option<u64>; 2]) =
+        ([states, priorities], [max_states, ReachOptions::default().max_states]);
+    let ConvertOptions { until, flatten, unfold, .. } = ConvertOptions::default();
+    let _: (Option<f64>, [bool; 2]) = (until, [flatten, unfold]);
+    let DrawOptions { view, dot, flatten, unfold, .. } = DrawOptions::default();
+    let _: (Option<View>, [bool; 3]) = (view, [dot, flatten, unfold]);
+    let _ = [Vary::list("k", [1.0]), Vary::range("k", 0.0, 1.0), Vary::whole("k", 0.0, 1.0)];
+    let _ = [Times::Points(2), Times::Step(1.0), Times::At(vec![1.0])];
+};
+
+/// Works its parcels when asked for a reply, the newest first.
+#[derive(Default)]
+struct Backwards(Mutex<Vec<(u64, Vec<u8>)>>, Worker);
+
+impl Executor for Backwards {
+    fn workers(&self) -> usize {
+        3
+    }
+
+    fn submit(&self, ticket: u64, parcel: Vec<u8>) -> io::Result<()> {
+        self.0.lock().unwrap().push((ticket, parcel));
+        Ok(())
+    }
+
+    fn receive(&self, _patience: Duration) -> io::Result<Option<(u64, Vec<u8>)>> {
+        let (ticket, parcel) = self.0.lock().unwrap().pop().expect("a parcel is out");
+        Ok(Some((ticket, self.1.work(&parcel).map_err(io::Error::other)?)))
+    }
+}
+
+#[test]
+fn an_executor_that_answers_out_of_order_gives_the_local_digits_and_errors() {
+    let model = crate::net(
+        "const top = 99; until 5; place n = 0; measure level = average(n)
+        stochastic climb: -> n, rate 2 + 0 * sqrt(top - n)",
+    );
+    for (vary, fails) in [("top=50,60", false), ("top=50,18.5,60", true)] {
+        let mut options = MeasureOptions::default();
+        (options.run.runs, options.run.seed) = (Some(2000), Some(1));
+        options.vary = vec![vary.parse().unwrap()];
+        let outcome = |options: &MeasureOptions| match model.measure(options) {
+            Ok(table) => (table["sd"].to_vec(), None),
+            Err(error) => (error.partial().unwrap()["sd"].to_vec(), Some(error.to_string())),
+        };
+        let local = outcome(&options);
+        options.run.executor = Some(Arc::new(Backwards::default()));
+        assert_eq!((local.1.is_some(), &outcome(&options)), (fails, &local));
+    }
 }

@@ -111,7 +111,8 @@ mod unix {
             let folder = Folder::with(&[("m.ghpn", TICKS), ("a.csv", "old")]);
             let mut hyloom = command::hyloom(&folder.path(""));
             hyloom.args(["simulate", "m.ghpn", "--until", "1e15", "--timeout", "30"]);
-            let child = hyloom.args(flags.split(' ')).stderr(Stdio::piped()).spawn().unwrap();
+            hyloom.args(flags.split(' ')).stdout(Stdio::null());
+            let child = hyloom.stderr(Stdio::piped()).spawn().unwrap();
             let deadline = Instant::now() + Duration::from_secs(30);
             while folder.list().len() == 2 && Instant::now() < deadline {
                 std::thread::sleep(Duration::from_millis(5));

@@ -1,6 +1,6 @@
-use std::path::{Path, PathBuf, absolute};
+use std::path::{PathBuf, absolute};
 
-use hyloom::{ErrorKind, Model, Monitor, Result, SimulateOptions, Table, write_file};
+use hyloom::{Monitor, SimulateOptions};
 
 use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, spaced_number};
 use crate::cli::output::{self, OutputFlags};
@@ -53,23 +53,22 @@ impl Simulate {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        if let Some(events) = &self.events {
-            output::check_path(&model, events)?;
-            if output.path().is_some_and(|path| absolute(path).ok() == absolute(events).ok()) {
-                return Err(Failure::usage("--events and -o name one file", "give each its own"));
-            }
+        let files = output.path().zip(self.events.as_deref());
+        if files.is_some_and(|(rows, events)| absolute(rows).ok() == absolute(events).ok()) {
+            return Err(Failure::usage("--events and -o name one file", "give each its own"));
         }
-        let streams = self.rows.each && self.events.is_none() && output.is_csv();
+        let streams = self.events.is_none() && output.is_csv();
         let result = progress::watched(|monitor| {
             let options = self.options(monitor);
             match &self.events {
-                Some(events) => with_events(&model, &options, events),
+                Some(events) => model.simulate_events(&options, events),
                 None if streams => output.write(|csv| model.simulate_to(&options, csv)),
                 None => model.simulate(&options),
             }
         });
         self.run.report(&result);
-        if !streams {
+        let written = streams && (result.is_ok() || self.rows.each);
+        if !written {
             return output.show(result);
         }
         output::table_of(&result).into_iter().for_each(|table| output::tell(table.notes()));
@@ -86,12 +85,4 @@ impl Simulate {
         options.quantiles = quantiles.clone();
         options
     }
-}
-
-/// The events of a failed run are kept, since they show how it came to fail.
-fn with_events(model: &Model, options: &SimulateOptions, path: &Path) -> Result<Table> {
-    write_file(path, |csv| match model.simulate_events(options, csv) {
-        Err(error) if error.kind() != ErrorKind::Run => Err(error),
-        result => Ok(result),
-    })?
 }

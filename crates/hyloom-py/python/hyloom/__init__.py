@@ -1,0 +1,43 @@
+"""Simulate, convert and optimise systems that are part flow and part event.
+
+>>> import hyloom
+>>> model = hyloom.parse("fluid x = 0; continuous fill: -> x, rate 2", "ghpn")
+>>> model.simulate(until=1, points=3)["x"]
+array([0., 1., 2.])
+"""
+
+from ._errors import (
+    Diagnostic,
+    Error,
+    HyloomWarning,
+    ModelError,
+    OutputError,
+    RunError,
+    UsageError,
+)
+from ._model import Model, examples, load, parse
+from ._native import VERSION as __version__
+from ._results import Document, Stats, Table
+
+__all__ = [
+    "Diagnostic",
+    "Document",
+    "Error",
+    "HyloomWarning",
+    "Model",
+    "ModelError",
+    "OutputError",
+    "RunError",
+    "Stats",
+    "Table",
+    "UsageError",
+    "__version__",
+    "examples",
+    "load",
+    "parse",
+]
+
+# Tracebacks and pickles then use the public names.
+for _name in __all__:
+    if callable(globals()[_name]):
+        globals()[_name].__module__ = __name__
