@@ -4,14 +4,14 @@ use std::rc::Rc;
 
 use hyloom_ir::{
     ArrayId, Automaton, ConstantId, Diagnostic, Expr, Items, MeasureId, ModeId, QueueId, Span,
-    TableId, TransitionId, VariableId, suggest,
+    TableId, TransitionId, VariableId,
 };
 use rustc_hash::FxHashMap;
 
 use crate::document::Damage;
 use crate::limits::{ERRORS, NAME_BYTES, exceeded};
 use crate::structural::ConstantState;
-use crate::{Parsed, Path, Reported, Step, Term};
+use crate::{Parsed, Path, Reported, Term};
 
 /// A place in the expanded model: the file, a use of a module, a turn of a loop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,7 +55,7 @@ impl Symbol {
         Symbol::Value(Expr::Variable(id))
     }
 
-    fn space(&self) -> Space {
+    pub(crate) fn space(&self) -> Space {
         match self {
             Symbol::Value(_) | Symbol::Table(_) | Symbol::Array(_) | Symbol::Queue(_) => {
                 Space::Value
@@ -84,7 +84,7 @@ impl Symbol {
 }
 
 impl Space {
-    fn noun(self) -> &'static str {
+    pub(crate) fn noun(self) -> &'static str {
         match self {
             Space::Value => "name",
             Space::Transition => "transition",
@@ -98,12 +98,12 @@ impl Space {
 
 pub(crate) struct Frame<'a> {
     /// Where the names that are not found here are looked for.
-    outer: Scope,
+    pub(crate) outer: Scope,
     /// Where the loop, the block or the `use` stands.
-    parent: Scope,
+    pub(crate) parent: Scope,
     /// The file or the use of a module whose prefix its declarations get.
     instance: Scope,
-    holds: Holds<'a>,
+    pub(crate) holds: Holds<'a>,
 }
 
 pub(crate) enum Holds<'a> {
@@ -114,17 +114,13 @@ pub(crate) enum Holds<'a> {
     Instance(Box<Instance<'a>>),
 }
 
+#[derive(Default)]
 pub(crate) struct Instance<'a> {
     pub prefix: String,
     /// Each parameter with its argument, which is read in the parent scope.
     pub arguments: Vec<(&'a str, &'a Term)>,
-}
-
-/// What a path leads to.
-pub(crate) enum Found<'a> {
-    Symbol(Symbol),
-    /// A module's argument that is more than a name.
-    Argument(&'a Term, Scope),
+    /// The size of each argument, with the parameters in it written out.
+    pub sizes: Vec<usize>,
 }
 
 /// Declare every name first, then lower the expressions, so that order does not matter. Nothing
@@ -142,16 +138,16 @@ pub struct Builder<'a> {
     /// Set while a failure may be tried again later, and so is not reported.
     pub(crate) tentative: bool,
     /// What has been reported, so that a loop does not report it on every turn.
-    reported: rustc_hash::FxHashSet<Span>,
+    pub(crate) reported: rustc_hash::FxHashSet<Span>,
     frames: Vec<Frame<'a>>,
-    names: Vec<(Space, Names)>,
+    pub(crate) names: Vec<(Space, Names)>,
 }
 
 type Names = FxHashMap<Rc<str>, (Symbol, Span)>;
 
 impl<'a> Builder<'a> {
     pub(crate) fn new(damage: Damage, settings: Vec<(String, f64)>) -> Self {
-        let file = Holds::Instance(Box::new(Instance { prefix: String::new(), arguments: vec![] }));
+        let file = Holds::Instance(Box::default());
         let root = Scope::FILE;
         Self {
             automaton: Automaton::default(),
@@ -218,7 +214,12 @@ impl<'a> Builder<'a> {
             .chain(model.tables.iter().map(|it| it.span))
             .chain(model.definitions.iter().map(|it| it.span));
         // A placeholder in a value would show as errors wherever the value is used.
-        if self.has_errors() && !self.halted && !self.damage.total && !values.any(broken) {
+        if self.has_errors()
+            && !self.halted
+            && !self.damage.total
+            && !self.damage.silent
+            && !values.any(broken)
+        {
             let mut more = std::mem::take(&mut self.automaton).validate().err().unwrap_or_default();
             more.retain(|error| !broken(error.span));
             self.damage.errors.append(&mut more);
@@ -226,7 +227,7 @@ impl<'a> Builder<'a> {
         self.finish()
     }
 
-    fn frame(&self, scope: Scope) -> &Frame<'a> {
+    pub(crate) fn frame(&self, scope: Scope) -> &Frame<'a> {
         &self.frames[scope.0 as usize]
     }
 
@@ -345,216 +346,5 @@ impl<'a> Builder<'a> {
     pub fn get(&self, space: Space, name: &str) -> Option<&Symbol> {
         let (_, names) = self.names.iter().find(|(own, _)| *own == space)?;
         names.get(name).map(|(symbol, _)| symbol)
-    }
-
-    /// What a path stands for, in the first of `spaces` that has it, from the innermost scope out.
-    /// An unknown name is reported with a suggestion.
-    pub fn resolve(&mut self, scope: Scope, path: &Path, spaces: &[Space]) -> Parsed<Symbol> {
-        match self.find(scope, path, &path.steps, spaces)? {
-            Some(Found::Symbol(symbol)) => Ok(symbol),
-            Some(Found::Argument(term, _)) => {
-                let message = format!("the parameter `{}` needs a name", path.head.text);
-                let error =
-                    Diagnostic::error(term.span, message).with_related(path.span, "used here");
-                Err(self.report(error.with_hint("pass a name, not a number or an expression")))
-            }
-            None => Err(self.unknown(scope, path, spaces)),
-        }
-    }
-
-    /// Like [`Builder::resolve`], but silent if there is no such name or an index is not constant.
-    pub fn try_resolve(&mut self, scope: Scope, path: &Path, spaces: &[Space]) -> Option<Symbol> {
-        let before = std::mem::replace(&mut self.tentative, true);
-        let found = self.resolve(scope, path, spaces).ok();
-        self.tentative = before;
-        found
-    }
-
-    /// Follows the head of `path` and then `steps`, which may be fewer than its own.
-    pub(crate) fn find(
-        &mut self,
-        scope: Scope,
-        path: &Path,
-        steps: &[Step],
-        spaces: &[Space],
-    ) -> Parsed<Option<Found<'a>>> {
-        let (mut scope, mut head, mut rest) = (scope, &*path.head.text, self.spell(scope, steps)?);
-        loop {
-            match self.find_here(scope, head, &rest, spaces) {
-                // An argument that is a name is that name, and takes the steps that follow.
-                Some(Found::Argument(term, caller)) => match term.as_path() {
-                    Some(name) => {
-                        rest = self.spell(caller, &name.steps)? + &rest;
-                        (scope, head) = (caller, &name.head.text);
-                        if let Some(value) = self.named_number(scope, head, &rest, spaces) {
-                            return Ok(Some(value));
-                        }
-                    }
-                    None => return Ok(rest.is_empty().then_some(Found::Argument(term, caller))),
-                },
-                None => return Ok(self.named_number(scope, head, &rest, spaces)),
-                found => return Ok(found),
-            }
-        }
-    }
-
-    /// `pi`, `true` and `false`, which give way to a model's own names.
-    fn named_number(
-        &self,
-        scope: Scope,
-        head: &str,
-        rest: &str,
-        spaces: &[Space],
-    ) -> Option<Found<'a>> {
-        let value = match (head, rest) {
-            ("pi", "") => std::f64::consts::PI,
-            ("true", "") => 1.0,
-            ("false", "") => 0.0,
-            _ => return None,
-        };
-        let free =
-            spaces.contains(&Space::Value) && self.find_here(scope, head, rest, spaces).is_none();
-        free.then_some(Found::Symbol(Symbol::Value(Expr::Number(value))))
-    }
-
-    fn find_here(
-        &self,
-        mut scope: Scope,
-        head: &str,
-        rest: &str,
-        spaces: &[Space],
-    ) -> Option<Found<'a>> {
-        loop {
-            let frame = self.frame(scope);
-            match &frame.holds {
-                Holds::Counter(own, value)
-                    if *own == head && rest.is_empty() && spaces.contains(&Space::Value) =>
-                {
-                    return Some(Found::Symbol(Symbol::Value(Expr::Number(*value))));
-                }
-                Holds::Local(local)
-                    if local.0.strip_prefix(head) == Some(rest)
-                        && spaces.contains(&local.1.space()) =>
-                {
-                    return Some(Found::Symbol(local.1.clone()));
-                }
-                Holds::Locals(locals) if spaces.contains(&Space::Value) => {
-                    if let Some(symbol) = locals.get(&[head, rest].concat()) {
-                        return Some(Found::Symbol(symbol.clone()));
-                    }
-                }
-                Holds::Instance(instance) => {
-                    let name = [&instance.prefix, head, rest].concat();
-                    if let Some(symbol) = spaces.iter().find_map(|&space| self.get(space, &name)) {
-                        return Some(Found::Symbol(symbol.clone()));
-                    }
-                    if let Some((_, term)) = instance.arguments.iter().find(|(own, _)| *own == head)
-                    {
-                        return Some(Found::Argument(term, frame.parent));
-                    }
-                }
-                _ => {}
-            }
-            if scope == Scope::FILE {
-                return None;
-            }
-            scope = frame.outer;
-        }
-    }
-
-    /// The steps of a path with their indices worked out: `[2].up`.
-    fn spell(&mut self, scope: Scope, steps: &[Step]) -> Parsed<String> {
-        use std::fmt::Write;
-        let mut text = String::new();
-        for step in steps {
-            let _ = match step {
-                Step::Field(field) => write!(text, ".{field}"),
-                Step::Index(index) => write!(text, "[{}]", self.whole(scope, index, "an index")?),
-            };
-        }
-        Ok(text)
-    }
-
-    /// Reports a name that is not found, at the argument if it came in as one.
-    pub(crate) fn unknown(&mut self, scope: Scope, path: &Path, spaces: &[Space]) -> Reported {
-        let (mut scope, mut path, mut rest) = (scope, path, String::new());
-        loop {
-            rest = self.spell(scope, &path.steps).unwrap_or_default() + &rest;
-            match self.find_here(scope, &path.head.text, &rest, spaces) {
-                Some(Found::Argument(term, caller)) if let Some(name) = term.as_path() => {
-                    (scope, path) = (caller, name);
-                }
-                _ => break,
-            }
-        }
-        let Damage { words, total, .. } = &self.damage;
-        let excused = *total
-            || words.contains(&path.head.text)
-            || rest.split(['.', '[']).any(|it| words.contains(it));
-        if self.tentative || self.halted || self.reported.contains(&path.span) {
-            return Reported;
-        }
-        if excused && self.has_errors() {
-            // Its item holds a placeholder now, which validation must not see.
-            self.damage.total = true;
-            return Reported;
-        }
-        let name = format!("{}{rest}", path.head.text);
-        let error = Diagnostic::error(path.span, format!("unknown {} `{name}`", spaces[0].noun()));
-        let hint = self.advice(scope, &name, spaces);
-        self.report(error.with_hint(hint))
-    }
-
-    fn advice(&self, scope: Scope, name: &str, spaces: &[Space]) -> String {
-        /// Comparisons of names that one read may spend on suggestions.
-        const EFFORT: usize = 2_000_000;
-        let prefix = self.prefix(scope);
-        let elsewhere = self.names.iter().find_map(|(_, names)| {
-            names.get(&*format!("{prefix}{name}")).or_else(|| names.get(name))
-        });
-        if let Some((symbol, _)) = elsewhere {
-            return format!(
-                "there is only the {} of that name, which cannot stand here",
-                symbol.noun()
-            );
-        }
-        let tables = self.names.iter().filter(|(space, _)| spaces.contains(space));
-        let all = tables
-            .flat_map(|(_, names)| names.keys())
-            .take(EFFORT / (1 + self.reported.len().pow(2)));
-        let mut known: Vec<&str> = all.map(|it| it.strip_prefix(prefix).unwrap_or(it)).collect();
-        known.extend(self.bound_names(scope));
-        if spaces.contains(&Space::Value) {
-            known.extend(["time", "inf"].into_iter().filter(|_| name.len() > 2));
-        }
-        known.sort_unstable();
-        let stem = name.rsplit_once('[').map_or(name, |(stem, _)| stem);
-        let index =
-            |it: &&str| it.strip_prefix(stem)?.strip_prefix('[')?.strip_suffix(']')?.parse().ok();
-        let indices: Vec<i64> = known.iter().filter_map(index).collect();
-        if let (Some(low), Some(high)) = (indices.iter().min(), indices.iter().max()) {
-            return format!("those declared run from `{stem}[{low}]` to `{stem}[{high}]`");
-        }
-        let member =
-            known.iter().copied().find(|it| it.rsplit_once('.').is_some_and(|it| it.1 == name));
-        match suggest(name, known).or(member) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "check its spelling, or declare it".into(),
-        }
-    }
-
-    /// The counters, locals and parameters that a scope can see.
-    fn bound_names(&self, scope: Scope) -> Vec<&str> {
-        let mut names = Vec::new();
-        for scope in self.outward(scope) {
-            match &self.frame(scope).holds {
-                Holds::Nothing => {}
-                Holds::Counter(name, _) => names.push(*name),
-                Holds::Local(local) => names.push(&local.0),
-                Holds::Locals(locals) => names.extend(locals.keys().map(String::as_str)),
-                Holds::Instance(instance) => names.extend(instance.arguments.iter().map(|it| it.0)),
-            }
-        }
-        names
     }
 }

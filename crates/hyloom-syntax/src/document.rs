@@ -21,6 +21,8 @@ pub(crate) struct Damage {
     pub words: FxHashSet<String>,
     /// Whether any name at all may have been.
     pub total: bool,
+    /// Whether the use of such a name has left a placeholder that no error marks.
+    pub silent: bool,
 }
 
 impl<S: Notation> Document<S> {

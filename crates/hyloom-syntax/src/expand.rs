@@ -8,7 +8,7 @@ use hyloom_ir::{
 use rustc_hash::FxHashMap;
 
 use crate::builder::{Holds, Instance};
-use crate::limits::{EXPANSION_DEPTH, EXPRESSION_SIZE, exceeded};
+use crate::limits::{EXPANSION_DEPTH, EXPRESSION_SIZE, exceeded, too_large};
 use crate::lower::IN_MEASURE;
 use crate::statement::{Module, Points, Statement};
 use crate::structural::ConstantState;
@@ -16,6 +16,10 @@ use crate::{
     Binding, Block, Builder, Context, Document, Name, Notation, Parsed, Path, Reported, Scope,
     Symbol, Term,
 };
+
+/// What a constant or a `use` counts for against the limit, beyond its statement. Each is given its
+/// name on the way, so fewer of them fit into the time that a refusal may take.
+const NAMING_COST: usize = 6;
 
 /// One of a notation's own statements, once for each time that it is reached.
 pub struct Item<'a, S> {
@@ -273,7 +277,10 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
             return Err(self.builder.halt(error.with_hint("look for a module that uses itself")));
         }
         match statement {
-            Statement::Constants(list) => list.iter().for_each(|it| self.constant(scope, it)),
+            Statement::Constants(list) => {
+                self.spend(NAMING_COST * list.len(), span)?;
+                list.iter().for_each(|it| self.constant(scope, it));
+            }
             Statement::Table { name, points, step } => self.table(site, name, points, *step)?,
             Statement::Module(module) => self.module(scope, module),
             Statement::Use { name, module, arguments } => {
@@ -309,12 +316,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         };
         self.builder.size += points.len();
         if self.builder.size > EXPRESSION_SIZE {
-            return Err(self.builder.halt(exceeded(
-                span,
-                "expression size",
-                EXPRESSION_SIZE,
-                "terms",
-            )));
+            return Err(self.builder.halt(too_large(span)));
         }
         if points.is_empty() {
             self.builder.excuse(name);
@@ -387,15 +389,50 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
                 .report(Diagnostic::error(site.statement.1, message).with_hint(hint)));
         }
         let full = self.builder.full_name(site.scope, name)?;
-        let instance =
-            Instance { prefix: format!("{full}."), arguments: parameters.zip(arguments).collect() };
+        let sizes: Vec<usize> =
+            arguments.iter().map(|it| self.builder.size_of(site.scope, it)).collect();
+        if sizes.iter().any(|&size| size > EXPRESSION_SIZE) {
+            return Err(self.builder.halt(too_large(site.statement.1)));
+        }
+        let instance = Instance {
+            prefix: format!("{full}."),
+            arguments: parameters.zip(arguments).collect(),
+            sizes,
+        };
         let inner = self.builder.open(site.scope, home, Holds::Instance(Box::new(instance)));
         self.builder.declare_full(&full, Symbol::Instance(inner), name.span)?;
-        // A use costs more than a plain statement, and is charged as such.
-        self.spend(4 + arguments.len() / 4, site.statement.1)?;
+        self.spend(NAMING_COST + arguments.len(), site.statement.1)?;
         self.current.push(Entry::Reached(site, inner));
         self.block(&module.body, inner, site.depth + 1);
         Ok(())
+    }
+
+    /// A lower bound on the statements that a loop's body expands to, so that a model far past
+    /// the limit is refused before it is built. `counters` have no value yet.
+    fn least_cost(
+        &mut self,
+        body: &'a Block<S>,
+        scope: Scope,
+        counters: &mut Vec<&'a str>,
+    ) -> usize {
+        let mut cost = body.0.len();
+        for (statement, _) in &body.0 {
+            let Statement::For { counter, range, body } = statement else { continue };
+            self.builder.tentative = true;
+            let ends = [&range.0, &range.1].map(|end| {
+                (!end.mentions(counters)).then(|| self.builder.whole(scope, end, "").ok())?
+            });
+            self.builder.tentative = false;
+            if let [Some(first), Some(last)] = ends
+                && let Ok(turns @ 1..) = usize::try_from(last - first + 1)
+            {
+                counters.push(&counter.text);
+                cost = cost
+                    .saturating_add(turns.saturating_mul(self.least_cost(body, scope, counters)));
+                counters.pop();
+            }
+        }
+        cost
     }
 
     fn unroll(
@@ -413,7 +450,10 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         };
         let turns = usize::try_from(last - first + 1).unwrap_or(0);
         let span = range.0.span.to(range.1.span);
-        self.afford(turns.saturating_mul(body.0.len().max(1)), span)?;
+        if turns > 0 {
+            let each = self.least_cost(body, site.scope, &mut vec![&counter.text]);
+            self.afford(turns.saturating_mul(each.max(1)), span)?;
+        }
         for value in (first..=last).take_while(|_| !body.0.is_empty()) {
             let holds = Holds::Counter(&counter.text, value as f64);
             let inner = self.builder.open(site.scope, site.scope, holds);

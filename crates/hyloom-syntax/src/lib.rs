@@ -59,6 +59,7 @@ mod lower;
 mod parser;
 mod print;
 mod render;
+mod resolve;
 mod selection;
 mod simplify;
 mod statement;

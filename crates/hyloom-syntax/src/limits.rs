@@ -26,3 +26,8 @@ pub(crate) fn too_deep(span: Span) -> Diagnostic {
     exceeded(span, "nesting", hyloom_ir::limits::NESTING, "levels")
         .with_hint("give the inner parts names of their own")
 }
+
+pub(crate) fn too_large(span: Span) -> Diagnostic {
+    exceeded(span, "expression size", EXPRESSION_SIZE, "terms")
+        .with_hint("name a part that repeats with `define`, so that it is not copied")
+}

@@ -7,8 +7,8 @@ use hyloom_ir::{
     VariableId, suggest,
 };
 
-use crate::builder::Found;
-use crate::limits::{EXPRESSION_SIZE, exceeded, too_deep};
+use crate::limits::{EXPRESSION_SIZE, too_deep, too_large};
+use crate::resolve::Found;
 use crate::{Builder, Name, Parsed, Path, Reported, Scope, Space, Step, Symbol, Term, TermKind};
 
 /// The spaces in which a bare name is looked for, which depend on where it stands.
@@ -122,12 +122,7 @@ impl Builder<'_> {
     pub(crate) fn lower(&mut self, scope: Scope, term: &Term, spaces: Spaces) -> Parsed<Expr> {
         self.size += 1;
         if self.halted || self.size > EXPRESSION_SIZE {
-            return Err(self.halt(exceeded(
-                term.span,
-                "expression size",
-                EXPRESSION_SIZE,
-                "terms",
-            )));
+            return Err(self.halt(too_large(term.span)));
         }
         if self.depth >= NESTING {
             return Err(self.halt(too_deep(term.span)));

@@ -299,6 +299,9 @@ impl<'a> Parser<'a> {
             let fresh = self.token(0).starts_line && self.keywords.contains(&self.peek(0));
             let resumes = (self.at_end() && self.at >= failed_at) || (fresh && self.is_name(1));
             if braces == 0 && self.at > start && resumes {
+                if self.at < failed_at && !self.at_end() {
+                    self.blame_line_end();
+                }
                 return;
             }
             match self.kind(0) {
@@ -310,6 +313,16 @@ impl<'a> Parser<'a> {
             }
             self.at += 1;
         }
+    }
+
+    /// Moves the last error from the statement that comes next to the line that ran into it.
+    fn blame_line_end(&mut self) {
+        let last = self.tokens[self.at - 1];
+        let span = Span { source: self.source, start: last.start, end: last.end };
+        let message = format!("something is missing after `{}`", last.text(self.text));
+        self.errors.retain(|error| error.span < span);
+        let hint = "a statement goes on after a comma or an operator, and inside brackets";
+        self.errors.push(Diagnostic::error(span, message).with_hint(hint));
     }
 }
 

@@ -101,6 +101,7 @@ impl SelectionStatement {
             && let Err(error) = selection.check_policy(name)
         {
             builder.report(Diagnostic { span, ..error });
+            builder.automaton.selection.chosen = None;
         }
     }
 }

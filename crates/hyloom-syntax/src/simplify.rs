@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 /// number stays as it was written, like `1 / 3`, if its value has no short spelling.
 pub fn simplify(mut expr: Expr) -> Expr {
     expr.rewrite(&mut |node| *node = simplify_node(std::mem::replace(node, Expr::ZERO)));
+    move_minus_inward(&mut expr, false);
     expr
 }
 
@@ -48,6 +49,7 @@ fn simplify_node(node: Expr) -> Expr {
         Expr::Unary(UnaryOp::Negate, operand) => product(vec![Expr::Number(-1.0), *operand]),
         Expr::Unary(UnaryOp::Not, operand) => negation(*operand),
         Expr::Binary(BinaryOp::Divide | BinaryOp::Power, left, right) if right.is_one() => *left,
+        Expr::Binary(BinaryOp::Divide, top, bottom) if is_negative(&top) => -(-*top / *bottom),
         Expr::Nary(NaryOp::Sum, terms) => sum(terms),
         Expr::Nary(NaryOp::Product, factors) => product(factors),
         Expr::Nary(op @ (NaryOp::And | NaryOp::Or), parts) => junction(op, parts),
@@ -60,6 +62,33 @@ fn simplify_node(node: Expr) -> Expr {
         },
         other => other,
     }
+}
+
+fn is_negative(expr: &Expr) -> bool {
+    matches!(expr, Expr::Unary(UnaryOp::Negate, _)) || expr.as_number().is_some_and(|it| it < 0.0)
+}
+
+/// Makes `-k * x` of `-(k * x)`, unless the minus is that of a subtraction.
+fn move_minus_inward(expr: &mut Expr, subtracted: bool) {
+    fn first_factor(expr: &mut Expr) -> &mut Expr {
+        match expr {
+            Expr::Nary(NaryOp::Product, factors) => first_factor(&mut factors[0]),
+            Expr::Binary(BinaryOp::Divide, top, _) => first_factor(top),
+            other => other,
+        }
+    }
+    if let Expr::Unary(UnaryOp::Negate, operand) = expr
+        && matches!(**operand, Expr::Nary(NaryOp::Product, _) | Expr::Binary(BinaryOp::Divide, ..))
+        && !subtracted
+    {
+        *expr = std::mem::replace(operand, Expr::ZERO);
+        let first = first_factor(expr);
+        *first = -std::mem::replace(first, Expr::ZERO);
+    }
+    let (is_sum, mut later) = (matches!(expr, Expr::Nary(NaryOp::Sum, _)), false);
+    expr.for_each_child_mut(|child| {
+        move_minus_inward(child, std::mem::replace(&mut later, is_sum))
+    });
 }
 
 /// Whether a number is spelt with few digits, as one that a person typed would be.

@@ -84,6 +84,12 @@ impl Term {
         }
     }
 
+    /// Whether a name in it starts with one of these words.
+    pub(crate) fn mentions(&self, words: &[&str]) -> bool {
+        self.as_path().is_some_and(|path| words.contains(&&*path.head.text))
+            || self.children().any(|child| child.mentions(words))
+    }
+
     /// Its operands, arguments and indices.
     pub fn children(&self) -> impl Iterator<Item = &Term> {
         let (path, operands): (Option<&Path>, &[Term]) = match &self.kind {

@@ -180,7 +180,11 @@ impl Draft<'_, '_> {
         {
             self.require(amount.clone().compare(Comparison::GreaterOrEqual, Expr::ZERO));
         }
-        self.resets.push(place);
+        let is_empty = matches!(places.holdings[id], Holding::Plain(_))
+            && bounds.range(&Expr::Variable(id), &self.given).as_point() == Some(0.0);
+        if !is_empty {
+            self.resets.push(place);
+        }
         self.give(place, amount);
     }
 

@@ -45,7 +45,6 @@ fn level(expr: &Expr) -> Level {
     match expr {
         Expr::Number(value) if value.is_nan() => Level::Product,
         Expr::Number(value) if value.is_sign_negative() => Level::Negation,
-        Expr::Unary(UnaryOp::Negate, operand) if is_product(operand) => Level::Sum,
         Expr::Unary(UnaryOp::Negate, _) => Level::Negation,
         Expr::Unary(UnaryOp::Not, _) => Level::Not,
         Expr::Binary(BinaryOp::Divide | BinaryOp::Modulo, ..) => Level::Product,
@@ -57,17 +56,6 @@ fn level(expr: &Expr) -> Level {
         Expr::Compare(..) => Level::Comparison,
         Expr::If(..) => Level::If,
         _ => Level::Atom,
-    }
-}
-
-/// Whether a minus can go on its first factor, as in `-k * x`, which gives the very same number.
-fn is_product(expr: &Expr) -> bool {
-    match expr {
-        Expr::Nary(NaryOp::Product, factors) => {
-            factors.first().is_some_and(|first| level(first) > Level::Negation || is_product(first))
-        }
-        Expr::Binary(BinaryOp::Divide, top, _) => level(top) > Level::Negation || is_product(top),
-        _ => false,
     }
 }
 
@@ -101,10 +89,7 @@ impl Writer<'_, '_> {
             Expr::Time => self.put("time"),
             Expr::Unary(UnaryOp::Negate, operand) => {
                 self.put("-");
-                self.negated(
-                    operand,
-                    if is_product(operand) { Level::Product } else { Level::Power },
-                );
+                self.negated(operand, Level::Power);
             }
             Expr::Unary(UnaryOp::Not, operand) => {
                 self.put("not ");
@@ -229,9 +214,6 @@ impl Writer<'_, '_> {
         };
         match &operands[0] {
             first @ Expr::Binary(..) if op == NaryOp::Product => self.write(first, Level::Product),
-            first @ Expr::Unary(UnaryOp::Negate, _) if op == NaryOp::Sum => {
-                self.write(first, Level::Sum)
-            }
             first => self.write(first, inner),
         }
         // A lone operand of `and` or `or` still turns into 0 or 1.
