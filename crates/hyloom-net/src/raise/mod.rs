@@ -74,14 +74,23 @@ fn in_places(source: &Validated) -> Raised<Automaton> {
     (net.variables, net.definitions) = (values.variables, values.definitions);
     let (raiser, mut errors) =
         (Raiser::new(source, &bounds, &places), policy_obstacles(source, &places));
-    for transition in &source.transitions {
-        match raiser.raise(transition) {
+    let mut turned = source.transitions.map(|_| false);
+    for (id, transition) in source.transitions.entries() {
+        let reversed = raiser.reversed(transition);
+        turned[id] = reversed.is_some();
+        match raiser.raise(reversed.as_ref().unwrap_or(transition)) {
             Ok(raised) => _ = net.transitions.push(raised),
             Err(error) => errors.push(error),
         }
     }
     if !errors.is_empty() {
         return Err(errors);
+    }
+    for measure in net.measures.iter_mut() {
+        measure.value.rewrite(&mut |node| match *node {
+            Expr::Fired(id) if turned[id] => *node = -Expr::Fired(id),
+            _ => {}
+        });
     }
     add_helpers(source, &places, &mut net);
     simplify_all(&mut net);

@@ -5,7 +5,7 @@ use hyloom_ir::{
     Transition, Trigger, UnaryOp, Validated, VariableId,
 };
 
-use super::bounds::{Assumptions, Bounds, Sign, top_speed};
+use super::bounds::{Assumptions, Bounds, Sign};
 use super::effects::{Effect, effects, is_bounded};
 use super::places::{Holding, Places, Signed, origin, positive_part};
 
@@ -30,7 +30,25 @@ impl<'a> Raiser<'a> {
         Self { source, bounds, places, random }
     }
 
-    pub fn raise(&self, original: &'a Transition) -> Result<Transition, Diagnostic> {
+    /// A flow on unbounded variables whose rate is never positive, such as `v' = -g`, as one that
+    /// runs the other way at a rate that is never negative.
+    pub fn reversed(&self, flow: &Transition) -> Option<Transition> {
+        let mut arcs = flow.inputs.iter().chain(&flow.outputs);
+        if !flow.is_flow() || arcs.all(|arc| is_bounded(self.source, arc.variable)) {
+            return None;
+        }
+        let rate = flow.expanded_rate()?;
+        (self.bounds.sign(&rate, &self.bounds.given(flow)) == Sign::NotPositive).then(|| {
+            Transition {
+                inputs: flow.outputs.clone(),
+                outputs: flow.inputs.clone(),
+                kind: Kind::Flow(Speed::Rate(-rate)),
+                ..flow.clone()
+            }
+        })
+    }
+
+    pub fn raise(&self, original: &Transition) -> Result<Transition, Diagnostic> {
         let effects = effects(self.source, original);
         let given = if effects.is_empty() { Vec::new() } else { self.bounds.given(original) };
         let mut draft =
@@ -50,7 +68,7 @@ impl<'a> Raiser<'a> {
 /// A transition whose arcs lead to places already, while its expressions are still the source's.
 struct Draft<'r, 'a> {
     raiser: &'r Raiser<'a>,
-    original: &'a Transition,
+    original: &'r Transition,
     given: Assumptions,
     net: Transition,
     resets: Vec<VariableId>,
@@ -107,20 +125,12 @@ impl Draft<'_, '_> {
     }
 
     fn flow(&mut self, id: VariableId, change: Expr) -> Result<(), Diagnostic> {
-        let is_ranged = matches!(self.original.kind, Kind::Flow(Speed::Range(..)));
         let done = match self.raiser.places.holdings[id] {
             Holding::Plain(place) | Holding::Above(place) => self.arc(place, change),
             Holding::Below(place) => self.arc(place, -change),
             Holding::Signed(Signed { plus, borrows: true, .. }) => self.arc(plus, change),
             Holding::Signed(signed) => {
-                let backward =
-                    !is_ranged && self.sign(&top_speed(self.original)) == Sign::NotPositive;
-                let before = self.net.outputs.len();
-                self.give_signed(signed, if backward { -change } else { change });
-                // While the rate is negative, it is the inputs that gain.
-                if backward {
-                    self.net.inputs.extend(self.net.outputs.drain(before..));
-                }
+                self.give_signed(signed, change);
                 true
             }
         };

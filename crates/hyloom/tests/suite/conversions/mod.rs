@@ -1,0 +1,143 @@
+//! A converted model behaves as its source does, or the conversion is refused.
+
+mod compare;
+mod random;
+
+use std::path::{Path, PathBuf};
+
+use hyloom::{ConvertOptions, ErrorKind, Format, Jumps, Model, Settings};
+
+use self::compare::Reference;
+use crate::Folder;
+use crate::command::root;
+
+const FORMALISMS: [Format; 4] = [Format::Ghpn, Format::Fohpn, Format::Sccp, Format::Hyflow];
+const LOSSLESS: [Format; 2] = [Format::Tdha, Format::Json];
+const FOREIGN: [Format; 5] =
+    [Format::Sbml, Format::Andl, Format::Snoopy, Format::Pnml, Format::SpaceEx];
+
+/// The files below a folder of the repository that are in one of our notations, in order.
+pub fn notation_files(folder: &str) -> Vec<PathBuf> {
+    let is_ours = |it: Format| FORMALISMS.contains(&it) || it == Format::Tdha;
+    let entries = walkdir::WalkDir::new(root().join(folder)).sort_by_file_name().into_iter();
+    let paths = entries.map(|entry| entry.unwrap().into_path());
+    paths.filter(|path| Format::from_path(path).is_some_and(is_ours)).collect()
+}
+
+/// The converted text, or the refusal.
+fn convert(model: &Model, to: Format) -> Result<String, hyloom::Error> {
+    model.convert(to, &ConvertOptions::default()).map(|document| document.text().to_owned())
+}
+
+/// Takes one model through every target. Returns the number of conversions that were compared.
+fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) -> usize {
+    let (reference, folder, mut compared) = (Reference::of(model), Folder::with(&[]), 0);
+    for to in FORMALISMS.into_iter().chain(LOSSLESS).chain(FOREIGN) {
+        let outcome = match model.convert(to, &ConvertOptions::default()) {
+            Ok(document) => {
+                let path = folder.path(&format!(
+                    "{to}.{}",
+                    if FOREIGN.contains(&to) { "xml".into() } else { to.to_string() }
+                ));
+                document.save(&path).unwrap();
+                compared += 1;
+                check_conversion(&reference, &path, to, document.text())
+            }
+            Err(refusal) if LOSSLESS.contains(&to) || refusal.kind() != ErrorKind::Model => {
+                Err(refusal.to_string())
+            }
+            Err(refusal) if FORMALISMS.contains(&to) && !refusal.to_string().contains("-->") => {
+                Err(format!("a refusal with no line: {refusal}"))
+            }
+            Err(_) => Ok(()),
+        };
+        faults.extend(outcome.err().map(|fault| format!("{label} to {to}: {fault}")));
+    }
+    compared
+}
+
+fn check_conversion(
+    reference: &Reference,
+    path: &Path,
+    to: Format,
+    text: &str,
+) -> Result<(), String> {
+    let converted = Model::load(path).map_err(|error| error.to_string())?;
+    if LOSSLESS.contains(&to) {
+        reference.is_repeated_by(&converted)?;
+    } else {
+        reference.agrees_with(&converted, FORMALISMS.contains(&to))?;
+    }
+    let settles = matches!(to, Format::Ghpn | Format::Fohpn | Format::Tdha | Format::Json);
+    if settles && convert(&converted, to).map_err(|error| error.to_string())? != text {
+        return Err("a second trip changes the text".into());
+    }
+    Ok(())
+}
+
+#[track_caller]
+fn assert_faithful(models: impl IntoIterator<Item = (String, Model)>, least: usize) {
+    let mut faults = Vec::new();
+    let each =
+        models.into_iter().map(|(label, model)| through_every_target(&model, &label, &mut faults));
+    let compared: usize = each.sum();
+    assert!(faults.is_empty(), "{} faults:\n{}", faults.len(), faults.join("\n"));
+    assert!(compared >= least, "only {compared} conversions were not refused");
+}
+
+fn loadable(folder: &str) -> impl Iterator<Item = (String, Model)> {
+    let load = |path: PathBuf| {
+        Some((path.strip_prefix(root()).ok()?.display().to_string(), Model::load(path).ok()?))
+    };
+    notation_files(folder).into_iter().filter_map(load)
+}
+
+#[test]
+fn every_example_goes_through_every_target() {
+    assert_faithful(loadable("examples"), 70);
+}
+
+#[test]
+fn every_case_goes_through_every_target() {
+    assert_faithful(loadable("tests/cases"), 400);
+}
+
+#[test]
+fn a_program_goes_through_every_target_under_any_partition() {
+    let program = Model::load("example:repressor").unwrap();
+    let under = |(continuous, jumps): (&str, Jumps)| {
+        let mut settings = Settings::default();
+        (settings.continuous, settings.jumps) = (Some(continuous.into()), Some(jumps));
+        (format!("{continuous}, {jumps:?}"), program.with(&settings).unwrap())
+    };
+    let partitions = [
+        ("all", Jumps::Stochastic),
+        ("smooth", Jumps::Stochastic),
+        ("dynamic", Jumps::Stochastic),
+        ("none", Jumps::Mean),
+    ];
+    assert_faithful(partitions.map(under), 12);
+}
+
+/// `HYLOOM_RANDOM_MODELS` asks for more than the few that a quick test has time for.
+#[test]
+fn random_automata_go_through_every_target() {
+    let count = std::env::var("HYLOOM_RANDOM_MODELS").map_or(24, |it| it.parse().unwrap());
+    let models = (0..count).map(|seed| {
+        let text = random::automaton(seed);
+        let model = Model::parse(&text, Format::Tdha).unwrap_or_else(|error| panic!("{error}"));
+        (format!("{text}\nseed {seed}"), model)
+    });
+    assert_faithful(models, 4 * count as usize);
+}
+
+#[test]
+fn converted_examples_and_refusals_read_well() {
+    for name in ["first", "repressor", "two_machines", "tank", "philosophers"] {
+        let model = Model::load(format!("example:{name}")).unwrap();
+        for to in FORMALISMS.into_iter().chain([Format::Tdha]) {
+            let text = convert(&model, to).unwrap_or_else(|refusal| refusal.to_string());
+            insta::assert_snapshot!(format!("{name}_as_{to}"), text);
+        }
+    }
+}
