@@ -1,14 +1,16 @@
 //! Seeded mutations of every kind of file that we read. Whatever loads is run and converted too.
 //!
 //! The quick version tries a fixed number. `HYLOOM_FUZZ_SECONDS` runs it for that long instead, and
-//! `HYLOOM_FUZZ_SEED` starts it elsewhere. The input at hand is kept in the temporary folder, which
-//! is the only trace that a stack overflow leaves.
+//! `HYLOOM_FUZZ_SEED` starts it elsewhere. `HYLOOM_FUZZ_FILES` names a folder of further files to
+//! start from. The input at hand is kept in the temporary folder, which is the only
+//! trace that a stack overflow leaves.
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use hyloom::{ConvertOptions, Format, Model, SimulateOptions, Times};
+use hyloom_formats::Format as Foreign;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -19,7 +21,7 @@ use crate::conversions::notation_files;
 const QUICK_INPUTS: u64 = 600;
 /// Far above what any input needs, even on a busy machine and without optimisation.
 const HANG: Duration = Duration::from_secs(120);
-const LARGEST_SEED_FILE: usize = 12_000;
+const LARGEST_SEED_FILE: usize = 30_000;
 /// That of a main thread.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -88,19 +90,19 @@ fn seeds() -> Vec<Seed> {
         .iter()
         .filter_map(|it| Some(seed(Format::from_path(it)?, without_comments(&read(it)?))))
         .collect();
-    // Files by hand say what our writers never do.
-    let samples =
-        walkdir::WalkDir::new(root().join("crates/hyloom-formats/tests")).sort_by_file_name();
-    for path in samples.into_iter().map(|entry| entry.unwrap().into_path()) {
-        if path.extension().is_some_and(|it| {
-            ["xml", "pnml", "andl", "hpn", "spn"].iter().any(|known| it == *known)
-        }) {
-            let companions = read(&path.with_extension("cfg")).map(|text| ("cfg".into(), text));
-            seeds.extend(read(&path).map(|text| Seed {
-                companions: Vec::from_iter(companions),
-                ..seed(Format::Hpng, text)
-            }));
-        }
+    // Other tools say what our writers never do.
+    let more = std::env::var_os("HYLOOM_FUZZ_FILES").map(PathBuf::from);
+    let folders = [root().join("tests"), root().join("crates")].into_iter().chain(more);
+    for entry in folders.flat_map(|it| walkdir::WalkDir::new(it).sort_by_file_name()) {
+        let path = entry.unwrap().into_path();
+        let is_text = path.extension().is_some_and(|it| it != "rs" && it != "snap" && it != "md");
+        let Some(text) = read(&path).filter(|_| is_text) else { continue };
+        let Some(Ok(format)) = Foreign::recognise(&text).map(|it| format!("{it:?}").parse()) else {
+            continue;
+        };
+        let companions =
+            Vec::from_iter(read(&path.with_extension("cfg")).map(|it| ("cfg".into(), it)));
+        seeds.push(Seed { companions, ..seed(format, text) });
     }
     for model in paths.iter().step_by(5).filter_map(|path| Model::load(path).ok()) {
         for format in Format::all().filter(|&it| it != Format::Jani) {
@@ -142,8 +144,8 @@ fn mutate(text: &str, donor: &str, random: &mut Random) -> String {
     let end = own.len().min(at + random.random_range(1..8));
     match random.random_range(0..12) {
         0..3 => {
-            own[among(&own.clone(), &is_number, random).unwrap_or(at)] =
-                NUMBERS.choose(random).unwrap()
+            let to = among(&own, &is_number, random).unwrap_or(at);
+            own[to] = NUMBERS.choose(random).unwrap()
         }
         3..6 => {
             let [to, from] = [(); 2].map(|()| among(&own, &is_name, random).unwrap_or(at));
