@@ -16,25 +16,13 @@ fn about<'a>(flows: impl Iterator<Item = &'a Transition>, message: &str) -> Opti
 }
 
 impl Lattice<'_> {
-    /// `split` has the flows among `to_jumps` that got a backward jump, and whether by their terms.
-    pub(crate) fn notes(
-        &self,
-        to_jumps: &[TransitionId],
-        split: &[(TransitionId, bool)],
-    ) -> Vec<Diagnostic> {
+    /// `split` has the flows that got a backward jump, and whether by their terms.
+    pub(crate) fn notes(&self, split: &[(TransitionId, bool)]) -> Vec<Diagnostic> {
         let transitions = &self.model.transitions;
         let reversed = |by_terms: bool, how| {
             let flows = split.iter().filter(|it| it.1 == by_terms).map(|it| &transitions[it.0]);
             Some(about(flows, how)?.with_hint("the backward jump of `t` is called `t.reverse`"))
         };
-        let has_amounts = |flow: &&Transition| {
-            let mut arcs = flow.inputs.iter().chain(&flow.outputs);
-            arcs.any(|arc| self.model.variables[arc.variable].lower.is_none())
-        };
-        let counted = to_jumps.iter().map(|&id| &transitions[id]).filter(has_amounts);
-        let counted =
-            about(counted, "amounts are taken as counts, whatever their unit, in the jumps")
-                .map(|note| note.with_hint("an amount in moles must be scaled to molecules first"));
         let stuck = transitions.entries().filter(|&(id, it)| {
             it.is_flow() && it.rate().is_some() && !is_equation(it) && !self.can_move(id)
         });
@@ -42,6 +30,6 @@ impl Lattice<'_> {
             .map(|note| note.with_hint("`hyloom partition` says why"));
         let by_terms = reversed(true, "a reversible rate law becomes two jumps, one for each term");
         let by_sign = reversed(false, "a rate that may be negative fires backwards while it is");
-        [counted, stuck, by_terms, by_sign].into_iter().flatten().collect()
+        [stuck, by_terms, by_sign].into_iter().flatten().collect()
     }
 }

@@ -50,7 +50,7 @@ impl Lattice<'_> {
         quotient::merge_modes(&mut model, entered.collect()).map_err(|error| vec![error])?;
         types::make_real(&mut model);
         types::make_whole(&mut model, self.model, &to_jumps);
-        Ok(Partitioned { model: model.validate()?, notes: self.notes(&to_jumps, &split) })
+        Ok(Partitioned { model: model.validate()?, notes: self.notes(&split) })
     }
 
     /// A stochastic jump as a flow, with its rate not yet clamped at zero.

@@ -126,10 +126,12 @@ fn why_discrete(race: &Race, candidates: &[Candidate], id: TransitionId, jumps: 
     let neighbour = candidates[0].kappa.toggled(id);
     let tried = candidates.iter().find(|it| it.kappa == neighbour);
     let share = race.profile.firings[id] / jumps.max(f64::MIN_POSITIVE);
+    let jointly = beyond_jointly(race, candidates, id).filter(|_| share > WORTHWHILE);
     match tried.map(|it| (it.verdict, it.distance)) {
         Some((Verdict::Beyond, Some(distance))) => {
             format!("as a flow, {}", describe(race, distance))
         }
+        _ if let Some(reason) = jointly => reason,
         Some((Verdict::Unsettled, Some(Distance { low, high, .. }))) => format!(
             "as a flow its error lies between {} and {}, which is not shown to be within the tolerance",
             percent(low),
@@ -143,6 +145,26 @@ fn why_discrete(race: &Race, candidates: &[Candidate], id: TransitionId, jumps: 
         }
         _ => "the budget ran out before it was tried as a flow".into(),
     }
+}
+
+/// A flow may gain nothing until its partners flow too, and only then show its error.
+fn beyond_jointly(race: &Race, candidates: &[Candidate], id: TransitionId) -> Option<String> {
+    const MOST_PARTNERS: usize = 4;
+    let best = &candidates[0].kappa;
+    let beyond =
+        || candidates.iter().filter(|it| it.verdict == Verdict::Beyond && it.kappa > *best);
+    let is_to_blame = |it: &&Candidate| {
+        it.kappa.contains(id)
+            && !beyond().any(|other| other.kappa < it.kappa && !other.kappa.contains(id))
+    };
+    let least = beyond().filter(is_to_blame).min_by_key(|it| it.kappa.flows().len())?;
+    let partners: Kappa =
+        least.kappa.flows().filter(|&it| it != id && !best.contains(it)).collect();
+    let partners = match partners.flows().len() {
+        ..=MOST_PARTNERS => race.lattice.spell(&partners).replace(',', ", "),
+        many => format!("{many} others"),
+    };
+    Some(format!("as a flow with {partners}, {}", describe(race, least.distance?)))
 }
 
 fn caveats(race: &Race, candidates: &[Candidate]) -> Vec<String> {

@@ -21,7 +21,7 @@ pub use distance::{Distance, Moment};
 use crate::{Fault, Halt, Study, Task};
 
 /// The work that a search without a time budget may spend: about a minute of one core.
-pub const WORK: u64 = 60_000_000_000;
+pub const WORK: u64 = 36_000_000_000;
 
 /// A lattice of at most this many movable transitions is searched whole.
 pub const WHOLE_LATTICE: usize = 6;

@@ -119,9 +119,19 @@ impl<'a, 's> Race<'a, 's> {
         (0..self.trials.len()).filter(|&at| among(at)).min_by(order).unwrap_or(0)
     }
 
-    /// The answer so far. A partition that is not settled must be clearly faster than one that is.
+    /// The answer so far. A partition that is not settled must be clearly faster than one that is,
+    /// and far faster if its error is near the tolerance. Between equals, fewer flows are safer.
     pub fn best(&self) -> usize {
-        let handicap = |at| if self.is_within(at) { 1.0 } else { 1.25 };
+        let movable = self.lattice.movable().count().max(1) as f64;
+        let handicap = |at: usize| {
+            let Trial { kappa, distance, .. } = &self.trials[at];
+            let for_doubt = match distance {
+                _ if self.is_within(at) => 1.0,
+                Some(it) if it.estimate <= self.tolerance() / 2.0 => 1.25,
+                _ => 5.0,
+            };
+            for_doubt * (1.0 + 0.05 * kappa.flows().len() as f64 / movable)
+        };
         self.least_by(|at| self.passes(at), |at| self.work(at) * handicap(at))
     }
 
@@ -221,20 +231,25 @@ impl<'a, 's> Race<'a, 's> {
         )
     }
 
-    /// Whether it may yet turn out faster than the best partition that is settled.
+    /// Whether it may yet turn out clearly faster than every partition that is settled, and than
+    /// each that passes with some of its flows alone.
     pub fn could_win(&self, at: usize) -> bool {
-        let own = &self.trials[at].ensemble;
-        let doubt = if own.is_random { 1.5 / (own.runs().max(1) as f64).sqrt() } else { 0.0 };
-        let settled =
-            self.least_by(|at| self.is_within(at) && !self.is_out(at), |at| self.work(at));
-        own.work() / (1.0 + 2.0 * doubt) < 0.97 * self.work(settled)
+        let Trial { ensemble: own, kappa, .. } = &self.trials[at];
+        let doubt = if own.is_random { 2.0 / (own.runs().max(1) as f64).sqrt() } else { 0.0 };
+        let is_rival = |other: usize| {
+            other != at
+                && self.passes(other)
+                && (self.is_within(other) || self.trials[other].kappa < *kappa)
+        };
+        own.work() / (1.0 + doubt) < 0.9 * self.work(self.least_by(is_rival, |at| self.work(at)))
     }
 
     /// Doubles the runs behind the best and the fastest open questions. False if there are none.
     fn refine(&mut self, stage: &str) -> bool {
-        let is_open = |&at: &usize| self.wishes(at) != (false, false) && self.could_win(at);
-        let mut open: Vec<usize> = (1..self.trials.len()).filter(is_open).collect();
         let best = self.best();
+        let is_open =
+            |&at: &usize| self.wishes(at) != (false, false) && (at == best || self.could_win(at));
+        let mut open: Vec<usize> = (1..self.trials.len()).filter(is_open).collect();
         open.sort_by(|&a, &b| {
             (a != best).cmp(&(b != best)).then(self.work(a).total_cmp(&self.work(b)))
         });
@@ -273,7 +288,8 @@ impl<'a, 's> Race<'a, 's> {
 
     /// Looks briefly at the rest of a small lattice, which cannot win but completes the picture.
     fn survey(&mut self) {
-        let allowed = self.runner.spent() + self.runner.left().min(self.runner.total() / 20.0);
+        let spent = self.runner.spent();
+        let allowed = spent + self.runner.left().min(self.runner.total() / 20.0).min(spent / 2.0);
         let limit = self.runner.total() / 5000.0;
         while self.profile.is_small()
             && self.runner.spent() < allowed

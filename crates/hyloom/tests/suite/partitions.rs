@@ -6,19 +6,19 @@ use hyloom::{ErrorKind, ExploreOptions, Model, Monitor, Table, Times};
 
 use crate::{Folder, net};
 
-/// Y is Poisson with mean 5, so as a flow it loses a deviation of sqrt(5) in sqrt(30). Z is Poisson
-/// with mean 2500, and loses 2%.
+/// Y is Poisson with mean 5, so as a flow it loses a deviation of sqrt(5) in sqrt(30). Z stays near
+/// 2500, and loses a deviation of sqrt(2500 (1 - exp(-0.8))).
 const SMALL_AND_LARGE: &str = "
     until 1
     place Y = 5, Z = 2500
     stochastic y_in: -> Y, rate 25
     stochastic y_out: Y ->, rate 5 * Y
-    stochastic z_in: -> Z, rate 5000
-    stochastic z_out: Z ->, rate 2 * Z";
+    stochastic z_in: -> Z, rate 1000
+    stochastic z_out: Z ->, rate 0.4 * Z";
 
 fn options(seed: u64) -> ExploreOptions {
     let mut options = ExploreOptions::default();
-    (options.run.seed, options.times, options.tolerance) = (Some(seed), Times::Points(5), 0.1);
+    (options.run.seed, options.times, options.tolerance) = (Some(seed), Times::Points(5), 0.07);
     options
 }
 
@@ -31,12 +31,15 @@ fn the_error_of_each_partition_lies_in_its_interval() {
     let table = net(SMALL_AND_LARGE).explore(&options(1)).unwrap();
     assert_eq!((best(&table), table.rows()), ("z_in z_out", 16));
     let flows = table.texts("continuous").unwrap();
-    for (flows_of, error) in [("z_in z_out", 0.0198), ("y_in y_out z_in z_out", 0.408)] {
+    for (flows_of, error) in [("z_in z_out", 0.01484), ("y_in y_out z_in z_out", 0.408)] {
         let row = flows.iter().position(|it| it == flows_of).unwrap();
         assert!(table["low"][row] <= error && error <= table["high"][row], "{table}");
     }
     let notes = table.notes().to_string();
-    assert!(notes.contains("--continuous z_in,z_out") && notes.contains("y_in"), "{notes}");
+    assert!(
+        notes.contains("--continuous z_in,z_out") && notes.contains("y_in: as a flow"),
+        "{notes}"
+    );
 }
 
 #[test]
