@@ -76,6 +76,12 @@ impl Axis {
         (value.clamp(self.low, self.high) - self.low) / (self.high - self.low)
     }
 
+    /// −1 for a value under a linear axis and 1 for one over it.
+    pub fn side_beyond(&self, value: f64) -> Option<f64> {
+        let slack = 1e-3 * self.step;
+        (value < self.low - slack || value > self.high + slack).then(|| (value - self.low).signum())
+    }
+
     /// Each tick's share and label.
     pub fn ticks(&self) -> Vec<(f64, String)> {
         let first = (self.low / self.step - 1e-6).ceil() as i64;

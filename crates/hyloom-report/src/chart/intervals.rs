@@ -49,11 +49,25 @@ impl Intervals {
     }
 }
 
+/// Over the rows but for those so far from the first half that they would squeeze it into a dot.
+fn axis(rows: &[Interval]) -> Axis {
+    const FAR: f64 = 8.0;
+    let ends = |it: &Interval| [it.value, it.low, it.high];
+    let core = extent(rows.iter().take(rows.len().div_ceil(2).max(4)).flat_map(ends));
+    let near = |it: &&Interval| {
+        core.is_none_or(|(low, high)| {
+            let reach = FAR * (high - low).max(0.05 * high.abs());
+            (low - reach..=high + reach).contains(&it.value)
+        })
+    };
+    Axis::padded(extent(rows.iter().filter(near).flat_map(ends)), 5)
+}
+
 /// Draws rows over one axis, and returns where the next may start.
 fn draw_group(svg: &mut Svg, rows: &[Interval], left: f64, top: f64) -> f64 {
     const ROW: f64 = 24.0;
     let right = WIDTH - MARGIN - 90.0;
-    let axis = Axis::padded(extent(rows.iter().flat_map(|it| [it.value, it.low, it.high])), 5);
+    let axis = axis(rows);
     let across = |share: f64| left + share * (right - left);
     let bottom = top + ROW * rows.len() as f64;
     for (share, label) in axis.ticks() {
@@ -69,7 +83,10 @@ fn draw_group(svg: &mut Svg, rows: &[Interval], left: f64, top: f64) -> f64 {
             if row.low < row.high {
                 svg.line(at(row.low), at(row.high), COLORS[0], 2.5);
             }
-            if row.value.is_finite() {
+            if let Some(side) = axis.side_beyond(row.value) {
+                let (x, y) = at(row.value);
+                svg.path(&format!("M{x:.1} {y:.1}m0 -5v10l{} -5z", 9.0 * side), &fill(COLORS[1]));
+            } else if !row.value.is_nan() {
                 svg.circle(at(row.value), 4.5, &fill(COLORS[0]));
             }
         });

@@ -68,6 +68,15 @@ impl Drawing {
         Self { diagram: self.diagram.closed(depth), ..self }
     }
 
+    /// With its modules closed, if it is large and that leaves much less.
+    pub(crate) fn overview(&self) -> Option<Self> {
+        const LARGE: usize = 60;
+        let nodes = self.diagram.nodes.len();
+        let diagram = (nodes > LARGE).then(|| self.diagram.closed(0))?;
+        let tells = 2 * diagram.nodes.len() < nodes && !diagram.edges.is_empty();
+        tells.then(|| Self { title: self.title.clone(), diagram })
+    }
+
     pub fn dot(&self) -> String {
         dot::dot(&self.diagram)
     }

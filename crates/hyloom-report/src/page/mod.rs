@@ -93,8 +93,11 @@ impl Page {
         self.figure("chart", &front.svg());
     }
 
-    /// A drawing, or the reason why there is none.
+    /// A drawing, or the reason why there is none. A large one follows an overview of its modules.
     pub fn drawing(&mut self, drawing: &crate::Drawing) {
+        if let Some(svg) = drawing.overview().and_then(|it| it.svg().ok()) {
+            self.figure("drawing", &svg);
+        }
         match drawing.svg() {
             Ok(svg) => self.figure("drawing", &svg),
             Err(refusal) => self.paragraph(&format!("There is no drawing: {refusal}.")),

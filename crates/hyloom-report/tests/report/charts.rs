@@ -55,8 +55,19 @@ fn no_value_makes_a_coordinate_that_is_not_a_number() {
         let rows = vec![Interval { label: "x".into(), value: 1.0, low: a, high: b }];
         let chart = chart(vec![banded, strange]);
         for svg in [chart.svg(), Intervals { rows, ..Intervals::default() }.svg()] {
-            assert!(!svg.contains("NaN") && !svg.contains("inf"), "{a}, {b}: {svg}");
+            let mut attributes = svg.split('"').skip(1).step_by(2);
+            assert!(!attributes.any(|it| it.contains("NaN") || it.contains("inf")), "{svg}");
         }
         assert!(chart.terminal(60, false).lines().all(|line| line.chars().count() <= 60));
     }
+}
+
+#[test]
+fn a_far_candidate_does_not_set_the_axis() {
+    let row =
+        |value: f64| Interval { value, low: value - 0.1, high: value + 0.1, ..Interval::default() };
+    let rows = [4.8, 7.5, 5.0, 5.1, 6.0, 9.4, 4139.0].map(row).to_vec();
+    let svg = Intervals { rows, shared_axis: true, ..Intervals::default() }.svg();
+    assert_eq!(svg.matches("<circle").count(), 6);
+    assert!(svg.contains(">9</text>") && svg.contains(">4139</text>"));
 }

@@ -1,3 +1,3 @@
-//! What the charts, the drawings and the page hold.
+//! What the charts hold. Drawings and pages need models, so the `hyloom` crate tests them.
 
 mod charts;

@@ -34,7 +34,7 @@ impl Table {
             let best = self.first_choice().and_then(|settings| model.with(settings).ok());
             plant::add(&mut page, best.as_ref().unwrap_or(model), self);
             page.heading(if best.is_some() {
-                "The model, as the best has it"
+                "The model under the best settings"
             } else {
                 "The model"
             });
