@@ -2,7 +2,6 @@
 
 use super::budget::Budget;
 use super::field::{Samples, is_endless};
-use super::race::margin;
 use super::search::Search;
 use super::{Dropped, Ending, Entry, Optimum, Policy};
 use crate::{Halt, Job, Summary};
@@ -129,8 +128,8 @@ impl Search<'_, '_> {
             exact: samples.is_exact(),
             fresh: fresh.is_some(),
             meets: field.shortfall(samples, |_| 0.0) == 0.0,
-            surely_meets: field.shortfall(samples, margin) == 0.0,
-            surely_misses: field.shortfall(samples, |it| -margin(it)) > 0.0,
+            surely_meets: field.shortfall(samples, |it| it.half_width(0.95).max(0.0)) == 0.0,
+            met_in_search: field.shortfall(&candidate.samples, |_| 0.0) == 0.0,
         }
     }
 
@@ -145,14 +144,8 @@ impl Search<'_, '_> {
                 && shown.iter().all(|&it| point(it).policy != point(id).policy)
         };
         let is_apart = |id: usize, shown: &[usize]| {
-            shown.iter().all(|&it| {
-                let lead = field.samples(it).lead(field.samples(id), 0);
-                let is_twin = lead.mean == 0.0 && lead.sd == 0.0 && !point(id).values.is_empty();
-                field.question.distance(point(it), point(id)) >= APART
-                    || point(it).policy != point(id).policy
-                        && !is_twin
-                        && point(id).values.is_empty()
-            })
+            let is_far = |&it: &usize| field.question.distance(point(it), point(id)) >= APART;
+            point(id).values.is_empty() || shown.iter().all(is_far)
         };
         for wanted in [&is_best_named as &dyn Fn(usize, &[usize]) -> bool, &is_apart] {
             for &id in ranked.iter().filter(|&&id| id != self.written) {

@@ -54,6 +54,11 @@ impl Samples {
         exactly(Estimate::of(self.series(series).iter().copied()), self.is_exact())
     }
 
+    /// Whether the two have the same scores, as far as both go.
+    pub fn equals(&self, other: &Samples) -> bool {
+        self.scores.iter().zip(&other.scores).all(|(&a, &b)| difference(a, b) == 0.0)
+    }
+
     /// By how much a series exceeds that of `other`, over the runs that both have.
     pub fn lead(&self, other: &Samples, series: usize) -> Estimate {
         let exact = self.is_exact() && other.is_exact();

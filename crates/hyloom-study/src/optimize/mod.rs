@@ -82,7 +82,7 @@ pub struct Entry {
     /// Whether its means meet the requirements, and whether noise cannot account for that.
     pub meets: bool,
     pub surely_meets: bool,
-    pub surely_misses: bool,
+    pub met_in_search: bool,
 }
 
 /// A candidate that is no valid model, or one of whose runs failed.

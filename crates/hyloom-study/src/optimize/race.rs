@@ -7,8 +7,9 @@ use crate::{Estimate, Halt};
 
 /// A candidate is dropped when it is worse with this confidence, on both sides of an interval.
 const CONFIDENCE: f64 = 0.998;
-/// A requirement counts as met when the mean is this many standard errors inside it.
-pub(super) const MARGIN: f64 = 2.0;
+/// A requirement counts as met when the mean is this many standard errors inside it. Many
+/// candidates get a look at it, so two would let one through by luck too often.
+const MARGIN: f64 = 3.0;
 /// A gain below this share of one run's deviation is not worth more runs.
 const INDIFFERENCE: f64 = 0.002;
 /// The runs after which equal candidates are taken to be so, and the same for a measure that has not

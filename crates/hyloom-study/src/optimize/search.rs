@@ -30,8 +30,10 @@ const PATIENCE: u64 = 200_000_000_000;
 
 /// The most points in a space that is tried whole.
 const WHOLE_SPACE: f64 = 6000.0;
-/// The climbs that start from different points of the screen.
-const STARTS: usize = 4;
+/// The climbs that start from different points of the screen, half as many if the model is random,
+/// and the ranks among which those are looked for.
+const STARTS: usize = 8;
+const PEAK_RANKS: usize = 200;
 /// A climb ends when it has narrowed a real range to this share.
 const FINEST: f64 = 1e-7;
 const FINEST_RANDOM: f64 = 2e-4;
@@ -168,7 +170,7 @@ impl<'a, 's> Search<'a, 's> {
             (space::grid(domains), self.policies.some(size as usize, &mut self.random))
         } else {
             let policies = self.policies.some((affordable / 16).min(32), &mut self.random);
-            let most = domains.len() * if field.random { 24 } else { 120 } + 1;
+            let most = domains.len() * if field.random { 24 } else { 400 } + 1;
             let count =
                 (affordable / policies.len()).clamp((2 * domains.len() + 3).min(most), most);
             (space::spread(domains, count, &mut self.random), policies)
@@ -191,25 +193,23 @@ impl<'a, 's> Search<'a, 's> {
         (self.eligible(), radius)
     }
 
-    /// The best points of the screen that differ in place or in kind of policy, and in their results.
-    fn starts(&self) -> Vec<usize> {
+    /// The best points of the screen that have no better one like them: within twice its `spacing`
+    /// and with the same kind of policy, or with the same results.
+    fn starts(&self, spacing: f64) -> Vec<usize> {
         let field = &self.field;
         let mut ranked = field.ranked(&self.eligible(), field.first_runs);
         ranked.sort_by_key(|&id| Some(id) != self.best);
         let is_order = |id: usize| matches!(field.candidates[id].point.policy, Policy::Order(_));
         let alike = |a: usize, b: usize| {
             let (own, other) = (&field.candidates[a].point, &field.candidates[b].point);
-            let lead = field.samples(a).lead(field.samples(b), 0);
             let same_kind = own.policy == other.policy || is_order(a) && is_order(b);
-            lead.mean == 0.0 && lead.sd == 0.0
-                || same_kind && field.question.distance(own, other) < 0.25
+            same_kind && field.question.distance(own, other) < 2.1 * spacing
+                || field.samples(a).equals(field.samples(b))
         };
-        let mut starts: Vec<usize> = Vec::new();
-        for &id in &ranked {
-            if starts.len() < STARTS && !starts.iter().any(|&start| alike(start, id)) {
-                starts.push(id);
-            }
-        }
+        let is_peak = |&rank: &usize| !ranked[..rank].iter().any(|&it| alike(it, ranked[rank]));
+        let peaks = (0..ranked.len().min(PEAK_RANKS)).filter(is_peak).map(|rank| ranked[rank]);
+        let mut starts: Vec<_> =
+            peaks.take(if field.random { STARTS / 2 } else { STARTS }).collect();
         // Only an order leads to other orders.
         if !starts.iter().any(|&id| is_order(id)) {
             starts.extend(ranked.into_iter().find(|&id| is_order(id)));
@@ -218,7 +218,7 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     fn climb_from_starts(&mut self, radius: f64) -> Result<(), Halt> {
-        let (starts, mut climbs) = (self.starts(), Vec::new());
+        let (starts, mut climbs) = (self.starts(radius), Vec::new());
         for (done, &best) in starts.iter().enumerate() {
             let radii =
                 self.field.question.domains.iter().map(|it| radius.max(it.step())).collect();

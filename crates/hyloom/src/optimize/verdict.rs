@@ -28,7 +28,7 @@ pub fn table(
         notes.insert(0, Diagnostic::error(Span::default(), "every candidate failed"));
         return Err(model.error(Problem { kind, diagnostics: notes }));
     };
-    let is_met = best.meets || best.fresh && !best.surely_misses;
+    let is_met = best.meets || best.met_in_search;
     let mut rows = vec![(if is_met { "best" } else { "nearest" }.to_owned(), best)];
     rows.extend(optimum.written.iter().map(|it| ("written".to_owned(), it)));
     rows.extend(optimum.others.iter().enumerate().map(|(at, it)| ((at + 2).to_string(), it)));
@@ -61,9 +61,8 @@ fn policy_text(policy: &Policy) -> String {
     }
 }
 
-/// To four significant digits.
-fn rough(value: f64) -> String {
-    number(format!("{value:.3e}").parse().unwrap_or(value)).to_string()
+fn rough(value: f64, digits: usize) -> String {
+    number(format!("{value:.*e}", digits - 1).parse().unwrap_or(value)).to_string()
 }
 
 impl Verdict<'_> {
@@ -174,11 +173,15 @@ impl Verdict<'_> {
                 format!("no candidate meets {conditions}; the nearest is shown"),
                 "widen the ranges, or ask for less",
             );
+        } else if !best.meets {
+            let message =
+                format!("the best met {conditions} in the search, but not in its fresh runs");
+            warn(message, "ask for a little more than you need, or raise --budget");
         } else if !best.surely_meets {
             let message = format!(
                 "the best is so near the edge of {conditions} that its runs cannot tell on which side"
             );
-            warn(message, "ask for a little more than you need, or raise --runs");
+            warn(message, "raise --runs");
         }
         match self.optimum.ending {
             Ending::Interrupted => {
@@ -213,11 +216,11 @@ impl Verdict<'_> {
         } else if let Some(gain) = gain.filter(|it| it.mean.is_finite()) {
             let rises = (gain.mean >= 0.0) == self.question.maximize;
             let doubt = if gain.sd > 0.0 {
-                format!(" ± {}", rough(gain.half_width(0.95)))
+                format!(" ± {}", rough(gain.half_width(0.95), 2))
             } else {
                 String::new()
             };
-            let (measure, size) = (&self.question.measure, rough(gain.mean.abs()));
+            let (measure, size) = (&self.question.measure, rough(gain.mean.abs(), 4));
             text += &format!(
                 "\n`{measure}` is {size}{doubt} {} than as written",
                 if rises { "higher" } else { "lower" }
