@@ -13,11 +13,13 @@ use super::chain::Chain;
 use super::memo::{Entry, Fingerprint, Memo};
 use super::{Layout, Marks, Outcome, Program, Tableau};
 
-/// A hard block strains its component by the square of its columns, and each block relieves it by
-/// this much.
-const RELIEF: usize = 64;
+/// A block that needs the simplex method and has this many columns comes in too many variants to
+/// be met again. It strains its component by the square of their number.
+const LARGE: usize = 8;
+/// Each block relieves its component by this much.
+const RELIEF: usize = 8;
 /// The strain at which a component moves to a warm tableau.
-const STRAIN: usize = 20_000;
+const STRAIN: usize = 400;
 /// The most columns in a warm tableau.
 const WARM_COLUMNS: usize = 4096;
 /// A warm tableau starts again after this many pivots for each column, to shed its rounding.
@@ -315,7 +317,7 @@ impl<'a> Solver<'a> {
         }
         let size = self.memo.values(entry).len();
         self.work += 40 + 25 * size as u64;
-        self.strain(first_row, if entry.hard { size * size } else { 0 });
+        self.strain(first_row, if entry.hard && size >= LARGE { size * size } else { 0 });
         Ok(())
     }
 
@@ -362,7 +364,8 @@ impl<'a> Solver<'a> {
         let state = &mut self.components[component as usize];
         state.strain = (state.strain + load).saturating_sub(RELIEF);
         let width = self.layout.components[component as usize].columns.len();
-        if state.strain > STRAIN && width <= WARM_COLUMNS {
+        // A start costs about as much as the component is wide, so a wide one waits longer.
+        if state.strain > STRAIN.max(16 * width) && width <= WARM_COLUMNS && state.warm.is_none() {
             state.strain = 0;
             self.warm_up(component as usize);
         }

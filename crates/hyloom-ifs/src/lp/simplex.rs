@@ -173,13 +173,14 @@ impl Tableau {
         self.basic[slot] = variable as u32;
         for &(column, weight) in terms {
             match self.roles[column as usize] {
-                Role::Nonbasic(position) => self.add(slot, position as usize, weight),
-                Role::Basic(source) => {
-                    self.read_line(source as usize);
-                    self.add_line(slot, weight);
+                Role::Nonbasic(position) => {
+                    self.line.clear();
+                    self.line.push((position as usize, 1.0));
                 }
-                Role::Absent => {}
+                Role::Basic(source) => self.read_line(source as usize),
+                Role::Absent => unreachable!("only a row can be absent"),
             }
+            self.add_line(slot, weight);
         }
     }
 
@@ -382,22 +383,17 @@ impl Tableau {
 
     /// Adds a multiple of the line last read to a slot.
     fn add_line(&mut self, slot: usize, factor: f64) {
-        for at in 0..self.line.len() {
-            let (position, cell) = self.line[at];
-            self.add(slot, position, factor * cell);
-        }
-    }
-
-    #[inline]
-    fn add(&mut self, slot: usize, position: usize, term: f64) {
-        let cell = &mut self.cells[slot * self.width + position];
-        let sum = *cell + term;
-        if sum.abs() <= CANCELLATION * term.abs() {
-            self.put(slot, position, 0.0);
-        } else if *cell == 0.0 {
-            self.put(slot, position, sum);
-        } else {
-            *cell = sum;
+        let (words, stride) = (self.loaded.len(), self.stale.len() * 64);
+        let cells = &mut self.cells[slot * self.width..][..self.width];
+        let positions = &mut self.by_slot[slot * words..][..words];
+        // No branch, since which cells appear and which cancel cannot be predicted.
+        for &(position, cell) in &self.line {
+            let term = factor * cell;
+            let sum = cells[position] + term;
+            let stays = sum.abs() > CANCELLATION * term.abs();
+            cells[position] = f64::from_bits(sum.to_bits() * u64::from(stays));
+            bits::put(positions, position, stays);
+            bits::put(&mut self.by_position, position * stride + slot, stays);
         }
     }
 

@@ -15,6 +15,10 @@ pub struct PlantState<'a> {
     /// If the policy looks ahead.
     pub foresight: Option<Box<Foresight<'a>>>,
     edges: Vec<Edge>,
+    /// The bound toward which each place moves, or infinity.
+    targets: Vec<f64>,
+    /// The places that were on a bound when they were last set moving.
+    leaving: Vec<u32>,
     /// Whether the speeds must be chosen again.
     is_stale: bool,
     /// Why there are no speeds. It ends the run only if time has to pass.
@@ -31,6 +35,8 @@ impl<'a> PlantState<'a> {
             plant,
             session,
             foresight: Foresight::new(plan, &plant.selector),
+            targets: vec![f64::INFINITY; edges.len()],
+            leaving: Vec::new(),
             edges,
             is_stale: true,
             error: None,
@@ -43,6 +49,8 @@ impl<'a> PlantState<'a> {
         self.session.reset();
         self.foresight.iter_mut().for_each(|it| it.reset());
         self.edges.fill(Edge::Inside);
+        self.targets.fill(f64::INFINITY);
+        self.leaving.clear();
         (self.is_stale, self.error, self.is_news) = (true, None, false);
         self.solves_before = self.session.solves();
     }
@@ -58,10 +66,22 @@ impl<'a> PlantState<'a> {
         has_changed
     }
 
-    /// The bound toward which a place moves.
+    /// Notes a place's new net flow.
     #[inline]
-    fn bound(&self, place: usize, change: f64) -> f64 {
-        if change > 0.0 { self.plant.domains[place].high } else { self.plant.domains[place].low }
+    fn aim(&mut self, place: usize) {
+        let (change, domain) = (self.session.changes()[place], self.plant.domains[place]);
+        let ahead = if change > 0.0 { domain.high } else { f64::INFINITY };
+        self.targets[place] = if change < 0.0 { domain.low } else { ahead };
+        if change != 0.0 && self.edges[place] != Edge::Inside {
+            self.leaving.push(place as u32);
+        }
+    }
+
+    /// How long each place takes to reach its bound: infinitely long if it stands still.
+    #[inline]
+    fn lengths<'s>(&'s self, levels: &'s [f64]) -> impl Iterator<Item = f64> + 's {
+        let places = self.targets.iter().zip(levels).zip(self.session.changes());
+        places.map(|((target, level), change)| (target - level) / change)
     }
 }
 
@@ -79,8 +99,10 @@ impl Run<'_> {
                     }
                 }
                 Watcher::Place(at) => {
-                    state.is_stale |=
-                        state.set_edge(at as usize, self.machine.moving()[at as usize])
+                    if state.set_edge(at as usize, self.machine.moving()[at as usize]) {
+                        state.aim(at as usize);
+                        state.is_stale = true;
+                    }
                 }
                 _ => {}
             }
@@ -119,6 +141,12 @@ impl Run<'_> {
             .changed_places()
             .iter()
             .for_each(|&at| copy(slopes[at as usize], session.changes()[at as usize]));
+        if had_failed {
+            (0..state.targets.len()).for_each(|place| state.aim(place));
+        }
+        for at in 0..state.session.changed_places().len() {
+            state.aim(state.session.changed_places()[at] as usize);
+        }
         state.is_news |= has_changed;
     }
 
@@ -134,14 +162,8 @@ impl Run<'_> {
     pub(super) fn next_edge(&self) -> Option<(f64, usize)> {
         let state = self.plant.as_ref()?;
         let mut first = (f64::INFINITY, 0);
-        for (place, (&change, level)) in
-            state.session.changes().iter().zip(self.machine.moving()).enumerate()
-        {
-            // Without a change this is infinite or not a number, and neither is less.
-            let length = ((state.bound(place, change) - level) / change).abs();
-            if length < first.0 {
-                first = (length, place);
-            }
+        for (place, length) in state.lengths(self.machine.moving()).map(f64::abs).enumerate() {
+            first = std::hint::select_unpredictable(length < first.0, (length, place), first);
         }
         Some(first)
     }
@@ -154,22 +176,22 @@ impl Run<'_> {
         tie: f64,
         observer: &mut dyn Observer,
     ) {
-        for place in 0..self.plant.as_ref().map_or(0, |state| state.edges.len()) {
-            let Some(state) = &mut self.plant else { break };
-            let change = state.session.changes()[place];
-            let (bound, level) =
-                (state.bound(place, change), &mut self.machine.moving_mut()[place]);
-            if change == 0.0 {
-                continue;
-            } else if first != Some(place)
-                && (bound - *level) * change.signum() > tie * change.abs()
-            {
-                if state.edges[place] != Edge::Inside {
-                    state.set_edge(place, *level);
-                }
-                continue;
-            }
-            *level = bound;
+        let Some(state) = &mut self.plant else { return };
+        let mut leaving = std::mem::take(&mut state.leaving);
+        leaving.retain(|&place| {
+            let place = place as usize;
+            state.set_edge(place, self.machine.moving()[place]);
+            state.edges[place] != Edge::Inside && state.session.changes()[place] != 0.0
+        });
+        state.leaving = leaving;
+        let mut next = 0;
+        while let Some(state) = &mut self.plant {
+            let mut lengths = state.lengths(self.machine.moving()).enumerate().skip(next);
+            let found = lengths.find(|&(place, length)| length <= tie || first == Some(place));
+            drop(lengths);
+            let Some((place, _)) = found else { break };
+            let (change, bound) = (state.session.changes()[place], state.targets[place]);
+            (self.machine.moving_mut()[place], next) = (bound, place + 1);
             state.set_edge(place, bound);
             (state.is_stale, self.surfaces.is_steered) = (true, false);
             self.counts.events += 1;

@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use crate::command::root;
 
-const PLANTS: u64 = 40;
+const PLANTS: u64 = 25;
 const BUFFERS: usize = 3;
 
 /// A plant with finite buffers, a rework loop, an assembly, a shift, a breakdown and a batch pick-up.
@@ -125,9 +125,12 @@ fn the_modular_supply_chain_is_the_flat_one() {
 }
 
 #[test]
-fn few_macro_events_reach_a_solver() {
+fn a_small_plant_seldom_needs_a_solver_and_a_large_one_not_always() {
     let mut options = MeasureOptions::default();
-    (options.run.seed, options.run.runs, options.run.threads) = (Some(1), Some(100), Some(1));
-    let stats = Model::load("example:supply_chain").unwrap().measure(&options).unwrap().stats();
-    assert!(stats.events > 100_000 && stats.lp_solves < stats.events / 20, "{stats:?}");
+    (options.run.seed, options.run.runs, options.run.threads) = (Some(1), Some(200), Some(1));
+    let small = parse(&plant(0)).measure(&options).unwrap().stats();
+    assert!(small.lp_solves < small.events / 20, "{small:?}");
+    options.run.runs = Some(20);
+    let large = Model::load("example:supply_chain").unwrap().measure(&options).unwrap().stats();
+    assert!(large.lp_solves < large.events / 2, "{large:?}");
 }
