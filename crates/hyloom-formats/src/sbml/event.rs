@@ -93,7 +93,7 @@ impl Event {
         format!("{}.{part}", self.name)
     }
 
-    /// The trigger is evaluated at time 0 itself, so that `time > 0` still has to become true.
+    /// The trigger is evaluated at time 0 itself, so that `x > 0` can still become true.
     fn armed_at_start(&self) -> Expr {
         if self.initial_value { !self.trigger.clone() } else { Expr::TRUE }
     }

@@ -4,6 +4,7 @@
 //! `[S]`. A reaction is a flow, whose rate is also a hidden definition under the reaction's id.
 
 mod event;
+mod instant;
 mod read;
 mod write;
 

@@ -157,6 +157,7 @@ fn mathml_has_its_own_conventions() {
         ("(log (logbase 3) 81)", 4.0),
         ("(xor 1 2 3)", 1.0),
         ("(and 5)", 1.0),
+        ("(plus (gt t 1) (leq t 1) (leq t 1))", 2.0),
         (&("(plus 1 ".repeat(900) + &")".repeat(900)), 900.0),
         ("(lt 1 2 2)", 0.0),
         ("(arccot -1)", -std::f64::consts::FRAC_PI_4),
@@ -185,6 +186,18 @@ fn an_event_fires_as_its_trigger_becomes_true() {
     ];
     let values = [("never", 0.0), ("at_start", 1.0), ("just_after", 1.0), ("waves", 3.0)];
     expect(&with_events("never=0 at_start=0 just_after=0 waves=0", &events), 14.0, &values);
+}
+
+#[test]
+fn a_strict_trigger_on_the_time_is_false_in_its_own_instant() {
+    let events = [
+        event("", "(gt t 0)", "", "x", "1"),
+        event("", "(lt 2 t)", "<priority>{9}</priority>", "x", "3"),
+        event("", "(geq t 2)", "<priority>{1}</priority>", "x", "2"),
+    ];
+    for (time, x) in [(0.0, 0.0), (1.0, 1.0), (2.0, 2.0), (2.001, 3.0)] {
+        expect(&with_events("x=0", &events), time, &[("x", x)]);
+    }
 }
 
 #[test]

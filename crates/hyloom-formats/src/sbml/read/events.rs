@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::lower::{Lowering, Result};
 use crate::sbml::event::{Change, Event};
+use crate::sbml::instant;
 
 impl Lowering<'_> {
     pub fn events(&mut self) -> Result<()> {
@@ -29,8 +30,10 @@ impl Lowering<'_> {
     }
 
     fn event(&mut self, event: &Event) -> Result<Event> {
+        let mut trigger = self.math(&event.trigger)?;
+        instant::postpone(&mut trigger);
         Ok(Event {
-            trigger: self.math(&event.trigger)?,
+            trigger,
             delay: event.delay.as_ref().map(|it| self.math(it)).transpose()?,
             priority: event.priority.as_ref().map(|it| self.math(it)).transpose()?,
             changes: event.changes.iter().map(|it| self.change(it)).collect::<Result<_>>()?,

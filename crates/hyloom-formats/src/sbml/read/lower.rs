@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::kinetics::cancel_sizes;
 use super::model::{Model, Role, Rule, Symbol, SymbolId, mentions};
 use crate::expand::{Budget, equation};
-use crate::sbml::concentration_name;
+use crate::sbml::{concentration_name, instant};
 
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -98,6 +98,16 @@ impl Lowering<'_> {
                 if symbol.role == Role::Compartment && symbol.assignment_rule().is_none() =>
             {
                 let math = self.with_own_concentrations(math, id)?;
+                self.math(&math)?
+            }
+            Some(math) if symbol.assignment_rule().is_some() && symbol.role != Role::Reaction => {
+                let (mut math, symbols) = (math.clone(), &self.model.symbols);
+                instant::exclude_boundaries(&mut math, |node| match node {
+                    Expr::Variable(id) => {
+                        symbols[*id].rule.is_some() || symbols[*id].species().is_some()
+                    }
+                    _ => *node == Expr::Time,
+                });
                 self.math(&math)?
             }
             Some(math) => self.math(math)?,

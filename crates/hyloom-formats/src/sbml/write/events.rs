@@ -9,6 +9,7 @@ use hyloom_ir::{Diagnostic, Expr, Transition, Trigger, VariableId};
 use super::{File, TARGET};
 use crate::plain::{Plain, Refusals, cannot};
 use crate::sbml::event::{self, Change, Event};
+use crate::sbml::instant;
 use crate::xml::Tag;
 
 #[derive(Default)]
@@ -22,7 +23,8 @@ pub struct Events {
 
 pub fn of(plain: &Plain) -> Result<Events, Refusals> {
     if let Some(own) = event::recognise(&plain.model) {
-        let (list, tokens): (Vec<_>, _) = own.into_iter().unzip();
+        let (mut list, tokens): (Vec<_>, _) = own.into_iter().unzip();
+        list.iter_mut().for_each(|it| instant::restore(&mut it.trigger));
         return Ok(Events { repeats: vec![false; list.len()], list, tokens });
     }
     let (classes, mut events, mut refusals) =

@@ -5,6 +5,7 @@ use hyloom_syntax::format_number;
 
 use super::symbols::{Species, Symbols};
 use crate::expand::{elementary, is_truth};
+use crate::plain::negated;
 use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS, stops_at_start};
 use crate::xml::Tag;
 
@@ -107,6 +108,9 @@ impl Printer<'_, '_> {
             Expr::Time => Ok(symbol("time")),
             Expr::Constant(_) | Expr::Variable(_) | Expr::Definition(_) => self.name(expr),
             Expr::Unary(UnaryOp::Negate, x) => self.over(Some("minus"), [&**x]),
+            Expr::Unary(UnaryOp::Not, x) if let Expr::Compare(relation, a, b) = &**x => {
+                self.over(name_of(&RELATIONS, &negated(*relation)), [&**a, b])
+            }
             Expr::Unary(UnaryOp::Sqrt, x) => self.over(Some("root"), [&**x]),
             Expr::Unary(op @ (UnaryOp::Log10 | UnaryOp::Log2), x) => {
                 let base = Tag::new("logbase").child(literal(if *op == UnaryOp::Log2 {

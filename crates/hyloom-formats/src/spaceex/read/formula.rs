@@ -47,6 +47,12 @@ impl Formulas {
             return Ok(Expr::TRUE);
         }
         let expr = parser.disjunction()?;
+        if parser.rest.starts_with("with offset") {
+            let error = Diagnostic::error(parser.here(0), "`with offset` is not supported");
+            return Err(
+                error.with_hint("SpaceEx prints this in a flattened model: open the original")
+            );
+        }
         if !parser.rest.is_empty() {
             return Err(parser.expected("an operator"));
         }
@@ -258,10 +264,9 @@ impl<'a> Parser<'a> {
         let known = FUNCTIONS.iter().find(|it| it.0 == name).map(|it| it.1);
         let Some(op) = known.or(UnaryOp::from_name(name)) else {
             let error = Diagnostic::error(span, format!("the function `{name}` is not supported"));
-            return Err(error.with_hint(match name {
-                "support_function" => "SpaceEx prints this in a flattened model: open the original",
-                _ => "the functions are `sqrt`, `exp`, `ln`, `sin`, `cos`, `tan` and their kin",
-            }));
+            return Err(
+                error.with_hint("there are `sqrt`, `exp`, `ln`, `sin`, `cos` and their kin")
+            );
         };
         Ok(Expr::unary(op, self.parenthesised()?))
     }
