@@ -8,6 +8,7 @@ mod dormand_prince;
 mod draw;
 mod graph;
 mod history;
+mod lanes;
 pub mod limits;
 mod machine;
 mod outcome;

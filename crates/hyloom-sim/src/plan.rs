@@ -12,6 +12,7 @@ use hyloom_ir::{
 use crate::Request;
 use crate::compile::Jacobian;
 use crate::graph::{Code, Graph, Program, Reg, Value};
+use crate::lanes::Lanes;
 
 /// A model compiled for a request.
 pub struct Plan {
@@ -204,6 +205,7 @@ pub struct Jumps {
     /// The hazards that change as time passes, with their jumps.
     pub moving_hazards: Vec<(u32, Value)>,
     pub shortcuts: Shortcuts,
+    pub lanes: Option<Lanes>,
 }
 
 pub struct Jump {
@@ -271,12 +273,25 @@ pub enum Law {
     General(Value),
 }
 
-/// `constant * a * b * (c - offset)`: mass action, however it was written.
+/// `constant * a * b * (c - offset)`: mass action, however it was written. Spare factors come first.
 #[derive(Clone, Copy)]
 pub struct Product {
     pub constant: f64,
     pub factors: [Reg; 3],
     pub offset: f64,
+}
+
+impl Product {
+    #[inline(always)]
+    pub fn factor(&self, at: usize, registers: &[f64]) -> f64 {
+        registers[self.factors[at] as usize] - if at == 2 { self.offset } else { 0.0 }
+    }
+
+    #[inline(always)]
+    pub fn value(&self, registers: &[f64]) -> f64 {
+        let factor = |at| self.factor(at, registers);
+        (self.constant * factor(0)) * (factor(1) * factor(2))
+    }
 }
 
 /// For each still hazard, its jump as a table, if it only adds constants and only changes hazards.
@@ -285,6 +300,18 @@ pub struct Shortcuts {
     pub of_hazard: Vec<Option<Shortcut>>,
     pub changes: Vec<(Reg, f64)>,
     pub hazards: Vec<u32>,
+}
+
+impl Shortcuts {
+    #[inline]
+    pub fn changes(&self, shortcut: &Shortcut) -> &[(Reg, f64)] {
+        &self.changes[shortcut.changes.start as usize..shortcut.changes.end as usize]
+    }
+
+    #[inline]
+    pub fn hazards(&self, shortcut: &Shortcut) -> &[u32] {
+        &self.hazards[shortcut.hazards.start as usize..shortcut.hazards.end as usize]
+    }
 }
 
 /// Ranges of the lists in [`Shortcuts`].

@@ -54,6 +54,14 @@ impl Compiler<'_> {
             .all(|it| vanishes(Interval::point(it)))
     }
 
+    /// Whether a register always holds a whole number, if the stochastic jumps add whole numbers.
+    pub fn is_whole(&self, reg: Reg, jumps: &Jumps) -> bool {
+        let is_discrete = self.variables.iter().any(|slot| slot.reg == reg && slot.whole);
+        let starts_whole = self.graph.values[reg as usize].fract() == 0.0;
+        let has_no_other_writer = jumps.prompt == 0 && self.scripts.setup.is_empty();
+        is_discrete || self.graph.is_truth(reg) || (starts_whole && has_no_other_writer)
+    }
+
     pub fn hazards(&mut self, jumps: &mut Jumps, nodes: Vec<Reg>, is_curved: bool) {
         for (jump, node) in (jumps.prompt as u32..).zip(nodes) {
             if is_curved && self.graph.varies(node) {
@@ -107,7 +115,7 @@ fn product(graph: &Graph, root: Reg) -> Option<Product> {
     let (last, offset) = shifted.or_else(|| Some((factors.pop()?, 0.0))).unwrap_or((ONE, 0.0));
     factors.resize(2, ONE);
     let is_plain = constant.is_finite() && graph.fault(root) == ZERO;
-    is_plain.then(|| Product { constant, factors: [factors[0], factors[1], last], offset })
+    is_plain.then(|| Product { constant, factors: [factors[1], factors[0], last], offset })
 }
 
 pub fn shortcuts(jumps: &Jumps, scripts: &Scripts, watchers: &Watchers) -> Shortcuts {

@@ -23,6 +23,7 @@ pub use jacobian::Jacobian;
 use rustc_hash::FxHashMap;
 
 use crate::graph::{Assembler, Degree, Graph, ONE, Op, Reg, Value, ZERO, reads};
+use crate::lanes::Lanes;
 use crate::plan::{
     Batch, Delay, Latch, Measures, Plan, Queue, Scripts, Slot, Surface, Template, Watcher,
 };
@@ -86,6 +87,7 @@ impl Plan {
         let watchers = compiler.watchers(&jumps);
         if motion.is_idle {
             jumps.shortcuts = hazards::shortcuts(&jumps, &compiler.scripts, &watchers);
+            jumps.lanes = Lanes::new(&jumps, |reg| compiler.is_whole(reg, &jumps));
         }
         let Compiler { graph, assembler, variables, indicators, queues, .. } = compiler;
         let Compiler { surfaces, delays, scripts, measures, faults, .. } = compiler;

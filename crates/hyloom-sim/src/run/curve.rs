@@ -7,7 +7,6 @@ use super::race::bad_rate;
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run, rounded};
 use crate::dormand_prince::{Derivative, DormandPrince};
-use crate::quartic::NODES;
 use crate::{Failure, Observer};
 
 /// However short a `delay` is, a step may be this share of the horizon.
@@ -233,31 +232,6 @@ impl Run<'_> {
                 self.stretch.probe[last] + still * at - budget
             }),
         })
-    }
-
-    #[inline]
-    fn record_histories(&mut self, path: Path, from: f64, end: f64) {
-        if !self.plan.delays.iter().any(|delay| delay.moves) {
-            return;
-        }
-        let mut samples = std::mem::take(&mut self.scan.histories);
-        samples.resize(self.plan.delays.len(), [0.0; 5]);
-        for (node, share) in NODES.into_iter().enumerate() {
-            self.probe(path, if share == 1.0 { end } else { from + share * (end - from) });
-            self.clamp_to_domains();
-            for (samples, delay) in samples.iter_mut().zip(&self.plan.delays) {
-                samples[node] = self.machine.number(&delay.source);
-            }
-        }
-        for ((history, delay), samples) in
-            self.machine.histories.iter_mut().zip(&self.plan.delays).zip(&samples)
-        {
-            if delay.moves {
-                history.record(self.time + from, end - from, *samples);
-                history.forget(self.time + from - delay.memory);
-            }
-        }
-        self.scan.histories = samples;
     }
 
     /// Says why the state that is loaded has no slopes, or none that a step can follow.

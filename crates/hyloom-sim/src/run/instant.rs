@@ -131,14 +131,6 @@ impl Run<'_> {
         })
     }
 
-    fn settle_history(&mut self, at: usize) -> Outcome {
-        let delay = &self.plan.delays[at];
-        let value = self.evaluate(&delay.source)?;
-        self.machine.histories[at].settle(self.time, value);
-        self.machine.histories[at].forget(self.time - delay.memory);
-        Ok(())
-    }
-
     fn check_invariant(&mut self, at: usize) -> Outcome {
         let (mode, is_broken) = &self.plan.invariants[at];
         if self.evaluate(is_broken)? == 0.0 {

@@ -11,6 +11,7 @@ mod foresight;
 mod instances;
 mod instant;
 mod output;
+mod past;
 mod plant;
 mod race;
 mod rule;
@@ -22,6 +23,7 @@ mod surfaces;
 mod tallies;
 mod timers;
 mod watchdog;
+mod watches;
 
 use hyloom_ir::{Diagnostic, Span, TransitionId};
 pub use rule::Rule;
@@ -49,7 +51,7 @@ pub struct Run<'a> {
     race: race::Race,
     surfaces: surfaces::Surfaces,
     sliding: sliding::Sliding,
-    scan: crossing::Scan,
+    scan: watches::Scan,
     stretch: stretch::Stretch,
     /// Lent out while it steps, since it calls back into the run.
     stepper: DormandPrince,
@@ -83,7 +85,7 @@ impl<'a> Run<'a> {
             race: race::Race::new(plan),
             surfaces: surfaces::Surfaces::default(),
             sliding: sliding::Sliding::default(),
-            scan: crossing::Scan::default(),
+            scan: watches::Scan::default(),
             stretch: stretch::Stretch::new(plan),
             stepper: DormandPrince::new(plan.motion.derivatives.len(), plan.request.rtol),
             stiffness: stiff::Stiffness::default(),

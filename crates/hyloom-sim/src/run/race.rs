@@ -3,6 +3,8 @@
 //! The next one fires when the integral of all hazards reaches a threshold that was drawn at the
 //! last, and is chosen by the hazards at that moment. Other events leave the threshold alone.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+
 use hyloom_ir::Diagnostic;
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -10,15 +12,17 @@ use rand_distr::Exp1;
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run};
 use crate::draw::Generator;
-use crate::plan::{Law, Plan, Product, Shortcut};
+use crate::lanes::{Burst, Lanes};
+use crate::plan::{Law, Plan, Shortcut};
 use crate::sum_tree::SumTree;
 use crate::{Cause, Failure, Observer};
 
 /// Jumps between two looks at the clock.
-const BURST: u64 = 4096;
+const BURST: u32 = 4096;
 
-/// The work of a jump that fires by its table, in about nanoseconds.
-const SHORTCUT_WORK: u64 = 25;
+/// The work of a jump that fires by its table, and what the tree adds, in about nanoseconds.
+const SHORTCUT_WORK: u64 = 15;
+const TREE_WORK: u64 = 35;
 
 pub struct Race {
     /// The hazards that only jumps change.
@@ -35,14 +39,6 @@ impl Race {
     #[inline]
     pub fn redraw(&mut self, stream: &mut Generator) {
         self.budget = stream.sample(Exp1);
-    }
-}
-
-impl Product {
-    #[inline(always)]
-    pub fn value(&self, registers: &[f64]) -> f64 {
-        let [a, b, c] = self.factors.map(|reg| registers[reg as usize]);
-        (self.constant * a) * (b * (c - self.offset))
     }
 }
 
@@ -132,33 +128,69 @@ impl Run<'_> {
         clock: f64,
         observer: &mut dyn Observer,
     ) -> Outcome<Option<Stop>> {
-        let shortcuts = &self.plan.jumps.shortcuts;
+        let plan = self.plan;
         loop {
             let barrier = clock.min(self.next_row_time());
-            for _ in 0..BURST {
-                let total = self.still_hazard()?;
-                let next = self.time + self.race.budget / total;
-                if next >= barrier || next.is_nan() {
-                    if next >= clock || next.is_nan() {
-                        return Ok(None);
-                    }
-                    self.drift_rows(next.next_up(), observer)?;
-                    break;
-                }
-                let hazard = self.race.hazards.find(self.streams.race.random::<f64>() * total);
-                self.race.redraw(&mut self.streams.race);
-                self.time = next;
-                let jump = self.plan.jumps.hazards[hazard].jump;
-                let Some(shortcut) = &shortcuts.of_hazard[hazard] else {
-                    return Ok(Some(Stop {
-                        time: next,
-                        length: 0.0,
-                        arrival: Arrival::Winner(jump),
-                    }));
-                };
-                self.take_shortcut(jump, shortcut, observer)?;
+            let next = match &plan.jumps.lanes {
+                Some(lanes) => self.race_in_lanes(lanes, barrier, observer),
+                None => match self.race_by_tables(barrier, observer)? {
+                    Continue(next) => next,
+                    Break(stop) => return Ok(Some(stop)),
+                },
+            };
+            if plan.jumps.lanes.is_some() && (next >= clock || next.is_nan() || self.is_poll_due())
+            {
+                (0..plan.jumps.hazards.len() as u32).try_for_each(|at| self.update_hazard(at))?;
             }
             self.poll(observer)?;
+            if next >= clock || next.is_nan() {
+                return Ok(None);
+            } else if next >= barrier {
+                self.drift_rows(next.next_up(), observer)?;
+            }
+        }
+    }
+
+    /// Fires a burst of jumps before `barrier`, and returns the time of the next.
+    fn race_in_lanes(&mut self, lanes: &Lanes, barrier: f64, observer: &mut dyn Observer) -> f64 {
+        let (jumps, most) = (&self.plan.jumps, if self.output.wants_events { 1 } else { BURST });
+        let mut burst = Burst::new(self.time, self.race.budget, barrier, most);
+        let next = lanes.run(self.machine.registers(), &mut burst, &mut self.streams.race);
+        (self.time, self.race.budget) = (burst.time, burst.budget);
+        let tables = jumps.hazards.iter().zip(jumps.shortcuts.of_hazard.iter().flatten());
+        for ((hazard, shortcut), &times) in
+            tables.zip(&burst.firings).filter(|(_, times)| **times > 0)
+        {
+            self.take_shortcut(hazard.jump, shortcut, times, observer);
+        }
+        next
+    }
+
+    /// The same for a model of any size, until a jump without a table wins.
+    fn race_by_tables(
+        &mut self,
+        barrier: f64,
+        observer: &mut dyn Observer,
+    ) -> Outcome<ControlFlow<Stop, f64>> {
+        let (jumps, mut left) = (&self.plan.jumps, BURST);
+        loop {
+            let total = self.still_hazard()?;
+            let next = self.time + self.race.budget / total;
+            if next >= barrier || next.is_nan() || left == 0 {
+                return Ok(Continue(next));
+            }
+            let hazard = self.race.hazards.find(self.streams.race.random::<f64>() * total);
+            self.race.redraw(&mut self.streams.race);
+            (self.time, left) = (next, left - 1);
+            let jump = jumps.hazards[hazard].jump;
+            let Some(shortcut) = &jumps.shortcuts.of_hazard[hazard] else {
+                return Ok(Break(Stop { time: next, length: 0.0, arrival: Arrival::Winner(jump) }));
+            };
+            self.take_shortcut(jump, shortcut, 1, observer);
+            for &hazard in jumps.shortcuts.hazards(shortcut) {
+                self.update_hazard(hazard)?;
+            }
+            self.counts.work += TREE_WORK;
         }
     }
 
@@ -167,27 +199,19 @@ impl Run<'_> {
         &mut self,
         jump: u32,
         shortcut: &Shortcut,
+        times: u32,
         observer: &mut dyn Observer,
-    ) -> Outcome {
-        let tables = &self.plan.jumps.shortcuts;
+    ) {
         let registers = self.machine.registers_mut();
-        for &(reg, amount) in
-            &tables.changes[shortcut.changes.start as usize..shortcut.changes.end as usize]
-        {
-            registers[reg as usize] += amount;
+        for &(reg, amount) in self.plan.jumps.shortcuts.changes(shortcut) {
+            registers[reg as usize] += f64::from(times) * amount;
         }
-        for &hazard in
-            &tables.hazards[shortcut.hazards.start as usize..shortcut.hazards.end as usize]
-        {
-            self.update_hazard(hazard)?;
-        }
-        self.tallies.firings[jump as usize] += 1;
-        self.counts.events += 1;
-        self.counts.work += SHORTCUT_WORK;
+        self.tallies.firings[jump as usize] += u64::from(times);
+        self.counts.events += u64::from(times);
+        self.counts.work += u64::from(times) * SHORTCUT_WORK;
         if self.output.wants_events {
             self.report(Cause::Jump(self.plan.jumps.all[jump as usize].transition), observer);
         }
-        Ok(())
     }
 }
 

@@ -25,6 +25,7 @@ pub struct Slide {
     verdict: Verdict,
     share: f64,
     /// The slope across the surface from below and from above. It slides while they point inward.
+    /// At rest both are the slope on the surface, so that any push ends the rest.
     pub pushes: [f64; 2],
     /// The share's change in the last sweep, and in the one before.
     changes: [f64; 2],
@@ -32,6 +33,7 @@ pub struct Slide {
 
 #[derive(Default)]
 pub struct Sliding {
+    /// The flows' surfaces on which the state stays, in their order.
     pub surfaces: Vec<Slide>,
 }
 
@@ -80,7 +82,9 @@ impl Run<'_> {
                 f64::from(verdict == Verdict::Rises) - f64::from(verdict == Verdict::Falls),
             );
         }
-        self.sliding.surfaces.retain(|slide| slide.verdict == Verdict::Slides);
+        self.sliding
+            .surfaces
+            .retain(|slide| matches!(slide.verdict, Verdict::Slides | Verdict::Rests));
         Ok(())
     }
 
@@ -192,6 +196,10 @@ impl Run<'_> {
     /// Past the end of the sliding the share goes on beyond 0 or 1 if it can. That keeps the step
     /// smooth, and the end is found afterwards like any crossing.
     fn keep_sliding(&mut self, surface: &Surface, slide: &mut Slide) {
+        if slide.verdict == Verdict::Rests {
+            slide.pushes = [self.push(surface, &surface.slope, [0.0, 1.0]); 2];
+            return;
+        }
         slide.pushes = [0.0, 1.0].map(|share| self.push(surface, &surface.slope, [share; 2]));
         let [below, above] = slide.pushes;
         let beyond = below / (below - above);

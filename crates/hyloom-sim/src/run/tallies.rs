@@ -2,8 +2,9 @@
 
 use hyloom_ir::Statistic;
 
-use super::crossing::{Subject, Watch};
+use super::crossing::PROBE;
 use super::curve::Path;
+use super::watches::{Subject, Watch};
 use super::{Outcome, Run};
 use crate::Observer;
 use crate::plan::Plan;
@@ -98,7 +99,7 @@ impl Run<'_> {
     ) -> Outcome {
         let (measures, mut from) = (&self.plan.measures, path.span().0);
         while from < to && !measures.moving_extremes.is_empty() {
-            let mut watches = std::mem::take(&mut self.scan.extremes);
+            let mut watches = std::mem::take(&mut self.scan.in_search);
             watches.clear();
             watches.extend(measures.moving_extremes.iter().map(|&at| {
                 let (tally, best) =
@@ -117,10 +118,10 @@ impl Run<'_> {
             from = self.survey(path, &watches, from, to);
             (0..4).for_each(|row| self.see_samples(row));
             for at in 0..self.scan.turns.len() {
-                self.sample(path, &watches, self.scan.turns[at], 5);
-                self.see_samples(5);
+                self.sample(path, &watches, self.scan.turns[at], PROBE);
+                self.see_samples(PROBE);
             }
-            self.scan.extremes = watches;
+            self.scan.in_search = watches;
             self.poll(observer)?;
         }
         Ok(())

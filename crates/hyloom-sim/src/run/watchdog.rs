@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use hyloom_ir::{Diagnostic, Span};
 
-use super::stretch::{Arrival, Stop};
+use super::stretch::Stop;
 use super::{Outcome, Run};
 use crate::plan::Plan;
 use crate::{Failure, FailureKind, Observer, limits};
@@ -17,10 +17,11 @@ const POLL_WORK: u64 = 500_000;
 const PILE: u64 = 10_000_000;
 const PILE_SPAN: f64 = 1e-7;
 
-/// Or if the state returns this often to a boundary that it has hardly left, at mean gaps below
-/// [`GRAZE_GAP`] of the time so far.
-const GRAZES: u32 = 10_000;
-const GRAZE_GAP: f64 = 1e-6;
+/// They also do if this many boundaries are reached in less than [`CROWD_SPAN`] of the time so far,
+/// and much faster than those before. A return to one that was hardly left counts as [`GRAZE`].
+const CROWD: u64 = 1_000_000;
+const CROWD_SPAN: f64 = 1e-2;
+const GRAZE: u64 = 100;
 
 /// An instant's state is compared with an earlier one from this many turns on.
 const FIRST_COMPARISON: u64 = 1024;
@@ -31,9 +32,10 @@ const RECENT: usize = 64;
 pub struct Watchdog {
     deadline: Option<Instant>,
     next_poll: u64,
-    /// The time and the count at the start of the present pile, and of the present grazes.
+    /// The time and the count at the start of the present pile, and of the present crowd.
     pile: (f64, u64),
-    grazes: (f64, u32),
+    crowd: (f64, u64),
+    crossings: u64,
     /// The last jumps that fired outside the tables.
     recent: Vec<u32>,
     noted: usize,
@@ -46,7 +48,7 @@ impl Watchdog {
         self.deadline =
             plan.request.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         self.next_poll = POLL_WORK.min(plan.request.max_work.unwrap_or(u64::MAX));
-        (self.pile, self.grazes, self.noted) = ((0.0, 0), (0.0, 0), 0);
+        (self.pile, self.crowd, self.crossings, self.noted) = ((0.0, 0), (0.0, 0), 0, 0);
         self.recent.resize(RECENT, 0);
     }
 
@@ -60,7 +62,12 @@ impl Watchdog {
 impl Run<'_> {
     #[inline]
     pub(super) fn poll(&mut self, observer: &mut dyn Observer) -> Outcome {
-        if self.counts.work < self.watchdog.next_poll { Ok(()) } else { self.look_around(observer) }
+        if self.is_poll_due() { self.look_around(observer) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub(super) fn is_poll_due(&self) -> bool {
+        self.counts.work >= self.watchdog.next_poll
     }
 
     #[cold]
@@ -95,22 +102,17 @@ impl Run<'_> {
     /// Counts a stretch that a boundary ended.
     pub(super) fn check_accumulation(&mut self, stop: Stop, has_grazed: bool) -> Outcome {
         let scale = stop.time.max(1e-12 * self.plan.request.until);
-        if !has_grazed && stop.length > 1e-11 * scale {
+        let watchdog = &mut self.watchdog;
+        watchdog.crossings += if has_grazed || stop.length <= 1e-11 * scale { GRAZE } else { 1 };
+        let ((since, before), count) = (watchdog.crowd, watchdog.crossings);
+        if count - before < CROWD {
             return Ok(());
         }
-        let (since, count) = &mut self.watchdog.grazes;
-        (*since, *count) = (if *count == 0 { stop.time } else { *since }, (*count + 1) % GRAZES);
-        if *count > 0 || stop.time - *since > f64::from(GRAZES) * GRAZE_GAP * scale {
+        watchdog.crowd = (stop.time, count);
+        if stop.time - since > scale * CROWD_SPAN.min(0.1 * CROWD as f64 / count as f64) {
             return Ok(());
         }
-        let subject = if let Arrival::Landing(at) = stop.arrival {
-            Some(self.scan.watches[at].subject)
-        } else {
-            None
-        };
-        let site =
-            if let Some(super::crossing::Subject::Gap(site)) = subject { Some(site) } else { None };
-        Err(self.zeno(site.map(|site| self.surface(site).span).unwrap_or_default()))
+        Err(self.zeno(self.surface_reached(stop).map(|it| it.span).unwrap_or_default()))
     }
 
     /// Looks at an instant that has gone on for some turns.
