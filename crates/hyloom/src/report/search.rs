@@ -48,7 +48,10 @@ impl Table {
         let rows = names.map(|(row, name)| {
             self.interval(row, format!("{name}: {}", self.choices(row)), "mean")
         });
-        let note = format!("The mean of {measure} for each candidate, with its 95% interval.");
+        let note = format!(
+            "Means of {measure}, with 95% intervals. Numbered rows are from the search's own runs, \
+            which flatter the leaders."
+        );
         Some(Intervals { title: self.title.clone(), note, rows: rows.collect(), shared_axis: true })
     }
 
