@@ -81,8 +81,8 @@ impl Plant {
     pub fn in_wild_units(mut self) -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let mut unit = || 10_f64.powi(random.random_range(-9..=14));
-        self.row_unit = unit();
         self.place_units.fill_with(&mut unit);
+        self.row_unit = unit();
         // Shortfalls are added up, so their flows must share a unit.
         let shared = self.relax.then(&mut unit);
         self.flows.iter_mut().for_each(|flow| flow.unit = shared.unwrap_or_else(&mut unit));

@@ -99,8 +99,9 @@ impl Run<'_> {
                     }
                 }
                 Watcher::Place(at) => {
-                    if state.set_edge(at as usize, self.machine.moving()[at as usize]) {
-                        state.aim(at as usize);
+                    let place = at as usize;
+                    if state.set_edge(place, self.machine.moving()[place]) {
+                        state.aim(place);
                         state.is_stale = true;
                     }
                 }

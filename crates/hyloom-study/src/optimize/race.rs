@@ -19,11 +19,8 @@ const RARE_RUNS: u64 = 1024;
 
 /// What sampling noise may hide.
 fn doubt(estimate: &Estimate) -> f64 {
-    match estimate.half_width(CONFIDENCE) {
-        _ if estimate.sd == 0.0 => 0.0,
-        half if half.is_nan() => f64::INFINITY,
-        half => half,
-    }
+    let half = if estimate.sd == 0.0 { 0.0 } else { estimate.half_width(CONFIDENCE) };
+    if half.is_nan() { f64::INFINITY } else { half }
 }
 
 /// The margin by which a mean must meet a requirement.
@@ -74,9 +71,9 @@ impl Field<'_, '_> {
     /// Whether `rival` can no longer be expected to beat `leader`.
     pub fn beats(&self, leader: usize, rival: usize) -> bool {
         let (leader, rival) = (self.samples(leader), self.samples(rival));
-        if !rival.is_sound() {
-            return true;
-        } else if self.shortfall(rival, |it| -doubt(it)) > self.shortfall(leader, doubt) {
+        if !rival.is_sound()
+            || self.shortfall(rival, |it| -doubt(it)) > self.shortfall(leader, doubt)
+        {
             return true;
         }
         let fares_no_worse = |series| {
