@@ -8,6 +8,7 @@ libRoadRunner as it is. With no files, the project's own are checked.
 import argparse
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import libsbml
@@ -19,6 +20,8 @@ STEPS = 97
 # Of the largest size that a column reaches.
 TOLERANCE = 1e-4
 RTOL, ATOL = 1e-10, 1e-14
+
+warnings.filterwarnings("ignore", "Model id", module="roadrunner")
 
 
 def invalid(path: Path) -> list[str]:

@@ -21,11 +21,14 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
     let names = FreshNames::of_values(model);
     let mut pass =
         Pass { plain: &plain, automaton: model.automaton().clone(), names, counters: Vec::new() };
-    let mut refusals = Vec::new();
+    let (mut refusals, mut next_round) = (Vec::new(), Vec::new());
     for (id, transition) in model.transitions.entries() {
         match transition.jump().map(|it| &it.trigger) {
             Some(Trigger::Schedule { at, every, until }) => {
                 pass.schedule(id, at, every.as_ref(), until.as_ref())
+            }
+            Some(Trigger::Delay { after, .. }) if model.constant_value(after) == Some(0.0) => {
+                next_round.push(id)
             }
             Some(Trigger::Delay { after, resume, .. }) if *resume || timers == Timers::None => {
                 match model.constant_value(after) {
@@ -41,6 +44,7 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
             _ => {}
         }
     }
+    pass.rounds(&next_round);
     let Pass { automaton, counters, .. } = pass;
     if refusals.is_empty() {
         Ok(Plain { model: automaton.validate()?, counters, ..plain })
@@ -57,6 +61,28 @@ impl Pass<'_> {
             owner.span,
         );
         self.automaton.variables.push(Variable { hidden: true, ..variable })
+    }
+
+    fn add_count(&mut self, owner: &Transition, part: &str) -> VariableId {
+        let id = self.add_variable(owner, part);
+        let variable = &mut self.automaton.variables[id];
+        (variable.whole, variable.lower) = (true, Some(Expr::ZERO));
+        id
+    }
+
+    /// Adds a jump named after `owner`.
+    fn add_jump(
+        &mut self,
+        owner: &Transition,
+        part: &str,
+        tier: i32,
+        guard: Expr,
+        assignments: Vec<Assignment>,
+    ) {
+        let jump = Jump { tier, assignments, ..Jump::new(Trigger::Immediate, owner.mode) };
+        let transition =
+            Transition::new(format!("{} {part}", owner.name), owner.mode, jump, owner.span);
+        self.automaton.transitions.push(Transition { guard, ..transition });
     }
 
     /// Makes the jump immediate once `due` holds.
@@ -77,9 +103,7 @@ impl Pass<'_> {
         until: Option<&Expr>,
     ) {
         let own = &self.plain.model.transitions[id];
-        let counter = self.add_variable(own, "count");
-        let variable = &mut self.automaton.variables[counter];
-        (variable.whole, variable.lower) = (true, Some(Expr::ZERO));
+        let counter = self.add_count(own, "count");
         self.counters.push(counter);
         let next =
             at.clone() + every.map_or(Expr::ZERO, |every| Expr::from(counter) * every.clone());
@@ -99,38 +123,52 @@ impl Pass<'_> {
         self.watch(id, due.clone()).outputs.push(Arc::new(counter, 1.0));
         let enabled = self.plain.enabled(own);
         if !enabled.is_one() {
-            let last = Jump { tier: i32::MIN, ..Jump::new(Trigger::Immediate, own.mode) };
-            let missed = Transition::new(format!("{} missed", own.name), own.mode, last, own.span);
-            self.automaton.transitions.push(Transition {
-                guard: due.and(!enabled),
-                outputs: vec![Arc::new(counter, 1.0)],
-                ..missed
-            });
+            let count = Assignment { variable: counter, value: Expr::from(counter) + Expr::ONE };
+            self.add_jump(own, "missed", i32::MIN, due.and(!enabled), vec![count]);
         }
     }
 
-    /// The clock runs while the jump is enabled. Unless it resumes, a jump that comes before all
-    /// others clears it on disabling.
+    /// The clock runs while the jump is enabled.
     fn clock(&mut self, id: TransitionId, delay: &Expr, resume: bool) {
         let own = &self.plain.model.transitions[id];
-        let (clock, enabled) = (self.add_variable(own, "clock"), self.plain.enabled(own));
-        let clear = Assignment { variable: clock, value: Expr::ZERO };
-        let due = Expr::from(clock).compare(Comparison::GreaterOrEqual, delay.clone());
-        self.watch(id, due)
-            .jump_mut()
-            .into_iter()
-            .for_each(|jump| jump.assignments.push(clear.clone()));
+        let clock = self.add_variable(own, "clock");
         let flow = equation(&self.automaton, clock, Expr::ONE, own.mode, own.span);
-        self.automaton.transitions.push(Transition { guard: enabled.clone(), ..flow });
+        self.automaton.transitions.push(Transition { guard: self.plain.enabled(own), ..flow });
+        self.wait_for(id, clock, delay.clone(), resume);
+    }
+
+    /// A timer of zero is due in the next round. A jump that waits for all that is ready opens that
+    /// round, by raising a flag for each such timer that runs.
+    fn rounds(&mut self, timers: &[TransitionId]) {
+        let transitions = &self.plain.model.transitions;
+        let Some(&first) = timers.first() else { return };
+        let (mut any, mut raise) = (Expr::FALSE, Vec::new());
+        for &id in timers {
+            let (flag, enabled) =
+                (self.add_count(&transitions[id], "due"), self.plain.enabled(&transitions[id]));
+            self.wait_for(id, flag, Expr::ONE, false);
+            raise.push(Assignment {
+                variable: flag,
+                value: enabled.clone().if_else(Expr::ONE, Expr::ZERO),
+            });
+            any = any.or(enabled);
+        }
+        self.add_jump(&transitions[first], "round", i32::MIN + 1, any, raise);
+    }
+
+    /// Fires a jump when `progress` reaches `goal`, and clears that. Unless it resumes, a jump that
+    /// comes before all others also clears it on disabling.
+    fn wait_for(&mut self, id: TransitionId, progress: VariableId, goal: Expr, resume: bool) {
+        let own = &self.plain.model.transitions[id];
+        let (clear, enabled) =
+            (Assignment { variable: progress, value: Expr::ZERO }, self.plain.enabled(own));
+        let is = |relation, value| Expr::from(progress).compare(relation, value);
+        if let Some(jump) = self.watch(id, is(Comparison::GreaterOrEqual, goal)).jump_mut() {
+            jump.assignments.push(clear.clone());
+        }
         if !resume && !enabled.is_one() {
-            let first = Jump {
-                tier: i32::MAX,
-                assignments: vec![clear],
-                ..Jump::new(Trigger::Immediate, own.mode)
-            };
-            let guard = (!enabled).and(Expr::from(clock).compare(Comparison::Greater, Expr::ZERO));
-            let lost = Transition::new(format!("{} lost", own.name), own.mode, first, own.span);
-            self.automaton.transitions.push(Transition { guard, ..lost });
+            let is_lost = (!enabled).and(is(Comparison::Greater, Expr::ZERO));
+            self.add_jump(own, "lost", i32::MAX, is_lost, vec![clear]);
         }
     }
 }

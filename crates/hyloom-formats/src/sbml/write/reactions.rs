@@ -2,9 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hyloom_ir::{
-    Arc, Diagnostic, Expr, Interval, NaryOp, Transition, Validated, VariableId, Variation,
-};
+use hyloom_ir::{Arc, Diagnostic, Expr, Interval, NaryOp, Transition, Validated, VariableId};
 
 use super::symbols::{STOICHIOMETRY, Symbols, item};
 use super::{File, TARGET, attribute_number};
@@ -42,7 +40,7 @@ pub fn of(
     }
     let (flows, jumps): (Vec<_>, Vec<_>) = reactions.iter().partition(|it| it.transition.is_flow());
     notes.extend(jumps_become_flows(&jumps, &flows));
-    notes.extend(flows.iter().find_map(|it| may_chatter(model, &it.transition)));
+    notes.extend(plain.may_chatter());
     if refusals.is_empty() { Ok(reactions) } else { Err(refusals) }
 }
 
@@ -57,16 +55,6 @@ fn jumps_become_flows(jumps: &[&Reaction], flows: &[&Reaction]) -> Option<Diagno
     let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
     let hint = format!("in Hyloom, `--continuous {list}` brings the jumps back");
     Some(Diagnostic::warning(jumps.first()?.transition.span, message).with_hint(hint))
-}
-
-fn may_chatter(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
-    let moves = |it: &Expr| {
-        matches!(it, Expr::Variable(_) | Expr::Definition(_))
-            && model.variation(it) == Variation::Moving
-    };
-    let message =
-        format!("other tools may chatter if the state slides on the condition of `{}`", flow.name);
-    flow.guard.any(moves).then(|| Diagnostic::note(flow.span, message))
 }
 
 /// A jump's rate, made zero wherever the jump is disabled.

@@ -29,7 +29,8 @@ pub struct Lowering<'a> {
     pub transition_names: FreshNames,
     /// Whether a flow or an assignment changes it.
     changes: Items<QuantityId, bool>,
-    has_inputs: bool,
+    /// Whether an invariant leaves it a range.
+    is_input: Items<QuantityId, bool>,
 }
 
 pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Result<Automaton> {
@@ -48,7 +49,7 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
         (start.is_a_choice, "starts at the centre of the initial set"),
         (guessed_location, "starts in the first location whose invariant holds"),
         (
-            lowering.has_inputs || network.has_ranges,
+            lowering.is_input.contains(&true) || network.has_ranges,
             "takes the centre of each range that is left open",
         ),
         (has_edges, "takes each transition as early as it can, the first in the file first"),
@@ -112,7 +113,7 @@ impl<'a> Lowering<'a> {
             implied,
             transition_names: FreshNames::default(),
             changes,
-            has_inputs: false,
+            is_input: network.quantities.map(|_| false),
         }
     }
 
@@ -149,7 +150,7 @@ impl<'a> Lowering<'a> {
                 subject.map(|id| bounds.entry(id).or_default().add(constraint, &id.into()));
             }
             for (id, bounds) in bounds.into_iter().filter(|it| it.1.is_closed()) {
-                self.has_inputs |= !bounds.is_exact();
+                self.is_input[id] |= !bounds.is_exact();
                 self.implied[id].extend(bounds.centre().map(|it| (mode, it)));
             }
         }
@@ -171,9 +172,10 @@ impl<'a> Lowering<'a> {
         used
     }
 
-    /// The one number that invariants give a quantity, if they agree on one.
+    /// The one number that invariants give an input or a constant, if they agree on one.
     fn fixed_input(&self, id: QuantityId) -> Option<f64> {
-        let value = self.implied[id].first()?.1.as_number()?;
+        let is_output = !self.is_input[id] && !self.network.quantities[id].is_const;
+        let value = self.implied[id].first().filter(|_| !is_output)?.1.as_number()?;
         self.implied[id].iter().all(|it| it.1.as_number() == Some(value)).then_some(value)
     }
 

@@ -32,6 +32,7 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     }
     let mut notes = Vec::from_iter(measures_left_out(model.measures.iter(), TARGET));
     let plain = Plain::new(&without_actions(model, &mut notes)?, TARGET, Timers::None, &mut notes)?;
+    notes.extend(plain.may_chatter());
     let system = System::new(&plain, &mut notes)?;
     let automaton = locations::explore(&system).map_err(|error| vec![error])?;
     let mut file = File {
