@@ -44,6 +44,8 @@ struct Executor<'a> {
     span: Span,
     steps: Vec<Step>,
     stages: usize,
+    /// Where the pending value of each variable is kept when paths join.
+    stores: FxHashMap<VariableId, VariableId>,
 }
 
 pub fn flatten(pass: &mut Pass, id: TransitionId, reports: &mut Vec<Diagnostic>) {
@@ -51,7 +53,15 @@ pub fn flatten(pass: &mut Pass, id: TransitionId, reports: &mut Vec<Diagnostic>)
     let (name, span) = (transition.name.clone(), transition.span);
     let Some(jump) = transition.jump_mut().filter(|it| !it.actions.is_empty()) else { return };
     let (actions, to) = (std::mem::take(&mut jump.actions), jump.to);
-    let mut executor = Executor { pass, reports, name, span, steps: Vec::new(), stages: 1 };
+    let mut executor = Executor {
+        pass,
+        reports,
+        name,
+        span,
+        steps: Vec::new(),
+        stages: 1,
+        stores: FxHashMap::default(),
+    };
     let start = State { stage: 1, guard: Expr::TRUE, values: BTreeMap::new() };
     if let Some(end) = executor.run(&actions, start, true) {
         executor.finish(end, to);
@@ -290,8 +300,11 @@ impl Executor<'_> {
     fn join(&mut self, changed: BTreeSet<VariableId>) -> State {
         let mut values = BTreeMap::new();
         for id in changed {
-            let name = format!("{}.next", self.pass.model.variables[id].name);
-            values.insert(id, self.pass.add_real(&name, self.span).into());
+            let store = *self.stores.entry(id).or_insert_with(|| {
+                let name = format!("{}.next", self.pass.model.variables[id].name);
+                self.pass.add_real(&name, self.span)
+            });
+            values.insert(id, store.into());
         }
         State { stage: self.new_stage(), guard: Expr::TRUE, values }
     }

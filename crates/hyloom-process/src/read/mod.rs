@@ -219,7 +219,9 @@ impl<'a> Reader<'a> {
         if self.size > STATEMENTS {
             let error =
                 hyloom_syntax::limits::exceeded(span, "process size", STATEMENTS, "statements");
-            self.builder.halt(error.with_hint("use `repeat` or `while` in place of a long `for`"));
+            self.builder.halt(error.with_hint(
+                "use `repeat` or `while` in place of long code, or split it among processes",
+            ));
         }
         self.size <= STATEMENTS
     }

@@ -1,10 +1,10 @@
 //! "Every output is read before any process moves": what a process reads of an input, or of
 //! another component's output, is a latch. Definitions that lead to one get a twin that reads it.
 
-use hyloom_ir::{Automaton, Definition, DefinitionId, Expr, Items};
+use hyloom_ir::{Automaton, Definition, DefinitionId, Expr, Items, NaryOp};
 use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::Dfs;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Place, PortKind, Reader, is_arithmetic};
 
@@ -65,9 +65,15 @@ impl Sampler<'_, '_> {
     fn run(mut self) {
         let places: FxHashMap<_, _> =
             self.reader.processes.iter().map(|it| (it.template, it.place)).collect();
+        let blocks = self.reader.ports.iter().filter_map(|port| match port.kind {
+            PortKind::Output(id) | PortKind::Dense(id) => Some((id, port.place.block?)),
+            _ => None,
+        });
+        let blocks: FxHashMap<_, _> = blocks.collect();
         let mut transitions = std::mem::take(&mut self.reader.model().transitions);
         for transition in transitions.iter_mut() {
             if let Some(template) = self.reader.model().template_of(transition.mode) {
+                transition.guard = self.patient(&transition.guard, places[&template], &blocks);
                 transition.for_each_expr_mut(&mut |expr| self.sample(expr, places[&template]));
             }
         }
@@ -92,6 +98,26 @@ impl Sampler<'_, '_> {
                 .for_each(|expr| self.sample(expr, place));
             self.reader.model().definitions[id] = twin;
         }
+    }
+
+    /// A condition on a component that is about to enter does not fail: it waits for the next round.
+    fn patient(&self, guard: &Expr, place: Place, blocks: &FxHashMap<DefinitionId, usize>) -> Expr {
+        let mut settled: FxHashSet<_> = self.reader.enclosing(place.block).collect();
+        let (sure, mut conjuncts) = (settled.len(), Vec::new());
+        for conjunct in guard.conjuncts() {
+            conjunct.walk(&mut |node| {
+                let Expr::Definition(id) = node else { return };
+                for block in
+                    self.reader.enclosing(blocks.get(id).copied()).filter(|&it| settled.insert(it))
+                {
+                    let present = self.reader.blocks[block].present;
+                    let wanted = self.reader.builder.automaton.variables[present].latch.clone();
+                    conjuncts.extend(wanted.map(|wanted| Expr::from(present).or(!wanted)));
+                }
+            });
+            conjuncts.push(conjunct.clone());
+        }
+        if settled.len() == sure { guard.clone() } else { Expr::nary(NaryOp::And, conjuncts) }
     }
 
     fn sample(&mut self, expr: &mut Expr, place: Place) {
