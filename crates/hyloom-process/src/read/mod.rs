@@ -233,7 +233,7 @@ fn is_constant(expr: &Expr) -> bool {
 }
 
 /// Whether a node's value follows from its operands and the constants.
-fn is_arithmetic(node: &Expr) -> bool {
+pub fn is_arithmetic(node: &Expr) -> bool {
     matches!(
         node,
         Expr::Number(_)
