@@ -5,6 +5,7 @@
 mod lower;
 mod model;
 mod print;
+mod priorities;
 mod raise;
 mod read_andl;
 mod read_xml;

@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::model::*;
 use super::print::Printer;
+use super::priorities;
 use crate::nets::formula::Text;
 use crate::nets::{ArcKind, Raised, add_complements};
 
@@ -39,6 +40,7 @@ pub fn raise(
 ) -> Result<Model, Vec<Diagnostic>> {
     let Raised { mut net, model } = raised;
     notes.extend(add_complements(&mut net, &model));
+    let errors = priorities::remove(&mut net, notes);
     let values =
         (model.constants.iter().map(|it| &it.name)).chain(net.places.iter().map(|it| &it.name));
     let shown = || model.definitions.iter().filter(|it| !it.hidden);
@@ -55,8 +57,7 @@ pub fn raise(
         budget: Default::default(),
         span: Span::default(),
     };
-    let mut raising =
-        Raising { net: &net, printer, one: names.fresh("always"), errors: Vec::new() };
+    let mut raising = Raising { net: &net, printer, one: names.fresh("always"), errors };
     let mut said =
         Model { constants: raising.constants(), places: raising.places(), ..Model::default() };
     said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
@@ -71,7 +72,6 @@ pub fn raise(
         said.transitions.extend(raising.attempt(transition.span, |it| it.transition(id, name)));
         reads_time |= raising.printer.read.contains(&raising.printer.clock);
     }
-    raising.check_priorities();
     raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
     notes.extend(names.into_notes());
     if raising.errors.is_empty() { Ok(said) } else { Err(raising.errors) }
@@ -252,29 +252,6 @@ impl Raising<'_> {
             _ => model.constant_value(node).map_or(Interval::ALL, Interval::point),
         };
         model.transitions[id].expanded_rate().is_some_and(|rate| rate.range(&mut leaf).low < 0.0)
-    }
-
-    /// Priorities that are all the same say nothing, and Snoopy has no others.
-    fn check_priorities(&mut self) {
-        let ranked = self.net.transitions.iter().filter_map(|it| match &it.firing {
-            Firing::Discrete { trigger: Trigger::Stochastic(_), .. } | Firing::Continuous(_) => {
-                None
-            }
-            Firing::Discrete { trigger, priority, .. } => {
-                Some((it, *trigger == Trigger::Immediate, priority))
-            }
-        });
-        let (immediate, timed): (Vec<_>, Vec<_>) = ranked.partition(|it| it.1);
-        for tier in [immediate, timed].iter().filter(|tier| tier.iter().any(|it| it.2 != tier[0].2))
-        {
-            self.errors.extend(tier.iter().filter(|it| !it.2.is_zero()).map(|(it, ..)| {
-                Diagnostic::error(
-                    it.span,
-                    format!("`{}` has a priority, which Snoopy's nets cannot say", it.name),
-                )
-                .with_hint("hold its rivals back with a condition instead")
-            }));
-        }
     }
 
     /// `tick` names the transition that drives the clock, if one is needed.

@@ -191,7 +191,10 @@ impl<'a> Reader<'a> {
     /// Takes `int` or `double` before a name, and tells whether it was `int`.
     fn is_whole(&mut self) -> bool {
         let word = self.word();
-        (word == "int" || word == "double") && self.eat(word) && word == "int"
+        if word == "int" || word == "double" {
+            self.eat(word);
+        }
+        word == "int"
     }
 
     fn function(&mut self) -> Read<()> {

@@ -75,6 +75,19 @@ fn a_capacity_blocks_the_same_firings_as_a_complementary_place() {
 }
 
 #[test]
+fn priorities_come_back_as_conditions() {
+    let model = net("const top = 2
+        place p = 30, high = 0 capacity 10, middle = 0, low = 0
+        immediate last: p -> low, weight 1000
+        immediate second: p -> middle, priority 1, when middle < 15
+        immediate first: p -> high, priority top");
+    for format in FORMS {
+        let copy = through(&model, format);
+        assert_eq!(["high", "middle", "low"].map(|it| at(&copy, 0.0, it)), [10.0, 15.0, 5.0]);
+    }
+}
+
+#[test]
 fn the_xml_has_snoopys_structure() {
     let model =
         net("const k = 2\n until 5\n place p = 1\n stochastic t: p ->, rate mass_action(k)");
@@ -86,10 +99,9 @@ fn each_construct_that_cannot_be_written_is_named() {
     let model = net("place p = 1
         delayed paused: p ->, after 1, resume
         delayed drawn: p ->, after uniform(1, 2)
-        immediate first: p ->, priority 2
-        immediate second: p ->");
+        delayed first: p ->, after 1, priority 2");
     let error = model.convert(Format::Andl, &ConvertOptions::default()).unwrap_err().to_string();
-    for words in ["`paused` resumes", "draw `uniform`", "`first` has a priority"] {
+    for words in ["`paused` resumes", "draw `uniform`", "`first` is timed and has a priority"] {
         assert!(error.contains(words), "{error}");
     }
 }
