@@ -93,12 +93,14 @@ pub fn state_space(
     let shown: Vec<usize> = (0..places.len()).filter(|&at| places[at].shown).collect();
     let mut search = Search::new(&plan, effort);
     search.priorities = priorities;
-    let (mut deadlocks, mut greatest_total) = (Deadlock::default(), f64::NEG_INFINITY);
+    let (mut deadlocks, mut greatest_total, mut highest_rise) = (Deadlock::default(), 0.0, -1.0);
     let mut growth = Growth::default();
     while let Some(state) = search.visit() {
         growth.watch(state, &search);
-        greatest_total =
-            greatest_total.max(shown.iter().map(|&at| search.marking[at]).sum::<f64>() + 0.0);
+        if search.rise > highest_rise {
+            highest_rise = search.rise;
+            greatest_total = shown.iter().fold(0.0, |total, &at| total + search.marking[at]);
+        }
         if search.expand()? == 0 {
             deadlocks.count += 1;
             deadlocks.nearest.get_or_insert_with(|| {

@@ -16,6 +16,9 @@ use crate::places::mode_place;
 /// States between two looks at the memory in use.
 const MEMORY_CHECK: usize = 256;
 
+/// Successors that are looked up together.
+const BATCH: usize = 64;
+
 /// States between two reports of progress.
 const REPORT: usize = 1 << 14;
 
@@ -30,6 +33,8 @@ pub struct Search<'a> {
     /// The value of each place in the current state, and its greatest so far.
     pub marking: Vec<f64>,
     pub greatest: Vec<f64>,
+    /// How far the sum of the marking is above the initial one.
+    pub rise: f64,
     supplies: Supplies,
     /// How each state was first reached. The initial state's entry is not used.
     parents: Vec<(u32, TransitionId)>,
@@ -72,6 +77,7 @@ impl<'a> Search<'a> {
             fields,
             supplies: Supplies::new(model, &marking),
             greatest: marking.clone(),
+            rise: 0.0,
             marking,
             parents: vec![(0, TransitionId(0))],
             visited: 0,
@@ -130,6 +136,7 @@ impl<'a> Search<'a> {
 
     fn mark(&mut self, place: usize, value: f64) {
         let old = std::mem::replace(&mut self.marking[place], value);
+        self.rise += value - old;
         self.greatest[place] = self.greatest[place].max(value);
         self.supplies.update(place, old, value);
     }
@@ -146,8 +153,9 @@ impl<'a> Search<'a> {
         if self.priorities {
             self.keep_most_urgent(&mut enabled);
         }
-        for &jump in &enabled {
-            self.follow(jump)?;
+        for batch in enabled.chunks(BATCH) {
+            batch.iter().try_for_each(|&jump| self.follow(jump))?;
+            self.queue_new(batch);
         }
         self.enabled = enabled;
         Ok(self.enabled.len())
@@ -186,14 +194,21 @@ impl<'a> Search<'a> {
         }
         let field = self.codes.len() + self.model.modes[mode].component.index();
         self.store.flip(field, self.fields[field] ^ u64::from(mode.0));
-        if self.stop.is_none() && !self.store.contains_next() {
-            self.stop = self.limit_reached();
-            if self.stop.is_none() {
-                self.store.push_next();
-                self.parents.push((self.visited as u32 - 1, jump));
+        Ok(())
+    }
+
+    fn queue_new(&mut self, batch: &[TransitionId]) {
+        self.store.prepare_lookups();
+        for (at, &jump) in batch.iter().enumerate() {
+            if self.stop.is_none() && !self.store.contains(at) {
+                self.stop = self.limit_reached();
+                if self.stop.is_none() {
+                    self.store.push(at);
+                    self.parents.push((self.visited as u32 - 1, jump));
+                }
             }
         }
-        Ok(())
+        self.store.clear_batch();
     }
 
     fn limit_reached(&self) -> Option<Stop> {

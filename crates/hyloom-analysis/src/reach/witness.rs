@@ -147,7 +147,8 @@ impl<'a> Replay<'a> {
             assigned.chain(transition.outputs.iter().map(|it| &it.weight)).any(Expr::is_random);
         (!draws && self.rule.is_enabled(id).ok()?).then_some(())?;
         let (mode, stores) = self.rule.effect(id).ok()?;
-        for (variable, value) in stores.to_vec() {
+        let stores = stores.to_vec();
+        for (variable, value) in stores {
             self.marking[variable.index()] = value;
             self.rule.set(variable, value);
         }
