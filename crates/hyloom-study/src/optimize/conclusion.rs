@@ -59,7 +59,7 @@ impl Search<'_, '_> {
         field.study.stage("fresh runs for the best");
         let (summaries, outcome) = field.run(&jobs);
         let absorb = |(id, summary)| {
-            let mut samples = Samples::default();
+            let mut samples = Samples { is_fresh: true, ..Samples::default() };
             field.absorb(id, summary, &mut samples);
             samples
         };

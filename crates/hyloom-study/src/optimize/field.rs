@@ -19,6 +19,8 @@ pub(super) struct Samples {
     pub slacks: Vec<Vec<f64>>,
     /// Without its samples.
     pub summary: Summary,
+    /// Whether the runs are other than those that the candidates share.
+    pub is_fresh: bool,
 }
 
 pub(super) struct Candidate {
@@ -93,6 +95,8 @@ pub(super) struct Field<'a, 's> {
     pub usual_work: f64,
     /// The size of each requirement's sides, by which shortfalls are compared.
     pub scales: Vec<f64>,
+    /// A candidate with many runs, and its slacks, against which the others' are measured.
+    pub anchor: Option<(usize, Vec<Estimate>)>,
 }
 
 impl<'a, 's> Field<'a, 's> {
@@ -108,6 +112,7 @@ impl<'a, 's> Field<'a, 's> {
             first_runs: 1,
             max_work: 0,
             usual_work: 0.0,
+            anchor: None,
             scales: vec![0.0; question.requirements.len()],
         }
     }

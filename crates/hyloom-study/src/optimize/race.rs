@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::budget::Budget;
 use super::field::{Field, Samples};
 use crate::{Estimate, Halt};
 
@@ -10,6 +11,9 @@ const CONFIDENCE: f64 = 0.998;
 /// A requirement counts as met when the mean is this many standard errors inside it. Many
 /// candidates get a look at it, so two would let one through by luck too often.
 const MARGIN: f64 = 3.0;
+/// The share of the budget, and the runs, that an anchor gets at most.
+const ANCHOR_SHARE: f64 = 0.07;
+const ANCHOR_RUNS: u64 = 1 << 14;
 /// A gain below this share of one run's deviation is not worth more runs.
 const INDIFFERENCE: f64 = 0.002;
 /// The runs after which equal candidates are taken to be so, and the same for a measure that has not
@@ -29,11 +33,42 @@ pub(super) fn margin(estimate: &Estimate) -> f64 {
 }
 
 impl Field<'_, '_> {
+    /// Gives a candidate many runs, so that [`Field::slack`] can lean on it.
+    pub fn anchor_at(&mut self, id: usize) -> Result<(), Halt> {
+        if self.scales.is_empty() || !self.random {
+            return Ok(());
+        }
+        let allowed = self.budget.left(self.budget.spent() + ANCHOR_SHARE);
+        let each =
+            Budget::job(1, self.samples(id).work_per_run().unwrap_or(0.0)) - Budget::job(0, 0.0);
+        self.extend(&[id], ((allowed / each) as u64).min(ANCHOR_RUNS))?;
+        let samples = self.samples(id);
+        if samples.is_sound() && !samples.is_exact() {
+            self.anchor =
+                Some((id, (1..=self.scales.len()).map(|it| samples.estimate(it)).collect()));
+        }
+        Ok(())
+    }
+
+    /// By how much a requirement is met. The first runs are as lucky for the anchor as for a
+    /// candidate like it, so its slack plus their difference is the surer estimate.
+    pub fn slack(&self, samples: &Samples, requirement: usize) -> Estimate {
+        let own = samples.estimate(requirement + 1);
+        let Some((anchor, slacks)) = &self.anchor else { return own };
+        let base = slacks[requirement];
+        if samples.is_fresh || samples.runs() >= base.count {
+            return own;
+        }
+        let lead = samples.lead(self.samples(*anchor), requirement + 1);
+        let sd = lead.mean_error().hypot(base.mean_error()) * (own.count as f64).sqrt();
+        if sd < own.sd { Estimate { mean: base.mean + lead.mean, sd, ..own } } else { own }
+    }
+
     /// How far the means are from meeting the requirements, when each is lowered by `caution`.
     pub fn shortfall(&self, samples: &Samples, caution: impl Fn(&Estimate) -> f64) -> f64 {
         let requirements = self.question.requirements.iter().zip(&self.scales).enumerate();
         let shortfalls = requirements.map(|(index, (requirement, &scale))| {
-            let slack = samples.estimate(index + 1);
+            let slack = self.slack(samples, index);
             let shortfall = requirement.shortfall(slack.mean - caution(&slack));
             if shortfall > 0.0 && scale > 0.0 {
                 (shortfall / scale).max(f64::MIN_POSITIVE)

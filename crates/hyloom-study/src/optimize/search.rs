@@ -12,9 +12,9 @@ use super::{CANDIDATES, Point, Policy};
 use crate::Halt;
 
 /// The shares of the budget by which each stage ends. The rest is for the fresh runs.
-const SCREENED: f64 = 0.25;
+const SCREENED: f64 = 0.2;
 const STARTED: f64 = 0.4;
-const CLIMBED: f64 = 0.72;
+const CLIMBED: f64 = 0.78;
 pub(super) const RACED: f64 = 0.85;
 
 /// The runs that a random candidate starts with, gets in the first climbs, and gets at most.
@@ -218,6 +218,7 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     fn climb_from_starts(&mut self, radius: f64) -> Result<(), Halt> {
+        self.best.map_or(Ok(()), |best| self.field.anchor_at(best))?;
         let (starts, mut climbs) = (self.starts(radius), Vec::new());
         for (done, &best) in starts.iter().enumerate() {
             let radii =
@@ -233,6 +234,7 @@ impl<'a, 's> Search<'a, 's> {
             self.field.race(None, &summits, 4 * EARLY_RUNS, STARTED + 0.05)?.first().copied();
         if let Some(mut climb) = climbs.into_iter().find(|climb| Some(climb.best) == winner) {
             self.best = winner;
+            self.field.anchor_at(climb.best)?;
             // A fresh, wider look may show what a stalled climb no longer could.
             climb.radii.iter_mut().for_each(|it| *it = it.max(radius / 2.0));
             self.cut_short = !self.climb(&mut climb, MOST_RUNS, CLIMBED, true)?;
@@ -241,7 +243,8 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     /// Climbs until nothing is left to gain with `most` runs, or else until `share` of the budget is
-    /// spent, which gives false. The `last` climb tries the named policies too.
+    /// spent, which gives false. The `last` climb tries the named policies too, whenever
+    /// its runs have doubled.
     fn climb(
         &mut self,
         climb: &mut Climb,
@@ -249,9 +252,12 @@ impl<'a, 's> Search<'a, 's> {
         share: f64,
         last: bool,
     ) -> Result<bool, Halt> {
+        let mut named_at = 0;
         while self.field.budget.spent() < share && self.field.candidates.len() < CANDIDATES {
             self.stage(&format!("{} candidates so far", self.field.candidates.len()));
-            let progress = self.step(climb, share, last)?;
+            let is_new_level = std::mem::replace(&mut named_at, climb.runs) != climb.runs;
+            let named = last && (is_new_level || !self.field.random);
+            let progress = self.step(climb, share, named)?;
             let holds_best = |best| {
                 last || self.field.ranked(&[best, climb.best], climb.runs).first()
                     == Some(&climb.best)
@@ -269,7 +275,7 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     /// Races the best against the points around it, and then against what their surface suggests.
-    fn step(&mut self, climb: &mut Climb, share: f64, last: bool) -> Result<Progress, Halt> {
+    fn step(&mut self, climb: &mut Climb, share: f64, named: bool) -> Result<Progress, Halt> {
         let (centre, domains) = (climb.best, &self.field.question.domains);
         let Point { values, policy } = self.field.candidates[centre].point.clone();
         let region = Region { domains, centre: &values, radii: &climb.radii };
@@ -283,7 +289,7 @@ impl<'a, 's> Search<'a, 's> {
         }
         let mut policies =
             policy.neighbours(if self.field.random { 12 } else { 200 }, &mut self.random);
-        policies.extend(self.policies.named.iter().filter(|_| last).cloned());
+        policies.extend(self.policies.named.iter().filter(|_| named).cloned());
         let others = policies
             .into_iter()
             .map(|policy| self.field.enter(Point { values: values.clone(), policy }));

@@ -70,7 +70,7 @@ impl Field<'_, '_> {
         let linear = 1..=region.centre.len();
         let cautions = if surfaces.len() > 1 { &[0.0, 0.02, 0.15][..] } else { &[0.0] };
         for (series, surface) in surfaces.iter_mut().enumerate().skip(1) {
-            let slack = self.samples(centre).estimate(series);
+            let slack = self.slack(self.samples(centre), series - 1);
             surface[0] = slack.mean - margin(&slack);
             let slope = dot(&surface[linear.clone()], &surface[linear.clone()]).sqrt();
             surface.iter_mut().for_each(|it| *it /= if slope > 0.0 { slope } else { 1.0 });
