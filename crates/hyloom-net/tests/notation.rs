@@ -15,7 +15,7 @@ fn read_with(reader: Reader, name: &str, text: &str) -> (Context, Result<Validat
 fn convert(reader: Reader, text: &str, writer: Writer) -> String {
     let (context, model) = read_with(reader, "model", text);
     match writer(&model.unwrap_or_else(|errors| panic!("{errors}"))) {
-        Ok(written) => written.text,
+        Ok(written) => written.text + &render(&written.notes, &context.sources, Colors::Plain),
         Err(errors) => render(&errors, &context.sources, Colors::Plain),
     }
 }
@@ -148,4 +148,27 @@ continuous heat: -> a, rate 1, when a < 5
 continuous left: -> b, rate 1
 continuous right: -> b, rate 2"
     ));
+}
+
+#[test]
+fn a_loop_of_rates_that_can_stall_is_no_loop_of_speeds() {
+    let ring = |start, more| {
+        first_order(&format!(
+            "fluid a = {start}, b = 0\ncontinuous f: a -> b, rate 2\ncontinuous g: b -> a, rate 3\n{more}"
+        ))
+    };
+    assert!(ring(0, "").starts_with("error: `f` waits at `a`"));
+    assert!(ring(1, "").ends_with("speed 0..3\n"));
+    assert!(ring(1, "delayed spill: ->, after 1, reset a").contains("warning: `f` waits at `a`"));
+    let fork = "fluid p = 1 capacity 1, q = 0\ncontinuous f: -> p + q, rate 2\ncontinuous g: p + q ->, rate 3";
+    assert!(first_order(fork).starts_with("error:"));
+    let line = "fluid p = 1 capacity 1, q = 0 capacity 1\ncontinuous f: -> p, rate 2
+                continuous g: p -> q, rate 3\ncontinuous h: 2 q ->, rate 1";
+    assert!(first_order(line).ends_with("speed 0..1\n"));
+}
+
+#[test]
+fn a_reset_leaves_the_arcs_beside_it_alone() {
+    let net = "fluid a = 1, b = 0\n\ndelayed t: -> (a - 2) a + b, after 1, reset a\n";
+    assert_eq!(convert(hyloom_net::read, net, hyloom_net::write_generalized), net);
 }

@@ -45,15 +45,15 @@ pub(crate) fn read(context: &mut Context, source: u32) -> Result<Vec<(f64, f64)>
     if errors.is_empty() { Ok(points.into_iter().map(|it| it.0).collect()) } else { Err(errors) }
 }
 
-/// The separator under which most of the first rows are two numbers. Commas come late, since they
+/// The separator under which most of the first rows start with two numbers. Commas come late, since they
 /// may be decimal.
 fn separator(text: &str) -> u8 {
     const SAMPLE_BYTES: usize = 1 << 14;
     let sample = &text[..text.floor_char_boundary(SAMPLE_BYTES)];
     let pairs = |separator| {
         let is_pair = |row: &&Row| {
-            let mut cells = row.cells.iter().filter(|cell| !cell.is_empty());
-            cells.clone().count() >= 2 && cells.all(|cell| looks_numeric(cell))
+            let cells = row.cells.iter().filter(|cell| !cell.is_empty());
+            cells.clone().count() >= 2 && cells.take(2).all(|cell| looks_numeric(cell))
         };
         rows(sample, 0, separator).iter().filter(is_pair).count()
     };
@@ -217,6 +217,7 @@ mod tests {
             ("t,r\n0,n/a\n1,2\n", "2: `n/a` is not a number"),
             ("t,r\n0,\n1,2\n", "2: a table has two columns, but this row has 1"),
             ("0,1,5\n", "1: a table has two columns, but this row has 3"),
+            ("t,r,note\n0,1,dry\n", "2: a table has two columns, but this row has 3"),
             ("0,1\n2,1\n1,1\n", "3: this row is out of order"),
             ("0;1,200\n", "1: `1,200` may have decimals or thousands"),
             ("time,rain\n", "1: this table has no row of two numbers"),

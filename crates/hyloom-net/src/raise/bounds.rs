@@ -187,6 +187,7 @@ impl<'a> Bounds<'a> {
         let effects =
             effects(self.model, transition).into_iter().filter(|it| self.stays_positive(it.0));
         let is_safe = |id, effect: &Effect| match effect {
+            Effect::Reset => true,
             Effect::Set(value) => self.sign(value, &given) == Sign::NotNegative,
             Effect::Add(change) if transition.is_flow() => {
                 self.flow_is_safe(transition, id, change)

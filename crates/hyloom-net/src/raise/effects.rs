@@ -7,6 +7,8 @@ pub enum Effect {
     /// An amount of either sign; for a flow, that times its speed.
     Add(Expr),
     Set(Expr),
+    /// A net's reset arc. The arcs beside it stay as they are.
+    Reset,
 }
 
 /// Whether a variable has a lower bound, so that arcs mean for it what they mean for a place.
@@ -28,9 +30,11 @@ pub fn effects(model: &Validated, transition: &Transition) -> Vec<(VariableId, E
     let changes = transition.changes().into_iter();
     let unbounded =
         changes.filter(|it| !is_bounded(model, it.variable) && !assigned.contains(&it.variable));
+    let is_place = |id: VariableId| model.variables[id].lower.as_ref().is_some_and(Expr::is_zero);
     let updates = assignments.iter().map(|assignment| {
         let id = assignment.variable;
         let effect = match (assignment.increment(), added.get(&id)) {
+            _ if assignment.value.is_zero() && is_place(id) => Effect::Reset,
             (Some(increment), None) if !taken.contains(&id) => Effect::Add(increment),
             (_, Some(&weight)) => Effect::Set(assignment.value.clone() + weight.clone()),
             (_, None) => Effect::Set(assignment.value.clone()),

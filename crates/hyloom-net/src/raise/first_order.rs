@@ -16,13 +16,13 @@ use super::places::positive_part;
 use crate::conditions::FluidFinder;
 
 /// One direction of a rate flow. Its rate is not negative.
-struct Stream {
-    id: TransitionId,
+pub struct Stream {
+    pub id: TransitionId,
     backward: bool,
     rate: Expr,
     /// What it takes and gives for each unit of speed.
-    takes: Vec<Arc>,
-    gives: Vec<Arc>,
+    pub takes: Vec<Arc>,
+    pub gives: Vec<Arc>,
 }
 
 /// Why a flow's rate cannot stay constant between events, if it cannot.
@@ -58,7 +58,10 @@ pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
 }
 
 /// The model with a range in place of each rate.
-pub fn with_ranges(model: &Validated) -> Result<Automaton, Vec<Diagnostic>> {
+pub fn with_ranges(
+    model: &Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Automaton, Vec<Diagnostic>> {
     let mut errors: Vec<_> = model.transitions.iter().filter_map(|it| varies(model, it)).collect();
     let bounds = Bounds::new(model);
     let refused: rustc_hash::FxHashSet<_> = errors.iter().map(|error| error.span).collect();
@@ -68,6 +71,11 @@ pub fn with_ranges(model: &Validated) -> Result<Automaton, Vec<Diagnostic>> {
     let limits = Limits::new(model, &bounds, &streams);
     errors.extend(limits.shared_places());
     errors.extend(limits.left_to_the_policy());
+    if let Some(report) =
+        errors.is_empty().then(|| super::deadlock::check(model, &streams, &limits)).flatten()
+    {
+        if report.is_error() { errors.push(report) } else { notes.push(report) }
+    }
     if !errors.is_empty() {
         errors.sort_by_key(|error| error.span);
         return Err(errors);
@@ -148,13 +156,13 @@ fn ranged_flow(model: &Validated, stream: &Stream, may_be_held: bool) -> Transit
 }
 
 /// Which places can hold which streams back.
-struct Limits<'a> {
+pub struct Limits<'a> {
     model: &'a Validated,
     streams: &'a [Stream],
     can_empty: Items<VariableId, bool>,
     can_fill: Items<VariableId, bool>,
     /// Whether it may be drained faster than it is fed. If not, its consumers never have to share.
-    runs_short: Items<VariableId, bool>,
+    pub runs_short: Items<VariableId, bool>,
 }
 
 impl<'a> Limits<'a> {

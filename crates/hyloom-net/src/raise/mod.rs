@@ -6,6 +6,7 @@
 //! two places and an observable. A model that is a net already stays as it is.
 
 mod bounds;
+mod deadlock;
 mod effects;
 mod first_order;
 mod places;
@@ -48,7 +49,7 @@ pub(crate) fn to_first_order_net(
         errors.extend(model.transitions.iter().filter_map(|it| first_order::varies(model, it)));
         errors
     })?;
-    in_places(&first_order::with_ranges(&plain)?.validate()?)
+    in_places(&first_order::with_ranges(&plain, notes)?.validate()?)
 }
 
 fn plain(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Validated> {

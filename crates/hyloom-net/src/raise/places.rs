@@ -21,6 +21,12 @@ pub enum Holding {
     Signed(Signed),
 }
 
+impl Holding {
+    pub fn plain(self) -> Option<VariableId> {
+        if let Holding::Plain(place) = self { Some(place) } else { None }
+    }
+}
+
 /// A variable of either sign, as `plus - minus`.
 #[derive(Clone, Copy)]
 pub struct Signed {
@@ -83,7 +89,7 @@ fn needs(source: &Validated, bounds: &Bounds) -> Items<VariableId, Needs> {
     let mut needs = source.variables.map(|_| Needs::default());
     for transition in &source.transitions {
         for (id, effect) in effects(source, transition) {
-            let (Effect::Add(value) | Effect::Set(value)) = &effect;
+            let (Effect::Add(value) | Effect::Set(value)) = &effect else { continue };
             let given = bounds.given(transition);
             if let Kind::Flow(Speed::Rate(_)) = transition.kind {
                 let rate = top_speed(transition);
@@ -182,17 +188,16 @@ impl Layout<'_, '_> {
         for definition in &self.source.definitions {
             let is_alias =
                 self.aliases.get(&definition.value).is_some_and(|it| it.name == definition.name);
-            let place = match definition.value {
-                Expr::InMode(id) if is_alias => self.places.modes[id],
-                Expr::Variable(id)
-                    if is_alias && let Holding::Plain(place) = self.places.holdings[id] =>
-                {
-                    Some(place)
-                }
+            let value = match definition.value {
+                Expr::InMode(id) if is_alias => match self.places.modes[id] {
+                    None => definition.hidden.then_some(Expr::ONE),
+                    Some(place) => Some(place.into()),
+                },
+                Expr::Variable(id) if is_alias => self.places.holdings[id].plain().map(Expr::from),
                 _ => None,
             };
             let kept = || Expr::Definition(self.net.definitions.push(definition.clone()));
-            self.places.definitions.push(place.map_or_else(kept, Expr::from));
+            self.places.definitions.push(value.unwrap_or_else(kept));
         }
         for definition in self.net.definitions.iter_mut().skip(first) {
             self.places.translate(&mut definition.value);

@@ -59,6 +59,7 @@ impl<'a> Raiser<'a> {
                 Effect::Add(change) if original.is_flow() => draft.flow(id, change)?,
                 Effect::Add(change) => draft.add(id, change),
                 Effect::Set(value) => draft.set(id, value),
+                Effect::Reset => draft.resets.extend(self.places.holdings[id].plain()),
             }
         }
         Ok(draft.finish())
@@ -88,7 +89,8 @@ impl Draft<'_, '_> {
     /// Keeps the arcs that no effect accounts for.
     fn keep_arcs(&mut self, effects: &[(VariableId, Effect)]) {
         let Raiser { source, places, .. } = self.raiser;
-        let replaced: rustc_hash::FxHashSet<_> = effects.iter().map(|it| it.0).collect();
+        let replaced: rustc_hash::FxHashSet<_> =
+            effects.iter().filter(|it| !matches!(it.1, Effect::Reset)).map(|it| it.0).collect();
         let moved = |arc: &mut Arc| match places.holdings[arc.variable] {
             Holding::Plain(place) | Holding::Above(place) if is_bounded(source, arc.variable) => {
                 arc.variable = place;
@@ -190,7 +192,7 @@ impl Draft<'_, '_> {
         {
             self.require(amount.clone().compare(Comparison::GreaterOrEqual, Expr::ZERO));
         }
-        let is_empty = matches!(places.holdings[id], Holding::Plain(_))
+        let is_empty = places.holdings[id].plain().is_some()
             && bounds.range(&Expr::Variable(id), &self.given).as_point() == Some(0.0);
         if !is_empty {
             self.resets.push(place);
@@ -215,8 +217,7 @@ impl Draft<'_, '_> {
     fn keeps_factors(&self) -> bool {
         let holdings = &self.raiser.places.holdings;
         let same = |(old, new): (&Arc, &Arc)| {
-            matches!(holdings[old.variable], Holding::Plain(place) if place == new.variable)
-                && old.weight == new.weight
+            holdings[old.variable].plain() == Some(new.variable) && old.weight == new.weight
         };
         self.original.inputs.len() == self.net.inputs.len()
             && self.original.inputs.iter().zip(&self.net.inputs).all(same)

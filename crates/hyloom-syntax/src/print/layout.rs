@@ -1,18 +1,25 @@
 //! Lines of a readable length.
 
+use std::ops::Range;
+
 const WIDTH: usize = 100;
+/// Of the lines that go on with a statement.
+const INDENT: usize = 4;
 
 /// A statement, broken where the notations let it go on: after a comma, before `+`, `and` or `or`.
 /// It ends in a newline.
 pub fn wrapped(statement: &str) -> String {
     let margin = statement.len() - statement.trim_start().len();
     let (mut text, mut column) = (String::new(), 0);
-    for piece in pieces(statement) {
+    let mut pieces = Vec::new();
+    cut(0..statement.len(), &breaks(statement), &mut pieces);
+    for piece in pieces.into_iter().map(|range| &statement[range]) {
         let length = piece.chars().count();
-        if column > margin + 4 && column + length > WIDTH {
+        if column > margin + INDENT && column + length > WIDTH {
             text.push('\n');
-            text.push_str(&" ".repeat(margin + 3));
-            column = margin + 3;
+            // The piece starts with a space of its own.
+            column = margin + INDENT - 1;
+            text.push_str(&" ".repeat(column));
         }
         text.push_str(piece);
         column += length;
@@ -20,27 +27,37 @@ pub fn wrapped(statement: &str) -> String {
     text + "\n"
 }
 
-/// Cuts before each space at which a line may break.
-fn pieces(statement: &str) -> Vec<&str> {
-    let (mut pieces, mut start, mut quote) = (Vec::new(), 0, None);
-    for (at, c) in statement.char_indices() {
+/// Each space at which a line may break, with the number of brackets around it.
+fn breaks(text: &str) -> Vec<(usize, i32)> {
+    let (mut breaks, mut quote, mut depth) = (Vec::new(), None, 0);
+    for (at, c) in text.char_indices() {
         match (c, quote) {
             ('`' | '"', None) => quote = Some(c),
             (_, Some(open)) if c == open => quote = None,
+            ('(' | '[', None) => depth += 1,
+            (')' | ']', None) => depth -= 1,
             (' ', None) => {
-                let joins = [" + ", " and ", " or ", " || "]
-                    .iter()
-                    .any(|it| statement[at..].starts_with(it));
-                if joins || statement[..at].ends_with(',') {
-                    pieces.push(&statement[start..at]);
-                    start = at;
-                }
+                let joins =
+                    [" + ", " and ", " or ", " || "].iter().any(|it| text[at..].starts_with(it));
+                breaks.extend((joins || text[..at].ends_with(',')).then_some((at, depth)));
             }
             _ => {}
         }
     }
-    pieces.push(&statement[start..]);
-    pieces
+    breaks
+}
+
+/// Cuts a range that is too long for a line at its outermost breaks, and each part likewise.
+fn cut(range: Range<usize>, breaks: &[(usize, i32)], pieces: &mut Vec<Range<usize>>) {
+    let outermost = breaks.iter().map(|it| it.1).min().filter(|_| range.len() > WIDTH - INDENT);
+    let Some(outermost) = outermost else { return pieces.push(range) };
+    let mut ends = breaks.iter().filter(|it| it.1 == outermost).map(|it| it.0);
+    let mut start = range.start;
+    for inner in breaks.split(|it| it.1 == outermost) {
+        let end = ends.next().unwrap_or(range.end);
+        cut(start..end, inner, pieces);
+        start = end;
+    }
 }
 
 /// `const a = 1, b = 2`, on as many lines as it takes. Each item has its keyword, and those in a

@@ -15,11 +15,10 @@ impl Printer<'_> {
         let mut text = declarations(constants);
         for (id, table) in model.tables.entries() {
             let point =
-                |&(x, y): &(f64, f64)| format!("({},\u{a0}{})", format_number(x), format_number(y));
+                |&(x, y): &(f64, f64)| format!("({}, {})", format_number(x), format_number(y));
             let points = table.points.iter().map(point).collect::<Vec<_>>().join(", ");
             let step = if table.step { " step" } else { "" };
-            let list = wrapped(&format!("[{points}]{step}")).replace('\u{a0}', " ");
-            text += &format!("table {} = {list}", self.names.tables[id]);
+            text += &wrapped(&format!("table {} = [{points}]{step}", self.names.tables[id]));
         }
         text.extend(
             model.until.iter().map(|until| wrapped(&format!("until {}", self.expr(until)))),

@@ -3,7 +3,7 @@
 use hyloom_ir::{Action, ActionKind, ComponentId, Expr, Span, Target};
 
 use super::read::Components;
-use crate::{Binding, Builder, Parsed, Parser, Path, Printer, Scope, Term, wrapped};
+use crate::{Binding, Builder, Parsed, Parser, Path, Printer, Scope, Term, format_number, wrapped};
 
 pub struct ActionSyntax(Syntax, Span);
 
@@ -150,7 +150,10 @@ pub fn write(printer: &Printer, action: &Action) -> String {
                     format!("{} = {}", names.variables[*id], printer.expr(value))
                 }
                 Target::Element(id, at) => {
-                    format!("{}[{}] = {}", names.arrays[*id], printer.expr(at), printer.expr(value))
+                    // An index of numbers alone reads back as its value.
+                    let at =
+                        at.evaluate(&mut |_| None).map_or_else(|| printer.expr(at), format_number);
+                    format!("{}[{at}] = {}", names.arrays[*id], printer.expr(value))
                 }
             };
             assignments.iter().map(assignment).collect::<Vec<_>>().join(", ")

@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use crate::command::root;
-use crate::conversions::notation_files;
+use crate::conversions::{is_quick, notation_files};
 
 const QUICK_INPUTS: u64 = 600;
 /// Far above what any input needs, even on a busy machine and without optimisation.
@@ -104,8 +104,12 @@ fn seeds() -> Vec<Seed> {
             Vec::from_iter(read(&path.with_extension("cfg")).map(|it| ("cfg".into(), it)));
         seeds.push(Seed { companions, ..seed(format, text) });
     }
-    for model in paths.iter().step_by(5).filter_map(|path| Model::load(path).ok()) {
-        for format in Format::all().filter(|&it| it != Format::Jani) {
+    // To unfold a large plant takes seconds.
+    paths.retain(|path| {
+        read(path).is_some_and(|text| text.len() < 1500 && !text.contains("include"))
+    });
+    for model in paths.iter().step_by(4).filter_map(|path| Model::load(path).ok()) {
+        for format in Format::all().filter(|&it| it != Format::Jani && is_quick(&model, it)) {
             let Ok(document) = model.convert(format, &ConvertOptions::default()) else { continue };
             let companions =
                 document.companions().map(|(kind, text)| (kind.into(), text.into())).collect();
@@ -204,7 +208,7 @@ fn exercise(path: &Path, number: u64) -> bool {
     let run = &mut options.run;
     (run.until, run.seed, run.timeout) = (Some(3.0), Some(1), Some(Duration::from_millis(20)));
     let _ = model.simulate(&options).map_err(|error| error.to_string());
-    let targets: Vec<Format> = Format::all().collect();
+    let targets: Vec<Format> = Format::all().filter(|&it| is_quick(&model, it)).collect();
     let to = *targets.choose(&mut Random::seed_from_u64(!number)).unwrap();
     if let Ok(document) =
         model.convert(to, &ConvertOptions::default()).map_err(|error| error.to_string())

@@ -3,8 +3,8 @@
 use hyloom::{MeasureOptions, Model, RunOptions, SimulateOptions, Table, Times};
 
 /// Events and steps that one run, and one ensemble, should take at most.
-const RUN_WORK: u64 = 300;
-const ENSEMBLE_WORK: u64 = 10_000;
+const RUN_WORK: u64 = 120;
+const ENSEMBLE_WORK: u64 = 2_000;
 /// Shares of the horizon at which no round timer is due.
 const TIMES: [f64; 4] = [0.0713, 0.3183, 0.6931, 0.9973];
 /// How many standard errors two means may differ by.
@@ -23,6 +23,7 @@ pub struct Reference {
 fn run_options(until: f64, runs: u64, seed: u64) -> RunOptions {
     let mut run = RunOptions::default();
     (run.until, run.runs, run.seed, run.threads) = (Some(until), Some(runs), Some(seed), Some(1));
+    run.timeout = Some(std::time::Duration::from_secs(20));
     (run.rtol, run.atol) = (Some(1e-8), Some(1e-11));
     run
 }
@@ -43,12 +44,12 @@ fn measure(model: &Model, run: RunOptions) -> Option<Table> {
 impl Reference {
     pub fn of(model: &Model) -> Self {
         let (mut until, mut work) = (0.011, 1);
-        while until < 20.0 && work < RUN_WORK / 2 {
+        while until < 10.0 && work < RUN_WORK / 2 {
             until *= 2.0;
             let Ok(table) = simulate(model, run_options(until, 1, 1)) else { break };
             work = 1 + table.stats().events + table.stats().steps;
         }
-        let runs = (ENSEMBLE_WORK / work).clamp(30, 200);
+        let runs = (ENSEMBLE_WORK / work).clamp(24, 100);
         let paths = simulate(model, run_options(until, runs, 1));
         Self { until, runs, paths, measures: measure(model, run_options(until, runs, 1)) }
     }

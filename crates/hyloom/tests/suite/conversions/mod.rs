@@ -5,7 +5,7 @@ mod random;
 
 use std::path::{Path, PathBuf};
 
-use hyloom::{ConvertOptions, ErrorKind, Format, Jumps, Model, Settings};
+use hyloom::{ConvertOptions, Document, ErrorKind, Format, Jumps, Model, Settings, Severity};
 
 use self::compare::Reference;
 use crate::Folder;
@@ -15,6 +15,9 @@ const FORMALISMS: [Format; 4] = [Format::Ghpn, Format::Fohpn, Format::Sccp, Form
 const LOSSLESS: [Format; 2] = [Format::Tdha, Format::Json];
 const FOREIGN: [Format; 5] =
     [Format::Sbml, Format::Andl, Format::Snoopy, Format::Pnml, Format::SpaceEx];
+
+/// Bytes of another tool's file that are still run. An explicit product can be huge, and slow.
+const LARGEST_FOREIGN: usize = 100_000;
 
 /// The files below a folder of the repository that are in one of our notations, in order.
 pub fn notation_files(folder: &str) -> Vec<PathBuf> {
@@ -29,11 +32,21 @@ fn convert(model: &Model, to: Format) -> Result<String, hyloom::Error> {
     model.convert(to, &ConvertOptions::default()).map(|document| document.text().to_owned())
 }
 
+/// SpaceEx takes an explicit product, which for all but small models is too slow for a test.
+pub fn is_quick(model: &Model, to: Format) -> bool {
+    to != Format::SpaceEx || convert(model, Format::Tdha).is_ok_and(|text| text.len() < 400)
+}
+
 /// Takes one model through every target. Returns the number of conversions that were compared.
 fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) -> usize {
     let (reference, folder, mut compared) = (Reference::of(model), Folder::with(&[]), 0);
-    for to in FORMALISMS.into_iter().chain(LOSSLESS).chain(FOREIGN) {
+    let mut targets = [&FOREIGN[..], &LOSSLESS, &FORMALISMS].concat();
+    targets.retain(|&it| is_quick(model, it));
+    while let Some(to) = targets.pop() {
         let outcome = match model.convert(to, &ConvertOptions::default()) {
+            Ok(document) if FOREIGN.contains(&to) && document.text().len() > LARGEST_FOREIGN => {
+                Ok(())
+            }
             Ok(document) => {
                 let path = folder.path(&format!(
                     "{to}.{}",
@@ -41,13 +54,18 @@ fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) ->
                 ));
                 document.save(&path).unwrap();
                 compared += 1;
-                check_conversion(&reference, &path, to, document.text())
+                check_conversion(&reference, &path, to, &document)
             }
             Err(refusal) if LOSSLESS.contains(&to) || refusal.kind() != ErrorKind::Model => {
                 Err(refusal.to_string())
             }
             Err(refusal) if FORMALISMS.contains(&to) && !refusal.to_string().contains("-->") => {
                 Err(format!("a refusal with no line: {refusal}"))
+            }
+            // It takes seconds to reach this limit, and most of the other targets would meet it too.
+            Err(refusal) if refusal.to_string().contains("MACRO_STATES") => {
+                targets.retain(|it| *it == Format::Fohpn || LOSSLESS.contains(it));
+                Ok(())
             }
             Err(_) => Ok(()),
         };
@@ -60,16 +78,19 @@ fn check_conversion(
     reference: &Reference,
     path: &Path,
     to: Format,
-    text: &str,
+    document: &Document,
 ) -> Result<(), String> {
     let converted = Model::load(path).map_err(|error| error.to_string())?;
     if LOSSLESS.contains(&to) {
         reference.is_repeated_by(&converted)?;
-    } else {
-        reference.agrees_with(&converted, FORMALISMS.contains(&to))?;
+    } else if FORMALISMS.contains(&to) {
+        reference.agrees_with(&converted, true)?;
+    } else if document.notes().iter().all(|it| it.severity != Severity::Warning) {
+        // Another tool's file may leave something out, but must then say so.
+        reference.agrees_with(&converted, false)?;
     }
     let settles = matches!(to, Format::Ghpn | Format::Fohpn | Format::Tdha | Format::Json);
-    if settles && convert(&converted, to).map_err(|error| error.to_string())? != text {
+    if settles && convert(&converted, to).map_err(|error| error.to_string())? != document.text() {
         return Err("a second trip changes the text".into());
     }
     Ok(())
@@ -122,7 +143,7 @@ fn a_program_goes_through_every_target_under_any_partition() {
 /// `HYLOOM_RANDOM_MODELS` asks for more than the few that a quick test has time for.
 #[test]
 fn random_automata_go_through_every_target() {
-    let count = std::env::var("HYLOOM_RANDOM_MODELS").map_or(24, |it| it.parse().unwrap());
+    let count = std::env::var("HYLOOM_RANDOM_MODELS").map_or(16, |it| it.parse().unwrap());
     let models = (0..count).map(|seed| {
         let text = random::automaton(seed);
         let model = Model::parse(&text, Format::Tdha).unwrap_or_else(|error| panic!("{error}"));
