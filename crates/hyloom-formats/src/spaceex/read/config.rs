@@ -57,7 +57,7 @@ impl Config {
             };
             at = (at + line.len()).max(bytes.end);
             self.set(
-                key.trim(),
+                &key.trim().to_ascii_lowercase(),
                 Value { text: text[bytes.clone()].into(), span: Span::new(source, bytes) },
             )?;
         }

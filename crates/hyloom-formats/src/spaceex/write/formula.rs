@@ -87,22 +87,19 @@ impl<'a> Printer<'a> {
     }
 
     fn text(&self, expr: &Expr, needed: Level, span: Span) -> Result<String> {
-        let text = |expr, level| self.text(expr, level, span);
+        let text = |expr: &Expr, level| self.text(expr, level, span);
         let (level, written) = match expr {
-            Expr::Number(value) if value.is_finite() => {
-                (if *value < 0.0 { Level::Sum } else { Level::Atom }, format_number(*value))
+            // HyST would take a minus before a power as part of its base.
+            _ if let Some(size) = without_minus(expr) => {
+                let level = if size.any(is_power) { Level::Atom } else { Level::Product };
+                (Level::Sum, format!("-{}", text(&size, level)?))
             }
+            Expr::Number(value) if value.is_finite() => (Level::Atom, format_number(*value)),
             Expr::Constant(id) if let Some(name) = &self.constants[*id] => {
                 (Level::Atom, name.clone())
             }
             Expr::Variable(id) => (Level::Atom, self.variables[id.index()].clone()),
             Expr::Time => return text(&self.system.time().into(), needed),
-            Expr::Unary(UnaryOp::Negate, x)
-                if matches!(**x, Expr::Nary(NaryOp::Product, _)) && !x.any(is_power) =>
-            {
-                (Level::Sum, format!("-{}", text(x, Level::Product)?))
-            }
-            Expr::Unary(UnaryOp::Negate, x) => (Level::Sum, format!("-{}", text(x, Level::Atom)?)),
             Expr::Unary(op, x) if let Some((name, _)) = FUNCTIONS.iter().find(|it| it.1 == *op) => {
                 (Level::Atom, format!("{name}({})", text(x, Level::Sum)?))
             }
@@ -154,12 +151,10 @@ impl<'a> Printer<'a> {
     fn sum(&self, terms: &[Expr], span: Span) -> Result<String> {
         let mut written = String::new();
         for term in terms {
-            let is_taken = matches!(term, Expr::Unary(UnaryOp::Negate, _))
-                || term.as_number().is_some_and(|it| it < 0.0);
-            written += &match (written.is_empty(), is_taken) {
-                (true, _) => self.text(term, Level::Sum, span)?,
-                (_, true) => format!(" - {}", self.text(&-term.clone(), Level::Product, span)?),
-                _ => format!(" + {}", self.text(term, Level::Product, span)?),
+            written += &match without_minus(term) {
+                _ if written.is_empty() => self.text(term, Level::Sum, span)?,
+                Some(size) => format!(" - {}", self.text(&size, Level::Product, span)?),
+                None => format!(" + {}", self.text(term, Level::Product, span)?),
             };
         }
         Ok(written)
@@ -187,6 +182,22 @@ impl<'a> Printer<'a> {
         };
         Err(Diagnostic::error(span, format!("this uses `{what}`, which SpaceEx cannot express"))
             .with_hint("it has arithmetic, powers, `sqrt`, `exp`, `ln`, `sin`, `cos` and `tan`"))
+    }
+}
+
+/// The opposite of a term that starts with a minus.
+fn without_minus(term: &Expr) -> Option<Expr> {
+    match term {
+        Expr::Number(value) if *value < 0.0 => Some(Expr::Number(-value)),
+        Expr::Unary(UnaryOp::Negate, size) => Some((**size).clone()),
+        Expr::Binary(BinaryOp::Divide, above, below) => {
+            Some(without_minus(above)? / (**below).clone())
+        }
+        Expr::Nary(NaryOp::Product, factors) => {
+            let (first, rest) = factors.split_first()?;
+            Some(rest.iter().cloned().fold(without_minus(first)?, |product, it| product * it))
+        }
+        _ => None,
     }
 }
 
