@@ -41,6 +41,7 @@ impl Model {
         let (simulation, _) = Simulation::new(self, options)?;
         let mut log = Log {
             model: simulation.plan.model(),
+            names: &simulation.names,
             csv: Csv::new(csv),
             written: Ok(()),
             path: Vec::new(),
@@ -48,7 +49,7 @@ impl Model {
             until: simulation.plan.request().until,
             reported: Instant::now(),
         };
-        log.header(&simulation.names)?;
+        log.header()?;
         let (mut run, started, seed) =
             (Run::new(&simulation.plan), ThreadTime::now(), simulation.seed);
         let outcome = run.run(seed, 0, &mut log);
@@ -70,6 +71,7 @@ impl Model {
 
 struct Log<'a, W: Write> {
     model: &'a Validated,
+    names: &'a [String],
     csv: Csv<W>,
     written: io::Result<()>,
     path: Vec<f64>,
@@ -79,11 +81,11 @@ struct Log<'a, W: Write> {
 }
 
 impl<W: Write> Log<'_, W> {
-    fn header(&mut self, names: &[String]) -> io::Result<()> {
+    fn header(&mut self) -> io::Result<()> {
         let ranged = self.model.transitions.iter();
         let ranged = ranged.filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
         let speeds = ranged.map(|it| format!("{}.speed", it.name));
-        let columns = ["time".into(), "event".into()].into_iter().chain(names.iter().cloned());
+        let columns = ["time".into(), "event".into()].into_iter().chain(self.names.iter().cloned());
         columns.chain(speeds).try_for_each(|name| self.csv.text(&name))?;
         self.csv.end_row()
     }
@@ -98,7 +100,8 @@ impl<W: Write> Log<'_, W> {
             Cause::Full(place) => self.csv.text(&format!("(full {})", variables[place].name)),
             Cause::Speeds => self.csv.text("(speeds)"),
         }?;
-        event.values.iter().chain(event.speeds).try_for_each(|&value| self.csv.number(value))?;
+        let values = &event.values[..self.names.len()];
+        values.iter().chain(event.speeds).try_for_each(|&value| self.csv.number(value))?;
         self.csv.end_row()
     }
 }

@@ -4,12 +4,17 @@ use std::collections::HashSet;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use hyloom_ir::{Diagnostic, Span, Variation};
 use hyloom_sim::Plan;
 use hyloom_study::{Fault, Job, Keep, Study, Summary, Task, quantiles};
 
 use crate::runs::{Ensemble, require};
 use crate::table::{Csv, Figure, number};
 use crate::{Column, Error, Model, Result, RunOptions, Stats, Table, Times, limits, observe};
+
+const NO_COLUMN: &str = "the model has nothing to show";
+const NO_COLUMN_HINT: &str =
+    "declare a variable or an observable, or name something with --observe";
 
 /// The options of [`Model::simulate`].
 #[derive(Clone, Debug, Default)]
@@ -90,8 +95,7 @@ impl<'a> Simulation<'a> {
         run.until = run.until.or(model.automaton().horizon()).or(options.times.last());
         let runs = run.runs.unwrap_or(1);
         check_quantiles(options, runs)?;
-        let observed = observe::items(&options.observe);
-        let names = column_names(model, &observed)?;
+        let (observed, names) = columns(model, options)?;
         let cells = runs > 1 && !options.each;
         let paths = !cells || !options.quantiles.is_empty();
         let base = model.task(&run)?;
@@ -120,6 +124,11 @@ impl<'a> Simulation<'a> {
         limits::OUTPUT_CELLS.check(copies * (self.task.times.len() * self.names.len()) as f64, hint)
     }
 
+    /// The cells in a row of a path.
+    fn width(&self) -> usize {
+        self.plan.request().columns.len()
+    }
+
     fn job(&self) -> Job {
         Job::new(self.task.clone(), self.seed, 0..self.runs)
     }
@@ -135,6 +144,11 @@ impl<'a> Simulation<'a> {
             None if self.task.keep.cells => self.moments(&summary),
             _ => self.paths(&summary.paths, 0),
         };
+        if self.names.is_empty() {
+            table.figure = Figure::None;
+            summary
+                .warn(&[Diagnostic::warning(Span::default(), NO_COLUMN).with_hint(NO_COLUMN_HINT)]);
+        }
         table.describe(self.model, &summary.warnings);
         (table.seed, table.stats, table.task) = (seed, stats, Some(self.task.clone()));
         let Some(fault) = summary.fault.take() else { return Ok(table) };
@@ -144,7 +158,7 @@ impl<'a> Simulation<'a> {
 
     /// The rows of some runs, of which the first has the index `first`.
     fn paths(&self, cells: &[f64], first: u64) -> Table {
-        let (times, width) = (&self.task.times, self.names.len());
+        let (times, width) = (&self.task.times, self.width());
         let rows = cells.len() / width;
         let time = Column::numbers("time", times.iter().copied().cycle().take(rows));
         let values = self.names.iter().enumerate();
@@ -160,7 +174,8 @@ impl<'a> Simulation<'a> {
     /// Writes the rows of [`Simulation::paths`] without making its copy of them.
     fn write_paths(&self, cells: &[f64], first: u64, output: &mut dyn Write) -> io::Result<()> {
         let (times, mut csv) = (&self.task.times, Csv::new(output));
-        for (row, values) in cells.chunks(self.names.len()).enumerate() {
+        for (row, values) in cells.chunks(self.width()).enumerate() {
+            let values = &values[..self.names.len()];
             let run = self.options.each.then_some((first + 1 + (row / times.len()) as u64) as f64);
             let mut numbers = [&times[row % times.len()]].into_iter().chain(values).chain(&run);
             numbers.try_for_each(|&number| csv.number(number))?;
@@ -173,7 +188,7 @@ impl<'a> Simulation<'a> {
     fn stepwise(&self) -> Vec<bool> {
         let variation = |column| self.plan.model().variation(column);
         let columns = self.plan.request().columns.iter();
-        columns.map(|column| variation(column) <= hyloom_ir::Variation::Stepwise).collect()
+        columns.map(|column| variation(column) <= Variation::Stepwise).collect()
     }
 
     fn moments(&self, summary: &Summary) -> Table {
@@ -215,13 +230,24 @@ fn check_quantiles(options: &SimulateOptions, runs: u64) -> Result<()> {
     }
 }
 
+/// What the task should observe, if not the default, and the headings.
+fn columns(model: &Model, options: &SimulateOptions) -> Result<(Vec<String>, Vec<String>)> {
+    let (observed, automaton) = (observe::items(&options.observe), model.automaton());
+    // Its events are still of use. A column that is never shown marks the rows that a run reached.
+    if observed.is_empty()
+        && automaton.columns().next().is_none()
+        && !automaton.transitions.is_empty()
+    {
+        return Ok((vec!["0".into()], Vec::new()));
+    }
+    column_names(model, &observed).map(|names| (observed, names))
+}
+
 /// The headings of what is observed: at least one.
 pub(crate) fn column_names(model: &Model, observe: &[String]) -> Result<Vec<String>> {
     if observe.is_empty() {
         let names: Vec<_> = model.automaton().columns().map(|(name, _)| name.into()).collect();
-        let hint = "declare a variable or an observable, or name something with --observe";
-        let nothing =
-            || Error::plain(crate::ErrorKind::Model, "the model has nothing to show", hint);
+        let nothing = || Error::plain(crate::ErrorKind::Model, NO_COLUMN, NO_COLUMN_HINT);
         return if names.is_empty() { Err(nothing()) } else { Ok(names) };
     }
     model.observables("--observe", observe)?;

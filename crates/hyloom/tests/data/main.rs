@@ -3,6 +3,7 @@
 mod cases;
 #[path = "../command.rs"]
 mod command;
+mod links;
 mod pages;
 
 use std::path::{Path, PathBuf};
@@ -20,17 +21,19 @@ fn main() {
         trials.push(Trial::test(name(&path), move || Ok(cases::check(&path)?)));
     }
     assert!(!trials.is_empty(), "no cases were found");
-    for path in files(&root.join("docs"), &["md"]).into_iter().chain([root.join("README.md")]) {
-        let page = pages::Page::read(&path);
+    let manual = [vec![root.join("README.md")], files(&root.join("docs"), &["md"])].concat();
+    for path in &manual {
+        let page = pages::Page::read(path);
         if page.has_slow_blocks() {
             let page = page.clone();
-            let trial = Trial::test(name(&path) + " (slow)", move || Ok(page.check(true)?));
+            let trial = Trial::test(name(path) + " (slow)", move || Ok(page.check(true)?));
             trials.push(trial.with_ignored_flag(true));
         }
         if page.has_quick_blocks() {
-            trials.push(Trial::test(name(&path), move || Ok(page.check(false)?)));
+            trials.push(Trial::test(name(path), move || Ok(page.check(false)?)));
         }
     }
+    trials.push(Trial::test("links", move || Ok(links::check(&manual)?)));
     libtest_mimic::run(&Arguments::from_args(), trials).exit()
 }
 

@@ -113,6 +113,23 @@ fn events_and_stats_count_the_same_jumps() {
 }
 
 #[test]
+fn a_model_without_a_column_still_runs() {
+    let folder = Folder::with(&[("m.ghpn", "delayed tick: ->, after 1"), ("empty.ghpn", "")]);
+    let run = folder.run("simulate m.ghpn --at 0,1 --events e.csv", 0);
+    assert_eq!(
+        (&*run.stdout, &*folder.read("e.csv")),
+        ("time\n0\n1\n", "time,event\n0,(start)\n1,tick\n")
+    );
+    assert!(run.stderr.contains("nothing to show"));
+    assert_eq!(
+        folder.run("simulate m.ghpn --at 1 --runs 2 --each", 0).stdout,
+        "time,run\n1,1\n1,2\n"
+    );
+    assert_eq!(folder.run("simulate m.ghpn --at 1 --runs 2", 0).stdout, "time\n1\n");
+    folder.run("simulate empty.ghpn --until 1", 1);
+}
+
+#[test]
 fn every_bundled_example_loads_and_is_described() {
     let folder = Folder::with(&[]);
     let listed = folder.run("example", 0).table();
