@@ -35,7 +35,7 @@ def main() -> None:
     with cluster, Client(cluster) as client:
         model.simulate(executor=client)
         print("runs, calls, tasks, kB out, kB back, ms at the client, ms at the worker, ms of runs")
-        for runs, calls in [(1, 300), (500_000, 1)]:
+        for runs, calls in [(1, 200), (40_000, 1)]:
             counting: Any = Counting(client)
             before = cpu_seconds(client)
             results = [
