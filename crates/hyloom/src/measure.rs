@@ -186,7 +186,12 @@ impl Point {
         } else if !self.summary.random {
             return None;
         } else if unbounded > 0 {
-            let hint = "`first` is infinite if its condition never holds, and a divisor may be 0";
+            let hint = match options.run.stop_when {
+                Some(_) if options.warmup > 0.0 => {
+                    "a run that stops within the warmup has no measures"
+                }
+                _ => "`first` is infinite if its condition never holds, and a divisor may be 0",
+            };
             (format!("is infinite or not a number in {unbounded} of {count} runs"), hint)
         } else if count == 1 {
             let warning = Diagnostic::warning(Span::default(), "one run gives no interval");

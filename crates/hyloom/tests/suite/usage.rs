@@ -48,7 +48,8 @@ fn wrong_usage_exits_with_2_and_says_what_would_help() {
         ("convert m.ghpn", "no target"),
         ("convert m.ghpn -o m.xml", "--to sbml"),
         ("convert m.ghpn --to smbl", "did you mean `sbml`"),
-        ("convert m.ghpn --to json -o ./m.ghpn", "is an input"),
+        ("convert m.ghpn -o ./m.ghpn", "is an input"),
+        ("convert m.ghpn --to json -o n.ghpn", "the extension says ghpn"),
         ("example frist", "did you mean `first`"),
         ("example first -o m.ghpn", "exists"),
     ] {

@@ -53,7 +53,17 @@ impl Convert {
 
     fn target(&self) -> Result<Format, Failure> {
         match (&self.to, &self.output) {
-            (Some(name), _) => Ok(name.parse()?),
+            (Some(name), path) => {
+                let target = name.parse()?;
+                // JANI is JSON too. Under any other format's extension it would be misread.
+                match path.as_ref().and_then(Format::from_path) {
+                    Some(named) if named != target && named != Format::Json => {
+                        let message = format!("--to says {target}, but the extension says {named}");
+                        Err(Failure::usage(message, "leave out --to, or change the file's name"))
+                    }
+                    _ => Ok(target),
+                }
+            }
             (None, Some(path)) => Format::from_path(path).ok_or_else(|| {
                 let message =
                     format!("cannot tell the format of {} by its extension", path.display());
