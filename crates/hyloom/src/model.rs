@@ -21,13 +21,18 @@ pub struct Model(Arc<Parts>);
 struct Parts {
     origin: Origin,
     settings: Settings,
-    formats: Vec<Format>,
+    provenance: Arc<Provenance>,
     automaton: Arc<Validated>,
-    sources: Sources,
     notes: Vec<Diagnostic>,
-    partition_notes: Vec<Diagnostic>,
     /// Made when a variant is first asked for, so that a model that has none is held only once.
     reusable: OnceLock<Option<Arc<Reusable>>>,
+}
+
+/// What the readers left beside the automata.
+struct Provenance {
+    formats: Vec<Format>,
+    sources: Sources,
+    partition_notes: Vec<Diagnostic>,
 }
 
 /// A reading, from which a variant can be made without reading the files again.
@@ -100,7 +105,7 @@ impl Model {
 
     /// What its readers have to say when flows become jumps.
     pub(crate) fn partition_notes(&self) -> &[Diagnostic] {
-        &self.0.partition_notes
+        &self.0.provenance.partition_notes
     }
 
     /// Refuses a path that is one of the model's own files, includes and tables.
@@ -125,17 +130,10 @@ impl Model {
         });
         match built {
             Ok((automaton, formats)) => {
-                let (partition_notes, reusable) = (context.partition_notes, OnceLock::new());
-                let parts = Parts {
-                    origin,
-                    settings,
-                    formats,
-                    automaton,
-                    sources,
-                    notes,
-                    partition_notes,
-                    reusable,
-                };
+                let partition_notes = context.partition_notes;
+                let provenance = Arc::new(Provenance { formats, sources, partition_notes });
+                let reusable = OnceLock::new();
+                let parts = Parts { origin, settings, provenance, automaton, notes, reusable };
                 Ok(Self(Arc::new(parts)))
             }
             Err(mut problem) => {
@@ -158,24 +156,11 @@ impl Model {
         else {
             return Self::read(origin, settings);
         };
-        let (sources, mut notes) = (self.0.sources.clone(), reusable.notes.clone());
-        let automaton = match passes::run(reusable.factors.clone(), &settings, &mut notes) {
-            Ok(automaton) => Arc::new(automaton),
-            Err(problem) => return Err((problem, sources)),
-        };
-        let (formats, reusable) = (self.0.formats.clone(), Some(reusable.clone()).into());
-        let partition_notes = self.0.partition_notes.clone();
-        let parts = Parts {
-            origin,
-            settings,
-            formats,
-            automaton,
-            sources,
-            notes,
-            partition_notes,
-            reusable,
-        };
-        Ok(Self(Arc::new(parts)))
+        let (provenance, mut notes) = (self.0.provenance.clone(), reusable.notes.clone());
+        let automaton = passes::run(reusable.factors.clone(), &settings, &mut notes);
+        let automaton = Arc::new(automaton.map_err(|problem| (problem, self.sources().clone()))?);
+        let reusable = Some(reusable.clone()).into();
+        Ok(Self(Arc::new(Parts { origin, settings, provenance, automaton, notes, reusable })))
     }
 
     fn reread(&self) -> Option<Arc<Reusable>> {
@@ -201,21 +186,21 @@ impl Model {
     }
 
     pub(crate) fn sources(&self) -> &Sources {
-        &self.0.sources
+        &self.0.provenance.sources
     }
 
     /// The format of each file.
     pub(crate) fn formats(&self) -> &[Format] {
-        &self.0.formats
+        &self.0.provenance.formats
     }
 
     pub(crate) fn diagnostics(&self, diagnostics: &[Diagnostic]) -> Diagnostics {
-        Diagnostics::new(diagnostics, &self.0.sources)
+        Diagnostics::new(diagnostics, self.sources())
     }
 
     /// An error about this model: one or more diagnostics, a [`Problem`] or a halted study.
     pub(crate) fn error(&self, problem: impl Into<Problem>) -> Error {
-        problem.into().located(&self.0.sources)
+        problem.into().located(self.sources())
     }
 }
 
