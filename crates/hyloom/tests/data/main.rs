@@ -1,7 +1,7 @@
 //! Tests that are data: each model under `tests/cases`, and each page of the manual.
 
 mod cases;
-#[path = "../command.rs"]
+#[path = "../command/mod.rs"]
 mod command;
 mod links;
 mod pages;

@@ -2,7 +2,7 @@
 
 mod analysis;
 mod api;
-#[path = "../command.rs"]
+#[path = "../command/mod.rs"]
 mod command;
 mod ensembles;
 mod files;
