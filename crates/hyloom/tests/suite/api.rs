@@ -66,8 +66,8 @@ const _: fn(&Model, &Table, &Document, &Error) = |model, table, document, error|
     let _: (Table, String, Diagnostics) = (model.check(), model.name(), model.notes());
     let _: Result<Lattice> = model.lattice();
 
-    let _: (usize, &[f64], Option<&[f64]>, Option<&[String]>) =
-        (table.rows(), &table["x"], table.numbers("x"), table.texts("x"));
+    let _: (usize, &[f64]) = (table.rows(), &table["x"]);
+    let _: (Option<&[f64]>, Option<&[String]>) = (table.numbers("x"), table.texts("x"));
     let _: Option<(&str, &Cells)> =
         table.columns().first().map(|it: &Column| (it.name(), it.cells()));
     let _: (Option<u64>, Option<&Settings>, Option<&Model>) =
@@ -98,8 +98,8 @@ const _: fn(&Model, &Table, &Document, &Error) = |model, table, document, error|
 /// The options, field by field.
 const _: fn() = || {
     let Settings { set, continuous, jumps, policy, relax, .. } = Settings::default();
-    let _: (Vec<(String, f64)>, [Option<String>; 2], Option<Jumps>, bool) =
-        (set, [continuous, policy], jumps, relax);
+    let _: Vec<(String, f64)> = set;
+    let _: ([Option<String>; 2], Option<Jumps>, bool) = ([continuous, policy], jumps, relax);
     let RunOptions { until, stop_when, runs, seed, threads, timeout, rtol, atol, .. } =
         RunOptions::default();
     let _: ([Option<f64>; 3], [Option<u64>; 2]) = ([until, rtol, atol], [runs, seed]);
