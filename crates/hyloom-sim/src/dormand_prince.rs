@@ -50,6 +50,7 @@ pub struct DormandPrince {
     last_error: f64,
 }
 
+#[inline(always)]
 fn dot<const N: usize>(weights: &[f64], slopes: [&[f64]; N], at: usize) -> f64 {
     (1..N).fold(weights[0] * slopes[0][at], |sum, stage| sum + weights[stage] * slopes[stage][at])
 }

@@ -12,7 +12,7 @@ pub type Generator = Xoshiro256PlusPlus;
 /// that causes more ties does not shift the breakdowns.
 #[derive(Clone)]
 pub struct Streams {
-    pub race: Generator,
+    pub race: Lottery,
     pub ties: Generator,
     pub draws: Generator,
 }
@@ -22,12 +22,53 @@ impl Streams {
         let mut seeds =
             SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(seed).next_u64() ^ index);
         let [race, ties, draws] = [(); 3].map(|()| Generator::from_rng(&mut seeds));
-        Self { race, ties, draws }
+        Self {
+            race: Lottery { stream: race, tickets: [Ticket::default(); BATCH], used: BATCH },
+            ties,
+            draws,
+        }
     }
 
-    /// Changes whenever a number is drawn.
-    pub fn fingerprint(&self) -> [u64; 3] {
-        [&self.race, &self.ties, &self.draws].map(|stream| stream.clone().next_u64())
+    /// Changes whenever a tie is broken or a number drawn.
+    pub fn fingerprint(&self) -> [u64; 2] {
+        [&self.ties, &self.draws].map(|stream| stream.clone().next_u64())
+    }
+}
+
+const BATCH: usize = 32;
+
+/// The numbers for the race of the hazards, made in batches to keep the firing loops tight.
+#[derive(Clone)]
+pub struct Lottery {
+    stream: Generator,
+    tickets: [Ticket; BATCH],
+    used: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Ticket {
+    /// From 0 to just below 1: it picks the winner.
+    pub share: f64,
+    /// What the hazards must add up to before the next one.
+    pub threshold: f64,
+}
+
+impl Lottery {
+    #[inline(always)]
+    pub fn draw(&mut self) -> Ticket {
+        if self.used >= BATCH {
+            self.refill();
+        }
+        self.used += 1;
+        self.tickets[(self.used - 1) % BATCH]
+    }
+
+    #[cold]
+    fn refill(&mut self) {
+        let mut stream = self.stream.clone();
+        self.tickets
+            .fill_with(|| Ticket { share: stream.random(), threshold: stream.sample(Exp1) });
+        (self.stream, self.used) = (stream, 0);
     }
 }
 

@@ -4,20 +4,19 @@
 //! adds one row of a table to them, and all hazards are worked out again. For up to a few dozen that
 //! is faster than finding out which have changed. The factors are whole, so they stay exact.
 
-use rand::RngExt;
-use rand_distr::Exp1;
-
-use crate::draw::Generator;
+use crate::draw::Lottery;
 use crate::graph::{ONE, Reg};
 use crate::plan::{Jumps, Law, Product};
 
 const MOST_HAZARDS: usize = 40;
 
-/// The lanes and rows for each size. Hazard `h` is in lane `h / rows` of row `h % rows`.
-const SHAPES: [(usize, usize); 8] =
-    [(2, 1), (2, 2), (2, 3), (2, 4), (4, 3), (4, 4), (4, 6), (4, 10)];
+/// Every processor that we run on has vectors this wide. Wider ones gain little here.
+const LANES: usize = 2;
 
-type Kernel = fn(&Lanes, &[f64], &mut Burst, &mut Generator) -> f64;
+/// The rows for each size. Hazard `h` is in lane `h / rows` of row `h % rows`.
+const SHAPES: [usize; 8] = [1, 2, 3, 4, 6, 8, 12, MOST_HAZARDS / LANES];
+
+type Kernel = fn(&Lanes, &[f64], &mut Burst, &mut Lottery) -> f64;
 
 pub struct Lanes {
     /// By row, then lane. Spare places have the constant zero.
@@ -46,18 +45,22 @@ impl Burst {
 }
 
 impl Lanes {
-    /// None unless every stochastic jump has a table and a product of whole numbers for its hazard.
-    pub fn new(jumps: &Jumps, is_whole: impl Fn(Reg) -> bool) -> Option<Self> {
+    /// None unless every stochastic jump has a table and a product of counts for its hazard.
+    pub fn new(jumps: &Jumps, is_count: impl Fn(Reg) -> bool) -> Option<Self> {
         let count = Some(jumps.hazards.len()).filter(|&count| count > 0)?;
-        let shape = SHAPES.iter().position(|(lanes, rows)| lanes * rows >= count)?;
-        let (lanes, rows) = SHAPES[shape];
+        let shape = SHAPES.iter().position(|rows| LANES * rows >= count)?;
+        let rows = SHAPES[shape];
         let mut products =
-            vec![Product { constant: 0.0, factors: [ONE; 3], offset: 0.0 }; lanes * rows];
+            vec![Product { constant: 0.0, factors: [ONE; 3], offset: 0.0 }; LANES * rows];
         for (at, hazard) in jumps.hazards.iter().enumerate() {
             let Law::Product(product) = hazard.law else { return None };
-            (product.factors.into_iter().all(&is_whole) && product.offset.fract() == 0.0)
-                .then_some(())?;
-            products[at % rows * lanes + at / rows] = product;
+            let [a, b, c] = product.factors;
+            let is_pair = product.offset == 1.0 && (c == a || c == b);
+            let never_negative = product.constant >= 0.0 && (is_pair || product.offset <= 0.0);
+            let is_exact =
+                product.factors.into_iter().all(&is_count) && product.offset.fract() == 0.0;
+            (never_negative && is_exact).then_some(())?;
+            products[at % rows * LANES + at / rows] = product;
         }
         let is_cubic = products.iter().any(|product| product.factors[0] != ONE);
         let mut changes = Vec::new();
@@ -77,31 +80,23 @@ impl Lanes {
 
     /// Returns the time of the next firing: not a number if the hazards are not finite.
     #[inline]
-    pub fn run(&self, registers: &[f64], burst: &mut Burst, stream: &mut Generator) -> f64 {
-        (self.kernel)(self, registers, burst, stream)
+    pub fn run(&self, registers: &[f64], burst: &mut Burst, lottery: &mut Lottery) -> f64 {
+        (self.kernel)(self, registers, burst, lottery)
     }
 }
 
 /// One for each of the [`SHAPES`].
 fn kernels<const FACTORS: usize>() -> [Kernel; 8] {
-    [
-        kernel::<2, 1, FACTORS>,
-        kernel::<2, 2, FACTORS>,
-        kernel::<2, 3, FACTORS>,
-        kernel::<2, 4, FACTORS>,
-        kernel::<4, 3, FACTORS>,
-        kernel::<4, 4, FACTORS>,
-        kernel::<4, 6, FACTORS>,
-        kernel::<4, 10, FACTORS>,
-    ]
+    macro_rules! kernels {
+        ($($shape:literal)*) => { [$(kernel::<{ SHAPES[$shape] }, FACTORS>),*] };
+    }
+    kernels!(0 1 2 3 4 5 6 7)
 }
 
-type Grid<const LANES: usize, const ROWS: usize> = [[f64; LANES]; ROWS];
+type Grid<const ROWS: usize> = [[f64; LANES]; ROWS];
 
 #[inline(always)]
-fn grid<const LANES: usize, const ROWS: usize>(
-    cell: impl Fn(usize, usize) -> f64,
-) -> Grid<LANES, ROWS> {
+fn grid<const ROWS: usize>(cell: impl Fn(usize, usize) -> f64) -> Grid<ROWS> {
     let mut grid = [[0.0; LANES]; ROWS];
     for (row, cells) in grid.iter_mut().enumerate() {
         for (lane, value) in cells.iter_mut().enumerate() {
@@ -111,56 +106,52 @@ fn grid<const LANES: usize, const ROWS: usize>(
     grid
 }
 
-fn kernel<const LANES: usize, const ROWS: usize, const FACTORS: usize>(
+fn kernel<const ROWS: usize, const FACTORS: usize>(
     table: &Lanes,
     registers: &[f64],
     burst: &mut Burst,
-    stream: &mut Generator,
+    lottery: &mut Lottery,
 ) -> f64 {
     let product = |row: usize, lane: usize| &table.products[row * LANES + lane];
-    let constants: Grid<LANES, ROWS> = grid(|row, lane| product(row, lane).constant);
-    let mut factors: [Grid<LANES, ROWS>; FACTORS] = std::array::from_fn(|at| {
+    let constants: Grid<ROWS> = grid(|row, lane| product(row, lane).constant);
+    let mut factors: [Grid<ROWS>; FACTORS] = std::array::from_fn(|at| {
         grid(|row, lane| product(row, lane).factor(at + 3 - FACTORS, registers))
     });
-    let changes: &[[Grid<LANES, ROWS>; FACTORS]] =
-        table.changes.as_chunks().0.as_chunks().0.as_chunks().0;
-    let (mut time, mut budget, mut random, mut left) =
-        (burst.time, burst.budget, stream.clone(), burst.most);
+    let changes: &[[Grid<ROWS>; FACTORS]] = table.changes.as_chunks().0.as_chunks().0.as_chunks().0;
+    let (mut time, mut budget, mut left) = (burst.time, burst.budget, burst.most);
     let next = loop {
-        let (sums, starts, total) = running_sums::<LANES, ROWS>(grid(|row, lane| {
-            let rate =
-                factors.iter().fold(constants[row][lane], |rate, factor| rate * factor[row][lane]);
-            if rate < 0.0 { 0.0 } else { rate }
+        let (sums, starts, total) = running_sums::<ROWS>(grid(|row, lane| {
+            factors.iter().fold(constants[row][lane], |rate, factor| rate * factor[row][lane])
         }));
-        let next = time + budget / total + 0.0 * total;
+        let next = time + budget / total;
         if next >= burst.barrier || next.is_nan() || left == 0 {
             break next;
         }
         // The point is below the total, so the sums that it has passed never end on a zero hazard.
-        let point = random.random::<f64>() * total;
-        let mut passed = [0u64; LANES];
+        let ticket = lottery.draw();
+        let (point, mut passed) = (ticket.share * total, [0u64; LANES]);
         for row in &sums {
             for lane in 0..LANES {
                 passed[lane] += u64::from(starts[lane] + row[lane] <= point);
             }
         }
         let winner = passed.iter().sum::<u64>() as usize;
-        let Some(change) = changes.get(winner) else { break f64::NAN };
+        let Some(change) = changes.get(winner).filter(|_| total.is_finite()) else {
+            break f64::NAN;
+        };
         for (factor, change) in factors.iter_mut().zip(change) {
             *factor = grid(|row, lane| factor[row][lane] + change[row][lane]);
         }
         burst.firings[winner] += 1;
-        (time, budget, left) = (next, random.sample(Exp1), left - 1);
+        (time, budget, left) = (next, ticket.threshold, left - 1);
     };
-    (burst.time, burst.budget, *stream) = (time, budget, random);
+    (burst.time, burst.budget) = (time, budget);
     next
 }
 
 /// The running sums down each lane, the sum of the lanes before each, and the total.
 #[inline(always)]
-fn running_sums<const LANES: usize, const ROWS: usize>(
-    mut rates: Grid<LANES, ROWS>,
-) -> (Grid<LANES, ROWS>, [f64; LANES], f64) {
+fn running_sums<const ROWS: usize>(mut rates: Grid<ROWS>) -> (Grid<ROWS>, [f64; LANES], f64) {
     for row in 1..ROWS {
         rates[row] = std::array::from_fn(|lane| rates[row - 1][lane] + rates[row][lane]);
     }

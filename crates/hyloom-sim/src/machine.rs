@@ -79,7 +79,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Writes a register, and notes the change for those who watch it.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, reg: Reg, value: f64) {
         let old = std::mem::replace(&mut self.registers_mut()[reg as usize], value);
         if old.to_bits() != value.to_bits() {
@@ -119,25 +119,25 @@ impl<'a> Machine<'a> {
         self.moving_mut().iter_mut().zip(state).for_each(|(register, value)| *register = *value);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn evaluate(&mut self, value: &Value) -> Result<f64, Fault> {
         self.run(value.program);
         self.check(value.fault).map(|()| self[value.reg])
     }
 
     /// The value, which is not a number or has no meaning if there is a fault.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, value: &Value) -> f64 {
         self.run(value.program);
         self[value.reg]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn check(&self, fault: Reg) -> Result<(), Fault> {
         if self[fault] == 0.0 { Ok(()) } else { Err(Fault(self[fault] as usize)) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn run(&mut self, program: Program) {
         if !program.needs().is_empty() {
             self.refresh(program);
@@ -148,6 +148,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Brings the cached nodes that a program needs up to date, without recursion.
+    #[inline(never)]
     fn refresh(&mut self, program: Program) {
         let code = &self.plan.code;
         self.pending.extend(&code.needs[program.needs()]);

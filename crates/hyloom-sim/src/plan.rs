@@ -379,13 +379,13 @@ pub enum Knots {
 /// What happens between events.
 #[derive(Default)]
 pub struct Motion {
-    /// For each moving variable, its derivative with rounding taken out, and as it is.
+    /// For each moving variable, its derivative with rounding taken out.
     pub slopes: Vec<Reg>,
-    /// For the numerical state: the moving variables, the moving integrals, and last the sum of
-    /// the moving hazards if there are any.
-    pub derivatives: Vec<Reg>,
-    /// The parts of the variables' derivatives: a position, a sign and a node.
-    pub terms: Vec<(usize, f64, Reg)>,
+    /// The derivatives of the numerical state: the moving variables, the moving integrals, and
+    /// last the sum of the moving hazards if there are any.
+    pub derivatives: Derivatives,
+    /// Whether the state is short, and its slopes depend on nothing else: not on time or shares.
+    pub is_small_and_smooth: bool,
     pub variables: Vec<VariableId>,
     /// The moving variables with a finite bound.
     pub bounded: Vec<(usize, Interval)>,
@@ -396,8 +396,6 @@ pub struct Motion {
     pub evaluation_work: u64,
     /// Evaluates `slopes`, and those of the shared surfaces.
     pub slope_program: Program,
-    /// Evaluates `derivatives`: what holds until the next event, and the rest.
-    pub derivative_programs: (Program, Program),
     /// Evaluates the shared surfaces' gaps, and what measures and delays follow.
     pub curve_program: Program,
     pub hazard_program: Program,
@@ -413,6 +411,40 @@ pub struct Motion {
     /// Kept if the path can be curved, to work out the Jacobian when it is first needed.
     pub graph: Option<Graph>,
     pub jacobian: OnceLock<Jacobian>,
+}
+
+/// Each derivative as a sum of terms, and each term as a still coefficient times two factors. Under
+/// mass action the factors are variables, so a table does the work of a program.
+#[derive(Default)]
+pub struct Derivatives {
+    /// Each term's row, sign and node.
+    pub terms: Vec<(usize, f64, Reg)>,
+    /// The terms as products, row by row, and where each row ends.
+    pub products: Vec<[Reg; 3]>,
+    pub ends: Vec<u32>,
+    /// Evaluates what holds until the next event.
+    pub still: Program,
+    /// Evaluates the factors that are no variables.
+    pub varying: Program,
+}
+
+impl Derivatives {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline(always)]
+    pub fn add_up(&self, registers: &[f64], slopes: &mut [f64]) {
+        let mut start = 0;
+        for (slope, &end) in slopes.iter_mut().zip(&self.ends) {
+            *slope = 0.0;
+            for &[coefficient, a, b] in &self.products[start..end as usize] {
+                *slope +=
+                    registers[coefficient as usize] * registers[a as usize] * registers[b as usize];
+            }
+            start = end as usize;
+        }
+    }
 }
 
 /// The ranged flows. The places that they change are the first moving variables.

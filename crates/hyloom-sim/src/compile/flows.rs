@@ -11,7 +11,6 @@ use crate::plan::{Plant, Watcher};
 /// For each moving variable, by its position.
 pub struct Flows {
     pub slopes: Vec<Reg>,
-    pub derivatives: Vec<Reg>,
     /// The parts of the derivatives: a position, a sign and a node.
     pub terms: Vec<(usize, f64, Reg)>,
     /// Whether any flow can run, as far as the discrete state tells.
@@ -25,6 +24,7 @@ impl Compiler<'_> {
         let (mut terms, mut any_runs) = (Vec::new(), ZERO);
         if let Some(selector) = selector {
             added[..selector.places().len()].fill_with(|| self.graph.still(0.0));
+            terms.extend((0..selector.places().len()).map(|at| (at, 1.0, added[at])));
             selector.flows().iter().for_each(|&id| self.speeds[id] = self.graph.still(0.0));
             any_runs = ONE;
         }
@@ -45,11 +45,10 @@ impl Compiler<'_> {
             }
         }
         self.steering = false;
-        let mut flows = Flows { slopes: Vec::new(), derivatives: Vec::new(), terms, any_runs };
+        let mut flows = Flows { slopes: Vec::new(), terms, any_runs };
         for (at, (added, taken)) in added.into_iter().zip(taken).enumerate() {
             let slope = self.graph.binary(Op::Net, added, taken);
             flows.slopes.push(self.graph.share(slope));
-            flows.derivatives.push(self.graph.binary(Op::Sub, added, taken));
             self.graph.set_slope((FIRST_MOVING + at) as Reg, slope);
         }
         flows

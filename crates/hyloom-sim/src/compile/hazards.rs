@@ -6,7 +6,7 @@ use super::Compiler;
 use super::expressions::Reading;
 use crate::graph::{Graph, Node, ONE, Op, Reg, ZERO};
 use crate::plan::{
-    Hazard, Jumps, Law, Product, Scripts, Shortcut, Shortcuts, Step, Watcher, Watchers,
+    Hazard, Jumps, Law, Product, Scripts, Shortcut, Shortcuts, Slot, Step, Watcher, Watchers,
 };
 
 /// A jump that changes more hazards than this has no table, which would take quadratic memory.
@@ -54,12 +54,10 @@ impl Compiler<'_> {
             .all(|it| vanishes(Interval::point(it)))
     }
 
-    /// Whether a register always holds a whole number, if the stochastic jumps add whole numbers.
-    pub fn is_whole(&self, reg: Reg, jumps: &Jumps) -> bool {
-        let is_discrete = self.variables.iter().any(|slot| slot.reg == reg && slot.whole);
-        let starts_whole = self.graph.values[reg as usize].fract() == 0.0;
-        let has_no_other_writer = jumps.prompt == 0 && self.scripts.setup.is_empty();
-        is_discrete || self.graph.is_truth(reg) || (starts_whole && has_no_other_writer)
+    /// Whether a register always holds a whole number from 0 up.
+    pub fn is_count(&self, reg: Reg) -> bool {
+        let is_place = |slot: &Slot| slot.reg == reg && slot.whole && slot.domain.low >= 0.0;
+        self.graph.is_truth(reg) || self.variables.iter().any(is_place)
     }
 
     pub fn hazards(&mut self, jumps: &mut Jumps, nodes: Vec<Reg>, is_curved: bool) {

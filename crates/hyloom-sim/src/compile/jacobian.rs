@@ -3,7 +3,7 @@
 use crate::graph::{Assembler, Graph, Instruction, Reg};
 use crate::plan::Motion;
 
-/// Integrals and hazards steer nothing, so their rows stay zero.
+/// Integrals and hazards steer nothing, so in a large system their dense rows stay zero.
 pub struct Jacobian {
     /// (row, column), by column and then row, with the whole diagonal.
     pub pattern: Vec<(usize, usize)>,
@@ -18,10 +18,12 @@ pub struct Jacobian {
 impl Jacobian {
     pub fn new(graph: &Graph, motion: &Motion) -> Self {
         let mut graph = graph.clone();
-        let terms: Vec<Reg> = motion.terms.iter().map(|&(.., term)| term).collect();
-        let gradients = graph.gradients(&terms, motion.slopes.len());
+        let rows = if motion.is_small_and_smooth { usize::MAX } else { motion.slopes.len() };
+        let terms = || motion.derivatives.terms.iter().filter(|&&(row, ..)| row < rows);
+        let nodes: Vec<Reg> = terms().map(|&(.., node)| node).collect();
         let mut partials = Vec::new();
-        for (&(row, sign, _), gradient) in motion.terms.iter().zip(gradients) {
+        for (&(row, sign, _), gradient) in terms().zip(graph.gradients(&nodes, motion.slopes.len()))
+        {
             partials.extend(gradient.into_iter().map(|(column, reg)| ((column, row), sign, reg)));
         }
         let states = 0..motion.derivatives.len();

@@ -1,5 +1,6 @@
 //! From the automaton to a [`Plan`].
 
+mod derivatives;
 mod expressions;
 mod flows;
 mod hazards;
@@ -87,7 +88,7 @@ impl Plan {
         let watchers = compiler.watchers(&jumps);
         if motion.is_idle {
             jumps.shortcuts = hazards::shortcuts(&jumps, &compiler.scripts, &watchers);
-            jumps.lanes = Lanes::new(&jumps, |reg| compiler.is_whole(reg, &jumps));
+            jumps.lanes = Lanes::new(&jumps, |reg| compiler.is_count(reg));
         }
         let Compiler { graph, assembler, variables, indicators, queues, .. } = compiler;
         let Compiler { surfaces, delays, scripts, measures, faults, .. } = compiler;

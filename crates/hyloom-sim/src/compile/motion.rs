@@ -4,7 +4,7 @@ use hyloom_ir::Interval;
 
 use super::Compiler;
 use super::flows::Flows;
-use crate::graph::{Degree, ONE, Op, Reg, ZERO, reads};
+use crate::graph::{Degree, ONE, Reg, ZERO, reads};
 use crate::plan::{Jumps, Motion};
 
 /// The least number of steps over the horizon when the time drives a rate along a curve.
@@ -31,54 +31,74 @@ impl Compiler<'_> {
             || self.delays.iter().any(|delay| delay.moves)
     }
 
-    pub fn motion(&mut self, flows: Flows, jumps: &Jumps, is_curved: bool) -> Motion {
+    pub fn motion(&mut self, mut flows: Flows, jumps: &Jumps, is_curved: bool) -> Motion {
         let hazards: Vec<Reg> = jumps.moving_hazards.iter().map(|(_, value)| value.reg).collect();
-        let integrals = self.measures.moving_integrals.iter();
-        let mut derivatives = flows.derivatives;
-        derivatives.extend(integrals.map(|&at| self.measures.tallies[at as usize].source.reg));
-        derivatives
-            .extend(hazards.iter().copied().reduce(|sum, it| self.graph.binary(Op::Add, sum, it)));
+        let rows = self.add_integrals(&mut flows.terms, &hazards);
+        let nodes: Vec<Reg> = flows.terms.iter().map(|&(.., node)| node).collect();
+        let any_reads = |kinds| nodes.iter().any(|&node| self.graph.reads(node, kinds));
+        let least_steps = if any_reads(reads::TIME) { FORCED_STEPS } else { 0.0 };
+        let is_smooth =
+            !any_reads(reads::TIME | reads::SHARE) && !self.delays.iter().any(|it| it.moves);
+        let curved = if self.bends_with_time(&hazards) { ONE } else { flows.any_runs };
+        let derivatives = self.derivatives(if is_curved { flows.terms } else { Vec::new() }, rows);
         let shared = self.surfaces.iter().filter(|it| it.jumps.is_empty());
         let slopes: Vec<Reg> =
             flows.slopes.iter().copied().chain(shared.map(|it| it.slope.reg)).collect();
-        let fault = self.graph.first_fault(derivatives.iter().copied());
-        let is_forced = |&reg: &Reg| self.graph.reads(reg, reads::TIME);
-        let curves = self.curves(true);
-        let bends_with_time = hazards.iter().any(is_forced)
-            || curves.iter().filter(|&&it| self.graph.degree(it) == Degree::Curved).any(is_forced)
-            || self.delays.iter().any(|delay| delay.moves);
-        let steps = if derivatives.iter().any(is_forced) { FORCED_STEPS } else { 0.0 };
-        let curved = if bends_with_time { ONE } else { flows.any_runs };
-        let speeds =
-            self.model.transitions.entries().filter(|(_, it)| it.is_flow() && it.rate().is_some());
-        let domains = self.moving.iter().map(|&id| self.model.domain(id));
-        let atol = self.absolute_tolerances();
-        let programs =
-            self.assembler.split_batch(&self.graph, if is_curved { &derivatives } else { &[] });
+        let (fault, atol) = (self.graph.first_fault(nodes), self.absolute_tolerances());
+        let model = self.model;
+        let flows_of = |has_rate| {
+            let all = model.transitions.entries();
+            all.filter(move |(_, it)| it.is_flow() && it.rate().is_some() == has_rate)
+                .map(|(id, _)| id)
+        };
+        let has_curves = self.curves(true).iter().any(|&it| self.graph.moves(it));
+        let domains = self.moving.iter().map(|&id| model.domain(id)).enumerate();
+        let bounded = domains.filter(|&(_, domain)| domain != Interval::ALL).collect();
+        let size = derivatives.varying.instructions().len() * 2 + derivatives.products.len();
         Motion {
-            evaluation_work: (15 + 2 * programs.1.instructions().len() + 3 * derivatives.len())
-                as u64,
+            is_idle: self.moving.is_empty()
+                && flows_of(false).next().is_none()
+                && !is_curved
+                && !has_curves,
+            is_small_and_smooth: is_smooth && rows <= hyloom_stiff::FEW_STATES,
+            is_curved: self.value(if is_curved { curved } else { ZERO }),
+            evaluation_work: (15 + size + 3 * rows) as u64,
             least_atol: atol.iter().copied().fold(self.request.atol, f64::min),
             slope_program: self.assembler.batch(&self.graph, &slopes),
-            derivative_programs: programs,
             curve_program: self.assembler.batch(&self.graph, &self.curves(false)),
             hazard_program: self.assembler.batch(&self.graph, &hazards),
-            bounded: domains.enumerate().filter(|&(_, domain)| domain != Interval::ALL).collect(),
-            speeds: speeds.map(|(id, _)| (id, self.value(self.speeds[id]))).collect(),
+            bounded,
+            speeds: flows_of(true).map(|id| (id, self.value(self.speeds[id]))).collect(),
             fault: self.value(fault),
-            is_curved: self.value(if is_curved { curved } else { ZERO }),
-            is_idle: self.moving.is_empty()
-                && self.model.transitions.iter().all(|it| it.rate().is_some() || !it.is_flow())
-                && !is_curved
-                && curves.iter().all(|&it| !self.graph.moves(it)),
-            longest_step: self.request.until / steps,
-            atol,
+            longest_step: if least_steps > 0.0 {
+                self.request.until / least_steps
+            } else {
+                f64::INFINITY
+            },
             variables: self.moving.clone(),
             slopes: flows.slopes,
-            terms: flows.terms,
+            atol,
             derivatives,
             ..Motion::default()
         }
+    }
+
+    /// Adds the terms of the measures' integrals and of the hazards' one. Returns the number of rows.
+    fn add_integrals(&self, terms: &mut Vec<(usize, f64, Reg)>, hazards: &[Reg]) -> usize {
+        let integrals = &self.measures.moving_integrals;
+        let sources = integrals.iter().map(|&at| self.measures.tallies[at as usize].source.reg);
+        terms.extend((self.moving.len()..).zip(sources).map(|(row, source)| (row, 1.0, source)));
+        let last = self.moving.len() + integrals.len();
+        terms.extend(hazards.iter().map(|&hazard| (last, 1.0, hazard)));
+        last + usize::from(!hazards.is_empty())
+    }
+
+    /// Whether anything needs numerical steps even while no flow runs.
+    fn bends_with_time(&self, hazards: &[Reg]) -> bool {
+        let curves =
+            self.curves(true).into_iter().filter(|&it| self.graph.degree(it) == Degree::Curved);
+        hazards.iter().copied().chain(curves).any(|reg| self.graph.reads(reg, reads::TIME))
+            || self.delays.iter().any(|delay| delay.moves)
     }
 
     /// An absolute tolerance suits amounts of about 1, so it shrinks for a model in smaller units.

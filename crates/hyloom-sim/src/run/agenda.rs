@@ -92,8 +92,14 @@ impl Agenda {
 
 impl Run<'_> {
     /// Marks the watchers of the registers that have changed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn spread(&mut self) {
+        if !self.machine.changed.is_empty() {
+            self.mark_watchers();
+        }
+    }
+
+    fn mark_watchers(&mut self) {
         while let Some((reg, _)) = self.machine.changed.pop() {
             for &id in self.plan.watchers.of(reg) {
                 if let Some(Watcher::Cached(node)) = self.agenda.mark(self.plan, id) {

@@ -1,11 +1,11 @@
 //! The immediate and timed jumps that are ready, and which of them fires next.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use hyloom_ir::Diagnostic;
 use rand::RngExt;
 
-use super::instances::Member;
+use super::members::{Member, Members};
 use super::{Outcome, Run};
 use crate::plan::{Choice, Plan, Timing};
 
@@ -16,9 +16,9 @@ pub struct JumpState {
     /// Its place among the ready jumps of its class.
     place: Option<u32>,
     /// The instances in its mode, by rank.
-    pub waiting: BTreeSet<Member>,
+    pub waiting: Members,
     /// The instances whose timers are due, or a plain jump's due timers.
-    pub due: BTreeSet<Member>,
+    pub due: Members,
     /// When each timer of a plain jump is due, by its serial number.
     pub running: BTreeMap<u64, f64>,
     /// The time left on each timer that will resume, the oldest last.
@@ -65,7 +65,7 @@ impl Ready {
         self.jumps[jump as usize].place.is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     fn set(&mut self, jump: u32, class: usize, is_ready: bool) {
         let members = &mut self.of_class[class];
         match (self.jumps[jump as usize].place, is_ready) {
@@ -164,9 +164,7 @@ impl Run<'_> {
         loop {
             let state = &self.ready.jumps[jump as usize];
             let members = if is_immediate { &state.waiting } else { &state.due };
-            let next = last
-                .map_or(members.first(), |last: Member| members.range(last.successor()..).next());
-            let Some(&member) = next else { break };
+            let Some(member) = members.after(last) else { break };
             last = Some(member);
             if !is_immediate || self.passes_own_guard(jump, member)? {
                 has_any = true;

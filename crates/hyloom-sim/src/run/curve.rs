@@ -51,16 +51,13 @@ impl Path<'_> {
 }
 
 impl Derivative for Run<'_> {
-    #[inline]
+    #[inline(always)]
     fn derivative(&mut self, elapsed: f64, state: &[f64], slopes: &mut [f64]) {
         let motion = &self.plan.motion;
         self.machine.load(self.time + elapsed, state);
         self.slide();
-        self.machine.run(motion.derivative_programs.1);
-        slopes
-            .iter_mut()
-            .zip(&motion.derivatives)
-            .for_each(|(slope, &reg)| *slope = self.machine[reg]);
+        self.machine.run(motion.derivatives.varying);
+        motion.derivatives.add_up(self.machine.registers(), slopes);
         self.pin(slopes);
         self.counts.evaluations += 1;
         self.counts.work += motion.evaluation_work;
@@ -75,7 +72,7 @@ impl Run<'_> {
         while let Ok(Next::Continue) = next {
             self.scale_tolerances(&mut stepper.atol);
             next = if self.stiffness.is_stiff {
-                self.step_implicitly(&stepper.atol, observer)
+                self.step_implicitly(&stepper, observer)
             } else {
                 self.step_explicitly(&mut stepper, observer)
             };
@@ -98,7 +95,7 @@ impl Run<'_> {
 
     fn begin_curve(&mut self) -> Outcome {
         let clock = self.next_clock();
-        self.machine.run(self.plan.motion.derivative_programs.0);
+        self.machine.run(self.plan.motion.derivatives.still);
         self.stretch.hazard = self.still_hazard()?;
         if !self.plan.surfaces.is_empty() {
             self.machine.run(self.plan.motion.curve_program);

@@ -5,35 +5,11 @@ use std::hash::{Hash, Hasher};
 
 use hyloom_ir::{ComponentId, Diagnostic, ModeId, Span};
 
+use super::members::Member;
 use super::{Outcome, Run};
 use crate::graph::{ONE, Reg};
 use crate::limits;
 use crate::plan::Timing;
-
-/// An instance in a set that is ordered by rank, or else a plain component or one of its timers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Member {
-    pub rank: u64,
-    slot: u32,
-}
-
-impl Member {
-    pub const PLAIN: Self = Self::timer(0);
-
-    pub const fn timer(serial: u64) -> Self {
-        Self { rank: serial, slot: u32::MAX }
-    }
-
-    #[inline]
-    pub fn slot(self) -> Option<u32> {
-        (self.slot != u32::MAX).then_some(self.slot)
-    }
-
-    /// A member that comes after this one and before any other that does.
-    pub fn successor(self) -> Self {
-        Self { rank: self.rank + 1, slot: 0 }
-    }
-}
 
 #[derive(Clone)]
 struct Instance {
@@ -53,7 +29,9 @@ pub struct Instances {
     slots: Vec<Instance>,
     free: Vec<u32>,
     last_rank: u64,
+    /// The one whose locals are in the registers. It stays there until another is needed.
     loaded: Option<u32>,
+    running: Option<u32>,
     /// Those that the present jump has moved or started.
     arriving: Vec<Member>,
     /// Those that have entered a mode, and whose guards have not been tried yet.
@@ -67,7 +45,7 @@ impl Instances {
         self.free.extend((0..self.slots.len() as u32).rev());
         self.arriving.clear();
         self.admitted.clear();
-        (self.last_rank, self.loaded) = (0, None);
+        (self.last_rank, self.loaded, self.running) = (0, None, None);
     }
 
     #[inline]
@@ -76,7 +54,7 @@ impl Instances {
     }
 
     pub fn running_template(&self) -> Option<ComponentId> {
-        self.loaded.map(|slot| self.slots[slot as usize].template)
+        self.running.map(|slot| self.slots[slot as usize].template)
     }
 
     #[inline]
@@ -91,11 +69,6 @@ impl Instances {
     pub fn move_to(&mut self, slot: u32, mode: ModeId) {
         self.slots[slot as usize].mode = mode;
         self.arriving.push(self.member(slot));
-    }
-
-    pub fn release(&mut self, slot: u32) {
-        self.slots[slot as usize].rank = 0;
-        self.free.push(slot);
     }
 
     pub fn len(&self) -> usize {
@@ -136,31 +109,50 @@ impl Run<'_> {
         if slot.is_none() {
             return work(self);
         }
-        let outer = self.instances.loaded;
-        self.switch_to(slot);
+        let outer = std::mem::replace(&mut self.instances.running, slot);
+        self.load_instance(slot);
         let result = work(self);
-        self.switch_to(outer);
+        self.instances.running = outer;
+        self.load_instance(outer.or(slot));
         result
     }
 
-    fn switch_to(&mut self, slot: Option<u32>) {
-        let previous = std::mem::replace(&mut self.instances.loaded, slot);
-        for (slot, is_loading) in [(previous, false), (slot, true)] {
-            let Some(slot) = slot else { continue };
-            let instance = &mut self.instances.slots[slot as usize];
-            let template = &self.plan.scripts.templates[instance.template];
-            let registers = self.machine.registers_mut();
-            for (local, &reg) in instance.locals.iter_mut().zip(&template.locals) {
-                if is_loading {
-                    registers[reg as usize] = *local
-                } else {
-                    *local = registers[reg as usize]
-                }
-            }
-            for (own, &queue) in instance.queues.iter_mut().zip(&template.queues) {
-                std::mem::swap(own, &mut self.machine.queues[queue as usize]);
-            }
+    #[inline(always)]
+    fn load_instance(&mut self, slot: Option<u32>) {
+        if self.instances.loaded != slot {
+            self.exchange_instances(slot);
         }
+    }
+
+    /// Swaps an instance's locals with the registers, which loads it, or puts it back.
+    #[inline(always)]
+    fn swap_locals(&mut self, slot: u32) {
+        let instance = &mut self.instances.slots[slot as usize];
+        let template = &self.plan.scripts.templates[instance.template];
+        let registers = self.machine.registers_mut();
+        for (local, &reg) in instance.locals.iter_mut().zip(&template.locals) {
+            std::mem::swap(local, &mut registers[reg as usize]);
+        }
+        for (own, &queue) in instance.queues.iter_mut().zip(&template.queues) {
+            std::mem::swap(own, &mut self.machine.queues[queue as usize]);
+        }
+    }
+
+    fn exchange_instances(&mut self, slot: Option<u32>) {
+        if let Some(previous) = std::mem::replace(&mut self.instances.loaded, slot) {
+            self.swap_locals(previous);
+        }
+        if let Some(slot) = slot {
+            self.swap_locals(slot);
+        }
+    }
+
+    /// Frees the slot of an instance that has left its mode. Its locals need not be put back.
+    #[inline]
+    pub(super) fn release(&mut self, slot: u32) {
+        self.instances.loaded.take_if(|loaded| *loaded == slot);
+        self.instances.slots[slot as usize].rank = 0;
+        self.instances.free.push(slot);
     }
 
     pub(super) fn start_instance(
@@ -200,7 +192,7 @@ impl Run<'_> {
             let instance = &self.instances.slots[slot as usize];
             if instance.rank != 0 && instance.template == template {
                 self.leave_mode(slot);
-                self.instances.release(slot);
+                self.release(slot);
             }
         }
     }

@@ -3,7 +3,7 @@
 use hyloom_ir::Diagnostic;
 
 use super::agenda::Stage;
-use super::instances::Member;
+use super::members::Member;
 use super::script::Exit;
 use super::{Outcome, Run};
 use crate::graph::PASSING;
@@ -53,7 +53,7 @@ impl Run<'_> {
             match self.with_instance(Some(slot), |run| run.execute(&jump.script, Some(at)))? {
                 Exit::Done => self.instances.move_to(slot, jump.to),
                 Exit::Goto(mode) => self.instances.move_to(slot, mode),
-                Exit::Stop => self.instances.release(slot),
+                Exit::Stop => self.release(slot),
             }
         } else if let Exit::Goto(mode) = self.execute(&jump.script, Some(at))? {
             self.change_mode(jump.from, mode);

@@ -10,6 +10,7 @@ mod drift;
 mod foresight;
 mod instances;
 mod instant;
+mod members;
 mod output;
 mod past;
 mod plant;
@@ -129,7 +130,10 @@ impl<'a> Run<'a> {
         self.ready.reset();
         self.timers.reset();
         self.instances.reset();
-        self.race.redraw(&mut self.streams.race);
+        self.race.budget = f64::INFINITY;
+        if self.plan.jumps.prompt < self.plan.jumps.all.len() {
+            self.race.redraw(&mut self.streams.race);
+        }
         self.surfaces.reset();
         self.sliding.surfaces.clear();
         self.scan.reset();
@@ -190,7 +194,7 @@ impl<'a> Run<'a> {
         &self.warnings
     }
 
-    #[inline]
+    #[inline(always)]
     fn evaluate(&mut self, value: &Value) -> Outcome<f64> {
         self.machine.evaluate(value).map_err(|fault| self.faulted(fault))
     }

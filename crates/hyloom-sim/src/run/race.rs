@@ -6,12 +6,10 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use hyloom_ir::Diagnostic;
-use rand::RngExt;
-use rand_distr::Exp1;
 
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run};
-use crate::draw::Generator;
+use crate::draw::Lottery;
 use crate::lanes::{Burst, Lanes};
 use crate::plan::{Law, Plan, Shortcut};
 use crate::sum_tree::SumTree;
@@ -36,9 +34,12 @@ impl Race {
         Self { hazards: SumTree::new(plan.jumps.hazards.len()), budget: 0.0 }
     }
 
-    #[inline]
-    pub fn redraw(&mut self, stream: &mut Generator) {
-        self.budget = stream.sample(Exp1);
+    /// Draws the next threshold, and returns the share of the hazards that picks this winner.
+    #[inline(always)]
+    pub fn redraw(&mut self, lottery: &mut Lottery) -> f64 {
+        let ticket = lottery.draw();
+        self.budget = ticket.threshold;
+        ticket.share
     }
 }
 
@@ -106,8 +107,7 @@ impl Run<'_> {
     /// Draws the jump that fires now. There is none if the hazards have just come to zero.
     pub(super) fn winner(&mut self) -> Outcome<Option<u32>> {
         let (still, moving) = (self.still_hazard()?, self.moving_hazard()?);
-        let mut point = self.streams.race.random::<f64>() * (still + moving);
-        self.race.redraw(&mut self.streams.race);
+        let mut point = self.race.redraw(&mut self.streams.race) * (still + moving);
         if point < still || (moving == 0.0 && still > 0.0) {
             return Ok(Some(self.plan.jumps.hazards[self.race.hazards.find(point)].jump));
         }
@@ -179,8 +179,8 @@ impl Run<'_> {
             if next >= barrier || next.is_nan() || left == 0 {
                 return Ok(Continue(next));
             }
-            let hazard = self.race.hazards.find(self.streams.race.random::<f64>() * total);
-            self.race.redraw(&mut self.streams.race);
+            let point = self.race.redraw(&mut self.streams.race) * total;
+            let hazard = self.race.hazards.find(point);
             (self.time, left) = (next, left - 1);
             let jump = jumps.hazards[hazard].jump;
             let Some(shortcut) = &jumps.shortcuts.of_hazard[hazard] else {

@@ -119,7 +119,7 @@ impl Run<'_> {
         result
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn store(&mut self, variable: VariableId, value: f64, span: Span) -> Outcome {
         let slot = &self.plan.variables[variable];
         let is_inside = slot.domain.low <= value && value <= slot.domain.high;

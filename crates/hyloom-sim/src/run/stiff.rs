@@ -1,4 +1,4 @@
-//! Stiff stretches, which go to diffsol, and when to hand over in either direction.
+//! Stiff stretches, which go to an implicit method, and when to hand over in either direction.
 
 use hyloom_stiff::{Next, Problem, Step, System};
 
@@ -23,7 +23,6 @@ pub struct Stiffness {
     /// It doubles whenever the implicit method was not worth starting.
     patience: u32,
     limited_steps: u32,
-    entries: Vec<f64>,
 }
 
 impl Stiffness {
@@ -54,7 +53,7 @@ impl Run<'_> {
     /// Returns `Continue` when the explicit method should go on.
     pub(super) fn step_implicitly(
         &mut self,
-        atol: &[f64],
+        stepper: &DormandPrince,
         observer: &mut dyn Observer,
     ) -> Outcome<Next> {
         let (motion, rtol) = (&self.plan.motion, self.plan.request.rtol);
@@ -72,7 +71,13 @@ impl Run<'_> {
             since,
         };
         // If it stalls, the explicit method goes on from its last step, and says what is wrong.
-        let problem = Problem { pattern: &jacobian.pattern, rtol: rtol * IMPLICIT_CARE, atol };
+        let problem = Problem {
+            pattern: &jacobian.pattern,
+            rtol,
+            atol: &stepper.atol,
+            first_step: stepper.next_length,
+            is_exact: motion.is_small_and_smooth,
+        };
         let has_stalled = hyloom_stiff::integrate(&mut system, &problem).is_err();
         let (outcome, steps) = (system.outcome, system.steps);
         if let Ok(Next::Continue) = outcome {
@@ -85,10 +90,6 @@ impl Run<'_> {
         outcome
     }
 }
-
-/// The share of the relative tolerance that the implicit method gets. The explicit one goes on from
-/// a better solution than the one whose error it estimates, and this one does not.
-const IMPLICIT_CARE: f64 = 0.3;
 
 struct Implicit<'r, 'a> {
     run: &'r mut Run<'a>,
@@ -132,15 +133,16 @@ impl System for Implicit<'_, '_> {
         for &(entry, sign, reg) in &self.jacobian.parts {
             entries[entry as usize] += sign * run.machine[reg];
         }
-        // A variable that slides along a level does not respond to anything.
-        let mut responds = std::mem::take(&mut run.stiffness.entries);
-        responds.clear();
-        responds.resize(state.len(), 1.0);
-        run.pin(&mut responds);
-        for (entry, &(row, _)) in entries.iter_mut().zip(&self.jacobian.pattern) {
-            *entry = if entry.is_finite() { *entry * responds[row] } else { 0.0 };
+        entries.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
+        if !run.sliding.surfaces.is_empty() {
+            // A variable that slides along a level does not respond to anything.
+            let mut responds = vec![1.0; state.len()];
+            run.pin(&mut responds);
+            entries
+                .iter_mut()
+                .zip(&self.jacobian.pattern)
+                .for_each(|(entry, &(row, _))| *entry *= responds[row]);
         }
-        run.stiffness.entries = responds;
         self.fastest =
             self.jacobian.diagonal.iter().fold(0.0, |most, &at| entries[at].abs().max(most));
         run.counts.work += 10 * entries.len() as u64;

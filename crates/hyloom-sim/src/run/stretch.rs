@@ -2,7 +2,7 @@
 
 use hyloom_ir::rounding::{TOLERANCE, same_instant};
 
-use super::instances::Member;
+use super::members::Member;
 use super::{Outcome, Run};
 use crate::Observer;
 use crate::graph::TIME;

@@ -41,8 +41,13 @@ impl<'a> Run<'a> {
 
     /// Brings the sides up to date. Headings need the speeds, which may not exist in a state that
     /// takes no time, so they are worked out here only if something reads them.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle_surfaces(&mut self) -> Outcome {
+        self.spread();
+        if self.plan.surfaces.is_empty() { Ok(()) } else { self.settle_sides() }
+    }
+
+    fn settle_sides(&mut self) -> Outcome {
         for _ in 0..MOST_PASSES {
             self.locate_surfaces();
             let is_urgent =

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use hyloom_ir::Diagnostic;
 use hyloom_ir::rounding::{TOLERANCE, same_instant};
 
-use super::instances::Member;
+use super::members::Member;
 use super::{Outcome, Run};
 use crate::limits;
 use crate::plan::Timing;
@@ -78,6 +78,7 @@ impl Timers {
 }
 
 impl Run<'_> {
+    #[inline(always)]
     fn is_live(&self, timer: &Timer) -> bool {
         let rule = &self.plan.jumps.rules[timer.jump as usize];
         match (timer.slot.zip(rule.instances.as_ref()), &rule.timing) {
