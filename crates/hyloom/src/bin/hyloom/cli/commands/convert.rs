@@ -13,7 +13,7 @@ use crate::cli::{Failure, Outcome, output};
 Examples:
   hyloom convert example:first -o first.hyflow
   hyloom convert example:first --continuous none --to sccp
-  hyloom convert example:first --continuous all --to sbml -o first.xml")]
+  hyloom convert example:repressor --continuous all --to sbml -o repressor.xml")]
 pub struct Convert {
     #[command(flatten)]
     model: ModelFlags,
