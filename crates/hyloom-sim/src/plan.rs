@@ -342,6 +342,8 @@ pub struct Surface {
     /// Its place among the moving variables, if the left side is one and the right side is still.
     pub variable: Option<usize>,
     pub is_linear: bool,
+    /// Whether its gap changes at a constant rate between events.
+    pub is_straight: bool,
     /// Whether it depends on the time and on nothing else that moves.
     pub is_timed: bool,
     /// Whether a guard needs its heading.
@@ -392,6 +394,8 @@ pub struct Motion {
     /// The absolute tolerance of each moving variable.
     pub atol: Vec<f64>,
     pub least_atol: f64,
+    /// The moving variables that are followed to the relative tolerance however small they get.
+    pub multiplying: Vec<usize>,
     /// The cost of one evaluation of the derivatives within a step, in about nanoseconds.
     pub evaluation_work: u64,
     /// Evaluates `slopes`, and those of the shared surfaces.

@@ -61,7 +61,10 @@ pub struct Stalled;
 
 /// Takes steps until the system says to leave.
 pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    if problem.is_exact && problem.atol.len() <= FEW_STATES {
+    if problem.is_exact
+        && problem.atol.len() <= FEW_STATES
+        && problem.rtol >= rosenbrock::TIGHTEST_RTOL
+    {
         rosenbrock::integrate(system, problem)
     } else {
         bdf::integrate(system, problem)

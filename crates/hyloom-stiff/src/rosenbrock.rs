@@ -1,12 +1,18 @@
 //! RODAS, the Rosenbrock method of order 4 by Hairer and Wanner, for a few autonomous equations.
 //!
 //! It takes no Newton iterations and has no slow start after an event. Its matrices have a size
-//! that is known when it is compiled, which for a dozen states matters more than either.
+//! that is known when it is compiled, which for so few states matters more than either.
 
 use crate::{Next, Problem, Stalled, Step, System};
 
-/// The most states that it takes.
-pub const MOST_STATES: usize = 12;
+/// The most states that it takes. It factorises at each step, which with more costs too much.
+pub const MOST_STATES: usize = 6;
+
+/// At tighter tolerances BDF's higher order wins.
+pub const TIGHTEST_RTOL: f64 = 5e-8;
+
+/// An error between the ends of a step is not carried on, so it may be this many tolerances.
+const DENSE_LENIENCE: f64 = 10.0;
 
 const GAMMA: f64 = 0.25;
 
@@ -49,7 +55,7 @@ pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stall
             }
         };
     }
-    by_size!(1 2 3 4 5 6 7 8 9 10 11 12)
+    by_size!(1 2 3 4 5 6)
 }
 
 type Matrix<const N: usize> = [[f64; N]; N];
@@ -161,7 +167,8 @@ fn attempt<const N: usize>(
     let (mut worst, mut sum) = (0.0, 0.0);
     for at in 0..N {
         let tolerance = problem.atol[at] + problem.rtol * start[at].abs().max(end[at].abs());
-        worst = (increments[5][at].abs().max(deviation[at].abs()) / tolerance).max(worst);
+        worst = (increments[5][at].abs().max(deviation[at].abs() / DENSE_LENIENCE) / tolerance)
+            .max(worst);
         sum += end[at] + deviation[at];
     }
     (step, if sum.is_finite() { worst } else { f64::INFINITY })

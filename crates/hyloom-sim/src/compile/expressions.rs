@@ -183,6 +183,9 @@ impl Compiler<'_> {
         if op == BinaryOp::Power && count.is_some_and(|count| count % 2.0 == 0.0) {
             self.landmark(a, reading);
         }
+        if op == BinaryOp::Power && few.is_none() {
+            self.crests(a, reading);
+        }
         match (op, few) {
             (BinaryOp::Divide, _) => return self.graph.binary(Op::Div, a, b),
             (BinaryOp::Power, Some(count)) => {

@@ -129,7 +129,7 @@ impl Compiler<'_> {
         for arc in sources.iter().filter(|arc| !self.model.variables[arc.variable].whole) {
             let slot = self.variables[arc.variable];
             if self.can_pass(rate, arc.variable, slot.domain.low, direction) {
-                gates.push(self.edge(slot.reg, Comparison::Greater, slot.domain.low));
+                gates.push(self.edge(slot, Comparison::Greater));
             } else if slot.domain.low.is_finite() && self.may_be_singular(rate) {
                 // Just past its bound, x / (K + x) is large and of either sign.
                 let bound = self.graph.number(slot.domain.low);
@@ -145,7 +145,7 @@ impl Compiler<'_> {
                 (-weights.high, -weights.low)
             };
             if most > 0.0 && self.can_pass(rate, change.variable, slot.domain.high, direction) {
-                let mut gate = self.edge(slot.reg, Comparison::Less, slot.domain.high);
+                let mut gate = self.edge(slot, Comparison::Less);
                 if least < 0.0 {
                     let weight = self.lower(&change.weight, Reading::Share);
                     let [a, b] = if direction > 0.0 { [weight, ZERO] } else { [ZERO, weight] };

@@ -4,7 +4,7 @@ use hyloom_ir::Interval;
 
 use super::Compiler;
 use super::flows::Flows;
-use crate::graph::{Degree, ONE, Reg, ZERO, reads};
+use crate::graph::{Degree, FIRST_MOVING, Node, ONE, Op, Reg, ZERO, reads};
 use crate::plan::{Jumps, Motion};
 
 /// The least number of steps over the horizon when the time drives a rate along a curve.
@@ -36,7 +36,12 @@ impl Compiler<'_> {
         let rows = self.add_integrals(&mut flows.terms, &hazards);
         let nodes: Vec<Reg> = flows.terms.iter().map(|&(.., node)| node).collect();
         let any_reads = |kinds| nodes.iter().any(|&node| self.graph.reads(node, kinds));
-        let least_steps = if any_reads(reads::TIME) { FORCED_STEPS } else { 0.0 };
+        let is_bent = |&node: &Reg| {
+            self.graph.degree(node) == Degree::Curved && self.graph.reads(node, reads::CLOCK)
+        };
+        let least_steps =
+            if any_reads(reads::TIME) || nodes.iter().any(is_bent) { FORCED_STEPS } else { 0.0 };
+        let multiplying = self.multiplying_variables(&flows.terms);
         let is_smooth =
             !any_reads(reads::TIME | reads::SHARE) && !self.delays.iter().any(|it| it.moves);
         let curved = if self.bends_with_time(&hazards) { ONE } else { flows.any_runs };
@@ -77,6 +82,7 @@ impl Compiler<'_> {
             },
             variables: self.moving.clone(),
             slopes: flows.slopes,
+            multiplying,
             atol,
             derivatives,
             ..Motion::default()
@@ -99,6 +105,33 @@ impl Compiler<'_> {
             self.curves(true).into_iter().filter(|&it| self.graph.degree(it) == Degree::Curved);
         hazards.iter().copied().chain(curves).any(|reg| self.graph.reads(reg, reads::TIME))
             || self.delays.iter().any(|delay| delay.moves)
+    }
+
+    /// The variables whose flows are all in proportion to them, and whose least amounts matter:
+    /// because they can grow again, like an infection, or because a condition reads them.
+    fn multiplying_variables(&self, terms: &[(usize, f64, Reg)]) -> Vec<usize> {
+        let (mut is_proportional, mut matters) =
+            (vec![true; self.moving.len()], vec![false; self.moving.len()]);
+        for &(row, sign, node) in terms.iter().filter(|term| term.0 < self.moving.len()) {
+            is_proportional[row] &= self.has_factor(node, (FIRST_MOVING + row) as Reg, &mut 64);
+            matters[row] |= sign > 0.0;
+        }
+        self.surfaces.iter().filter_map(|it| it.variable).for_each(|row| matters[row] = true);
+        (0..self.moving.len()).filter(|&row| is_proportional[row] && matters[row]).collect()
+    }
+
+    fn has_factor(&self, node: Reg, variable: Reg, budget: &mut u32) -> bool {
+        let Node { op, operands: [a, b, c] } = self.graph.node(node);
+        *budget = budget.saturating_sub(1);
+        let mut has = |node| *budget > 0 && self.has_factor(node, variable, budget);
+        match op {
+            Op::Leaf => node == variable || node == ZERO,
+            Op::Mul | Op::Scale => has(a) || has(b),
+            Op::Div => has(a),
+            Op::Add | Op::Sub | Op::Min | Op::Max => has(a) && has(b),
+            Op::Blend => has(b) && has(c),
+            _ => false,
+        }
     }
 
     /// An absolute tolerance suits amounts of about 1, so it shrinks for a model in smaller units.

@@ -5,8 +5,10 @@ use hyloom_ir::{Comparison, Expr, TableId, UnaryOp};
 
 use super::Compiler;
 use super::expressions::Reading;
-use crate::graph::{Degree, FIRST_MOVING, ONE, Op, Program, Read, Reg, TIME, Value, ZERO, reads};
-use crate::plan::{Cell, Delay, Knots, Shares, Surface, Watcher};
+use crate::graph::{
+    Degree, FIRST_MOVING, Node, ONE, Op, Program, Read, Reg, TIME, Value, ZERO, reads,
+};
+use crate::plan::{Cell, Delay, Knots, Shares, Slot, Surface, Watcher};
 use crate::side;
 
 /// What tells one surface from another.
@@ -25,6 +27,8 @@ impl Compiler<'_> {
             return self.graph.number(f64::from(comparison.holds(0.0, 0.0)));
         } else if rank(a) < rank(b) {
             return self.compare(comparison.mirrored(), b, a, reading);
+        } else if let Some((comparison, a, b)) = self.isolated(comparison, a, b) {
+            return self.compare(comparison, a, b, reading);
         }
         if reading.has_surfaces() {
             let surface = self.surface(Boundary::Pair(a, b));
@@ -45,6 +49,33 @@ impl Compiler<'_> {
         self.graph.blend(on, share, direct)
     }
 
+    /// `x - 5 < 0` and `2 * x < 10` as `x < 5`, so that they are one surface with one share.
+    fn isolated(
+        &mut self,
+        comparison: Comparison,
+        a: Reg,
+        b: Reg,
+    ) -> Option<(Comparison, Reg, Reg)> {
+        let Node { op, operands: [first, second, _] } = self.graph.node(a);
+        let is_first = self.graph.moves(first);
+        let (x, other) = if is_first { (first, second) } else { (second, first) };
+        if self.graph.node(x).op != Op::Leaf || self.graph.varies(other) || self.graph.varies(b) {
+            return None;
+        }
+        let factor = self.graph.as_number(other).filter(|it| it.is_normal());
+        let (is_mirrored, level) = match (op, factor) {
+            (Op::Add, _) => (false, self.graph.binary(Op::Net, b, other)),
+            (Op::Sub, _) if is_first => (false, self.graph.binary(Op::Add, b, other)),
+            (Op::Sub, _) => (true, self.graph.binary(Op::Net, other, b)),
+            (Op::Mul, Some(factor)) => (factor < 0.0, self.graph.binary(Op::Div, b, other)),
+            (Op::Div, Some(factor)) if is_first => {
+                (factor < 0.0, self.graph.binary(Op::Mul, b, other))
+            }
+            _ => return None,
+        };
+        Some((if is_mirrored { comparison.mirrored() } else { comparison }, x, level))
+    }
+
     /// On its boundary, a strict comparison holds if the slopes carry the state into it.
     fn direct(&mut self, comparison: Comparison, a: Reg, b: Reg) -> Reg {
         let plain = self.graph.binary(Op::Compare(comparison), a, b);
@@ -58,7 +89,9 @@ impl Compiler<'_> {
     }
 
     /// The share of time for which a flow may take from a variable, or add to it.
-    pub fn edge(&mut self, variable: Reg, comparison: Comparison, bound: f64) -> Reg {
+    pub fn edge(&mut self, slot: Slot, comparison: Comparison) -> Reg {
+        let Slot { reg: variable, domain, .. } = slot;
+        let bound = if comparison == Comparison::Greater { domain.low } else { domain.high };
         let bound = self.graph.number(bound);
         let known = self.boundaries.get(&Boundary::Pair(variable, bound)).copied();
         let was_written =
@@ -66,6 +99,11 @@ impl Compiler<'_> {
         let share = self.compare(comparison, variable, bound, Reading::Share);
         if let Some(&at) = self.boundaries.get(&Boundary::Pair(variable, bound)) {
             self.surfaces[at as usize].shares.iter_mut().for_each(|it| it.is_written = was_written);
+        }
+        // With no room between its bounds, one side is fully open while the other is held back.
+        if domain.low == domain.high {
+            let twice = self.graph.binary(Op::Add, share, share);
+            return self.graph.binary(Op::Min, twice, ONE);
         }
         share
     }
@@ -119,6 +157,7 @@ impl Compiler<'_> {
             cell,
             variable: variable.filter(|_| !self.graph.varies(right)),
             is_linear: self.graph.degree(left).max(self.graph.degree(right)) == Degree::Linear,
+            is_straight: false,
             is_timed,
             is_strict: false,
             jumps: Vec::new(),
@@ -162,11 +201,26 @@ impl Compiler<'_> {
             && !operands.iter().any(|&it| self.graph.reads(it, reads::FEEDBACK))
     }
 
-    /// Makes a step end where a linear function of time is zero: at the peak of a bell curve, say.
+    /// Whether a node is a line in the time or in clocks, on which a rate may have a narrow pulse.
+    fn is_driver(&self, x: Reg, reading: Reading) -> bool {
+        let is_driven = !self.graph.reads(x, reads::FEEDBACK | reads::LOCAL);
+        reading == Reading::Share && is_driven && self.graph.degree(x) == Degree::Linear
+    }
+
+    /// Makes a step end where such a line is zero: at the peak of a bell curve, say.
     pub fn landmark(&mut self, x: Reg, reading: Reading) {
-        let is_timed = !self.graph.reads(x, !reads::TIME);
-        if reading == Reading::Share && is_timed && self.graph.degree(x) == Degree::Linear {
+        if self.is_driver(x, reading) {
             self.surface(Boundary::Pair(x, ZERO));
+        }
+    }
+
+    /// Makes steps end at the peaks of a wave, which a high power makes narrow.
+    pub fn crests(&mut self, base: Reg, reading: Reading) {
+        let Node { op, operands: [phase, ..] } = self.graph.node(base);
+        if matches!(op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)) && self.is_driver(phase, reading) {
+            let quarter = self.graph.number(std::f64::consts::FRAC_PI_2);
+            let quarters = self.graph.binary(Op::Div, phase, quarter);
+            self.surface(Boundary::Cell(quarters, Knots::Integers));
         }
     }
 
@@ -312,6 +366,8 @@ impl Compiler<'_> {
             let slope = self.graph.binary(Op::Net, slopes[0], slopes[1]);
             let needs_heading = is_curved && (is_strict || shares.is_some());
             let curvature = if needs_heading { self.graph.slope(slope) } else { ZERO };
+            let is_straight = self.surfaces[at].is_linear && !self.graph.varies(slope);
+            self.surfaces[at].is_straight = is_straight;
             let (slope, curvature) = (self.value(slope), self.value(curvature));
             let gap = self.assembler.program(&self.graph, &[left, right]);
             let surface = &mut self.surfaces[at];

@@ -127,9 +127,30 @@ impl Run<'_> {
         let mut watches = std::mem::take(&mut self.scan.in_search);
         watches.clear();
         watches.extend(searched.iter().copied().chain(strays));
-        let found = self.search(path, &watches, to, observer);
+        let mut found = self.search(path, &watches, to, observer);
+        while let Ok(Some((time, Arrival::Landing(at)))) = found
+            && self.is_wobble(path, &watches[at], time)
+        {
+            (watches[at].low, watches[at].high) = (f64::NEG_INFINITY, f64::INFINITY);
+            found = self.search(path, &watches, to, observer);
+        }
         self.scan.in_search = watches;
         found
+    }
+
+    /// Whether a crossing is only the dense output's error, as a variable creeps off its surface:
+    /// the step starts there and ends inside, and the flows never point outward.
+    fn is_wobble(&mut self, path: Path, watch: &Watch, time: f64) -> bool {
+        let Subject::Gap(site @ Site { slot: None, .. }) = watch.subject else { return false };
+        let surface = self.surface(site);
+        let Some(at) = surface.variable.filter(|_| surface.cell.is_none()) else { return false };
+        self.probe(path, path.span().0);
+        let level = self.machine[surface.right];
+        let is_leaving = (self.machine[surface.left] - level).abs() <= self.plan.motion.atol[at];
+        self.probe(path, time);
+        is_leaving
+            && watch.excess(path.end_state()[at] - level) < 0.0
+            && self.slope_of(site) * self.machine[surface.side] >= 0.0
     }
 
     fn search(

@@ -70,7 +70,7 @@ impl Run<'_> {
         let mut stepper = std::mem::take(&mut self.stepper);
         let mut next = self.begin_curve().map(|()| Next::Continue);
         while let Ok(Next::Continue) = next {
-            self.scale_tolerances(&mut stepper.atol);
+            self.scale_tolerances(&mut stepper.atol, &self.stretch.state);
             next = if self.stiffness.is_stiff {
                 self.step_implicitly(&stepper, observer)
             } else {
@@ -79,18 +79,6 @@ impl Run<'_> {
         }
         self.stepper = stepper;
         next.map(|_| ())
-    }
-
-    fn scale_tolerances(&self, atol: &mut [f64]) {
-        let (motion, request) = (&self.plan.motion, &self.plan.request);
-        atol.fill(motion.least_atol);
-        for ((atol, least), value) in atol.iter_mut().zip(&motion.atol).zip(&self.stretch.state) {
-            *atol = least.max(request.atol * value.abs().min(1.0));
-        }
-        // The threshold of the hazards is about 1.
-        if let (Some(last), false) = (atol.last_mut(), self.plan.jumps.moving_hazards.is_empty()) {
-            *last = request.rtol;
-        }
     }
 
     fn begin_curve(&mut self) -> Outcome {
@@ -124,7 +112,7 @@ impl Run<'_> {
         self.stretch.stop.length.min(elapsed + longest)
     }
 
-    /// Returns `Continue` when the path has turned stiff.
+    /// Returns `Continue` when the method or the tolerances must change.
     fn step_explicitly(
         &mut self,
         stepper: &mut DormandPrince,
@@ -142,7 +130,16 @@ impl Run<'_> {
             loop {
                 let outcome = stepper.step(self.step_limit(stepper.start), self);
                 self.counts.steps += std::mem::take(&mut stepper.attempts);
-                outcome.map_err(|_| self.bad_motion(self.time + stepper.start))?;
+                match outcome {
+                    Ok(()) => self.review_tolerances(stepper),
+                    Err(_) if self.become_lenient() => {
+                        (self.stretch.elapsed, stepper.next_length) = (stepper.start, 0.0);
+                        self.stretch.state.copy_from_slice(stepper.start_state());
+                        return Ok(Next::Continue);
+                    }
+                    Err(_) => return Err(self.bad_motion(self.time + stepper.start)),
+                }
+                let start = self.time + stepper.start;
                 match self.after_step(Path::Explicit(stepper), observer)? {
                     Next::Continue if self.turns_stiff(stepper) => {
                         self.stretch.elapsed = stepper.end;
@@ -150,7 +147,17 @@ impl Run<'_> {
                         return Ok(Next::Continue);
                     }
                     Next::Continue => stepper.advance(),
-                    Next::Restart => break,
+                    Next::Restart => {
+                        // Where events come much faster than steps, shorter steps place them better.
+                        if self.time - start < 1e-3 * stepper.next_length
+                            && stepper.start == 0.0
+                            && self.scan.has_crossed
+                        {
+                            stepper.next_length =
+                                (stepper.next_length / 10.0).max(f64::EPSILON * self.time);
+                        }
+                        break;
+                    }
                     Next::Leave => return Ok(Next::Leave),
                 }
             }
@@ -173,6 +180,8 @@ impl Run<'_> {
         {
             stop = Some(self.stop_after(length, arrival, planned.time));
         }
+        self.scan.has_crossed =
+            stop.is_some_and(|it| matches!(it.arrival, Arrival::Landing(_) | Arrival::Change));
         let end = stop.map_or(to, |stop| stop.length.min(to));
         self.record_histories(path, from, end);
         self.track_extremes(path, end, observer)?;

@@ -23,6 +23,7 @@ mod stretch;
 mod surfaces;
 mod tallies;
 mod timers;
+mod tolerances;
 mod watchdog;
 mod watches;
 
@@ -57,6 +58,7 @@ pub struct Run<'a> {
     /// Lent out while it steps, since it calls back into the run.
     stepper: DormandPrince,
     stiffness: stiff::Stiffness,
+    tolerances: tolerances::Tolerances,
     plant: Option<plant::PlantState<'a>>,
     tallies: tallies::Tallies,
     output: output::Output,
@@ -90,6 +92,7 @@ impl<'a> Run<'a> {
             stretch: stretch::Stretch::new(plan),
             stepper: DormandPrince::new(plan.motion.derivatives.len(), plan.request.rtol),
             stiffness: stiff::Stiffness::default(),
+            tolerances: tolerances::Tolerances::default(),
             plant: plan.plant.as_ref().map(|plant| plant::PlantState::new(plan, plant)),
             tallies: tallies::Tallies::new(plan),
             output: output::Output::default(),
@@ -139,6 +142,7 @@ impl<'a> Run<'a> {
         self.scan.reset();
         self.stepper.next_length = 0.0;
         self.stiffness.reset();
+        self.tolerances.reset(self.plan.motion.slopes.len());
         self.plant.iter_mut().for_each(plant::PlantState::reset);
         self.tallies.reset(self.plan);
         self.output.reset(wants_events);

@@ -154,6 +154,7 @@ impl Run<'_> {
         for &tally in &self.plan.measures.moving_extremes {
             self.witness(tally)?;
         }
+        self.land();
         if matches!(stop.arrival, Arrival::Landing(_) | Arrival::Change | Arrival::Edge(_)) {
             self.check_accumulation(stop, has_grazed)?;
         }

@@ -124,7 +124,11 @@ impl<'a> Run<'a> {
             self.let_go(site);
             let side = (left - right).signum();
             self.surfaces.is_steered &= !self.set_side(site, side);
-            return self.set_shares(surface, [f64::from(side > 0.0); 2]);
+            // As ever, nothing is above or below what is not a number.
+            return self.set_shares(
+                surface,
+                [f64::from(side > 0.0), f64::from(side > 0.0 || side.is_nan())],
+            );
         }
         if self.machine[surface.touching] == 0.0 {
             self.machine.put(surface.touching, 1.0);

@@ -47,21 +47,28 @@ pub struct Scan {
     pub turns: Vec<f64>,
     /// The length of window over which the watches that bend were last resolved.
     pub resolution: f64,
-    landed: Vec<Site>,
+    /// The surfaces that have just been reached, each with the limit of its watch.
+    landed: Vec<(Site, f64)>,
+    /// Whether a boundary ended the last step.
+    pub has_crossed: bool,
 }
 
 impl Scan {
     pub fn reset(&mut self) {
         self.watches.clear();
+        self.landed.clear();
         self.resolution = 0.0;
     }
 }
 
 impl Watch {
-    /// How far a value is outside the range; not above zero if it is inside, or not a number.
+    /// How far a value is outside the range. A gap that becomes undefined is news too.
     #[inline]
     pub fn excess(&self, value: f64) -> f64 {
-        (self.low - value).max(value - self.high)
+        match self.subject {
+            Subject::Gap(_) if value.is_nan() => f64::INFINITY,
+            _ => (self.low - value).max(value - self.high),
+        }
     }
 
     pub fn limit_near(&self, value: f64) -> f64 {
@@ -78,7 +85,7 @@ impl Run<'_> {
         self.scan.searched = 0;
         self.plan.surfaces.first()?;
         if is_curved {
-            self.list_surfaces(|surface| !(surface.is_timed && surface.is_linear));
+            self.list_surfaces(|surface| !surface.is_straight);
             for at in 0..self.sliding.surfaces.len() {
                 let push = |side, low, high| Watch {
                     subject: Subject::Push(at, side),
@@ -93,7 +100,7 @@ impl Run<'_> {
             }
             self.scan.searched = self.scan.watches.len();
         }
-        self.list_surfaces(|surface| !is_curved || (surface.is_timed && surface.is_linear));
+        self.list_surfaces(|surface| !is_curved || surface.is_straight);
         let mut first = (f64::INFINITY, 0);
         for at in self.scan.searched..self.scan.watches.len() {
             let Watch { subject: Subject::Gap(site), low, high, start, .. } = self.scan.watches[at]
@@ -213,33 +220,32 @@ impl Run<'_> {
             let watch = self.scan.watches[at];
             let (Subject::Gap(site) | Subject::Rest(site)) = watch.subject else { continue };
             let gap = self.value_of(watch.subject);
-            let is_tied =
-                (gap - watch.limit_near(gap)).abs() * stop.length < tie * (gap - watch.start).abs();
-            if stop.arrival == Arrival::Landing(at)
-                || (is_tied && watch.subject == Subject::Gap(site))
-            {
-                self.scan.landed.push(site);
-            } else if !(watch.excess(gap) < 0.0
-                && !near(
-                    self.machine[self.surface(site).left],
-                    self.machine[self.surface(site).right],
-                ))
-            {
+            let (surface, limit) = (self.surface(site), watch.limit_near(gap));
+            // The mean slope is cheap, but far too steep after a pole.
+            let is_tied = (gap - limit).abs() * stop.length < tie * (gap - watch.start).abs()
+                && watch.subject == Subject::Gap(site)
+                && (gap - limit).abs() <= 2.0 * tie * self.slope_of(site).abs();
+            let is_near = near(self.machine[surface.left], self.machine[surface.right]);
+            if stop.arrival == Arrival::Landing(at) || is_tied {
+                self.scan.landed.push((site, limit));
+            } else if is_near || watch.excess(gap) >= 0.0 {
                 self.mark_site(site);
             }
         }
         let has_grazed =
             matches!(stop.arrival, Arrival::Landing(at) if self.has_grazed(at, stop.length));
         self.keep_touching();
-        self.land(observer);
+        self.snap(observer);
         has_grazed
+    }
+
+    pub(super) fn slope_of(&mut self, site: Site) -> f64 {
+        self.with_instance(site.slot, |run| run.machine.number(&run.surface(site).slope))
     }
 
     fn has_grazed(&mut self, watch: usize, length: f64) -> bool {
         let subject @ Subject::Gap(site) = self.scan.watches[watch].subject else { return false };
-        let slope =
-            self.with_instance(site.slot, |run| run.machine.number(&run.surface(site).slope));
-        (slope * length).abs() <= 100.0 * TOLERANCE * self.size_of(subject)
+        (self.slope_of(site) * length).abs() <= 100.0 * TOLERANCE * self.size_of(subject)
     }
 
     /// The surfaces that the state was on are looked at again. It is still on those that it slid along.
@@ -261,15 +267,16 @@ impl Run<'_> {
         }
     }
 
+    /// Puts the variables that have reached a level exactly on it.
     #[inline]
-    fn land(&mut self, observer: &mut dyn Observer) {
+    fn snap(&mut self, observer: &mut dyn Observer) {
         for at in 0..self.scan.landed.len() {
-            let site = self.scan.landed[at];
-            let Some(variable) = self.surface(site).variable else { continue };
+            let (site, limit) = self.scan.landed[at];
+            let surface = self.surface(site);
+            let Some(variable) = surface.variable else { continue };
             let level = self.with_instance(site.slot, |run| {
-                run.machine.run(run.surface(site).gap);
-                run.recentre(site);
-                run.machine[run.surface(site).right]
+                run.machine.run(surface.gap);
+                run.machine[surface.right] + surface.cell.map_or(0.0, |_| limit)
             });
             self.machine.moving_mut()[variable] = level;
             let id = self.plan.motion.variables[variable];
@@ -284,8 +291,13 @@ impl Run<'_> {
                 );
             }
         }
+    }
+
+    /// Notes the surfaces that were reached. Until then their sides are those of the stretch.
+    #[inline]
+    pub(super) fn land(&mut self) {
         self.counts.events += self.scan.landed.len() as u64;
-        while let Some(site) = self.scan.landed.pop() {
+        while let Some((site, _)) = self.scan.landed.pop() {
             self.with_instance(site.slot, |run| run.land_on(site));
         }
     }

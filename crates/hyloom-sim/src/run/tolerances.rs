@@ -1,0 +1,76 @@
+//! The absolute tolerance of each numerical state.
+
+use super::Run;
+use crate::dormand_prince::DormandPrince;
+
+/// The absolute tolerance of a multiplying variable, as a share of its usual one. An implicit method
+/// mixes the other variables' rounding into it, and so cannot follow it as far down.
+const EXPLICIT_DEPTH: f64 = 1e-100;
+const IMPLICIT_DEPTH: f64 = 1e-15;
+
+/// The steps between two looks for variables that jitter at their tolerance.
+const REVIEW: u64 = 128;
+
+/// How far the tolerance of such a variable may fall.
+const TIGHTEST: f64 = 1e-14;
+
+#[derive(Default)]
+pub struct Tolerances {
+    /// For each moving variable, the share of its tolerance that it is held to.
+    shares: Vec<f64>,
+    next_review: u64,
+    /// Set once a step has failed, as it does where a multiplying variable reaches zero after all.
+    is_lenient: bool,
+}
+
+impl Tolerances {
+    pub fn reset(&mut self, variables: usize) {
+        self.shares.clear();
+        self.shares.resize(variables, 1.0);
+        (self.next_review, self.is_lenient) = (REVIEW, false);
+    }
+}
+
+impl Run<'_> {
+    pub(super) fn scale_tolerances(&self, atol: &mut [f64], state: &[f64]) {
+        let (motion, request) = (&self.plan.motion, &self.plan.request);
+        atol.fill(motion.least_atol);
+        for (at, share) in self.tolerances.shares.iter().enumerate() {
+            atol[at] = share * motion.atol[at].max(request.atol * state[at].abs().min(1.0));
+        }
+        for &at in motion.multiplying.iter().filter(|_| !self.tolerances.is_lenient) {
+            let depth = match self.stiffness.is_stiff {
+                true if state[at] == 0.0 => 1.0,
+                true => IMPLICIT_DEPTH,
+                false => EXPLICIT_DEPTH,
+            };
+            atol[at] = depth * motion.atol[at];
+        }
+        // The threshold of the hazards is about 1.
+        if let (Some(last), false) = (atol.last_mut(), self.plan.jumps.moving_hazards.is_empty()) {
+            *last = request.rtol;
+        }
+    }
+
+    /// Gives up following the multiplying variables all the way down. False if that changes nothing.
+    pub(super) fn become_lenient(&mut self) -> bool {
+        !self.plan.motion.multiplying.is_empty()
+            && !std::mem::replace(&mut self.tolerances.is_lenient, true)
+    }
+
+    /// A level that is held below its tolerance, as under a very small Michaelis constant, jitters
+    /// instead of settling. That hides how stiff it is, so its tolerance is lowered.
+    #[inline]
+    pub(super) fn review_tolerances(&mut self, stepper: &mut DormandPrince) {
+        if self.counts.steps < self.tolerances.next_review {
+            return;
+        }
+        self.tolerances.next_review = self.counts.steps + REVIEW;
+        for (at, share) in self.tolerances.shares.iter_mut().enumerate() {
+            let (level, atol) = (stepper.end_state()[at].abs(), stepper.atol[at]);
+            if *share > TIGHTEST && level < 1e3 * atol && stepper.reach(at) > 0.1 * atol {
+                (*share, stepper.atol[at]) = (*share / 100.0, atol / 100.0);
+            }
+        }
+    }
+}
