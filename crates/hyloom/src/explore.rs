@@ -29,7 +29,7 @@ pub struct ExploreOptions {
     /// The greatest error: a difference from the exact ensemble in a mean or a deviation, as a share
     /// of that column's largest root mean square. The default is 0.05.
     pub tolerance: f64,
-    /// How long to search. Without it the search stops by counted work, about a minute of one core,
+    /// How long to search. Without it the search stops by counted work, some two CPU minutes,
     /// and a seed gives the same answer on any machine.
     pub budget: Option<Duration>,
 }

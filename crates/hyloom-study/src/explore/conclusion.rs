@@ -160,10 +160,10 @@ fn beyond_jointly(race: &Race, candidates: &[Candidate], id: TransitionId) -> Op
     let least = beyond().filter(is_to_blame).min_by_key(|it| it.kappa.flows().len())?;
     let partners: Kappa =
         least.kappa.flows().filter(|&it| it != id && !best.contains(it)).collect();
-    let partners = match partners.flows().len() {
-        ..=MOST_PARTNERS => race.lattice.spell(&partners).replace(',', ", "),
-        many => format!("{many} others"),
-    };
+    if partners.flows().len() > MOST_PARTNERS {
+        return None;
+    }
+    let partners = race.lattice.spell(&partners).replace(',', ", ");
     Some(format!("as a flow with {partners}, {}", describe(race, least.distance?)))
 }
 

@@ -20,7 +20,7 @@ pub use distance::{Distance, Moment};
 
 use crate::{Fault, Halt, Study, Task};
 
-/// The work that a search without a time budget may spend: about a minute of one core.
+/// The work that a search without a time budget may spend: about two minutes of one core.
 pub const WORK: u64 = 36_000_000_000;
 
 /// A lattice of at most this many movable transitions is searched whole.

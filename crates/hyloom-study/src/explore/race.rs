@@ -250,12 +250,13 @@ impl<'a, 's> Race<'a, 's> {
         let is_open =
             |&at: &usize| self.wishes(at) != (false, false) && (at == best || self.could_win(at));
         let mut open: Vec<usize> = (1..self.trials.len()).filter(is_open).collect();
-        open.sort_by(|&a, &b| {
-            (a != best).cmp(&(b != best)).then(self.work(a).total_cmp(&self.work(b)))
-        });
-        // A much slower one is only a fallback, which can wait until the faster ones are out.
-        let fastest = open.iter().map(|&at| self.work(at)).fold(f64::MAX, f64::min);
+        open.sort_by(|&a, &b| self.work(a).total_cmp(&self.work(b)));
+        // A much slower one can wait until the faster ones are out.
+        let fastest = open.first().map_or(0.0, |&at| self.work(at));
         open.retain(|&at| at == best || self.work(at) < 8.0 * fastest);
+        // The one with the fewest flows is the likeliest to settle, should the best not.
+        let safest = open.iter().copied().min_by_key(|&at| self.trials[at].kappa.flows().len());
+        open.sort_by_key(|&at| (at != best, Some(at) != safest));
         open.truncate(REFINED);
         let mut more = vec![0; self.trials.len()];
         for &at in open.iter().filter(|&&at| self.wishes(at).0) {
