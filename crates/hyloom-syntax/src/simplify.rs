@@ -212,7 +212,19 @@ fn product(factors: Vec<Expr>) -> Expr {
     join(number, Expr::nary(NaryOp::Product, flattened(NaryOp::Product, kept)))
 }
 
+/// Numbers that have no short sum may have one once another has joined, so it goes round again.
 fn sum(terms: Vec<Expr>) -> Expr {
+    let mut terms = like_terms_collected(terms);
+    loop {
+        let before = terms.len();
+        terms = like_terms_collected(terms);
+        if terms.len() >= before {
+            return Expr::nary(NaryOp::Sum, terms);
+        }
+    }
+}
+
+fn like_terms_collected(terms: Vec<Expr>) -> Vec<Expr> {
     let mut collected: Vec<(f64, Expr)> = Vec::with_capacity(terms.len());
     let mut positions: FxHashMap<Expr, usize> = FxHashMap::default();
     let mut unread: Vec<(f64, Expr)> = terms.into_iter().rev().map(split).collect();
@@ -235,5 +247,5 @@ fn sum(terms: Vec<Expr>) -> Expr {
         }
     }
     let terms = collected.into_iter().filter(|(factor, rest)| *factor != 0.0 || !is_pure(rest));
-    Expr::nary(NaryOp::Sum, terms.map(|(factor, rest)| join(factor, rest)))
+    terms.map(|(factor, rest)| join(factor, rest)).collect()
 }

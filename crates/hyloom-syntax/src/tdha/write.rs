@@ -112,7 +112,7 @@ impl Layout<'_> {
 
     fn render(&self, slot: usize) -> String {
         let (model, names, entries) = (self.model, &self.printer.names, &self.slots[slot]);
-        if slot % 2 == 0 || is_flat(model) {
+        if slot.is_multiple_of(2) || is_flat(model) {
             return paragraphs(entries.chunk_by(|a, b| a.owner == b.owner).map(|run| {
                 match run[0].owner {
                     Some(owner) => {

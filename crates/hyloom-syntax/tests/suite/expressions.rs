@@ -125,6 +125,7 @@ fn simplified_expressions_read_well() {
         ("n * -x + x", "-n * x + x"),
         ("1 / 3 + 0.29 * 100", "1 / 3 + 0.29 * 100"),
         ("x > 1 and true and (x > 1 or false)", "x > 1"),
+        ("1.5353 - x + 3 + 0.5", "5.0353 - x"),
         ("x and true", "x != 0"),
         ("if 2 > 1 then x^1 else 5", "x"),
         ("not x >= 2", "not (x >= 2)"),

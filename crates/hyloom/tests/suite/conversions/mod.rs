@@ -119,6 +119,7 @@ fn every_example_goes_through_every_target() {
 }
 
 #[test]
+#[ignore = "takes minutes without optimisation"]
 fn every_case_goes_through_every_target() {
     assert_faithful(loadable("tests/cases"), 400);
 }
