@@ -4,8 +4,10 @@ mod analysis;
 mod api;
 #[path = "../command/mod.rs"]
 mod command;
+mod conversions;
 mod ensembles;
 mod files;
+mod fuzz;
 mod first_order;
 mod net_formats;
 mod optimize;
