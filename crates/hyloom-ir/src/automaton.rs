@@ -334,7 +334,8 @@ impl Automaton {
     /// Adds a plain component with its initial mode, and returns both.
     pub fn add_component(&mut self, name: &str, mode: &str, span: Span) -> (ComponentId, ModeId) {
         let initial = ModeId(self.modes.len() as u32);
-        let component = Component { name: name.into(), initial, template: None, agent: false, span };
+        let component =
+            Component { name: name.into(), initial, template: None, agent: false, span };
         let component = self.components.push(component);
         (component, self.add_mode(component, mode, span))
     }

@@ -15,8 +15,11 @@ pub struct Rule<'a> {
     /// The variable that each register holds, if any.
     owners: Vec<Option<VariableId>>,
     modes: Items<ComponentId, ModeId>,
-    stores: Vec<(VariableId, f64)>,
+    stores: Vec<Store>,
 }
+
+/// A variable and its new value.
+type Store = (VariableId, f64);
 
 /// What is above zero while a transition is enabled.
 #[derive(Clone, Copy)]
@@ -104,7 +107,7 @@ impl<'a> Rule<'a> {
     }
 
     /// The mode that an enabled jump would enter and the values that it would store. The state stays.
-    pub fn effect(&mut self, id: TransitionId) -> Result<(ModeId, &[(VariableId, f64)]), Failure> {
+    pub fn effect(&mut self, id: TransitionId) -> Result<(ModeId, &[Store]), Failure> {
         self.settle();
         self.stores.clear();
         let plan = self.run.plan;
