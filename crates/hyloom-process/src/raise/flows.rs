@@ -1,7 +1,7 @@
 //! Flows as differential equations. What a flow's arcs imply is written out with `if`, which slides
 //! along a boundary just as the flow does.
 
-use hyloom_ir::{Comparison, Expr, NaryOp, Transition, TransitionId, VariableId};
+use hyloom_ir::{Comparison, Diagnostic, Expr, NaryOp, Transition, TransitionId, VariableId};
 
 use super::Raiser;
 
@@ -20,6 +20,38 @@ impl Raiser<'_> {
                 self.add_integral(id, speed);
             }
         }
+    }
+
+    /// Warns where a measure, an observable or a hazard tests a bound that a flow now tests too.
+    /// While the level is held there, that test counts as the flow's share instead of as false.
+    pub(super) fn shared_edges(&self) -> Vec<Diagnostic> {
+        let source = self.source;
+        let mut edges = rustc_hash::FxHashSet::default();
+        for flow in source.transitions.iter().filter(|it| it.is_flow()) {
+            let Some(rate) = flow.expanded_rate() else { continue };
+            let tests = self.room(flow, &rate, 1.0);
+            tests.iter().for_each(|test| test.walk(&mut |node| edges.extend(self.level(node))));
+        }
+        let hazards = source.transitions.iter().filter(|it| !it.is_flow());
+        let hazards = hazards.filter_map(|it| Some([(it.rate()?, it.span), (&it.guard, it.span)]));
+        let readers = (source.measures.iter().map(|it| (&it.value, it.span)))
+            .chain(source.definitions.iter().map(|it| (&it.value, it.span)))
+            .chain(hazards.flatten());
+        let reads_edge = |node: &Expr| self.level(node).is_some_and(|it| edges.contains(&it));
+        let message = "this tests whether a place is empty or full, which may differ in `.hyflow`";
+        let hint = "there the test slides with the flows; compare with a level just inside instead";
+        let readers = readers.filter(|(expr, _)| expr.any(reads_edge));
+        readers.map(|(_, span)| Diagnostic::warning(span, message).with_hint(hint)).collect()
+    }
+
+    /// The variable and the bits of the constant that a node compares.
+    fn level(&self, node: &Expr) -> Option<(VariableId, u64)> {
+        let Expr::Compare(_, left, right) = node else { return None };
+        let ((&Expr::Variable(id), level) | (level, &Expr::Variable(id))) = (&**left, &**right)
+        else {
+            return None;
+        };
+        Some((id, self.source.constant_value(level)?.to_bits()))
     }
 
     pub(super) fn add_to_derivative(&mut self, variable: VariableId, term: Expr) {

@@ -38,7 +38,10 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
         }
     }
     raiser.add_templates();
-    Ok(text::write(raiser))
+    let warnings = raiser.shared_edges();
+    let mut written = text::write(raiser);
+    written.notes.extend(warnings);
+    Ok(written)
 }
 
 fn refusals(model: &Validated) -> Vec<Diagnostic> {
