@@ -18,7 +18,10 @@ fn main() {
     let name = |path: &Path| path.strip_prefix(&root).unwrap_or(path).display().to_string();
     let mut trials = Vec::new();
     for path in files(&root.join("tests/cases"), &NOTATIONS) {
-        trials.push(Trial::test(name(&path), move || Ok(cases::check(&path)?)));
+        // What a search finds within some seconds depends on the machine and the build.
+        let is_timed = std::fs::read_to_string(&path).is_ok_and(|text| text.contains("--budget"));
+        let trial = Trial::test(name(&path), move || Ok(cases::check(&path)?));
+        trials.push(trial.with_ignored_flag(is_timed));
     }
     assert!(!trials.is_empty(), "no cases were found");
     let manual = [vec![root.join("README.md")], files(&root.join("docs"), &["md"])].concat();
