@@ -34,7 +34,7 @@ def agrees(model: Path, scratch: Path) -> bool:
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
-        return int(not all([agrees(model, Path(scratch)) for model in MODELS]))
+        return int(not all(agrees(model, Path(scratch)) for model in MODELS))
 
 
 if __name__ == "__main__":

@@ -33,7 +33,11 @@ def invalid(path: Path) -> list[str]:
 
 def differences(path: Path, ours: list[dict[str, str]], until: float) -> list[str]:
     model = libsbml.readSBMLFromFile(str(path)).getModel()
-    items = [*model.getListOfSpecies(), *model.getListOfParameters(), *model.getListOfCompartments()]
+    items = [
+        *model.getListOfSpecies(),
+        *model.getListOfParameters(),
+        *model.getListOfCompartments(),
+    ]
     ids = {it.getName(): it.getId() for it in items} | {it.getId(): it.getId() for it in items}
     columns = list(ours[0])[1:]
     runner = roadrunner.RoadRunner(str(path))

@@ -12,7 +12,8 @@ ROOT = Path(__file__).resolve().parents[2]
 def hyloom(*arguments: object) -> list[dict[str, str]]:
     """Runs the program that $HYLOOM names, and returns the rows that it prints."""
     program = os.environ.get("HYLOOM", ROOT / "target/debug/hyloom")
-    done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True)
+    command = [program, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         raise RuntimeError(done.stderr)
     return list(csv.DictReader(io.StringIO(done.stdout)))
