@@ -6,7 +6,7 @@ use hyloom::{MeasureOptions, Model, RunOptions, SimulateOptions, Table, Times};
 const RUN_WORK: u64 = 120;
 const ENSEMBLE_WORK: u64 = 2_000;
 /// Shares of the horizon at which no round timer is due.
-const TIMES: [f64; 4] = [0.0713, 0.3183, 0.6931, 0.9973];
+const TIMES: [f64; 4] = [0.0713, 0.3217, 0.6877, 0.9973];
 /// How many standard errors two means may differ by.
 const STANDARD_ERRORS: f64 = 5.0;
 /// What integration may add, as a share of a column's size.

@@ -22,7 +22,7 @@ pub fn automaton(seed: u64) -> String {
         random,
         has_chance: seed % 4 >= 2,
         only_chance: seed % 8 == 7,
-        first_order: seed % 3 == 0,
+        first_order: seed.is_multiple_of(3),
     };
     let mut lines = vec![format!("const k = {}", author.number())];
     for at in 0..2 {
