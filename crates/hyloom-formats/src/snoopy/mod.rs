@@ -1,6 +1,6 @@
 //! Snoopy's two forms of a net: its own XML, and the text form ANDL.
 //!
-//! Both are read into a [`model::Model`], whose formulas are still text, and written from one.
+//! Both are read into a `Model`, whose formulas are still text, and written from one.
 
 mod lower;
 mod model;
