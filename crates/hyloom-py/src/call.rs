@@ -65,6 +65,11 @@ pub fn exception(py: Python, error: &hyloom::Error) -> PyErr {
     raised(listed.and_then(|(text, items)| errors(py, "make", (class, text, items, partial))))
 }
 
+/// A `UsageError` that only Python can have.
+pub fn usage(py: Python, text: impl Into<String>) -> PyErr {
+    raised(errors(py, "UsageError", (text.into(),)))
+}
+
 /// Turns a panic into an ordinary exception.
 pub fn guarded<T>(work: impl FnOnce() -> T) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
@@ -97,7 +102,8 @@ impl Call {
         Monitor::new(move |_| !stopped.load(Relaxed))
     }
 
-    /// After Ctrl-C, what `so_far` makes of a result becomes the exception's attribute `partial`.
+    /// After Ctrl-C, what `so_far` makes of a result becomes the exception's attribute `partial`,
+    /// as do the rows of work that was stopped.
     pub fn run<T: Send + 'static>(
         self,
         py: Python,
@@ -119,7 +125,10 @@ impl Call {
             }
             if let Err(signal) = py.check_signals() {
                 self.stopped.store(true, Relaxed);
-                let partial = wait(GRACE).and_then(|outcome| so_far(outcome.ok()?.ok()?));
+                let partial = wait(GRACE).and_then(|outcome| match outcome.ok()? {
+                    Ok(result) => so_far(result),
+                    Err(error) => error.partial().cloned().map(Table::from),
+                });
                 errors(py, "attach", (signal.value(py), partial))?;
                 return Err(signal);
             }

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use hyloom::{Monitor, RunOptions, Settings, Times, Vary};
 use pyo3::conversion::FromPyObjectOwned;
-use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
+use pyo3::exceptions::{PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::call::exception;
+use crate::call::{exception, usage};
 use crate::executor::Dispatch;
 
 /// The keywords of one call. One that is missing or `None` has its default.
@@ -37,7 +37,7 @@ impl<'py> Keywords<'py> {
                 PyTypeError::new_err(format!("{name}: {}", error.value(py)))
             }
             py if error.is_instance_of::<PyOverflowError>(py) => {
-                PyValueError::new_err(format!("{name}: {value} is out of range"))
+                usage(py, format!("{name}: {value} is out of range"))
             }
             _ => error,
         })
@@ -80,8 +80,7 @@ impl<'py> Keywords<'py> {
     pub fn seconds(&self, name: &str) -> PyResult<Option<Duration>> {
         /// A longer time could not be added to the clock's.
         const CENTURY: f64 = 3.2e9;
-        let wrong =
-            || PyValueError::new_err(format!("{name}: must be a number of seconds above 0"));
+        let wrong = || usage(self.py(), format!("{name}: must be a number of seconds above 0"));
         let duration =
             |seconds: f64| (seconds > 0.0).then(|| Duration::from_secs_f64(seconds.min(CENTURY)));
         self.get(name)?.map(|seconds| duration(seconds).ok_or_else(wrong)).transpose()

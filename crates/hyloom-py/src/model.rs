@@ -6,11 +6,10 @@ use hyloom::{
     AnalyzeOptions, ConvertOptions, DrawOptions, ExploreOptions, Format, MeasureOptions,
     OptimizeOptions, ReachOptions, SimulateOptions,
 };
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::call::{Call, call, diagnostics, pack, unpack};
+use crate::call::{Call, call, diagnostics, pack, unpack, usage};
 use crate::keywords::Keywords;
 use crate::results::{Document, Notes, Table};
 
@@ -58,7 +57,7 @@ impl Model {
         if settings == hyloom::Settings::default() {
             return Ok(Self(model));
         }
-        call(keywords.py(), move || model.with(&settings)).map(Self)
+        call(keywords.py(), move || model.with_settings(&settings)).map(Self)
     }
 
     fn name(&self) -> String {
@@ -146,7 +145,7 @@ impl Model {
     fn convert(&self, keywords: Keywords) -> PyResult<Document> {
         let (model, mut options) = (self.0.clone(), ConvertOptions::default());
         let by_extension = keywords.get::<PathBuf>("output")?.and_then(Format::from_path);
-        let unknown = || PyValueError::new_err("name the format with to=, such as to=\"sbml\"");
+        let unknown = || usage(keywords.py(), "name the format with to=, such as to=\"sbml\"");
         let to = keywords.parsed("to")?.or(by_extension).ok_or_else(unknown)?;
         options.until = keywords.get("until")?;
         keywords.fill("flatten", &mut options.flatten)?;

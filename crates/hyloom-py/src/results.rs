@@ -73,9 +73,7 @@ impl Table {
 
     fn best(&self, py: Python) -> PyResult<Option<Model>> {
         let table = self.0.clone();
-        let best =
-            move || table.model().zip(table.best()).map(|(it, best)| it.with(best)).transpose();
-        Ok(call(py, best)?.map(Model))
+        Ok(call(py, move || Ok(table.best()))?.map(Model))
     }
 
     fn html(&self, py: Python) -> PyResult<String> {

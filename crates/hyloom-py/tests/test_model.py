@@ -24,7 +24,7 @@ continuous feed: -> buffer, speed 0..2
 continuous press: buffer -> made, speed 0..5
 """
 CYCLE = "place a = 2, b = 0; stochastic go: a -> b, rate a; stochastic back: b -> a, rate b"
-METHODS = "simulate measure convert partition explore speeds optimize analyze reach draw".split()
+METHODS = "check simulate measure convert partition explore speeds optimize analyze reach draw"
 
 
 def command(*arguments: str) -> subprocess.CompletedProcess[str]:
@@ -53,13 +53,15 @@ def test_the_installed_command_gives_the_same_digits() -> None:
     assert command("simulate", "example:first", "--set", "nothing=1").returncode == 2
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS.split())
 def test_keywords_mirror_the_flags(method: str) -> None:
     flags = re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(method, "--help").stdout, re.M)
     keywords = set(inspect.signature(getattr(hyloom.Model, method)).parameters)
     # What these flags do, a result does.
     by_result = {"help", "output", "format", "stats", "save"}
-    assert flags and {flag.replace("-", "_") for flag in flags} - by_result <= keywords
+    only_python = {"self", "executor"}
+    mirrored = {flag.replace("-", "_") for flag in flags} - by_result
+    assert mirrored == keywords - by_result - only_python
 
 
 def test_each_method_answers(arrivals: hyloom.Model) -> None:
@@ -114,6 +116,13 @@ def test_an_error_carries_the_diagnostics_of_the_command() -> None:
     assert "speed" in str(found.hint)
 
 
+def test_a_file_does_not_get_the_extension_of_another_format(arrivals: hyloom.Model) -> None:
+    with pytest.raises(hyloom.UsageError, match="the extension says ghpn"):
+        arrivals.convert("tdha", output="a.ghpn")
+    with pytest.raises(hyloom.UsageError, match="DOT"):
+        arrivals.draw("a.svg", dot=True)
+
+
 def test_a_warning_points_at_the_caller(arrivals: hyloom.Model) -> None:
     with pytest.warns(hyloom.HyloomWarning, match="one run") as caught:
         arrivals.measure(runs=1)
@@ -126,9 +135,9 @@ def test_a_warning_points_at_the_caller(arrivals: hyloom.Model) -> None:
         ({"untill": 1}, TypeError, "untill"),
         ({"until": "soon"}, TypeError, "until"),
         ({"runs": 2.5}, TypeError, "runs"),
-        ({"runs": -1}, ValueError, "runs"),
+        ({"runs": -1}, hyloom.UsageError, "runs"),
         ({"runs": 0}, hyloom.UsageError, "at least 1"),
-        ({"timeout": math.nan}, ValueError, "timeout"),
+        ({"timeout": math.nan}, hyloom.UsageError, "timeout"),
         ({"set": "k=1"}, TypeError, "mapping"),
         ({"set": {"K": 1}}, hyloom.UsageError, "did you mean `k`"),
         ({"observe": [1]}, TypeError, "observe"),

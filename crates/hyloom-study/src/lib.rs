@@ -23,4 +23,4 @@ pub use quantile::quantiles;
 pub use study::{Halt, Halted, Progress, Study};
 pub use summary::{FailedRun, Fault, Summary};
 pub use tally::{Estimate, Tally};
-pub use worker::{Models, Worker};
+pub use worker::{Models, Variant, Worker};

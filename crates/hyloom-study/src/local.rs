@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -14,7 +13,8 @@ use crate::{Batch, Collector, Executor, Summary, Worker};
 const STACK_BYTES: usize = 16 << 20;
 const POLL: Duration = Duration::from_millis(50);
 
-/// Threads that take blocks in turn, while the caller's merges and reports.
+/// Threads that take blocks in turn, while the caller's merges and reports. That one sleeps while
+/// summaries gather, since to wake it takes a core from the others for longer than a small block.
 pub struct Local(ThreadPool);
 
 impl Local {
@@ -34,26 +34,28 @@ impl Executor for Local {
         collector: &mut Collector,
     ) -> Result<(), String> {
         let threads = self.0.current_num_threads();
-        let window = Mutex::new(Window { next: 0, frontier: collector.frontier(threads) });
-        let queue = Queue { batch, window, moved: Condvar::new() };
+        let mut window = Window { serving: threads, ..Window::default() };
+        window.open(collector.frontier(threads));
+        let queue = Queue {
+            batch,
+            window: Mutex::new(window),
+            opened: Condvar::new(),
+            rung: Condvar::new(),
+        };
         let gauges: Vec<Gauge> = (0..threads).map(|_| Gauge::default()).collect();
-        let (sender, receiver) = mpsc::channel();
         self.0.in_place_scope(|scope| {
-            let _guard = HaltOnPanic(&queue);
-            for gauge in &gauges {
-                let (queue, sender) = (&queue, sender.clone());
-                scope.spawn(move |_| queue.serve(worker, gauge, &sender));
-            }
-            drop(sender);
+            let queue = &queue;
+            let _guard = HaltOnPanic(queue);
+            gauges.iter().for_each(|gauge| scope.spawn(move |_| queue.serve(worker, gauge)));
             loop {
-                match receiver.recv_timeout(POLL) {
-                    Ok((block, summary)) => collector.deliver(block, summary),
-                    Err(RecvTimeoutError::Timeout) => {}
-                    Err(RecvTimeoutError::Disconnected) => return,
-                }
+                let (done, is_last) = queue.collect();
+                done.into_iter().for_each(|(block, summary)| collector.deliver(block, summary));
                 collector.poll(gauges.iter().map(|it| f64::from_bits(it.0.load(Relaxed))).sum());
-                queue.window().frontier = collector.frontier(threads);
-                queue.moved.notify_all();
+                if is_last {
+                    return;
+                }
+                queue.window().open(collector.frontier(threads));
+                queue.opened.notify_all();
             }
         });
         Ok(())
@@ -65,21 +67,47 @@ impl Executor for Local {
 #[repr(align(128))]
 struct Gauge(AtomicU64);
 
-/// The blocks that may start.
+/// The blocks that may start, and those that have ended.
+#[derive(Default)]
 struct Window {
     next: usize,
     frontier: usize,
+    /// From this block on, the caller is woken to move the frontier before a thread reaches it.
+    halfway: usize,
+    done: Vec<(usize, Summary)>,
+    /// Whether the caller should not wait for its next poll.
+    urgent: bool,
+    /// The threads that have not left.
+    serving: usize,
+}
+
+impl Window {
+    fn open(&mut self, frontier: usize) {
+        (self.frontier, self.halfway) = (frontier, self.next.midpoint(frontier));
+    }
 }
 
 struct Queue<'a> {
     batch: &'a Batch<'a>,
     window: Mutex<Window>,
-    moved: Condvar,
+    /// Wakes the threads.
+    opened: Condvar,
+    /// Wakes the caller.
+    rung: Condvar,
 }
 
 impl Queue<'_> {
     fn window(&self) -> MutexGuard<'_, Window> {
         self.window.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits for a while, and gives the summaries so far and whether they are the last.
+    fn collect(&self) -> (Vec<(usize, Summary)>, bool) {
+        let can_wait = |it: &mut Window| !it.urgent && it.serving > 0;
+        let waited = self.rung.wait_timeout_while(self.window(), POLL, can_wait);
+        let mut window = waited.unwrap_or_else(PoisonError::into_inner).0;
+        window.urgent = false;
+        (std::mem::take(&mut window.done), window.serving == 0)
     }
 
     fn take(&self) -> Option<usize> {
@@ -89,13 +117,29 @@ impl Queue<'_> {
             if block < window.frontier {
                 window.next = block + 1;
                 return Some(block);
+            } else if !window.done.is_empty() {
+                self.ring(&mut window);
             }
-            window = self.moved.wait(window).unwrap_or_else(PoisonError::into_inner);
+            window = self.opened.wait(window).unwrap_or_else(PoisonError::into_inner);
         }
     }
 
-    fn serve(&self, worker: &Worker, gauge: &Gauge, sender: &Sender<(usize, Summary)>) {
-        let _guard = HaltOnPanic(self);
+    fn hand_in(&self, block: usize, summary: Summary) {
+        let mut window = self.window();
+        if summary.fault.is_some() || window.next >= window.halfway {
+            self.ring(&mut window);
+        }
+        window.done.push((block, summary));
+    }
+
+    fn ring(&self, window: &mut Window) {
+        if !std::mem::replace(&mut window.urgent, true) {
+            self.rung.notify_one();
+        }
+    }
+
+    fn serve(&self, worker: &Worker, gauge: &Gauge) {
+        let _guards = (HaltOnPanic(self), Leaving(self));
         let current = Cell::new(0);
         let mut next = || {
             current.set(self.take()?);
@@ -107,9 +151,21 @@ impl Queue<'_> {
         };
         worker.work(&mut next, &watch, &mut |summary| {
             gauge.0.store(0, Relaxed);
-            // The receiver outlives the scope.
-            sender.send((current.get(), summary)).ok();
+            self.hand_in(current.get(), summary);
         });
+    }
+}
+
+/// Counts a thread out, however it ends.
+struct Leaving<'a>(&'a Queue<'a>);
+
+impl Drop for Leaving<'_> {
+    fn drop(&mut self) {
+        let mut window = self.0.window();
+        window.serving -= 1;
+        if window.serving == 0 {
+            self.0.rung.notify_one();
+        }
     }
 }
 
@@ -121,7 +177,7 @@ impl Drop for HaltOnPanic<'_> {
         if std::thread::panicking() {
             let _window = self.0.window();
             self.0.batch.halt();
-            self.0.moved.notify_all();
+            self.0.opened.notify_all();
         }
     }
 }

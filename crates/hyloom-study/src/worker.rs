@@ -15,8 +15,7 @@ const KEPT_ITEMS: usize = 200_000;
 
 /// Gives the user's model under any setting. Studies read no text themselves.
 pub trait Models: Send + Sync {
-    /// The model after all its passes, ready for the engine.
-    fn model(&self, setting: &Setting) -> Result<Arc<Validated>, Vec<Diagnostic>>;
+    fn variant(&self, setting: &Setting) -> Result<Variant, Vec<Diagnostic>>;
 
     /// Each name or expression as an observable of `model`.
     fn observables(
@@ -26,7 +25,16 @@ pub trait Models: Send + Sync {
     ) -> Result<Vec<Expr>, Vec<Diagnostic>>;
 }
 
-type Compiled = Result<Arc<Plan>, Vec<Diagnostic>>;
+/// The user's model under a setting.
+pub struct Variant {
+    /// After all its passes, ready for the engine.
+    pub model: Arc<Validated>,
+    /// Those that the user's own model does not have.
+    pub notes: Vec<Diagnostic>,
+}
+
+/// A plan, and the notes on its variant.
+type Compiled = Result<(Arc<Plan>, Vec<Diagnostic>), Vec<Diagnostic>>;
 /// Filled by the first thread that needs it, while the others wait.
 type Slot = Arc<OnceLock<Compiled>>;
 
@@ -46,7 +54,11 @@ impl Worker {
         &*self.models
     }
 
-    pub fn plan(&self, task: &Arc<Task>) -> Compiled {
+    pub fn plan(&self, task: &Arc<Task>) -> Result<Arc<Plan>, Vec<Diagnostic>> {
+        self.compiled(task).map(|(plan, _)| plan)
+    }
+
+    fn compiled(&self, task: &Arc<Task>) -> Compiled {
         self.slot(task).get_or_init(|| self.compile(task)).clone()
     }
 
@@ -57,20 +69,22 @@ impl Worker {
         let (task, slot) = entry.unwrap_or_else(|| (task.clone(), Slot::default()));
         let mut items = 0;
         let fitting = plans.iter().take(KEPT_PLANS).take_while(|(task, slot)| {
-            if let Some(Ok(plan)) = slot.get() {
+            if let Some(Ok((plan, _))) = slot.get() {
                 items += plan.model().variables.len() + plan.model().transitions.len();
             }
             items += task.times.len();
             items <= KEPT_ITEMS
         });
         let fitting = fitting.count();
-        plans.truncate(fitting);
+        let stale = plans.split_off(fitting);
         plans.push_front((task, slot.clone()));
+        // The other threads need not wait while plans are freed.
+        drop((plans, stale));
         slot
     }
 
     fn compile(&self, task: &Task) -> Compiled {
-        let model = self.models.model(&task.setting)?;
+        let Variant { model, notes } = self.models.variant(&task.setting)?;
         let refuse = |message: String| vec![Diagnostic::error(Span::default(), message)];
         let until = task.until.or(model.horizon());
         let until = until.ok_or_else(|| refuse("the model has no horizon".into()))?;
@@ -97,7 +111,7 @@ impl Worker {
             max_work: task.max_work,
             ..Request::new(until)
         };
-        Ok(Arc::new(Plan::new(model, request)))
+        Ok((Arc::new(Plan::new(model, request)), notes))
     }
 
     /// Works blocks on this thread until `next` has no more, and hands each summary to `done`.
@@ -111,11 +125,15 @@ impl Worker {
     ) {
         let mut waiting = next();
         while let Some(task) = waiting.as_ref().map(|block| block.task.clone()) {
-            let plan = self.plan(&task);
-            let mut state = plan.as_ref().map(|plan| (plan, Run::new(plan)));
+            let compiled = self.compiled(&task);
+            let mut state = compiled.as_ref().map(|(plan, notes)| (plan, notes, Run::new(plan)));
             while let Some(block) = waiting.take_if(|block| Arc::ptr_eq(&block.task, &task)) {
                 done(match &mut state {
-                    Ok((plan, run)) => run_block(plan, run, &block, watch),
+                    Ok((plan, notes, run)) => {
+                        let mut summary = run_block(plan, run, &block, watch);
+                        summary.warn(notes);
+                        summary
+                    }
                     Err(errors) => {
                         let fault = Some(Fault::Setting(errors.to_vec()));
                         Summary { fault, ..Summary::default() }

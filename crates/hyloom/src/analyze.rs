@@ -10,7 +10,7 @@ use hyloom_study::Halt;
 use crate::error::Problem;
 use crate::runs::require;
 use crate::table::number;
-use crate::{Column, ErrorKind, Model, Monitor, Result, Table};
+use crate::{Column, Error, ErrorKind, Model, Monitor, Result, Table};
 
 /// The options of [`Model::analyze`].
 #[derive(Clone, Debug, Default)]
@@ -48,6 +48,10 @@ impl Model {
     /// Finds the model's class, size, invariants, bounds and dead transitions, and perhaps its states.
     /// The columns are `property,value`, and each property has one row.
     pub fn analyze(&self, options: &AnalyzeOptions) -> Result<Table> {
+        if !options.states && (options.priorities || options.max_states.is_some()) {
+            let message = "--priorities and --max-states are for the search of the states";
+            return Err(Error::usage(message, "add --states"));
+        }
         let model = self.automaton();
         let search =
             |effort: Effort| hyloom_analysis::state_space(model, effort, options.priorities);

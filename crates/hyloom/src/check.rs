@@ -19,8 +19,8 @@ impl Model {
         let templates = model.components.iter().filter(|it| it.template.is_some()).count();
         let counts = [
             ("constants", model.constants.len()),
-            ("whole variables", shared().filter(|it| it.whole).count()),
-            ("real variables", shared().filter(|it| !it.whole).count()),
+            ("whole_variables", shared().filter(|it| it.whole).count()),
+            ("real_variables", shared().filter(|it| !it.whole).count()),
             ("observables", model.definitions.iter().filter(|it| !it.hidden).count()),
             ("components", model.components.len() - templates),
             ("processes", templates),
@@ -34,7 +34,7 @@ impl Model {
             "until",
             model.horizon().map(|until| number(until).to_string()).unwrap_or_default(),
         ));
-        rows.push(("converts to", self.targets()));
+        rows.push(("converts_to", self.targets()));
         rows.retain(|(_, value)| !value.is_empty());
         let (properties, values): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
         let mut table =
@@ -66,13 +66,13 @@ fn transition_counts(model: &Validated) -> Vec<(&'static str, usize)> {
 
 fn kind(transition: &Transition) -> &'static str {
     match &transition.kind {
-        Kind::Flow(Speed::Rate(_)) => "flows with a rate",
-        Kind::Flow(Speed::Range(..)) => "flows with a range",
+        Kind::Flow(Speed::Rate(_)) => "rate_flows",
+        Kind::Flow(Speed::Range(..)) => "speed_flows",
         Kind::Jump(jump) => match jump.trigger {
-            Trigger::Immediate => "immediate jumps",
-            Trigger::Stochastic(_) => "stochastic jumps",
-            Trigger::Delay { .. } => "delayed jumps",
-            Trigger::Schedule { .. } => "scheduled jumps",
+            Trigger::Immediate => "immediate_jumps",
+            Trigger::Stochastic(_) => "stochastic_jumps",
+            Trigger::Delay { .. } => "delayed_jumps",
+            Trigger::Schedule { .. } => "scheduled_jumps",
         },
     }
 }

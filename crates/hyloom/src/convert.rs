@@ -25,7 +25,12 @@ impl Model {
     /// is refused, each construct with its source line.
     pub fn convert(&self, to: Format, options: &ConvertOptions) -> Result<Document> {
         if let Some(until) = options.until {
-            require(until.is_finite() && until >= 0.0, "--until", until, "a time from 0 up")?;
+            require(
+                until.is_finite() && until >= 0.0,
+                "--until",
+                until,
+                "a finite time from 0 up",
+            )?;
         }
         let unwritten = || Error::usage(format!("{to} is read, but not written"), "");
         let write = to.row().writer.ok_or_else(unwritten)?;
@@ -39,14 +44,14 @@ impl Model {
         let model = prepare(&model, &options, &mut notes).map_err(refuse)?;
         let mut written = write(&model).map_err(|errors| self.error(errors))?;
         written.notes.splice(..0, notes);
-        Ok(Document::new(self, written))
+        Ok(Document::new(self, Some(to), written))
     }
 
     /// The model without what serves a run's warnings alone, unless the target holds the whole IR.
     pub(crate) fn for_target(&self, target: Format) -> Result<Model> {
         let whole = matches!(target, Format::Tdha | Format::Json);
         let bare_clocks = !whole && self.settings().jumps == Some(Jumps::Mean);
-        self.with(&Settings { bare_clocks, ..Settings::default() })
+        self.with_settings(&Settings { bare_clocks, ..Settings::default() })
     }
 }
 

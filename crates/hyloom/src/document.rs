@@ -5,7 +5,7 @@ use std::path::Path;
 use hyloom_syntax::Written;
 use serde::{Deserialize, Serialize};
 
-use crate::{Diagnostics, Error, Model, Result, write_file};
+use crate::{Diagnostics, Error, Format, Model, Result, write_file};
 
 /// The text of a file made from a model, such as a conversion or a drawing.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -14,12 +14,14 @@ pub struct Document {
     companions: Vec<(String, String)>,
     notes: Diagnostics,
     model: Model,
+    /// None for a drawing.
+    format: Option<Format>,
 }
 
 impl Document {
-    pub(crate) fn new(model: &Model, written: Written) -> Self {
+    pub(crate) fn new(model: &Model, format: Option<Format>, written: Written) -> Self {
         let Written { text, notes, companions } = written;
-        Self { text, companions, notes: model.diagnostics(&notes), model: model.clone() }
+        Self { text, companions, notes: model.diagnostics(&notes), model: model.clone(), format }
     }
 
     /// The file's content.
@@ -38,12 +40,19 @@ impl Document {
     }
 
     /// Writes it and its companions, each whole or not at all. It does not overwrite one of the
-    /// model's own files.
+    /// model's own files, nor take another format's extension, under which it would be misread.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let beside = |(extension, text)| (path.with_extension(extension), text);
         let companions: Vec<_> = self.companions().map(beside).collect();
         self.model.check_output(path)?;
+        // JANI is JSON too.
+        if let Some((own, named)) = self.format.zip(Format::from_path(path))
+            && ![own, Format::Json].contains(&named)
+        {
+            let message = format!("the target is {own}, but the extension says {named}");
+            return Err(Error::usage(message, "change the target, or the file's name"));
+        }
         for (companion, _) in &companions {
             self.model.check_output(companion)?;
             if companion == path {

@@ -47,7 +47,7 @@ impl Model {
             drawing = drawing.closed(depth);
         }
         let text = if options.dot { drawing.dot() } else { drawing.svg().map_err(too_large)? };
-        Ok(Document::new(self, Written::new(text, notes)))
+        Ok(Document::new(self, None, Written::new(text, notes)))
     }
 
     pub(crate) fn drawing(

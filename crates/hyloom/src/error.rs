@@ -47,7 +47,7 @@ impl Error {
         &self.0.diagnostics
     }
 
-    /// The rows that were reached before a run failed.
+    /// The rows that were reached before a run failed or the work was stopped.
     pub fn partial(&self) -> Option<&Table> {
         self.0.partial.as_ref()
     }

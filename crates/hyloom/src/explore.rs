@@ -45,7 +45,8 @@ impl Model {
     /// Searches the model's partitions. The columns are
     /// `partition,error,speedup,low,high,runs,verdict,front,continuous`, and the first row, `best`, is
     /// the fastest partition within the tolerance. The notes give its flag, say why each other
-    /// transition stays discrete, and tell what was not settled.
+    /// transition stays discrete, and tell what was not settled. [`Table::best`] gives the model
+    /// under it.
     ///
     /// If the monitor stops the search, the result is the best so far.
     pub fn explore(&self, options: &ExploreOptions) -> Result<Table> {
@@ -66,7 +67,12 @@ impl Model {
             }
         })?;
         let mut table = self.candidates(&found.candidates);
-        table.describe(self, &[self.partition_notes(), &notes(&found)].concat());
+        let lax = (options.tolerance >= 1.0).then(|| {
+            let percent = number(100.0 * options.tolerance);
+            let message = format!("the tolerance allows an error of {percent}%");
+            Diagnostic::warning(Span::default(), message).with_hint("for 5%, write 0.05")
+        });
+        table.describe(self, &[self.partition_notes(), lax.as_slice(), &notes(&found)].concat());
         (table.seed, table.stats) = (Some(search.seed), Stats::new(study.spent()));
         let best =
             Settings { continuous: Some(found.candidates[0].flag.clone()), ..Settings::default() };
@@ -140,7 +146,8 @@ fn notes(found: &Exploration) -> Vec<Diagnostic> {
         "none" => "exact simulation".into(),
         flag => format!("--continuous {}", shell_word(flag)),
     };
-    let compared = note(format!("errors are against {runs} runs of {reference}"));
+    let plural = if *runs == 1 { "" } else { "s" };
+    let compared = note(format!("errors are against {runs} run{plural} of {reference}"));
     let timed = best.timed_speedup.filter(|_| best.flag != "none").map_or(String::new(), |ratio| {
         format!(
             ", {} times as fast as exact simulation by CPU time,",

@@ -1,9 +1,10 @@
 //! `measure`: the model's measures over an ensemble, for one setting or a sweep.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use hyloom_ir::{Diagnostic, Span};
-use hyloom_study::{Estimate, Job, Keep, Setting, Study, Summary, Task};
+use hyloom_study::{Estimate, Halt, Job, Keep, Setting, Study, Summary, Task};
 
 use crate::limits::{OUTPUT_ROWS, PRECISION_RUNS};
 use crate::runs::{Ensemble, require};
@@ -38,21 +39,34 @@ struct Point {
 impl Model {
     /// Estimates the model's measures. The columns are `measure,mean,sd,low,high`, the last two a
     /// 95% interval of the mean, and then one for each varied name.
+    ///
+    /// If a run fails or the monitor stops the work, [`Error::partial`] has the rows so far.
     pub fn measure(&self, options: &MeasureOptions) -> Result<Table> {
         let mut points = self.points(options)?;
         let (mut study, seed) = (self.study(&options.run)?, options.run.seed_or_draw());
         let random = study.plan(&points[0].task).is_ok_and(|plan| plan.is_random());
         let runs = options.run.runs.unwrap_or(if random { DEFAULT_RUNS } else { 1 });
         points.iter_mut().for_each(|point| point.wanted = runs);
-        while self.add_runs(&mut study, &mut points, seed)? {
+        let halted = loop {
+            match add_runs(&mut study, &mut points, seed) {
+                Ok(true) => study.stage("more runs"),
+                ended => break ended.err(),
+            }
             points.iter_mut().for_each(|point| point.wanted = point.runs_needed(options));
-            study.stage("more runs");
-        }
+        };
         let seed = points.iter().any(|point| point.summary.random).then_some(seed);
-        let reached = points.iter().take_while(|point| point.summary.fault.is_none()).count();
-        let mut table = self.measure_table(&points[..reached], options);
+        let is_sound = |point: &&Point| point.summary.fault.is_none() && point.summary.runs > 0;
+        let reached = points.iter().take_while(is_sound).count();
+        // Runs that were cut short have not missed the precision.
+        let precision = options.precision.filter(|_| halted.is_none());
+        let asked = MeasureOptions { precision, ..options.clone() };
+        let mut table = self.measure_table(&points[..reached], &asked);
         (table.seed, table.stats) = (seed, Stats::new(study.spent()));
         table.task = Some(points[0].task.clone());
+        if let Some(halt) = halted {
+            let runs = points[..reached].iter().map(|point| point.summary.runs).sum();
+            return Err(self.cut_short(halt, runs, || table));
+        }
         let Some((point, fault)) =
             points.get(reached).and_then(|it| Some((it, it.summary.fault.clone()?)))
         else {
@@ -96,28 +110,16 @@ impl Model {
         Ok(Task { keep: Keep { measures: true, ..Keep::default() }, warmup, ..task })
     }
 
-    /// Gives the points before the first fault the runs that they lack. False if none lacks any.
-    fn add_runs(&self, study: &mut Study, points: &mut [Point], seed: u64) -> Result<bool> {
-        let sound = points.iter_mut().take_while(|point| point.summary.fault.is_none());
-        let mut lacking: Vec<_> = sound.filter(|it| it.summary.runs < it.wanted).collect();
-        let job = |it: &&mut Point| Job::new(it.task.clone(), seed, it.summary.runs..it.wanted);
-        let jobs: Vec<_> = lacking.iter().map(job).collect();
-        let mut failed = false;
-        let outcome = study.stream(&jobs, &mut |job, block| {
-            failed = block.fault.is_some();
-            lacking[job].summary.merge(block);
-            !failed
-        });
-        match outcome {
-            Err(halt) if !failed => Err(self.error(halt)),
-            _ => Ok(!jobs.is_empty()),
-        }
-    }
-
     fn measure_table(&self, points: &[Point], options: &MeasureOptions) -> Table {
-        let (mut rows, mut notes) = (Vec::new(), Summary::default());
+        let (mut rows, mut notes, mut told) = (Vec::new(), Summary::default(), HashSet::new());
         for point in points {
-            notes.warn(&point.summary.warnings);
+            let is_general = |note| points.iter().all(|it| it.summary.warnings.contains(note));
+            let warnings = point.summary.warnings.iter();
+            for note in warnings.filter(|&note| told.insert((&note.message, note.span.start))) {
+                let place = if is_general(note) { String::new() } else { point.place() };
+                notes
+                    .warn(&[Diagnostic { message: note.message.clone() + &place, ..note.clone() }]);
+            }
             for (name, estimate) in point.summary.measure_names.iter().zip(point.estimates()) {
                 notes.warn(point.caveat(name, &estimate, options).as_slice());
                 let exact = !point.summary.random && !estimate.mean.is_nan();
@@ -154,6 +156,12 @@ impl Point {
         self.task.setting.values.iter().map(flag).collect::<Vec<_>>().join(" ")
     }
 
+    /// What a message about it alone ends in.
+    fn place(&self) -> String {
+        let flags = self.flags();
+        if flags.is_empty() { flags } else { format!(" (with {flags})") }
+    }
+
     fn runs_needed(&self, options: &MeasureOptions) -> u64 {
         let runs = self.summary.runs;
         if !self.summary.random || self.summary.fault.is_some() {
@@ -181,18 +189,20 @@ impl Point {
     ) -> Option<Diagnostic> {
         let Estimate { count, unbounded, mean, .. } = *estimate;
         let short = |share: f64| estimate.half_width(0.95) > share * mean.abs();
+        let may_stop_in_warmup = options.run.stop_when.is_some() && options.warmup > 0.0;
+        let cause = match mean.is_nan() {
+            true if may_stop_in_warmup => {
+                "a run that --stop-when ends within the --warmup has no measures"
+            }
+            true => "it may divide 0 by 0",
+            false => "`first` is infinite if its condition never holds, and a divisor may be 0",
+        };
         let (message, hint) = if mean.is_nan() && !self.summary.random {
-            ("is not a number".into(), "it may divide 0 by 0")
+            ("is not a number".into(), cause)
         } else if !self.summary.random {
             return None;
         } else if unbounded > 0 {
-            let hint = match options.run.stop_when {
-                Some(_) if options.warmup > 0.0 => {
-                    "a run that stops within the warmup has no measures"
-                }
-                _ => "`first` is infinite if its condition never holds, and a divisor may be 0",
-            };
-            (format!("is infinite or not a number in {unbounded} of {count} runs"), hint)
+            (format!("is infinite or not a number in {unbounded} of {count} runs"), cause)
         } else if count == 1 {
             let warning = Diagnostic::warning(Span::default(), "one run gives no interval");
             return Some(warning.with_hint("raise --runs"));
@@ -204,12 +214,26 @@ impl Point {
         } else {
             return None;
         };
-        let place =
-            if options.vary.is_empty() { String::new() } else { format!(" with {}", self.flags()) };
-        Some(
-            Diagnostic::warning(Span::default(), format!("`{name}` {message}{place}"))
-                .with_hint(hint),
-        )
+        let message = format!("`{name}` {message}{}", self.place());
+        Some(Diagnostic::warning(Span::default(), message).with_hint(hint))
+    }
+}
+
+/// Gives the points before the first fault the runs that they lack. False if none lacks any.
+fn add_runs(study: &mut Study, points: &mut [Point], seed: u64) -> Result<bool, Halt> {
+    let sound = points.iter_mut().take_while(|point| point.summary.fault.is_none());
+    let mut lacking: Vec<_> = sound.filter(|it| it.summary.runs < it.wanted).collect();
+    let job = |it: &&mut Point| Job::new(it.task.clone(), seed, it.summary.runs..it.wanted);
+    let jobs: Vec<_> = lacking.iter().map(job).collect();
+    let mut failed = false;
+    let outcome = study.stream(&jobs, &mut |job, block| {
+        failed = block.fault.is_some();
+        lacking[job].summary.merge(block);
+        !failed
+    });
+    match outcome {
+        Err(halt) if !failed => Err(halt),
+        _ => Ok(!jobs.is_empty()),
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use hyloom_ir::{Diagnostic, Expr, Factor, Sources, Validated};
-use hyloom_study::{Models, Setting};
+use hyloom_study::{Models, Setting, Variant};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::Problem;
@@ -73,11 +73,11 @@ impl Model {
 
     /// This model with another value for a constant, or another initial value for a variable.
     pub fn set(&self, name: &str, value: f64) -> Result<Self> {
-        self.with(&Settings { set: vec![(name.into(), value)], ..Settings::default() })
+        self.with_settings(&Settings { set: vec![(name.into(), value)], ..Settings::default() })
     }
 
     /// This model with further settings, which override those that it has.
-    pub fn with(&self, settings: &Settings) -> Result<Self> {
+    pub fn with_settings(&self, settings: &Settings) -> Result<Self> {
         self.under(self.0.settings.and(settings))
     }
 
@@ -233,9 +233,15 @@ impl<'de> Deserialize<'de> for Model {
 pub(crate) struct Variants(pub Model);
 
 impl Models for Variants {
-    fn model(&self, setting: &Setting) -> Result<Arc<Validated>, Vec<Diagnostic>> {
+    fn variant(&self, setting: &Setting) -> Result<Variant, Vec<Diagnostic>> {
         let variant = self.0.variant(self.0.settings().and(&Settings::of(setting)));
-        Ok(variant.map_err(|(problem, _)| problem.diagnostics)?.automaton().clone())
+        let Model(parts) = variant.map_err(|(problem, _)| problem.diagnostics)?;
+        let Model(own) = &self.0;
+        let notes = match parts.notes == own.notes {
+            true => Vec::new(),
+            false => parts.notes.iter().filter(|it| !own.notes.contains(it)).cloned().collect(),
+        };
+        Ok(Variant { model: parts.automaton.clone(), notes })
     }
 
     fn observables(

@@ -21,9 +21,9 @@ use crate::{Column, Error, Model, Result, Settings, Table, passes};
 /// assert!(making < lattice.top() && making.partial_cmp(&dimers).is_none());
 ///
 /// let mut settings = hyloom::Settings::default();
-/// for neighbour in lattice.neighbours(&making) {
-///     settings.continuous = Some(neighbour.to_string());
-///     model.with(&settings)?;
+/// for neighbor in lattice.neighbors(&making) {
+///     settings.continuous = Some(neighbor.to_string());
+///     model.with_settings(&settings)?;
 /// }
 /// # Ok::<(), hyloom::Error>(())
 /// ```
@@ -140,7 +140,7 @@ impl Lattice {
     }
 
     /// The partitions that differ from this one in a single transition, above it and below.
-    pub fn neighbours(&self, partition: &Partition) -> impl Iterator<Item = Partition> + use<> {
+    pub fn neighbors(&self, partition: &Partition) -> impl Iterator<Item = Partition> + use<> {
         let (top, own) = (self.top(), self.top.adopt(partition));
         let steps: Vec<_> = top.kappa.flows().collect();
         steps.into_iter().map(move |id| top.with(own.toggled(id)))

@@ -66,7 +66,16 @@ pub fn settable(model: &Automaton) -> impl Iterator<Item = &str> {
 
 pub fn unknown_value(model: &Automaton, name: &str) -> Problem {
     let Some(definition) = model.definitions.iter().find(|it| it.name == name) else {
-        return Problem::unknown("constant or variable", name, settable(model));
+        let mut problem = Problem::unknown("constant or variable", name, settable(model));
+        let shaping = model.constants.iter().find(|it| it.structural && name.contains('['));
+        problem.diagnostics.extend(shaping.map(|it| {
+            let text = format!(
+                "`{}` shapes the model, so --set it to a value that gives `{name}`",
+                it.name
+            );
+            Diagnostic::note(Span::default(), text)
+        }));
+        return problem;
     };
     let message = format!("`{name}` cannot be set, since it is computed from other values");
     let error = Diagnostic::error(definition.span, message).with_hint("set what it depends on");

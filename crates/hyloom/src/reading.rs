@@ -97,7 +97,9 @@ fn unreadable(path: &Path, error: &std::io::Error) -> Error {
     let entries = Path::new(".").join(path).with_file_name("").read_dir().into_iter().flatten();
     let beside: Vec<String> =
         entries.flat_map(|it| it.ok()?.file_name().into_string().ok()).collect();
-    let near = suggest(&name, beside.iter().map(String::as_str));
+    let beside = || beside.iter().map(String::as_str);
+    let completed = beside().find(|it| stem(it) == name && Format::from_path(it).is_some());
+    let near = completed.or_else(|| suggest(&name, beside()));
     let hint = match (Example::named(&name), near) {
         _ if error.kind() != std::io::ErrorKind::NotFound => String::new(),
         (_, Some(near)) => format!("did you mean {}?", path.with_file_name(near).display()),

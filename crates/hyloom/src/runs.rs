@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_sim::{Counts, FailureKind};
-use hyloom_study::{FailedRun, Fault, Local, Study, Task, Worker};
+use hyloom_study::{FailedRun, Fault, Halt, Local, Study, Task, Worker};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Problem;
 use crate::model::Variants;
 use crate::remote::Remote;
 use crate::table::number;
-use crate::{Error, ErrorKind, Executor, Model, Result, limits};
+use crate::{Error, ErrorKind, Executor, Model, Result, Table, limits};
 
 /// How a model is run.
 #[derive(Clone, Debug, Default)]
@@ -118,7 +118,12 @@ impl RunOptions {
 
     fn check(&self) -> Result<()> {
         if let Some(until) = self.until {
-            require(until.is_finite() && until >= 0.0, "--until", until, "a time from 0 up")?;
+            require(
+                until.is_finite() && until >= 0.0,
+                "--until",
+                until,
+                "a finite time from 0 up",
+            )?;
         }
         if let Some(runs) = self.runs {
             require(runs > 0, "--runs", 0.0, "at least 1")?;
@@ -163,6 +168,18 @@ impl Model {
         })
     }
 
+    /// The error for work that was halted after so many runs, with their rows.
+    pub(crate) fn cut_short(&self, halt: Halt, runs: u64, rows: impl FnOnce() -> Table) -> Error {
+        if runs == 0 {
+            return self.error(halt);
+        }
+        let (mut problem, table) = (Problem::from(halt), rows());
+        let seed = table.seed.map(|seed| format!(", with --seed {seed}")).unwrap_or_default();
+        let text = format!("the rows are of the runs that had ended, {runs} in all{seed}");
+        problem.diagnostics.push(Diagnostic::note(Span::default(), text));
+        self.error(problem).with_partial(table)
+    }
+
     /// A study of this model, with the options' threads or executor, and their monitor.
     pub(crate) fn study<'a>(&self, options: &'a RunOptions) -> Result<Study<'a>> {
         let worker = Worker::new(Arc::new(Variants(self.clone())));
@@ -194,7 +211,7 @@ impl Ensemble {
             Fault::Run(run) => *run,
         };
         if kind == FailureKind::Cancelled {
-            return hyloom_study::Halt::Cancelled.into();
+            return Halt::Cancelled.into();
         }
         let mut problem = Problem::new(ErrorKind::Run, diagnostic);
         let (run, runs) = (index + 1, self.runs);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use hyloom_ir::{Diagnostic, Span, Variation};
 use hyloom_sim::Plan;
-use hyloom_study::{Fault, Job, Keep, Study, Summary, Task, quantiles};
+use hyloom_study::{Fault, Halted, Job, Keep, Study, Summary, Task, quantiles};
 
 use crate::runs::{Ensemble, require};
 use crate::table::{Csv, Figure, number};
@@ -37,11 +37,11 @@ impl Model {
     /// Runs the model. One run gives the columns `time,A,B,…`, and several give
     /// `time,A.mean,A.sd,…` with the sample deviation.
     ///
-    /// A failed run fails its ensemble, and [`Error::partial`] has the rows that it reached.
+    /// A failed run fails its ensemble, and [`Error::partial`] has the rows that it reached. If
+    /// the monitor stops the work, it has those of the runs that had ended.
     pub fn simulate(&self, options: &SimulateOptions) -> Result<Table> {
         let (simulation, mut study) = Simulation::new(self, options)?;
-        simulation.check_size()?;
-        let summary = study.run_one(simulation.job()).map_err(|halted| self.error(halted))?;
+        let summary = simulation.run(&mut study)?;
         simulation.finish(summary, Stats::new(study.spent()))
     }
 
@@ -52,8 +52,7 @@ impl Model {
     pub fn simulate_to(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
         let (simulation, mut study) = Simulation::new(self, options)?;
         if !options.each {
-            simulation.check_size()?;
-            let mut summary = study.run_one(simulation.job()).map_err(|it| self.error(it))?;
+            let mut summary = simulation.run(&mut study)?;
             let single = simulation.runs == 1 && summary.fault.is_none();
             let path = if single { std::mem::take(&mut summary.paths) } else { Vec::new() };
             let table = simulation.finish(summary, Stats::new(study.spent()))?;
@@ -116,6 +115,15 @@ impl<'a> Simulation<'a> {
         Ok((Self { model, options, task, plan, names, seed: run.seed_or_draw(), runs }, study))
     }
 
+    fn run(&self, study: &mut Study) -> Result<Summary> {
+        self.check_size()?;
+        study.run_one(self.job()).map_err(|Halted { reason, mut partial }| {
+            let summary = Summary { fault: None, ..partial.remove(0) };
+            let rows = || self.table(&summary, Stats::new(study.spent()));
+            self.model.cut_short(reason, summary.runs, rows)
+        })
+    }
+
     /// Refuses what would not fit in memory.
     fn check_size(&self) -> Result<()> {
         let runs = if self.task.keep.paths { self.runs } else { 2 };
@@ -133,7 +141,14 @@ impl<'a> Simulation<'a> {
         Job::new(self.task.clone(), self.seed, 0..self.runs)
     }
 
-    pub fn finish(&self, mut summary: Summary, stats: Stats) -> Result<Table> {
+    pub fn finish(&self, summary: Summary, stats: Stats) -> Result<Table> {
+        let table = self.table(&summary, stats);
+        let Some(fault) = summary.fault else { return Ok(table) };
+        let problem = Ensemble { seed: table.seed, runs: self.runs }.problem(fault);
+        Err(self.model.error(problem).with_partial(table))
+    }
+
+    fn table(&self, summary: &Summary, stats: Stats) -> Table {
         let seed = self.plan.is_random().then_some(self.seed);
         let mut table = match &summary.fault {
             Some(Fault::Run(failed)) => {
@@ -141,19 +156,17 @@ impl<'a> Simulation<'a> {
                 table.append(self.paths(&failed.path, failed.index));
                 table
             }
-            None if self.task.keep.cells => self.moments(&summary),
+            None if self.task.keep.cells => self.moments(summary),
             _ => self.paths(&summary.paths, 0),
         };
-        if self.names.is_empty() {
-            table.figure = Figure::None;
-            summary
-                .warn(&[Diagnostic::warning(Span::default(), NO_COLUMN).with_hint(NO_COLUMN_HINT)]);
-        }
         table.describe(self.model, &summary.warnings);
+        if self.names.is_empty() {
+            let warning = Diagnostic::warning(Span::default(), NO_COLUMN);
+            table.describe(self.model, &[warning.with_hint(NO_COLUMN_HINT)]);
+            table.figure = Figure::None;
+        }
         (table.seed, table.stats, table.task) = (seed, stats, Some(self.task.clone()));
-        let Some(fault) = summary.fault.take() else { return Ok(table) };
-        let problem = Ensemble { seed, runs: self.runs }.problem(fault);
-        Err(self.model.error(problem).with_partial(table))
+        table
     }
 
     /// The rows of some runs, of which the first has the index `first`.
@@ -209,7 +222,7 @@ impl<'a> Simulation<'a> {
             }
         }
         let mut table = Table::new(columns);
-        table.figure = Figure::Ensemble { runs: self.runs, quantiles: shares.clone() };
+        table.figure = Figure::Ensemble { runs: summary.runs, quantiles: shares.clone() };
         table
     }
 }
@@ -233,11 +246,13 @@ fn check_quantiles(options: &SimulateOptions, runs: u64) -> Result<()> {
 /// What the task should observe, if not the default, and the headings.
 fn columns(model: &Model, options: &SimulateOptions) -> Result<(Vec<String>, Vec<String>)> {
     let (observed, automaton) = (observe::items(&options.observe), model.automaton());
+    let is_blank = automaton.constants.is_empty()
+        && automaton.variables.is_empty()
+        && automaton.definitions.is_empty()
+        && automaton.transitions.is_empty()
+        && automaton.measures.is_empty();
     // Its events are still of use. A column that is never shown marks the rows that a run reached.
-    if observed.is_empty()
-        && automaton.columns().next().is_none()
-        && !automaton.transitions.is_empty()
-    {
+    if observed.is_empty() && automaton.columns().next().is_none() && !is_blank {
         return Ok((vec!["0".into()], Vec::new()));
     }
     column_names(model, &observed).map(|names| (observed, names))

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use crate::times::spaced;
-use crate::{Error, Model, Result, limits, passes};
+use crate::{Error, Model, Result, Settings, limits, passes};
 
 /// A constant or an initial value, and what it may be. It parses from what `--vary` takes:
 /// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, and for a search `k=0..20` for a range
@@ -22,6 +22,7 @@ pub(crate) enum Values {
 }
 
 const FORMS: &str = "write NAME=1,2,5 for a list, or NAME=0..1:11 for 11 evenly spaced values";
+const RANGES: &str = "`optimize` also takes a range: NAME=0..20, or NAME=1..8:whole";
 
 impl Vary {
     /// Each of these values.
@@ -37,6 +38,16 @@ impl Vary {
     /// Any whole number from `low` to `high`, for a search.
     pub fn whole(name: &str, low: f64, high: f64) -> Self {
         Self { name: name.into(), values: Values::Whole(low, high) }
+    }
+
+    /// The name with its first value, as [`Settings::set`] takes them. A model under it has what
+    /// that value brings into being, such as `x[3]` for `n=3,4`.
+    pub fn first(&self) -> Option<(String, f64)> {
+        let value = match self.values {
+            Values::List(ref values) => *values.first()?,
+            Values::Range(low, _) | Values::Whole(low, _) => low,
+        };
+        Some((self.name.clone(), value))
     }
 
     fn check_values(&self) -> Result<()> {
@@ -63,7 +74,13 @@ impl FromStr for Vary {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = hyloom_syntax::plain_punctuation(text);
-        let wrong = || Error::usage(format!("cannot read --vary {text}"), FORMS);
+        let hint = match text.split_once('=') {
+            Some(("policy", _)) => {
+                "`optimize` compares the policies, and --policy picks one".into()
+            }
+            _ => format!("{FORMS}; {RANGES}"),
+        };
+        let wrong = || Error::usage(format!("cannot read --vary {text}"), &hint);
         let number = |text: &str| text.trim().parse::<f64>().map_err(|_| wrong());
         let (name, values) = text.rsplit_once('=').ok_or_else(wrong)?;
         let name = crate::observe::heading(name);
@@ -91,8 +108,16 @@ impl FromStr for Vary {
 impl Model {
     /// Refuses names that the model lacks or that come twice, and values that are none.
     pub(crate) fn check_varied(&self, varied: &[Vary]) -> Result<()> {
+        let has = |model: &Model, vary: &Vary| {
+            passes::settable(model.automaton()).any(|name| name == vary.name)
+        };
+        // One name's value may bring another name into being.
+        let first = || {
+            let set = varied.iter().filter(|it| has(self, it)).filter_map(Vary::first).collect();
+            self.with_settings(&Settings { set, ..Settings::default() })
+        };
         for (at, vary) in varied.iter().enumerate() {
-            if !passes::settable(self.automaton()).any(|name| name == vary.name) {
+            if !has(self, vary) && !first().is_ok_and(|model| has(&model, vary)) {
                 return Err(self.error(passes::unknown_value(self.automaton(), &vary.name)));
             } else if varied[..at].iter().any(|earlier| earlier.name == vary.name) {
                 return Err(Error::usage(format!("--vary names `{}` twice", vary.name), FORMS));

@@ -1,5 +1,6 @@
 """The `hyloom` command."""
 
+import signal
 import sys
 
 from . import _native
@@ -7,6 +8,8 @@ from . import _native
 
 def main() -> int:
     """Runs the command line, and returns its exit code."""
+    # The program handles Ctrl-C itself, and Python's handler would add a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     return _native.main(["hyloom", *sys.argv[1:]])
 
 

@@ -33,7 +33,7 @@ class Error(Exception):
     diagnostics: Sequence[Diagnostic] = ()
     """Every error that was found, with the warnings and notes that may explain them."""
     partial: Table | None = None
-    """The rows that were reached before a run failed."""
+    """The rows that were reached before a run failed or the executor broke."""
 
 
 class ModelError(Error):

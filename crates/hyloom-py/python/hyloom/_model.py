@@ -1,4 +1,7 @@
-"""Models. Each method hands its keywords, as `locals()`, to the native one of the same name."""
+"""Models. Each method hands its keywords, as `locals()`, to the native one of the same name.
+
+The keywords are written out in each signature, since a notebook completes and shows only those.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
-from ._errors import Diagnostic, Error, warn
+from ._errors import Diagnostic, Error, UsageError, warn
 from ._results import Document, FilePath, Table, picture
 
 if TYPE_CHECKING:
@@ -115,9 +118,17 @@ class Model:
         """
         return Model(self._under(locals()))
 
-    def check(self) -> Table:
+    def check(
+        self,
+        *,
+        set: Values | None = None,
+        continuous: Texts | None = None,
+        jumps: Jumps | None = None,
+        policy: str | None = None,
+        relax: bool = False,
+    ) -> Table:
         """A summary in the columns `property,value`. A model with errors does not load at all."""
-        return _table(self._native.check())
+        return _table(self._under(locals()).check())
 
     def simulate(
         self,
@@ -392,9 +403,10 @@ class Model:
             unfold: Whether to draw the macro-states of the policy.
         """
         if output is not None:
-            if not os.fspath(output).lower().endswith((".svg", ".dot", ".gv")):
-                raise ValueError("output: its name must end in .svg or .dot")
-            dot = not os.fspath(output).lower().endswith(".svg")
+            name = os.fspath(output).lower()
+            dot = dot or name.endswith((".dot", ".gv"))
+            if dot == name.endswith(".svg"):
+                raise UsageError("output: its name must end in .svg, or for DOT in .dot")
         return _document(self._under(locals()).draw(locals()), output)
 
     def __repr__(self) -> str:

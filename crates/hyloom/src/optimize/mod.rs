@@ -45,8 +45,8 @@ impl Model {
     /// The columns are `candidate,mean,low,high`, one for each varied name, `policy` if that was
     /// searched, one for each other measure in a condition, and `runs,basis`. The row `best` has the
     /// winner and the row `written` the model as it is, both from fresh runs. If no candidate meets
-    /// the conditions, the first row is `nearest` instead. [`Table::best`] gives the winner's
-    /// settings.
+    /// the conditions, the first row is `nearest` instead. [`Table::best`] gives the model
+    /// under the winner.
     ///
     /// If the monitor stops the search, the result is the best so far.
     pub fn optimize(&self, options: &OptimizeOptions) -> Result<Table> {

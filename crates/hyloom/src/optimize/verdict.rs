@@ -39,8 +39,9 @@ pub fn table(
     table.seed =
         Some(question.seed).filter(|_| optimum.random || optimum.ending != Ending::Exhausted);
     table.task = Some(Arc::new(question.task.clone()));
-    table.figure =
-        Figure::Candidates { measure: question.measure.clone(), best: Settings::of(&best.setting) };
+    let seed = if best.fresh { question.fresh_seed() } else { question.seed };
+    let (measure, best) = (question.measure.clone(), Settings::of(&best.setting));
+    table.figure = Figure::Candidates { measure, best, seed };
     Ok(table)
 }
 

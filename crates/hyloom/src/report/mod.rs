@@ -31,7 +31,7 @@ impl Table {
             page.code(&notes.to_string());
         }
         if let Some(model) = &self.model {
-            let best = self.first_choice().and_then(|settings| model.with(settings).ok());
+            let best = self.first_choice().and_then(|settings| model.with_settings(settings).ok());
             plant::add(&mut page, best.as_ref().unwrap_or(model), self);
             page.heading(if best.is_some() {
                 "The model under the best settings"
@@ -48,6 +48,14 @@ impl Table {
             Figure::Paths { rows, .. } => Some(self.rows().div_ceil(rows) as u64),
             Figure::Ensemble { runs, .. } | Figure::Measures { runs: (_, runs) } => Some(runs),
             _ => None,
+        }
+    }
+
+    /// The seed and the number of the runs behind the first row.
+    fn first_runs(&self) -> (u64, u64) {
+        match self.figure {
+            Figure::Candidates { seed, .. } => (seed, self["runs"][0] as u64),
+            _ => (self.seed.unwrap_or_default(), self.runs().unwrap_or(1)),
         }
     }
 

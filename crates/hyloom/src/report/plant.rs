@@ -8,6 +8,7 @@ use hyloom_ir::{
 };
 use hyloom_report::{Chart, Mark, Page, Series, Shares};
 use hyloom_sim::{Event, Observer, Plan, Request, Run};
+use hyloom_study::run_seed;
 
 use crate::table::Figure;
 use crate::{Model, Table};
@@ -31,15 +32,15 @@ pub fn add(page: &mut Page, model: &Model, table: &Table) {
         ..Series::default()
     };
     let mut speeds = Speeds(flows.iter().map(steps).collect());
-    let (mut run, seed) = (Run::new(&plan), table.seed.unwrap_or_default());
+    let (mut run, (seed, made)) = (Run::new(&plan), table.first_runs());
     if let Err(failure) = run.run(seed, 0, &mut speeds) {
         return page.paragraph(&format!("They are not shown: {failure}."));
     }
     page.strips(&speeds.chart(plan.request().warmup + run.measures()[2 * buffers.len()]));
 
     let (mut sums, mut runs, mut work) = (run.measures().to_vec(), 1, run.counts().work);
-    let wanted = if plan.is_random() { table.runs().unwrap_or(RUNS).min(RUNS) } else { 1 };
-    while runs < wanted && work < WORK && run.run(seed, runs, &mut ()).is_ok() {
+    let wanted = if plan.is_random() { made.min(RUNS) } else { 1 };
+    while runs < wanted && work < WORK && run.run(run_seed(seed, runs), 0, &mut ()).is_ok() {
         sums.iter_mut().zip(run.measures()).for_each(|(sum, share)| *sum += share);
         (runs, work) = (runs + 1, work + run.counts().work);
     }

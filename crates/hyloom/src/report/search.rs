@@ -5,16 +5,17 @@ use std::collections::BTreeSet;
 use hyloom_report::{Front, Interval, Intervals, Standing, Trial, rounded};
 
 use crate::table::Figure;
-use crate::{Settings, Table};
+use crate::{Model, Settings, Table};
 
 /// The first row's name, if a search found what it was asked for.
 const BEST: &str = "best";
 
 impl Table {
-    /// The settings that give a search's winner, for [`crate::Model::with`]. None for any other
-    /// result, and if no candidate met the conditions.
-    pub fn best(&self) -> Option<&Settings> {
-        self.first_choice().filter(|_| self.texts("candidate").is_none_or(|names| names[0] == BEST))
+    /// The model under the winner of a search. None for any other result, and if no candidate met
+    /// the conditions.
+    pub fn best(&self) -> Option<Model> {
+        let is_met = || self.texts("candidate").is_none_or(|names| names[0] == BEST);
+        self.model.as_ref()?.with_settings(self.first_choice().filter(|_| is_met())?).ok()
     }
 
     /// What selects the first row of a search.

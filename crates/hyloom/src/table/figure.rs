@@ -23,8 +23,9 @@ pub enum Figure {
     Measures { runs: (u64, u64) },
     /// The partitions that `explore` tried, with the settings that select the best.
     Exploration { tolerance: f64, best: crate::Settings },
-    /// The candidates that `optimize` compared by a measure, with the settings of the first.
-    Candidates { measure: String, best: crate::Settings },
+    /// The candidates that `optimize` compared by a measure, with the settings of the first and
+    /// the seed of its runs.
+    Candidates { measure: String, best: crate::Settings, seed: u64 },
 }
 
 impl Figure {

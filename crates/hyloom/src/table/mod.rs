@@ -143,11 +143,6 @@ impl Table {
         &self.notes
     }
 
-    /// The model that it is about.
-    pub fn model(&self) -> Option<&Model> {
-        self.model.as_ref()
-    }
-
     /// The seed that repeats it, unless nothing was left to chance.
     pub fn seed(&self) -> Option<u64> {
         self.seed

@@ -1,4 +1,4 @@
-//! What is promised to stay: saved files, and the library's names and signatures.
+//! What is promised to stay: saved files, flags, and the library's names and signatures.
 
 use std::fmt::{Debug, Display};
 use std::io::{self, Write};
@@ -25,27 +25,41 @@ fn json_of_version_1_still_opens() {
     assert_eq!([ticks, bugs, wet, served], [4.0, 0.0, 4.0, 1.0]);
 }
 
-/// If this stops compiling, so do users' programs.
-const _: fn(&Model, &Table, &Document, &Error) = |model, table, document, error| {
+/// If any of these stops compiling, so do users' programs.
+const _: fn() = || {
     fn shared<T: Send + Sync + Debug + 'static>() {}
     fn travels<T: Clone + Serialize + DeserializeOwned>() {}
     fn parses<T: FromStr<Err = Error>>() {}
     fn displays<T: Display>() {}
-    shared::<(Model, Table, Document, Error, Worker, RunOptions)>();
-    travels::<(Model, Table, Document)>();
-    parses::<Format>();
-    parses::<Jumps>();
-    parses::<Vary>();
-    parses::<View>();
-    displays::<Table>();
-    displays::<Partition>();
+    fn compares<T: Copy + Eq>(_: &[T]) {}
+    shared::<(Model, Table, Document, Error, Worker, RunOptions, Lattice, Partition, Monitor)>();
+    travels::<(Model, Table, Document, Settings)>();
+    let _ = [parses::<Format>, parses::<Jumps>, parses::<Vary>, parses::<View>];
+    let _ = [displays::<Table>, displays::<Partition>, displays::<Format>, displays::<Diagnostics>];
+    compares(&[Jumps::Stochastic, Jumps::Mean]);
+    compares(&[View::Net, View::Automaton, View::Network]);
+    compares(&[Severity::Error, Severity::Warning, Severity::Note]);
+    compares(&[ErrorKind::Model, ErrorKind::Usage, ErrorKind::Run, ErrorKind::Output]);
+    compares(&[ErrorKind::Interrupted]);
+    use Format::*;
+    compares(&[
+        Ghpn, Fohpn, Sccp, Hyflow, Tdha, Json, Sbml, Andl, Snoopy, Pnml, SpaceEx, Hpng, Jani,
+    ]);
+    let _: [Option<Format>; 2] = [Format::all().next(), Format::from_path("a.ghpn")];
+    let _: Option<[&str; 4]> = Example::all()
+        .chain(Example::named("first"))
+        .map(|it| [it.name(), it.file_name(), it.description(), it.text()])
+        .next();
+};
 
+/// Models.
+const _: fn(&Model, &Lattice, &Partition) = |model, lattice, partition| {
     let _: [Result<Model>; 5] = [
         Model::load("a"),
         Model::load_with(["a", "b"], &Settings::default()),
         Model::parse("", Format::Ghpn),
         model.set("k", 1.0),
-        model.with(&Settings::default()),
+        model.with_settings(&Settings::default()),
     ];
     let _: [Result<Table>; 10] = [
         model.simulate(&SimulateOptions::default()),
@@ -64,35 +78,39 @@ const _: fn(&Model, &Table, &Document, &Error) = |model, table, document, error|
         model.draw(&DrawOptions::default()),
     ];
     let _: (Table, String, Diagnostics) = (model.check(), model.name(), model.notes());
-    let _: Result<Lattice> = model.lattice();
+    let _: (Result<Lattice>, Result<Partition>) = (model.lattice(), lattice.partition("a"));
+    let _: [Partition; 4] = [lattice.bottom(), lattice.top(), lattice.smooth(), lattice.written()];
+    let _: [Partition; 2] = [partition.meet(partition), partition.join(partition)];
+    let _: Option<Partition> = lattice.neighbors(partition).next();
+    let _: (Option<&str>, bool) = (partition.flows().next(), *partition <= lattice.top());
+    let fill = |_: &mut dyn Write| Err(io::Error::other("").into());
+    let _: [Result<()>; 2] = [write_file("a", fill), model.check_output("a")];
+};
 
+/// Results.
+const _: fn(&Table, &Document, &Error) = |table, document, error| {
     let _: (usize, &[f64]) = (table.rows(), &table["x"]);
     let _: (Option<&[f64]>, Option<&[String]>) = (table.numbers("x"), table.texts("x"));
     let _: Option<(&str, &Cells)> =
         table.columns().first().map(|it: &Column| (it.name(), it.cells()));
-    let _: (Option<u64>, Option<&Settings>, Option<&Model>) =
-        (table.seed(), table.best(), table.model());
+    let _ = [Cells::Numbers(vec![1.0]), Cells::Texts(vec![String::new()])];
+    let _: (Option<u64>, Option<Model>) = (table.seed(), table.best());
     let _: [String; 3] = [table.to_svg().unwrap(), table.to_html(None), table.preview(80, false)];
     let _: [io::Result<()>; 2] = [table.write_csv(io::sink()), table.write_json(io::sink())];
     let _: (&str, Option<(&str, &str)>) = (document.text(), document.companions().next());
-    let fill = |_: &mut dyn Write| Ok(());
-    let _: [Result<()>; 4] =
-        [table.save("a"), document.save("a"), write_file("a", fill), model.check_output("a")];
+    let _: [Result<()>; 2] = [table.save("a"), document.save("a")];
     let Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
     let _: ([u64; 3], f64) = ([events, steps, lp_solves], cpu_seconds);
 
     let _: (ErrorKind, Option<&Table>, &dyn std::error::Error) =
         (error.kind(), error.partial(), error);
     let notes: [&Diagnostics; 3] = [table.notes(), document.notes(), error.diagnostics()];
+    let _: (bool, &str) = (notes[0].is_empty(), notes[0].colored());
     for Diagnostic { severity, message, location, hint, .. } in notes[0].iter() {
         let _: (&Severity, &String, &Option<String>) = (severity, message, hint);
         let _: Option<(&String, usize, usize)> =
-            location.as_ref().map(|it| (&it.file, it.line, it.column));
+            location.as_ref().map(|it: &Location| (&it.file, it.line, it.column));
     }
-    let _: Option<[&str; 4]> = Example::all()
-        .chain(Example::named("first"))
-        .map(|it| [it.name(), it.file_name(), it.description(), it.text()])
-        .next();
 };
 
 /// The options, field by field.
@@ -104,27 +122,50 @@ const _: fn() = || {
         RunOptions::default();
     let _: ([Option<f64>; 3], [Option<u64>; 2]) = ([until, rtol, atol], [runs, seed]);
     let _: (Option<String>, Option<usize>, Option<Duration>) = (stop_when, threads, timeout);
+    let RunOptions { executor, monitor, .. } = RunOptions::default();
+    let _: (Option<Arc<dyn Executor>>, Option<Monitor>) = (executor, monitor);
+    let _ = Monitor::new(|it: &Progress| it.stage.is_empty() && it.done < 0.5 * it.total);
     let SimulateOptions { run, times, observe, each, quantiles, .. } = SimulateOptions::default();
     let _: (RunOptions, Times, Vec<String>, bool, Vec<f64>) =
         (run, times, observe, each, quantiles);
     let MeasureOptions { run, vary, precision, warmup, .. } = MeasureOptions::default();
     let _: (RunOptions, Vec<Vary>, Option<f64>, f64) = (run, vary, precision, warmup);
-    let ExploreOptions { times, observe, tolerance, budget, .. } = ExploreOptions::default();
-    let _: (Times, Vec<String>, f64, Option<Duration>) = (times, observe, tolerance, budget);
-    let OptimizeOptions { maximize, minimize, vary, subject_to, warmup, .. } =
+    let ExploreOptions { run, times, observe, tolerance, budget, .. } = ExploreOptions::default();
+    let _: (RunOptions, Times, Vec<String>, f64, Option<Duration>) =
+        (run, times, observe, tolerance, budget);
+    let OptimizeOptions { run, maximize, minimize, vary, subject_to, warmup, budget, .. } =
         OptimizeOptions::default();
-    let _: ([Option<String>; 2], Vec<Vary>, Vec<String>, f64) =
-        ([maximize, minimize], vary, subject_to, warmup);
-    let AnalyzeOptions { states, priorities, max_states, .. } = AnalyzeOptions::default();
-    let _: ([bool; 2], [Option<u64>; 2]) =
-        ([states, priorities], [max_states, ReachOptions::default().max_states]);
+    let _: (RunOptions, [Option<String>; 2], Vec<Vary>, Vec<String>, f64, Option<Duration>) =
+        (run, [maximize, minimize], vary, subject_to, warmup, budget);
+    let AnalyzeOptions { states, priorities, max_states, monitor, .. } = AnalyzeOptions::default();
+    let _: ([bool; 2], Option<u64>, Option<Monitor>) = ([states, priorities], max_states, monitor);
+    let ReachOptions { max_states, monitor, .. } = ReachOptions::default();
+    let _: (Option<u64>, Option<Monitor>) = (max_states, monitor);
     let ConvertOptions { until, flatten, unfold, .. } = ConvertOptions::default();
     let _: (Option<f64>, [bool; 2]) = (until, [flatten, unfold]);
-    let DrawOptions { view, dot, flatten, unfold, .. } = DrawOptions::default();
-    let _: (Option<View>, [bool; 3]) = (view, [dot, flatten, unfold]);
-    let _ = [Vary::list("k", [1.0]), Vary::range("k", 0.0, 1.0), Vary::whole("k", 0.0, 1.0)];
+    let DrawOptions { view, dot, depth, flatten, unfold, .. } = DrawOptions::default();
+    let _: (Option<View>, Option<usize>, [bool; 3]) = (view, depth, [dot, flatten, unfold]);
+    let varied = [Vary::list("k", [1.0]), Vary::range("k", 0.0, 1.0), Vary::whole("k", 0.0, 1.0)];
+    let _: Option<(String, f64)> = varied[0].first();
     let _ = [Times::Points(2), Times::Step(1.0), Times::At(vec![1.0])];
 };
+
+/// Scripts rely on these: a flag may be added here, but none may go.
+#[test]
+fn the_commands_keep_their_flags() {
+    let folder = crate::Folder::with(&[]);
+    let commands = "check simulate measure convert partition explore speeds optimize draw analyze \
+        reach example";
+    let line = |command: &str| {
+        let help = folder.run(&format!("{command} -h"), 0).stdout;
+        let starts = help.lines().filter(|it| it.starts_with("      --") || it.starts_with("  -"));
+        let mut flags: Vec<_> =
+            starts.filter_map(|it| it.split(' ').find(|word| word.starts_with("--"))).collect();
+        flags.sort_unstable();
+        format!("{command} {}\n", flags.join(" "))
+    };
+    insta::assert_snapshot!(commands.split(' ').map(line).collect::<String>());
+}
 
 /// Works its parcels when asked for a reply, the newest first.
 #[derive(Default)]
@@ -143,6 +184,10 @@ impl Executor for Backwards {
     fn receive(&self, _patience: Duration) -> io::Result<Option<(u64, Vec<u8>)>> {
         let (ticket, parcel) = self.0.lock().unwrap().pop().expect("a parcel is out");
         Ok(Some((ticket, self.1.work(&parcel).map_err(io::Error::other)?)))
+    }
+
+    fn cancel(&self, ticket: u64) {
+        self.0.lock().unwrap().retain(|parcel| parcel.0 != ticket);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use hyloom::{ErrorKind, MeasureOptions, Monitor, SimulateOptions, Times, Vary};
+use hyloom::{ErrorKind, MeasureOptions, Monitor, Settings, SimulateOptions, Times, Vary};
 
 use crate::{Folder, net};
 
@@ -130,4 +130,64 @@ fn a_monitor_sees_progress_and_stops_endless_runs() {
         calls.fetch_add(1, Relaxed) < 2
     }));
     assert_eq!(net(POISSON).simulate(&options).unwrap_err().kind(), ErrorKind::Interrupted);
+}
+
+/// Stops the work once two runs have ended.
+fn impatient() -> Option<Monitor> {
+    Some(Monitor::new(|progress| progress.done < 2.0))
+}
+
+#[test]
+fn work_that_is_stopped_keeps_what_it_has() {
+    let model = net("const gap = 1; until 4; place n = 0; delayed tick: -> n, after gap
+        measure count = n");
+    let mut options = measured(None);
+    options.vary = vec![Vary::list("gap", [1.0, 2.0, 1e-10])];
+    (options.run.threads, options.run.monitor) = (Some(1), impatient());
+    let error = model.measure(&options).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Interrupted);
+    assert_eq!(error.partial().unwrap()["mean"], [4.0, 2.0]);
+
+    let mut options = ensemble(1_000_000_000);
+    options.run.monitor = Some(Monitor::new(|progress| progress.done < 3000.0));
+    options.run.threads = Some(1);
+    let error = net(POISSON).simulate(&options).unwrap_err();
+    let mean = error.partial().unwrap()["n.mean"][1];
+    assert!((mean - 10.0).abs() < 4.0 * (10.0_f64 / 2000.0).sqrt(), "{mean}");
+    assert!(error.to_string().contains("--seed 1"));
+}
+
+#[test]
+fn a_varied_value_may_bring_a_name_into_being() {
+    let model = "const n = 1; until 1; for i in 1..n { fluid x[i] = 1 }; measure last = x[n]";
+    let folder = Folder::with(&[("m.ghpn", model)]);
+    for flag in ["--set", "--vary"] {
+        let rows = folder.run(&format!("measure m.ghpn --vary n=3,4 {flag} x[3]=7"), 0).table();
+        assert_eq!([&rows[1][1], &rows[2][1]], ["7", "1"]);
+    }
+    assert!(folder.run("measure m.ghpn --set x[3]=7", 2).stderr.contains("`n` shapes the model"));
+    folder.run("measure m.ghpn --vary n=3,4 --set x[9]=7", 2);
+}
+
+#[test]
+fn a_sweep_tells_the_notes_of_each_setting() {
+    let mut settings = Settings::default();
+    settings.continuous = Some("none".into());
+    let model = net("until 1; fluid x = 4; continuous fade: x ->, rate x; measure last = x");
+    let model = model.with_settings(&settings).unwrap();
+    let mut options = measured(None);
+    options.vary = vec![Vary::list("x", [4.0, 4.5])];
+    let (alone, swept) = (model.set("x", 4.5).unwrap().notes(), model.measure(&options).unwrap());
+    let note = format!("{} (with --set x=4.5)", alone.iter().next().unwrap().message);
+    assert!(swept.notes().iter().any(|it| it.message == note), "{}", swept.notes());
+}
+
+#[test]
+fn a_run_that_stops_within_the_warmup_is_explained() {
+    let mut options = measured(None);
+    (options.warmup, options.run.stop_when) = (3.0, Some("n >= 1".into()));
+    for model in [POISSON, "until 5; place n = 0; delayed tick: -> n, after 1; measure count = n"] {
+        let table = net(model).measure(&options).unwrap();
+        assert!(table["mean"][0].is_nan() && table.notes().to_string().contains("--warmup"));
+    }
 }

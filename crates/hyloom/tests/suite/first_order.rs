@@ -112,7 +112,7 @@ fn the_modular_supply_chain_is_the_flat_one() {
         let mut settings = Settings::default();
         settings.policy = Some(policy.into());
         let [flat, modular] =
-            [&flat, &modular].map(|it| measure(&it.with(&settings).unwrap(), 100));
+            [&flat, &modular].map(|it| measure(&it.with_settings(&settings).unwrap(), 100));
         for (row, name) in flat.texts("measure").unwrap().iter().enumerate() {
             let other = modular.texts("measure").unwrap().iter().position(|it| it == name).unwrap();
             let error = flat["sd"][row].hypot(modular["sd"][other]) / 10.0;

@@ -9,6 +9,8 @@ mod ensembles;
 mod files;
 mod first_order;
 mod fuzz;
+#[cfg(unix)]
+mod mishaps;
 mod net_formats;
 mod optimize;
 mod partitions;

@@ -24,7 +24,7 @@ fn a_seed_gives_one_answer_and_the_winner_has_fresh_runs() {
 
     let mut fresh = MeasureOptions::default();
     (fresh.run.seed, fresh.run.until, fresh.run.runs) = (Some(6), Some(300.0), Some(200));
-    let again = model.with(one.best().unwrap()).unwrap().measure(&fresh).unwrap();
+    let again = one.best().unwrap().measure(&fresh).unwrap();
     assert_eq!(["mean", "low"].map(|it| again[it][1]), ["mean", "low"].map(|it| one[it][0]));
 }
 

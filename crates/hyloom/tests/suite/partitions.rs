@@ -91,8 +91,7 @@ fn a_partitions_text_selects_it_whatever_its_names() {
     let model = net("place x = 1
         stochastic all: x ->, rate x; stochastic `a, b*`: x ->, rate 1; immediate now: x ->");
     let lattice = model.lattice().unwrap();
-    for partition in lattice.neighbours(&lattice.bottom()).chain([lattice.top(), lattice.bottom()])
-    {
+    for partition in lattice.neighbors(&lattice.bottom()).chain([lattice.top(), lattice.bottom()]) {
         assert_eq!(lattice.partition(&partition.to_string()).unwrap(), partition);
     }
     assert!(lattice.smooth().flows().eq(["all"]) && lattice.written() == lattice.bottom());

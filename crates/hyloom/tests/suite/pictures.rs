@@ -99,7 +99,7 @@ fn an_automaton_follows_the_partition() {
         init on";
     let mut settings = Settings::default();
     settings.continuous = Some("make".into());
-    let model = Model::parse(program, Format::Sccp).unwrap().with(&settings).unwrap();
+    let model = Model::parse(program, Format::Sccp).unwrap().with_settings(&settings).unwrap();
     insta::assert_snapshot!(dot(&model));
 }
 
@@ -156,6 +156,19 @@ fn a_report_tells_how_long_a_buffer_is_starved_and_blocked() {
     let page = folder.read("report.html");
     assert!(page.contains("buffer\nstarved (empty) 40.0%\nblocked (full) 30.0%"));
     assert!(page.contains("hyloom simulate &#39;my plant.fohpn&#39; -o report.html</pre>"));
+}
+
+#[test]
+fn a_report_s_shares_are_of_the_runs_in_its_table() {
+    let plant = net("until 10; place up = 1; fluid buffer = 0
+        continuous make: -> buffer, speed 0..1
+        continuous sell: buffer ->, speed 0..3, when up >= 1
+        stochastic fail: up ->, rate 0.2
+        measure starved = 100 * average(up)");
+    let mut options = MeasureOptions::default();
+    (options.run.runs, options.run.seed) = (Some(5), Some(1));
+    let table = plant.measure(&options).unwrap();
+    assert!(table.to_html(None).contains(&format!("starved (empty) {:.1}%", table["mean"][0])));
 }
 
 /// Herajy and Heiner (2015), Table 3.

@@ -50,6 +50,15 @@ fn wrong_usage_exits_with_2_and_says_what_would_help() {
         ("convert m.ghpn --to smbl", "did you mean `sbml`"),
         ("convert m.ghpn -o ./m.ghpn", "is an input"),
         ("convert m.ghpn --to json -o n.ghpn", "the extension says ghpn"),
+        ("convert m.ghpn --format ghpn", "with --to"),
+        ("simulate m.ghpn --vary k=1,2", "after `measure`, `optimize`"),
+        ("simulate m.ghpn --set k=1,A=2", "of its own"),
+        ("m.ghpn", "hyloom simulate m.ghpn"),
+        ("measure m.ghpn --vary policy=a,b", "--policy"),
+        ("explore m.ghpn --tolerance 5%", "0.05"),
+        ("optimize m.ghpn --maximize last --vary k=1,2 --save a.json -o a.json", "one file"),
+        ("analyze m.ghpn --priorities", "add --states"),
+        ("draw m.ghpn --dot -o a.svg", "does not match"),
         ("example frist", "did you mean `first`"),
         ("example first -o m.ghpn", "exists"),
     ] {
@@ -80,6 +89,7 @@ fn a_request_past_a_limit_is_refused_with_its_name_and_value() {
 fn a_file_that_cannot_be_read_exits_with_1() {
     let folder = Folder::with(&[("tank.ghpn", DECAY), ("notes.txt", DECAY)]);
     assert!(folder.run("check tnak.ghpn", 1).stderr.contains("did you mean tank.ghpn"));
+    assert!(folder.run("check tank", 1).stderr.contains("did you mean tank.ghpn"));
     assert!(folder.run("check first", 1).stderr.contains("example:first"));
     assert!(folder.run("check notes.txt", 1).stderr.contains(".ghpn"));
     assert!(folder.run("check .", 1).stderr.contains("folder"));
@@ -116,6 +126,8 @@ fn events_and_stats_count_the_same_jumps() {
 #[test]
 fn a_model_without_a_column_still_runs() {
     let folder = Folder::with(&[("m.ghpn", "delayed tick: ->, after 1"), ("empty.ghpn", "")]);
+    std::fs::write(folder.path("still.ghpn"), "const k = 1").unwrap();
+    assert_eq!(folder.run("simulate still.ghpn --at 1", 0).stdout, "time\n1\n");
     let run = folder.run("simulate m.ghpn --at 0,1 --events e.csv", 0);
     assert_eq!(
         (&*run.stdout, &*folder.read("e.csv")),

@@ -130,7 +130,7 @@ fn a_program_goes_through_every_target_under_any_partition() {
     let under = |(continuous, jumps): (&str, Jumps)| {
         let mut settings = Settings::default();
         (settings.continuous, settings.jumps) = (Some(continuous.into()), Some(jumps));
-        (format!("{continuous}, {jumps:?}"), program.with(&settings).unwrap())
+        (format!("{continuous}, {jumps:?}"), program.with_settings(&settings).unwrap())
     };
     let partitions = [
         ("all", Jumps::Stochastic),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use hyloom::{Jumps, Model, Monitor, Result, RunOptions, Settings, Times};
+use hyloom::{ErrorKind, Jumps, Model, Monitor, Result, RunOptions, Settings, Times, Vary};
 
 use super::output;
 
@@ -41,13 +41,24 @@ pub struct ModelFlags {
 impl ModelFlags {
     /// Reads the model, and tells its warnings and notes.
     pub fn load(&self) -> Result<Model> {
+        self.load_varied(&[])
+    }
+
+    /// The same for a sweep, in which `--set` may name what only the varied values give.
+    pub fn load_varied(&self, varied: &[Vary]) -> Result<Model> {
         let mut settings = Settings::default();
         settings.set = self.set.clone();
         settings.continuous = self.continuous.as_ref().map(|lists| lists.join(","));
         settings.jumps = self.jumps;
         settings.policy = self.policy.clone();
         settings.relax = self.relax;
-        let model = Model::load_with(&self.files, &settings)?;
+        let model = Model::load_with(&self.files, &settings).or_else(|error| {
+            if error.kind() != ErrorKind::Usage || varied.is_empty() {
+                return Err(error);
+            }
+            settings.set.extend(varied.iter().filter_map(Vary::first));
+            Model::load_with(&self.files, &settings).map_err(|_| error)
+        })?;
         output::tell(&model.notes());
         Ok(model)
     }
@@ -109,6 +120,10 @@ impl RunFlags {
         options
     }
 
+    pub fn is_ensemble(&self) -> bool {
+        self.runs.is_some_and(|runs| runs > 1)
+    }
+
     /// Tells the seed if it was drawn, and the work if it was asked for.
     pub fn report(&self, result: &Result<hyloom::Table>) {
         if let (Ok(Some(seed)), None) = (result.as_ref().map(hyloom::Table::seed), self.seed) {
@@ -129,7 +144,8 @@ impl RunFlags {
 pub struct TimeFlags {
     /// This many rows, from 0 to the horizon [default: 201]
     #[arg(long, value_name = "N", group = "times", allow_negative_numbers = true)]
-    points: Option<usize>,
+    #[arg(value_parser = count)]
+    points: Option<u64>,
 
     /// A row every DT
     #[arg(long, value_name = "DT", group = "times", allow_negative_numbers = true)]
@@ -143,7 +159,9 @@ pub struct TimeFlags {
 
 impl TimeFlags {
     pub fn times(&self) -> Times {
-        let spaced = self.points.map(Times::Points).or(self.step.map(Times::Step));
+        let spaced =
+            self.points.map(|points| Times::Points(points.try_into().unwrap_or(usize::MAX)));
+        let spaced = spaced.or(self.step.map(Times::Step));
         spaced.or(self.at.clone().map(Times::At)).unwrap_or_default()
     }
 }
@@ -154,13 +172,21 @@ pub fn spaced_number(text: &str) -> Result<f64, std::num::ParseFloatError> {
 
 fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.rsplit_once('=').ok_or("write it as NAME=VALUE, such as k=0.5")?;
+    if name.contains('=') && !name.contains('`') {
+        return Err("give each name a --set of its own".into());
+    }
     let number = value.trim().replace('\u{2212}', "-").parse().ok().filter(|it: &f64| !it.is_nan());
     let wrong = || format!("`{value}` is not a number such as 2, 0.5 or 1e-3");
     Ok((name.trim().trim_matches('`').into(), number.ok_or_else(wrong)?))
 }
 
+/// A number, with a word for those who write `5%`.
+pub fn share(text: &str) -> Result<f64, &'static str> {
+    spaced_number(text).map_err(|_| "it must be a share, such as 0.05 for 5%")
+}
+
 /// A whole number, which may be written as `1e6`.
-fn count(text: &str) -> Result<u64, String> {
+pub fn count(text: &str) -> Result<u64, String> {
     let whole = text.parse().ok().filter(|it: &f64| *it >= 0.0 && it.fract() == 0.0);
     whole.map(|it| it as u64).ok_or_else(|| "it must be a whole number above 0".into())
 }

@@ -1,31 +1,109 @@
-//! Ctrl-C ends the program at once, unless something has to be tidied away or reported first.
+//! Ctrl-C, SIGTERM and SIGHUP end the program at once, unless something has to be tidied away or
+//! reported first.
 
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::thread::sleep;
+use std::time::Duration;
 
-/// What a shell reports for a program that Ctrl-C ended.
-pub const EXIT_CODE: u8 = 130;
+use signal_hook::{consts, flag};
 
-static REQUESTED: AtomicBool = AtomicBool::new(false);
-static DEFERRALS: AtomicUsize = AtomicUsize::new(0);
+const POLL: Duration = Duration::from_millis(20);
+/// Signals this close together are one request: `timeout` sends each twice.
+const ECHO: Duration = Duration::from_millis(500);
+/// After a second request, the time to remove a half-written file.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// The number of the latest signal, or 0.
+static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+static INSISTED: AtomicBool = AtomicBool::new(false);
+static DEFERRALS: Mutex<usize> = Mutex::new(0);
 
 pub fn listen() {
-    // Without a handler Ctrl-C still works, only less tidily.
-    ctrlc::set_handler(|| {
-        if REQUESTED.swap(true, SeqCst) || DEFERRALS.load(SeqCst) == 0 {
-            std::process::exit(EXIT_CODE.into());
+    let again = Arc::new(AtomicBool::new(false));
+    let watched = again.clone();
+    if std::thread::Builder::new().spawn(move || watch(&watched)).is_err() {
+        return;
+    }
+    let mut signals = vec![consts::SIGINT, consts::SIGTERM];
+    #[cfg(unix)]
+    {
+        signals.extend(Some(consts::SIGHUP).filter(|&it| !is_ignored(it)));
+        // A file past `ulimit -f` then fails as on a full disk.
+        flag::register(consts::SIGXFSZ, Arc::default()).ok();
+    }
+    for signal in signals {
+        // Without a handler a signal still works, only less tidily.
+        flag::register_usize(signal, SIGNAL.clone(), signal as usize).ok();
+        flag::register(signal, again.clone()).ok();
+    }
+}
+
+/// Whether the program runs under `nohup`. Only Linux tells, but `nohup` leaves no terminal.
+#[cfg(unix)]
+fn is_ignored(signal: i32) -> bool {
+    use io::IsTerminal;
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = mask.and_then(|digits| u128::from_str_radix(digits.trim(), 16).ok());
+    mask.map_or(!io::stderr().is_terminal(), |mask| mask >> (signal - 1) & 1 == 1)
+}
+
+fn watch(signalled: &AtomicBool) {
+    let wait = || {
+        while !signalled.load(SeqCst) {
+            sleep(POLL);
         }
-    })
-    .ok();
+    };
+    wait();
+    // The lock is held through the exit, so that no file is begun meanwhile.
+    if let 0 = *deferrals() {
+        std::process::exit(exit_code().into());
+    }
+    sleep(ECHO);
+    signalled.store(false, SeqCst);
+    wait();
+    INSISTED.store(true, SeqCst);
+    sleep(GRACE);
+    std::process::exit(exit_code().into());
+}
+
+fn deferrals() -> MutexGuard<'static, usize> {
+    DEFERRALS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn requested() -> bool {
-    REQUESTED.load(SeqCst)
+    SIGNAL.load(SeqCst) != 0
 }
 
-/// Does work that watches [`requested`] or is short, and that the first Ctrl-C must not cut off.
+/// What a shell reports for a program that the signal ended: 130 for Ctrl-C.
+pub fn exit_code() -> u8 {
+    128 + SIGNAL.load(SeqCst) as u8
+}
+
+/// Does work that watches [`requested`] or is short, and that the first signal must not cut off.
 pub fn deferred<T>(work: impl FnOnce() -> T) -> T {
-    DEFERRALS.fetch_add(1, SeqCst);
+    *deferrals() += 1;
     let result = work();
-    DEFERRALS.fetch_sub(1, SeqCst);
+    // After a signal, what the work gave has yet to be shown.
+    *deferrals() -= usize::from(!requested());
     result
+}
+
+/// A file that refuses to be written after a second request, so that it is given up tidily.
+pub struct Abandonable<'a>(pub &'a mut dyn Write);
+
+impl Write for Abandonable<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if INSISTED.load(SeqCst) {
+            Err(io::Error::other("interrupted"))
+        } else {
+            self.0.write(bytes)
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }

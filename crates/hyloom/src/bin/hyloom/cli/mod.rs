@@ -3,6 +3,7 @@
 mod commands;
 mod flags;
 mod interrupt;
+mod mistakes;
 mod output;
 mod progress;
 
@@ -84,11 +85,9 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     interrupt::listen();
     let work = || {
         ARGUMENTS.set(arguments.clone());
-        exit_code(
-            Cli::try_parse_from(&arguments)
-                .map_err(Failure::Usage)
-                .and_then(|cli| cli.command.run()),
-        )
+        let cli = Cli::try_parse_from(&arguments).map_err(mistakes::explain);
+        let code = exit_code(cli.and_then(|cli| cli.command.run()));
+        if interrupt::requested() { interrupt::exit_code() } else { code }
     };
     std::thread::scope(|scope| {
         match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work) {
@@ -100,7 +99,6 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 
 fn exit_code(outcome: Outcome) -> u8 {
     match outcome {
-        Ok(()) if interrupt::requested() => interrupt::EXIT_CODE,
         Ok(()) => 0,
         Err(Failure::Usage(error)) => {
             // There is nowhere left to say that it could not be said.
@@ -113,7 +111,6 @@ fn exit_code(outcome: Outcome) -> u8 {
             match error.kind() {
                 ErrorKind::Usage => 2,
                 ErrorKind::Run => 3,
-                ErrorKind::Interrupted => interrupt::EXIT_CODE,
                 _ => 1,
             }
         }

@@ -1,12 +1,12 @@
 //! Where a result goes, and in what form.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Path, PathBuf, absolute};
 
 use clap::{Args, ValueEnum};
-use hyloom::{Diagnostics, Document, Error, Model, Result, Table, write_file};
+use hyloom::{Diagnostics, Document, Error, ErrorKind, Model, Result, Table, write_file};
 
-use super::{Failure, Outcome, interrupt};
+use super::{Failure, Outcome, interrupt, is_closed_pipe};
 
 /// The flags of a command whose result is a table.
 #[derive(Args)]
@@ -68,19 +68,36 @@ impl OutputFlags {
     }
 }
 
-/// Refuses an input of the model, and a path in a folder that does not exist.
+/// Refuses an input of the model, and a file that could not be written.
 pub fn check_path(model: &Model, path: &Path) -> Result<()> {
     model.check_output(path)?;
-    if path.is_dir() || path.parent().is_some_and(|it| !Path::new(".").join(it).is_dir()) {
-        // It fails before it makes anything, and in the words that a later failure would have.
-        write_file(path, |_| Ok(()))?;
+    // To open a pipe and close it again would end its reader.
+    if path.exists() && !path.is_file() && !path.is_dir() {
+        return Ok(());
     }
-    Ok(())
+    let mut opened = false;
+    let tried = write_to(path, |_| {
+        opened = true;
+        Err(io::Error::other("it was only a trial").into())
+    });
+    if opened { Ok(()) } else { tried }
+}
+
+/// Writes a file whole or not at all, whatever signal comes.
+pub fn write_to<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    interrupt::deferred(|| write_file(path, |file| fill(&mut interrupt::Abandonable(file))))
 }
 
 impl Output {
-    pub fn path(&self) -> Option<&Path> {
-        self.path.as_deref()
+    /// Refuses another flag's file, if it is this one.
+    pub fn check_other(&self, flag: &str, other: Option<&Path>) -> Outcome {
+        let identity = |path: &Path| path.canonicalize().or_else(|_| absolute(path)).ok();
+        match self.path.as_deref().zip(other) {
+            Some((own, other)) if identity(own) == identity(other) => {
+                Err(Failure::usage(format!("{flag} and -o name one file"), "give each its own"))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn is_csv(&self) -> bool {
@@ -90,16 +107,24 @@ impl Output {
     /// Hands `fill` the file or standard output.
     pub fn write<T>(&self, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
         match &self.path {
-            Some(path) => interrupt::deferred(|| write_file(path, fill)),
+            Some(path) => write_to(path, fill),
             None => fill(&mut io::stdout().lock()),
         }
     }
 
     /// Shows a result with its notes. The rows of a failed run go to standard output, since a file
-    /// is written whole or not at all.
+    /// is written whole or not at all. So do those for a file that cannot be written, lest the work
+    /// be lost.
     pub fn show(&self, result: Result<Table>) -> Outcome {
         let shown = match &result {
-            Ok(table) => self.show_table(table),
+            Ok(table) => self.show_table(table).inspect_err(|error| {
+                if self.path.is_some()
+                    && error.kind() == ErrorKind::Output
+                    && !is_closed_pipe(error)
+                {
+                    self.show_partial(table).ok();
+                }
+            }),
             Err(error) => error.partial().map_or(Ok(()), |table| self.show_partial(table)),
         };
         table_of(&result).into_iter().for_each(|table| tell(table.notes()));

@@ -1,6 +1,6 @@
 use hyloom::AnalyzeOptions;
 
-use crate::cli::flags::ModelFlags;
+use crate::cli::flags::{ModelFlags, count};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -19,11 +19,11 @@ pub struct Analyze {
     states: bool,
 
     /// Let an enabled immediate transition hold back the timed ones and those of lower priority
-    #[arg(long, requires = "states")]
+    #[arg(long)]
     priorities: bool,
 
     /// Stop the search at this many states [default: 10000000]
-    #[arg(long, value_name = "N", requires = "states")]
+    #[arg(long, value_name = "N", value_parser = count)]
     max_states: Option<u64>,
 
     #[command(flatten)]

@@ -53,17 +53,7 @@ impl Convert {
 
     fn target(&self) -> Result<Format, Failure> {
         match (&self.to, &self.output) {
-            (Some(name), path) => {
-                let target = name.parse()?;
-                // JANI is JSON too. Under any other format's extension it would be misread.
-                match path.as_ref().and_then(Format::from_path) {
-                    Some(named) if named != target && named != Format::Json => {
-                        let message = format!("--to says {target}, but the extension says {named}");
-                        Err(Failure::usage(message, "leave out --to, or change the file's name"))
-                    }
-                    _ => Ok(target),
-                }
-            }
+            (Some(name), _) => Ok(name.parse()?),
             (None, Some(path)) => Format::from_path(path).ok_or_else(|| {
                 let message =
                     format!("cannot tell the format of {} by its extension", path.display());
@@ -71,7 +61,7 @@ impl Convert {
             }),
             (None, None) => Err(Failure::usage(
                 "no target is given",
-                "add -o model.ghpn, or --to ghpn to print it",
+                "name the new file with -o, as in -o model.ghpn, or print it with --to ghpn",
             )),
         }
     }

@@ -1,3 +1,4 @@
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -18,9 +19,13 @@ pub struct Draw {
     #[command(flatten)]
     model: ModelFlags,
 
-    /// The file to write: .svg, or .dot for Graphviz
+    /// The file to write: .svg, or .dot for Graphviz [default: standard output]
     #[arg(short, long, value_name = "FILE")]
-    output: PathBuf,
+    output: Option<PathBuf>,
+
+    /// Write Graphviz's DOT instead of SVG [default: by the file's extension]
+    #[arg(long)]
+    dot: bool,
 
     /// What to draw it as [default: as it was written]
     #[arg(long, value_name = "VIEW")]
@@ -43,19 +48,34 @@ pub struct Draw {
 impl Draw {
     pub fn run(self) -> Outcome {
         let mut options = DrawOptions::default();
-        let extension = self.output.extension().unwrap_or_default().to_string_lossy();
-        options.dot = match &*extension.to_lowercase() {
-            "svg" => false,
-            "dot" | "gv" => true,
-            _ => {
-                let message = format!("cannot tell what to write to {}", self.output.display());
-                return Err(Failure::usage(message, "end its name in .svg or .dot"));
-            }
-        };
+        options.dot = self.is_dot()?;
         options.view = self.view;
         options.depth = self.depth;
         options.flatten = self.flatten;
         options.unfold = self.unfold;
-        output::show_document(&self.model.load()?.draw(&options)?, Some(&self.output))
+        output::show_document(&self.model.load()?.draw(&options)?, self.output.as_deref())
+    }
+
+    fn is_dot(&self) -> Result<bool, Failure> {
+        let Some(path) = &self.output else {
+            if !self.dot && io::stdout().is_terminal() {
+                let hint = "name a file with -o, as in -o model.svg";
+                return Err(Failure::usage("a terminal cannot show a drawing", hint));
+            }
+            return Ok(self.dot);
+        };
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        match (&*extension, self.dot) {
+            ("svg", false) => Ok(false),
+            ("svg", true) => {
+                let message = format!("--dot does not match {}", path.display());
+                Err(Failure::usage(message, "leave it out: the extension decides"))
+            }
+            ("dot" | "gv", _) | (_, true) => Ok(true),
+            _ => {
+                let message = format!("cannot tell what to write to {}", path.display());
+                Err(Failure::usage(message, "end its name in .svg or .dot"))
+            }
+        }
     }
 }

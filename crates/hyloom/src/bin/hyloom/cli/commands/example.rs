@@ -1,7 +1,7 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use crate::cli::{Failure, Outcome, interrupt, output};
+use crate::cli::{Failure, Outcome, output};
 
 /// List the bundled examples, or print one
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ impl Example {
             return Err(Failure::usage(format!("{} exists", path.display()), "name a new file"));
         }
         let fill = |file: &mut dyn io::Write| Ok(file.write_all(text.as_bytes())?);
-        Ok(interrupt::deferred(|| hyloom::write_file(path, fill))?)
+        Ok(output::write_to(path, fill)?)
     }
 }
 

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use hyloom::ExploreOptions;
 
-use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, seconds};
+use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, seconds, share};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -24,7 +24,7 @@ pub struct Explore {
 
     /// The greatest error
     #[arg(long, value_name = "SHARE", default_value_t = ExploreOptions::default().tolerance)]
-    #[arg(allow_negative_numbers = true)]
+    #[arg(value_parser = share, allow_negative_numbers = true)]
     tolerance: f64,
 
     /// What must stay close: names or expressions [default: every column]

@@ -1,6 +1,6 @@
 use hyloom::{MeasureOptions, Result};
 
-use crate::cli::flags::{ModelFlags, RunFlags};
+use crate::cli::flags::{ModelFlags, RunFlags, share};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -22,7 +22,7 @@ pub struct Measure {
     vary: Vec<String>,
 
     /// Add runs until each interval's half-width is this share of its mean, such as 0.01
-    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", value_parser = share, allow_negative_numbers = true)]
     precision: Option<f64>,
 
     /// Leave the time before T out of every measure
@@ -37,10 +37,10 @@ pub struct Measure {
 
 impl Measure {
     pub fn run(self) -> Outcome {
-        let model = self.model.load()?;
-        let output = self.output.open(&model)?;
         let mut options = MeasureOptions::default();
         options.vary = self.vary.iter().map(|text| text.parse()).collect::<Result<_>>()?;
+        let model = self.model.load_varied(&options.vary)?;
+        let output = self.output.open(&model)?;
         options.precision = self.precision;
         options.warmup = self.warmup;
         let result = progress::watched(|monitor| {

@@ -61,6 +61,7 @@ impl Optimize {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
+        output.check_other("--save", self.save.as_deref())?;
         let target = self.save.as_deref().map(|path| target(&model, path)).transpose()?;
         let mut options = OptimizeOptions::default();
         options.maximize = self.maximize;
@@ -75,33 +76,33 @@ impl Optimize {
         });
         self.run.report(&result);
         // The winner is saved first, so that a closed pipe does not lose it.
-        let best = result.as_ref().ok().map(|table| table.best());
-        let saved = match (target, best) {
-            (Some(format), Some(Some(best))) => {
-                let mut written = ConvertOptions::default();
-                written.until = options.run.until;
-                let document = model.with(best).and_then(|it| it.convert(format, &written));
-                document
-                    .map_err(Failure::from)
-                    .and_then(|it| output::show_document(&it, self.save.as_deref()))
-            }
-            (Some(_), Some(None)) => {
-                output::say("note: nothing is saved, since no candidate meets the conditions");
-                Ok(())
-            }
+        let saved = match (target, &result) {
+            (Some(target), Ok(table)) => save(table.best(), target, options.run.until),
             _ => Ok(()),
         };
-        output.show(result).and(saved)
+        // A failure to save outweighs a closed pipe.
+        let shown = output.show(result);
+        saved.and(shown)
     }
 }
 
+fn save(best: Option<Model>, (path, format): (&Path, Format), until: Option<f64>) -> Outcome {
+    let Some(best) = best else {
+        output::say("note: nothing is saved, since no candidate meets the conditions");
+        return Ok(());
+    };
+    let mut options = ConvertOptions::default();
+    options.until = until;
+    output::show_document(&best.convert(format, &options)?, Some(path))
+}
+
 /// The format to save in. What cannot be saved is refused before the search.
-fn target(model: &Model, path: &Path) -> Result<Format, Failure> {
+fn target<'a>(model: &Model, path: &'a Path) -> Result<(&'a Path, Format), Failure> {
     let format = Format::from_path(path).ok_or_else(|| {
         let message = format!("cannot tell the format of {} by its extension", path.display());
         Failure::usage(message, "end its name in .fohpn, .ghpn, .sccp, .hyflow, .tdha or .json")
     })?;
     output::check_path(model, path)?;
     model.convert(format, &ConvertOptions::default())?;
-    Ok(format)
+    Ok((path, format))
 }

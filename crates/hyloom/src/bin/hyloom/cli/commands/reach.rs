@@ -1,6 +1,6 @@
 use hyloom::ReachOptions;
 
-use crate::cli::flags::ModelFlags;
+use crate::cli::flags::{ModelFlags, count};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -19,7 +19,7 @@ pub struct Reach {
     target: String,
 
     /// Stop a search at this many states [default: 10000000]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = count)]
     max_states: Option<u64>,
 
     #[command(flatten)]

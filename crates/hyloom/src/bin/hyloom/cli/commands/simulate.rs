@@ -1,10 +1,10 @@
-use std::path::{PathBuf, absolute};
+use std::path::PathBuf;
 
 use hyloom::{Monitor, SimulateOptions};
 
 use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, spaced_number};
 use crate::cli::output::{self, OutputFlags};
-use crate::cli::{Failure, Outcome, progress};
+use crate::cli::{Outcome, progress};
 
 /// Run a model, and print its path or the mean and deviation of many
 #[derive(clap::Args)]
@@ -53,11 +53,10 @@ impl Simulate {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        let files = output.path().zip(self.events.as_deref());
-        if files.is_some_and(|(rows, events)| absolute(rows).ok() == absolute(events).ok()) {
-            return Err(Failure::usage("--events and -o name one file", "give each its own"));
-        }
-        let streams = self.events.is_none() && output.is_csv();
+        output.check_other("--events", self.events.as_deref())?;
+        // An ensemble's statistics are small, and kept in case they cannot be written.
+        let is_paths = self.rows.each || !self.run.is_ensemble();
+        let streams = self.events.is_none() && output.is_csv() && is_paths;
         let result = progress::watched(|monitor| {
             let options = self.options(monitor);
             match &self.events {
