@@ -72,7 +72,7 @@ fn a_full_disk_leaves_the_old_file() {
         "simulate m.fohpn --runs 3 --each -o a.csv",
         "simulate m.fohpn --events a.csv",
         "convert m.fohpn -o a.tdha",
-        "convert example:first --continuous all --to spaceex -o a.xml",
+        "convert example:first --jumps mean --to spaceex -o a.xml",
         "draw m.fohpn -o a.svg",
     ] {
         on_a_full_disk(line);
