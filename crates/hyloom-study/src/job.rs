@@ -55,6 +55,16 @@ pub struct Task {
     pub max_work: Option<u64>,
 }
 
+impl Task {
+    /// The likely reason why a measure is not a number.
+    pub fn nan_hint(&self) -> &'static str {
+        match self.stop_when.is_some() && self.warmup > 0.0 {
+            true => "a run that --stop-when ends within the --warmup has no measures",
+            false => "it may divide 0 by 0, or take the root or the logarithm of a negative number",
+        }
+    }
+}
+
 impl Default for Task {
     fn default() -> Self {
         let Request { warmup, rtol, atol, timeout, max_work, .. } = Request::new(0.0);

@@ -234,6 +234,13 @@ impl Builder<'_> {
                 return Err(self.unknown_function(scope, path));
             }
             None if arguments.is_empty() => self.count_arguments(path, arguments, &["x", "y"])?,
+            // It would be the last value, where the extreme over time is meant.
+            None if arguments.len() == 1 && spaces.contains(&Space::Measure) => {
+                let meant = if name == "max" { "highest" } else { "lowest" };
+                let error =
+                    Diagnostic::error(path.span, format!("`{name}` compares several values"));
+                return Err(self.report(error.with_hint(format!("over time, write `{meant}`"))));
+            }
             None => {}
         }
         match name {
@@ -314,6 +321,8 @@ impl Builder<'_> {
         let hint = match suggest(name, tables.chain(functions().map(|it| -> &str { it }))) {
             _ if is_value => format!("to multiply, write `{name} * (...)`"),
             _ if name == "log" => "write `ln` for the natural logarithm, or `log10`".into(),
+            _ if name == "mean" || name == "avg" => "the mean over time is `average`".into(),
+            _ if name == "random" || name == "rand" => "write `uniform(0, 1)`".into(),
             Some(near) => format!("did you mean `{near}`?"),
             None => "check its spelling, or declare a table of that name".into(),
         };

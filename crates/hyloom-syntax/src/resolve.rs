@@ -188,6 +188,9 @@ impl<'a> Builder<'a> {
     fn advice(&self, scope: Scope, name: &str, spaces: &[Space]) -> String {
         /// Comparisons of names that one read may spend on suggestions.
         const EFFORT: usize = 2_000_000;
+        if name == "t" && spaces.first() == Some(&Space::Value) {
+            return "declare it; the time is called `time`".into();
+        }
         let prefix = self.prefix(scope);
         let elsewhere = self.names.iter().find_map(|(_, names)| {
             names.get(&*format!("{prefix}{name}")).or_else(|| names.get(name))

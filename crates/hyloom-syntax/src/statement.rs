@@ -128,13 +128,25 @@ impl Parser<'_> {
         Block(statements)
     }
 
+    /// What may have been meant by a line that starts with no keyword.
+    fn statement_hint(&self) -> String {
+        let (word, has) = (self.peek(0), |keyword| self.keywords.contains(&keyword));
+        match (self.peek(1), suggest(word, self.keywords.iter().copied())) {
+            ("=", _) if self.is_name(0) => format!("declare it, as in `const {word} = ...`"),
+            ("'", _) if has("flow") => format!("write `flow {word}' = ...`"),
+            _ if word == "var" && has("fluid") => "a net declares a `place` or a `fluid`".into(),
+            _ if word == "transition" && has("fluid") => {
+                "write its kind: stochastic, immediate, delayed, scheduled or continuous".into()
+            }
+            (_, Some(keyword)) if self.is_name(0) => format!("did you mean `{keyword}`?"),
+            _ => format!("a statement starts with one of: {}", self.keywords.join(", ")),
+        }
+    }
+
     fn statement<S: Notation>(&mut self) -> Parsed<(Statement<S>, Span)> {
         let start = self.span();
         let Some((keyword, form)) = keywords::<S>().find(|(keyword, _)| self.is(keyword)) else {
-            let hint = match suggest(self.peek(0), self.keywords.iter().copied()) {
-                Some(keyword) if self.is_name(0) => format!("did you mean `{keyword}`?"),
-                _ => format!("a statement starts with one of: {}", self.keywords.join(", ")),
-            };
+            let hint = self.statement_hint();
             return self.hinted(&hint, |parser| Err(parser.expected("a statement")));
         };
         self.advance();

@@ -10,7 +10,7 @@ use hyloom_study::explore::{self, Candidate, Distance, Exploration, Failure};
 use crate::limits::COMPARED_CELLS;
 use crate::runs::{Ensemble, require};
 use crate::simulate::column_names;
-use crate::table::{Figure, number};
+use crate::table::{Figure, number, significant};
 use crate::{
     Column, Error, ErrorKind, Jumps, Model, Result, RunOptions, Settings, Stats, Table, Times,
     observe,
@@ -149,10 +149,7 @@ fn notes(found: &Exploration) -> Vec<Diagnostic> {
     let plural = if *runs == 1 { "" } else { "s" };
     let compared = note(format!("errors are against {runs} run{plural} of {reference}"));
     let timed = best.timed_speedup.filter(|_| best.flag != "none").map_or(String::new(), |ratio| {
-        format!(
-            ", {} times as fast as exact simulation by CPU time,",
-            number(format!("{ratio:.1e}").parse().unwrap_or(ratio))
-        )
+        format!(", {} times as fast as exact simulation by CPU time,", significant(ratio, 2))
     });
     let answer =
         note(format!("the best partition{timed} is --continuous {}", shell_word(&best.flag)));

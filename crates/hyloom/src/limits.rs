@@ -9,7 +9,7 @@ pub struct Limit {
 }
 
 pub const OUTPUT_ROWS: Limit = Limit { name: "output rows", most: 10_000_000 };
-/// Numbers held in memory for one result, the runs behind quantiles included.
+/// Numbers held in memory for one result, the sums and the runs behind its statistics included.
 pub const OUTPUT_CELLS: Limit = Limit { name: "output cells", most: 200_000_000 };
 pub const RUNS: Limit = Limit { name: "runs", most: 10_000_000_000 };
 /// For one setting.

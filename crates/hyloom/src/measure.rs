@@ -189,12 +189,8 @@ impl Point {
     ) -> Option<Diagnostic> {
         let Estimate { count, unbounded, mean, .. } = *estimate;
         let short = |share: f64| estimate.half_width(0.95) > share * mean.abs();
-        let may_stop_in_warmup = options.run.stop_when.is_some() && options.warmup > 0.0;
         let cause = match mean.is_nan() {
-            true if may_stop_in_warmup => {
-                "a run that --stop-when ends within the --warmup has no measures"
-            }
-            true => "it may divide 0 by 0",
+            true => self.task.nan_hint(),
             false => "`first` is infinite if its condition never holds, and a divisor may be 0",
         };
         let (message, hint) = if mean.is_nan() && !self.summary.random {

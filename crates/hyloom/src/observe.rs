@@ -44,6 +44,16 @@ pub fn items(lists: &[String]) -> Vec<String> {
     items.filter(|item| !item.is_empty()).map(String::from).collect()
 }
 
+/// Names between spaces, of which those in backticks may hold spaces.
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let separates = move |character: char| {
+        quoted ^= character == '`';
+        character == ' ' && !quoted
+    };
+    text.split(separates).filter(|it| !it.is_empty())
+}
+
 /// The heading of an observed column: its text, without the quotes of a lone name.
 pub fn heading(text: &str) -> &str {
     let text = text.trim();

@@ -8,7 +8,7 @@ use hyloom_ir::{
 use hyloom_lattice::{Choice, ChoiceError, Lattice, Partitioned, mean_clocks};
 
 use crate::error::Problem;
-use crate::{ErrorKind, Jumps, Settings};
+use crate::{ErrorKind, Jumps, Settings, observe};
 
 /// Makes the model that the engine, the writers and the analyses see.
 pub fn run(
@@ -112,9 +112,10 @@ fn partition(model: &Validated, list: &str) -> Result<Partitioned, Problem> {
     Ok(lattice.apply(&choose(&lattice, list)?)?)
 }
 
-/// Reads the value of `--continuous`.
+/// Reads the value of `--continuous`, which may be pasted from `explore`'s column of that name.
 pub fn choose(lattice: &Lattice, list: &str) -> Result<Choice, Problem> {
-    lattice.choose(list).map_err(|error| match error {
+    let spaced = || lattice.choose(&observe::words(list).collect::<Vec<_>>().join(","));
+    lattice.choose(list).or_else(|error| spaced().map_err(|_| error)).map_err(|error| match error {
         ChoiceError::Usage { message, hint } => {
             let error = Diagnostic::error(Span::default(), message).with_hint(hint);
             Problem::new(ErrorKind::Usage, error)

@@ -183,7 +183,7 @@ impl Model {
     /// A study of this model, with the options' threads or executor, and their monitor.
     pub(crate) fn study<'a>(&self, options: &'a RunOptions) -> Result<Study<'a>> {
         let worker = Worker::new(Arc::new(Variants(self.clone())));
-        let refuse = |why| Error::plain(ErrorKind::Run, why, "");
+        let refuse = |why| Error::plain(ErrorKind::Run, why, "lower --threads");
         let study = match &options.executor {
             Some(executor) => Study::new(worker, Remote::new(&**executor, self)),
             None => Study::new(worker, Local::new(options.threads).map_err(refuse)?),

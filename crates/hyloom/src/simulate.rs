@@ -126,8 +126,11 @@ impl<'a> Simulation<'a> {
 
     /// Refuses what would not fit in memory.
     fn check_size(&self) -> Result<()> {
-        let runs = if self.task.keep.paths { self.runs } else { 2 };
-        let copies = runs as f64 + self.options.quantiles.len() as f64;
+        /// A mean and a deviation take three sums, in the block at work and in the total.
+        const SUMS: u64 = 6;
+        let Keep { paths, cells, .. } = self.task.keep;
+        let held = u64::from(paths) * self.runs + u64::from(cells) * SUMS;
+        let copies = held as f64 + self.options.quantiles.len() as f64;
         let hint = "ask for fewer rows or runs, or pick some columns with --observe";
         limits::OUTPUT_CELLS.check(copies * (self.task.times.len() * self.names.len()) as f64, hint)
     }

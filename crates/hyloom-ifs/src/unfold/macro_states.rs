@@ -4,6 +4,7 @@ use hyloom_ir::{Diagnostic, Expr, Interval, Span, Validated};
 use rustc_hash::FxHashMap;
 
 use super::discrete::{self, Obstacle};
+use super::possible::VALUES;
 use crate::lp::{self, Condition, Layout, Outcome, Program, Tableau};
 use crate::selector::Reader;
 use crate::{Selector, Session, explain, policy};
@@ -152,7 +153,9 @@ fn unknown(selector: &Selector, parameter: usize) -> Diagnostic {
             (selector.constraints[at as usize].span, "this constraint".into())
         }
     };
-    let message = format!("{what} has too many values to list, so the policy cannot be unfolded");
+    let message = format!(
+        "{what} has too many values to list (the limit is {VALUES}), so the policy cannot be unfolded"
+    );
     Diagnostic::error(span, message)
         .with_hint("let it read only places with few markings, or give those a capacity")
 }

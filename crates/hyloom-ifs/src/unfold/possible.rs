@@ -5,7 +5,7 @@ use std::cell::Cell;
 use hyloom_ir::{Expr, NaryOp, UnaryOp, Validated};
 
 /// More values than this count as unknown.
-const VALUES: usize = 1024;
+pub const VALUES: usize = 1024;
 /// Definitions followed in one expression, which bounds both depth and time.
 const DEFINITIONS: usize = 64;
 

@@ -163,9 +163,21 @@ impl<'a> Reader<'a> {
         for &(id, scope) in &expansion.observables {
             self.require_block(id, self.place(scope).block);
         }
+        let idle =
+            self.processes.iter().find(|it| it.starts.is_empty() && !it.started_by_a_process);
+        if let Some(name) = idle.map(|it| &it.syntax.name) {
+            self.warn(name.span, "this process never runs", "add a line with `start` and its name");
+        }
         self.drop_unread_events();
         self.sample_ports();
         self.add_topology();
+    }
+
+    /// Warns of a line once, however often its module is used.
+    fn warn(&mut self, span: Span, message: &str, hint: &str) {
+        if self.warnings.iter().all(|known| known.span != span) {
+            self.warnings.push(Diagnostic::warning(span, message).with_hint(hint));
+        }
     }
 
     fn model(&mut self) -> &mut Automaton {

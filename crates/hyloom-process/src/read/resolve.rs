@@ -4,7 +4,7 @@ use hyloom_ir::{
     Action, ActionKind, Comparison, ComponentId, Diagnostic, Expr, FreshNames, Jump, NaryOp, Queue,
     Span, Target, Trigger, UnaryOp, Variable, VariableId,
 };
-use hyloom_syntax::{Binding, Name, Parsed, Path, Scope, Space, Symbol, Term};
+use hyloom_syntax::{Binding, Name, Parsed, Path, Scope, Space, Symbol, Term, TermKind};
 use rustc_hash::FxHashMap;
 
 use super::links::{Route, Routes};
@@ -419,6 +419,10 @@ impl Resolver<'_, '_> {
         let span = syntax.span;
         let delay = syntax.delay.as_ref().map(|term| {
             let (delay, since) = (self.expr(term), self.script.since.map(Expr::Variable));
+            if matches!(term.kind, TermKind::Compare(..)) {
+                let message = "this waits for 0 or 1 unit of time";
+                self.reader.warn(term.span, message, "to wait for a condition, write `wait until`");
+            }
             if !delay.any(|node| matches!(node, Expr::Pop(_)) || Some(node) == since.as_ref()) {
                 return delay;
             }

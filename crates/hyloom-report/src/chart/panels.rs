@@ -7,8 +7,6 @@ use super::{COLORS, Chart, Mark, Series};
 
 /// The names that one chart shows.
 const NAMES: usize = 40;
-/// The series that it shows under one name.
-const RUNS: usize = 50;
 /// How many times smaller than its neighbours a series may be, and still be read.
 const MAGNITUDES: f64 = 8.0;
 /// Beyond this many panels, magnitudes may differ more.
@@ -68,16 +66,9 @@ pub fn entries(chart: &Chart) -> (Vec<Entry<'_>>, String) {
         groups.resize_with(groups.len().max(at + 1), Vec::new);
         groups[at].push(series);
     }
-    let mut omissions = Vec::new();
-    if groups.len() > NAMES {
-        omissions.push(format!("The first {NAMES} of {} series.", groups.len()));
-        groups.truncate(NAMES);
-    }
-    if let Some(runs) = groups.iter().map(Vec::len).max().filter(|&runs| runs > RUNS) {
-        omissions.push(format!("The first {RUNS} of {runs} runs."));
-        groups.iter_mut().for_each(|group| group.truncate(RUNS));
-    }
-    (groups.into_iter().map(Entry::new).collect(), omissions.join(" "))
+    let omission =
+        (groups.len() > NAMES).then(|| format!("The first {NAMES} of {} series.", groups.len()));
+    (groups.into_iter().take(NAMES).map(Entry::new).collect(), omission.unwrap_or_default())
 }
 
 /// Logarithmic if the values are positive and crowd at the low end of three decades or more.

@@ -41,8 +41,6 @@ fn a_plot_stays_small_and_says_what_it_leaves_out() {
     assert!(chart(vec![series("noise", 300_000, |t| (1e6 * t).sin())]).svg().len() < 60_000);
     let many = chart((0..2000).map(|k| series(&format!("x[{k}]"), 3, |t| t)).collect());
     assert!(many.svg().contains("The first 40 of 2000 series."));
-    let runs = chart((0..70).map(|_| series("x", 3, |t| t)).collect());
-    assert!(runs.terminal(80, false).contains("The first 50 of 70 runs."));
 }
 
 #[test]

@@ -109,7 +109,6 @@ impl Search<'_, '_> {
                 .filter(|it| it.samples.is_sound() || it.samples.summary.fault.is_some())
                 .count(),
             random: field.random,
-            searched_policies: self.searches_policies(),
             ending,
             warnings: warnings.warnings,
         }

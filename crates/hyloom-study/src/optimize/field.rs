@@ -249,7 +249,8 @@ impl<'a, 's> Field<'a, 's> {
         let sign = if question.maximize { 1.0 } else { -1.0 };
         samples.scores.extend(summary.samples_of(at).map(|value| sign * value));
         if samples.estimate(0).mean.is_nan() {
-            return Err(fault(format!("`{}` is not a number", question.measure)));
+            let error = fault(format!("`{}` is not a number", question.measure));
+            return Err(error.with_hint(question.task.nan_hint()));
         }
         samples.slacks.resize(question.requirements.len(), Vec::new());
         for (index, requirement) in question.requirements.iter().enumerate() {

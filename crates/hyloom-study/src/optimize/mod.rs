@@ -5,8 +5,8 @@
 //! search with response surfaces, whose runs double as its steps shrink. The winner's figures come
 //! from fresh runs, since those that chose it flatter it.
 //!
-//! The optimiser crates evaluate one point at a time through a callback. Racing needs whole rounds
-//! of candidates, each with its samples, and so does an executor that spans machines.
+//! The optimiser crates take one number for each point. Racing needs each run's value, to compare
+//! candidates run by run and to give the close ones more.
 
 mod budget;
 mod conclusion;
@@ -119,7 +119,6 @@ pub struct Optimum {
     pub dropped: Vec<Dropped>,
     pub tried: usize,
     pub random: bool,
-    pub searched_policies: bool,
     pub ending: Ending,
     /// From the runs of the best and of the model as given.
     pub warnings: Vec<Diagnostic>,

@@ -39,10 +39,6 @@ impl Policies {
         Self { named, rivals: selector.rivals().into_iter().map(names).collect() }
     }
 
-    pub fn are_searched(&self) -> bool {
-        self.named[0] != Policy::Fixed
-    }
-
     /// The number of policies, orders included.
     pub fn size(&self) -> f64 {
         let orders =

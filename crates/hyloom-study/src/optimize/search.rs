@@ -77,10 +77,6 @@ impl<'a, 's> Search<'a, 's> {
         Self { field, policies, random, written, best: None, exhaustive: false, cut_short: false }
     }
 
-    pub fn searches_policies(&self) -> bool {
-        self.policies.are_searched()
-    }
-
     /// The candidates that may win.
     pub fn eligible(&self) -> Vec<usize> {
         let allowed =

@@ -8,7 +8,7 @@ use hyloom_study::optimize::{Dropped, Ending, Entry, Optimum, Point, Policy, Que
 use hyloom_study::{Estimate, Fault};
 
 use crate::error::Problem;
-use crate::table::{Figure, number};
+use crate::table::{Figure, number, significant};
 use crate::{Column, ErrorKind, Model, Result, Settings, Table};
 
 /// The dropped candidates that get a note of their own.
@@ -60,10 +60,6 @@ fn policy_text(policy: &Policy) -> String {
         Policy::Named(name) => name.clone(),
         Policy::Order(groups) => Vec::from_iter(groups.iter().map(|it| it.join(" > "))).join("; "),
     }
-}
-
-fn rough(value: f64, digits: usize) -> String {
-    number(format!("{value:.*e}", digits - 1).parse().unwrap_or(value)).to_string()
 }
 
 impl Verdict<'_> {
@@ -217,11 +213,11 @@ impl Verdict<'_> {
         } else if let Some(gain) = gain.filter(|it| it.mean.is_finite()) {
             let rises = (gain.mean >= 0.0) == self.question.maximize;
             let doubt = if gain.sd > 0.0 {
-                format!(" ± {}", rough(gain.half_width(0.95), 2))
+                format!(" ± {}", significant(gain.half_width(0.95), 2))
             } else {
                 String::new()
             };
-            let (measure, size) = (&self.question.measure, rough(gain.mean.abs(), 4));
+            let (measure, size) = (&self.question.measure, significant(gain.mean.abs(), 4));
             text += &format!(
                 "\n`{measure}` is {size}{doubt} {} than as written",
                 if rises { "higher" } else { "lower" }

@@ -1,11 +1,9 @@
 //! The results of `explore` and `optimize`, as charts and as headline figures.
 
-use std::collections::BTreeSet;
-
 use hyloom_report::{Front, Interval, Intervals, Standing, Trial, rounded};
 
 use crate::table::Figure;
-use crate::{Model, Settings, Table};
+use crate::{Model, Settings, Table, observe};
 
 /// The first row's name, if a search found what it was asked for.
 const BEST: &str = "best";
@@ -37,7 +35,8 @@ impl Table {
                 _ => Standing::Other,
             };
             let (error, speedup) = (self.interval(row, label, "error"), self["speedup"][row]);
-            Trial { name: names[row].clone(), flows: words(flows), error, speedup, standing }
+            let flows = observe::words(flows).map(String::from).collect();
+            Trial { name: names[row].clone(), flows, error, speedup, standing }
         };
         let trials = self.texts("continuous")?.iter().enumerate().map(trial).collect();
         Some(Front { tolerance, trials })
@@ -89,14 +88,4 @@ impl Table {
             Vec::new()
         }
     }
-}
-
-/// Names between spaces, of which those in backticks may hold spaces.
-fn words(text: &str) -> BTreeSet<String> {
-    let mut quoted = false;
-    let separates = |character: char| {
-        quoted ^= character == '`';
-        character == ' ' && !quoted
-    };
-    text.split(separates).filter(|it| !it.is_empty()).map(String::from).collect()
 }

@@ -17,6 +17,11 @@ pub fn number(value: f64) -> impl fmt::Display {
     })
 }
 
+/// The same, after rounding to so many significant digits.
+pub fn significant(value: f64, digits: usize) -> String {
+    number(format!("{value:.*e}", digits - 1).parse().unwrap_or(value)).to_string()
+}
+
 /// Writes CSV cell by cell.
 pub struct Csv<W: Write> {
     writer: csv::Writer<W>,

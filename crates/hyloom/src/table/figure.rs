@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Column, Table, number};
 
 /// The runs of `--each` that are drawn.
-const DRAWN_RUNS: usize = 100;
+const DRAWN_RUNS: usize = 50;
 
 /// What a table's columns mean, as far as a plot needs to know.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::ops::Index;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use export::{Csv, number};
+pub(crate) use export::{Csv, number, significant};
 pub(crate) use figure::Figure;
 use hyloom_ir::Diagnostic;
 use hyloom_study::Task;

@@ -5,7 +5,7 @@ use std::fmt;
 use hyloom_sim::is_absent;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Cells, Column, Table, number};
+use super::{Cells, Column, Table, number, significant};
 
 /// A plotted table with more rows than this is previewed as its chart and a few of them.
 const FEW_ROWS: usize = 25;
@@ -17,48 +17,60 @@ fn rounded(value: f64) -> String {
     match value.abs() {
         _ if is_absent(value) => String::new(),
         size if (1e6..1e15).contains(&size) => number(value.round()).to_string(),
-        _ => number(format!("{value:.5e}").parse().unwrap_or(value)).to_string(),
+        _ => significant(value, 6),
     }
 }
 
-/// A column's heading and some of its cells, as they are shown.
-struct Shown {
-    lines: Vec<String>,
+/// A column and its width. Its cells are worked out again when written, since all of a long
+/// table's would take far more memory than its numbers.
+struct Shown<'a> {
+    column: &'a Column,
     width: usize,
-    numeric: bool,
 }
 
-impl Shown {
-    fn new(column: &Column, rows: &[usize]) -> Self {
-        // A model's names must not steer the terminal.
-        let visible = |text: &str| text.replace(char::is_control, "\u{fffd}");
-        let cells = rows.iter().map(|&row| match &column.cells {
-            Cells::Numbers(cells) => rounded(cells[row]),
-            Cells::Texts(cells) => visible(&cells[row]),
-        });
-        let lines: Vec<_> = [visible(&column.name)].into_iter().chain(cells).collect();
-        let width = lines.iter().map(|line| line.width()).max().unwrap_or(0);
-        Self { lines, width, numeric: column.as_numbers().is_some() }
+impl<'a> Shown<'a> {
+    fn new(column: &'a Column, rows: impl Iterator<Item = usize>) -> Self {
+        let widths = lines(rows).map(|line| cell(column, line).width());
+        Self { column, width: widths.max().unwrap_or(0) }
     }
 
-    fn cell(&self, line: usize) -> String {
-        let (text, padding) =
-            (&self.lines[line], " ".repeat(self.width - self.lines[line].width()));
-        if self.numeric { padding + text } else { format!("{text}{padding}") }
+    fn padded(&self, line: Option<usize>) -> String {
+        let text = cell(self.column, line);
+        let padding = " ".repeat(self.width - text.width());
+        if self.column.as_numbers().is_some() { padding + &text } else { text + &padding }
     }
 }
 
-fn aligned(columns: &[Shown]) -> String {
-    let line = |at| columns.iter().map(|column| column.cell(at)).collect::<Vec<_>>().join(GAP);
-    let lines = columns.first().map_or(0, |column| column.lines.len());
-    (0..lines).map(|at| line(at).trim_end().to_owned()).collect::<Vec<_>>().join("\n")
+/// The heading's line, which is None, and then the rows.
+fn lines(rows: impl Iterator<Item = usize>) -> impl Iterator<Item = Option<usize>> {
+    [None].into_iter().chain(rows.map(Some))
+}
+
+fn cell(column: &Column, line: Option<usize>) -> String {
+    // A model's names must not steer the terminal.
+    let visible = |text: &str| text.replace(char::is_control, "\u{fffd}");
+    match (&column.cells, line) {
+        (_, None) => visible(&column.name),
+        (Cells::Numbers(cells), Some(row)) => rounded(cells[row]),
+        (Cells::Texts(cells), Some(row)) => visible(&cells[row]),
+    }
+}
+
+fn aligned(columns: &[Shown], rows: impl Iterator<Item = usize> + Clone) -> impl fmt::Display {
+    fmt::from_fn(move |f| {
+        lines(rows.clone()).try_for_each(|line| {
+            let cells: Vec<_> = columns.iter().map(|column| column.padded(line)).collect();
+            let start = if line.is_some() { "\n" } else { "" };
+            write!(f, "{start}{}", cells.join(GAP).trim_end())
+        })
+    })
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let rows: Vec<_> = (0..self.rows()).collect();
-        let columns: Vec<_> = self.columns.iter().map(|it| Shown::new(it, &rows)).collect();
-        f.write_str(&aligned(&columns))
+        let columns: Vec<_> =
+            self.columns.iter().map(|it| Shown::new(it, 0..self.rows())).collect();
+        aligned(&columns, 0..self.rows()).fmt(f)
     }
 }
 
@@ -71,10 +83,9 @@ impl Table {
         if !self.figure.is_over_time() {
             return format!("{}\n\n{self}", chart.trim_end());
         }
-        let rows: Vec<_> =
-            (0..SAMPLED_ROWS).map(|at| at * (all - 1) / (SAMPLED_ROWS - 1)).collect();
+        let rows = (0..SAMPLED_ROWS).map(|at| at * (all - 1) / (SAMPLED_ROWS - 1));
         let (mut columns, mut used) = (Vec::new(), 0);
-        for shown in self.columns.iter().map(|column| Shown::new(column, &rows)) {
+        for shown in self.columns.iter().map(|column| Shown::new(column, rows.clone())) {
             used += shown.width + GAP.len();
             if used > width && columns.len() >= 2 {
                 break;
@@ -86,7 +97,7 @@ impl Table {
             _ => String::new(),
         };
         let footer = format!("({SAMPLED_ROWS} of {all} rows{part}; --format table shows all)");
-        format!("{}\n\n{}\n{footer}", chart.trim_end(), aligned(&columns))
+        format!("{}\n\n{}\n{footer}", chart.trim_end(), aligned(&columns, rows))
     }
 }
 

@@ -9,6 +9,7 @@ mod ensembles;
 mod files;
 mod first_order;
 mod fuzz;
+mod limits;
 #[cfg(unix)]
 mod mishaps;
 mod net_formats;

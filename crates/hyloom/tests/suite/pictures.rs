@@ -145,6 +145,14 @@ fn a_large_net_is_refused_as_svg_and_written_as_dot() {
 }
 
 #[test]
+fn a_plot_of_many_runs_says_once_how_many_it_shows() {
+    let mut options = SimulateOptions::default();
+    (options.run.runs, options.each) = (Some(120), true);
+    let svg = net("until 1; fluid x = 1").simulate(&options).unwrap().to_svg().unwrap();
+    assert!(svg.contains("The first 50 of 120 runs") && svg.matches("The first").count() == 1);
+}
+
+#[test]
 fn a_report_tells_how_long_a_buffer_is_starved_and_blocked() {
     // It fills at 1 from time 0 to 2, is full until 5, and drains at 2 until it is empty at 6.
     let plant = "until 10; place open = 0; fluid buffer = 0 capacity 2

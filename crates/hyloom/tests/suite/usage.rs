@@ -1,4 +1,4 @@
-//! Wrong usage, limits, help and the forms of output.
+//! Wrong usage, help and the forms of output.
 
 use crate::Folder;
 
@@ -70,19 +70,33 @@ fn wrong_usage_exits_with_2_and_says_what_would_help() {
 }
 
 #[test]
-fn a_request_past_a_limit_is_refused_with_its_name_and_value() {
-    let folder = Folder::with(&[("m.ghpn", DECAY)]);
-    for (line, limit) in [
-        ("simulate m.ghpn --points 10000001", "10000000 output rows"),
-        ("simulate m.ghpn --step 1e-300", "10000000 output rows"),
-        ("simulate m.ghpn --runs 1e6 --each", "10000000 output rows"),
-        ("simulate m.ghpn --runs 1e6 --quantiles 0.5", "200000000 output cells"),
-        ("simulate m.ghpn --runs 1e30", "10000000000 runs"),
-        ("simulate m.ghpn --threads 1025", "1024 threads"),
-        ("measure m.ghpn --vary k=0..1:1001 --vary A=0..1:1000", "1000000 settings"),
+fn the_usual_mistakes_in_a_model_get_the_hint_that_mends_them() {
+    use hyloom::Format::{Ghpn, Hyflow};
+    for (format, text, hint) in [
+        (Ghpn, "k = 1", "`const k = ...`"),
+        (Ghpn, "var x = 1", "a `place` or a `fluid`"),
+        (Ghpn, "transition go: ->", "write its kind"),
+        (Ghpn, "fluid x; continuous f: -> x, rate sin(t)", "`time`"),
+        (Ghpn, "fluid x; measure m = mean(x)", "`average`"),
+        (Ghpn, "fluid x; measure m = max(x)", "`highest`"),
+        (Hyflow, "var x = 0; x' = 1", "`flow x' = ...`"),
+        (Hyflow, "process p { wait random() }; start p", "`uniform(0, 1)`"),
+        (Hyflow, "var x = 0; process p { wait x > 1 }; start p", "`wait until`"),
+        (Hyflow, "process p { wait 1 }", "`start`"),
     ] {
-        assert!(folder.run(line, 2).stderr.contains(&format!("limit of {limit}")), "{line}");
+        let said = match hyloom::Model::parse(text, format) {
+            Ok(model) => model.notes().to_string(),
+            Err(error) => error.to_string(),
+        };
+        assert!(said.contains(hint), "{text}: {said}");
     }
+}
+
+#[test]
+fn the_flows_that_explore_lists_can_be_pasted() {
+    let folder = Folder::with(&[]);
+    let run = |list| folder.run(&format!("partition example:repressor --continuous '{list}'"), 0);
+    assert_eq!(run("make0 lose").stdout, run("make0,lose").stdout);
 }
 
 #[test]

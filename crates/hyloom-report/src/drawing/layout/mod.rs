@@ -2,6 +2,8 @@
 //!
 //! A group is one vertex of the level around it. A level is ordered before the groups in it, which
 //! so learn in what order edges cross their borders, and placed after them, when their sizes are known.
+//!
+//! It is our own for want of a settled crate: see `docs/architecture.md`.
 
 mod block;
 mod grid;

@@ -1,6 +1,6 @@
 //! Where a result goes, and in what form.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf, absolute};
 
 use clap::{Args, ValueEnum};
@@ -108,7 +108,13 @@ impl Output {
     pub fn write<T>(&self, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
         match &self.path {
             Some(path) => write_to(path, fill),
-            None => fill(&mut io::stdout().lock()),
+            None => {
+                // Standard output would be flushed at each line.
+                let mut stdout = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+                let filled = fill(&mut stdout);
+                let flushed = stdout.flush();
+                filled.and_then(|value| Ok(flushed.map(|()| value)?))
+            }
         }
     }
 
