@@ -177,6 +177,11 @@ impl<'a> Session<'a> {
         &self.changed_places
     }
 
+    #[inline]
+    pub fn has_warning(&self) -> bool {
+        self.warning.is_some()
+    }
+
     /// That minimum speeds gave way. It comes once in a run.
     #[inline]
     pub fn take_warning(&mut self) -> Option<Diagnostic> {

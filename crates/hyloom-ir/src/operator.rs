@@ -187,7 +187,7 @@ impl NaryOp {
 }
 
 impl Comparison {
-    #[inline]
+    #[inline(always)]
     pub fn holds(self, a: f64, b: f64) -> bool {
         match self {
             Self::Less => a < b && !near(a, b),

@@ -6,13 +6,19 @@ pub const TOLERANCE: f64 = 1e-12;
 /// Whether two times are one instant.
 #[inline]
 pub fn same_instant(a: f64, b: f64) -> bool {
-    a == b || (a - b).abs() <= TOLERANCE * a.abs().min(b.abs())
+    a == b || (a - b).abs() <= TOLERANCE * lesser(a.abs(), b.abs())
 }
 
 /// Whether two values differ by rounding alone. Different whole numbers never do, however large.
 #[inline]
 pub fn near(a: f64, b: f64) -> bool {
-    a == b || (a - b).abs() <= (TOLERANCE * a.abs().min(b.abs())).min(0.01)
+    a == b || (a - b).abs() <= lesser(TOLERANCE * lesser(a.abs(), b.abs()), 0.01)
+}
+
+/// One instruction, where `f64::min` takes several to pass over what is not a number.
+#[inline]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
 }
 
 /// The whole number that `x` is within rounding of, if any.

@@ -1,5 +1,9 @@
 //! The explicit Runge-Kutta pair of orders 5 and 4 by Dormand and Prince, with dense output.
 
+use hyloom_stiff::{add, rough_power};
+
+use crate::derivatives::{by_size, sized};
+
 /// The times of stages 2 to 7, as shares of the step.
 const TIMES: [f64; 6] = [1.0 / 5.0, 3.0 / 10.0, 4.0 / 5.0, 8.0 / 9.0, 1.0, 1.0];
 
@@ -28,6 +32,8 @@ const DENSE: [f64; 7] = [
 
 pub trait Derivative {
     fn derivative(&mut self, time: f64, state: &[f64], slopes: &mut [f64]);
+
+    fn few_slopes<const N: usize>(&mut self, time: f64, state: [f64; N]) -> [f64; N];
 }
 
 /// The step has shrunk to nothing.
@@ -52,7 +58,11 @@ pub struct DormandPrince {
 
 #[inline(always)]
 fn dot<const N: usize>(weights: &[f64], slopes: [&[f64]; N], at: usize) -> f64 {
-    (1..N).fold(weights[0] * slopes[0][at], |sum, stage| sum + weights[stage] * slopes[stage][at])
+    let mut sum = -0.0;
+    for (weight, slopes) in weights.iter().zip(slopes) {
+        sum += weight * slopes[at];
+    }
+    sum
 }
 
 impl DormandPrince {
@@ -109,16 +119,20 @@ impl DormandPrince {
             if !is_cut && length <= (4.0 * f64::EPSILON * self.start).max(1e-280) {
                 return Err(Stalled);
             }
-            let error = self.attempt(length, system);
+            self.attempts += 1;
+            let error = by_size!(
+                self.state.len(),
+                N => self.attempt_few::<N>(length, system),
+                _ => self.attempt(length, system)
+            );
             if error > 1.0 {
-                self.next_length = length * (0.9 * error.powf(-0.2)).max(0.1);
+                self.next_length = length * (0.9 * rough_power(error, -0.2)).max(0.1);
                 most_growth = 1.0;
                 continue;
             }
             // Looking back one step keeps the length from swinging at the limit of stability.
-            let error = error.max(1e-10);
-            let growth = 0.9 * fifth_root(eighth_root(self.last_error * self.last_error) / error);
-            let grown = length * growth.min(most_growth);
+            let growth = 0.9 * rough_power(self.last_error, 0.047) * rough_power(error, -0.1875);
+            let grown = length * if growth < most_growth { growth } else { most_growth };
             self.next_length =
                 if is_cut && growth > 1.0 { grown.max(self.next_length) } else { grown };
             self.last_error = error.max(1e-4);
@@ -128,21 +142,47 @@ impl DormandPrince {
 
     /// The largest error as a share of its tolerance: infinite if anything is not a number.
     fn attempt(&mut self, length: f64, system: &mut impl Derivative) -> f64 {
-        self.attempts += 1;
         self.take_stage::<1>(length, system);
         self.take_stage::<2>(length, system);
         self.take_stage::<3>(length, system);
         self.take_stage::<4>(length, system);
         self.take_stage::<5>(length, system);
         self.take_stage::<6>(length, system);
-        let count = self.state.len();
+        self.error(self.state.len(), length)
+    }
+
+    /// The same with the stages in the processor's registers.
+    #[inline(never)]
+    fn attempt_few<const N: usize>(&mut self, length: f64, system: &mut impl Derivative) -> f64 {
+        let (start, mut slopes) = (sized::<N>(&self.state), [[0.0; N]; 7]);
+        let mut newest = sized::<N>(&self.slopes[0]);
+        for (known, (weights, time)) in WEIGHTS.iter().zip(TIMES).enumerate() {
+            slopes[known] = newest;
+            let mut rise = [-0.0; N];
+            for (weight, slopes) in weights.iter().zip(&slopes[..known]) {
+                rise = add(rise, length * weight, slopes);
+            }
+            let state = add(start, 1.0, &add(rise, length * weights[known], &newest));
+            newest = system.few_slopes(self.start + time * length, state);
+            self.slopes[known + 1][..N].copy_from_slice(&newest);
+            let kept = if known == 5 { &mut self.end_state } else { &mut self.stage };
+            kept[..N].copy_from_slice(&state);
+        }
+        self.error(N, length)
+    }
+
+    #[inline(always)]
+    fn error(&self, count: usize, length: f64) -> f64 {
         let slopes = self.slopes.each_ref().map(|it| &it[..count]);
         let (mut worst, mut sum) = (0.0, 0.0);
-        for (at, ((start, end), atol)) in
-            self.state.iter().zip(&self.end_state).zip(&self.atol).enumerate()
+        for (at, ((start, end), atol)) in self.state[..count]
+            .iter()
+            .zip(&self.end_state[..count])
+            .zip(&self.atol[..count])
+            .enumerate()
         {
-            let error =
-                dot(&ERROR, slopes, at).abs() / (atol + self.rtol * start.abs().max(end.abs()));
+            let size = if start.abs() > end.abs() { start.abs() } else { end.abs() };
+            let error = dot(&ERROR, slopes, at).abs() * (atol + self.rtol * size).recip();
             worst = if error > worst { error } else { worst };
             sum += error + 0.0 * end;
         }
@@ -202,14 +242,4 @@ impl DormandPrince {
         // The method is stable up to about 3.3 times the fastest time constant.
         (self.end - self.start).powi(2) * slopes > 4.0 * states
     }
-}
-
-fn eighth_root(x: f64) -> f64 {
-    x.sqrt().sqrt().sqrt()
-}
-
-/// Roughly: the power 3/16, which costs less than an exact one.
-fn fifth_root(x: f64) -> f64 {
-    let eighth = eighth_root(x);
-    eighth * eighth.sqrt()
 }

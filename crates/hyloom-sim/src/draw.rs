@@ -18,9 +18,8 @@ pub struct Streams {
 }
 
 impl Streams {
-    pub fn new(seed: u64, index: u64) -> Self {
-        let mut seeds =
-            SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(seed).next_u64() ^ index);
+    pub fn new(seed: u64) -> Self {
+        let mut seeds = SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(seed).next_u64());
         let [race, ties, draws] = [(); 3].map(|()| Generator::from_rng(&mut seeds));
         Self {
             race: Lottery { stream: race, tickets: [Ticket::default(); BATCH], used: BATCH },
@@ -35,7 +34,7 @@ impl Streams {
     }
 }
 
-const BATCH: usize = 32;
+pub const BATCH: usize = 32;
 
 /// The numbers for the race of the hazards, made in batches to keep the firing loops tight.
 #[derive(Clone)]
@@ -63,6 +62,12 @@ impl Lottery {
         self.tickets[(self.used - 1) % BATCH]
     }
 
+    /// The tickets that come next, if a batch of them has just begun.
+    #[inline(always)]
+    pub fn new_batch(&self) -> Option<&[Ticket; BATCH]> {
+        (self.used == 1).then_some(&self.tickets)
+    }
+
     #[cold]
     fn refill(&mut self) {
         let mut stream = self.stream.clone();
@@ -73,11 +78,20 @@ impl Lottery {
 }
 
 /// None if the parameters do not suit the distribution.
+#[inline(always)]
 pub fn draw(distribution: Distribution, [a, b]: [f64; 2], stream: &mut Generator) -> Option<f64> {
+    match distribution {
+        Distribution::Exponential => (a >= 0.0).then(|| stream.sample::<f64, _>(Exp1) / a.abs()),
+        Distribution::Uniform => {
+            (a.is_finite() && b.is_finite() && a <= b).then(|| a + (b - a) * stream.random::<f64>())
+        }
+        _ => draw_slowly(distribution, a, b, stream),
+    }
+}
+
+fn draw_slowly(distribution: Distribution, a: f64, b: f64, stream: &mut Generator) -> Option<f64> {
     let (is_finite, is_positive) = (a.is_finite() && b.is_finite(), a > 0.0 && b > 0.0);
     Some(match distribution {
-        Distribution::Exponential if a >= 0.0 => stream.sample::<f64, _>(Exp1) / a.abs(),
-        Distribution::Uniform if is_finite && a <= b => a + (b - a) * stream.random::<f64>(),
         Distribution::Normal | Distribution::Lognormal if is_finite && b >= 0.0 => {
             let normal = a + b * stream.sample::<f64, _>(StandardNormal);
             if distribution == Distribution::Normal { normal } else { normal.exp() }

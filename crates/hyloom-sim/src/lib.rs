@@ -4,6 +4,7 @@
 //! thread's state, which it reuses from one trajectory to the next.
 
 mod compile;
+mod derivatives;
 mod dormand_prince;
 mod draw;
 mod graph;
@@ -15,9 +16,11 @@ mod outcome;
 mod plan;
 mod quartic;
 mod request;
+mod root;
 mod run;
 mod side;
 mod sum_tree;
+mod urn;
 
 pub use outcome::{ABSENT, Cause, Counts, Event, Failure, FailureKind, Observer, is_absent};
 pub use plan::Plan;

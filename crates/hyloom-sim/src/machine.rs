@@ -5,7 +5,7 @@ use std::ops::Index;
 
 use hyloom_ir::{Table, TableId};
 
-use crate::graph::{FIRST_MOVING, Instruction, Op, Program, Read, Reg, TIME, Value};
+use crate::graph::{FIRST_MOVING, Instruction, Op, Program, Read, Reg, TIME, Value, ZERO};
 use crate::history::History;
 use crate::plan::Plan;
 
@@ -119,16 +119,39 @@ impl<'a> Machine<'a> {
         self.moving_mut().iter_mut().zip(state).for_each(|(register, value)| *register = *value);
     }
 
+    /// The same without a loop. The registers of integrals that `state` ends with are spare ones.
+    #[inline(always)]
+    pub fn load_few<const N: usize>(&mut self, time: f64, state: [f64; N]) {
+        let registers = &mut self.registers_mut()[..FIRST_MOVING + N];
+        registers[TIME as usize] = time;
+        registers[FIRST_MOVING..].copy_from_slice(&state);
+    }
+
     #[inline(always)]
     pub fn evaluate(&mut self, value: &Value) -> Result<f64, Fault> {
-        self.run(value.program);
+        self.run(&value.program);
         self.check(value.fault).map(|()| self[value.reg])
+    }
+
+    /// The same, and faster for a lone comparison.
+    #[inline(always)]
+    pub fn test(&mut self, guard: &Value) -> Result<f64, Fault> {
+        match self.plan.code.instructions[guard.program.instructions()] {
+            [Instruction { op: Op::Compare(comparison), target, operands: [a, b, _] }]
+                if target == guard.reg
+                    && guard.fault == ZERO
+                    && guard.program.needs().is_empty() =>
+            {
+                Ok(f64::from(comparison.holds(self[a], self[b])))
+            }
+            _ => self.evaluate(guard),
+        }
     }
 
     /// The value, which is not a number or has no meaning if there is a fault.
     #[inline(always)]
     pub fn number(&mut self, value: &Value) -> f64 {
-        self.run(value.program);
+        self.run(&value.program);
         self[value.reg]
     }
 
@@ -138,7 +161,7 @@ impl<'a> Machine<'a> {
     }
 
     #[inline(always)]
-    pub fn run(&mut self, program: Program) {
+    pub fn run(&mut self, program: &Program) {
         if !program.needs().is_empty() {
             self.refresh(program);
         }
@@ -149,7 +172,7 @@ impl<'a> Machine<'a> {
 
     /// Brings the cached nodes that a program needs up to date, without recursion.
     #[inline(never)]
-    fn refresh(&mut self, program: Program) {
+    fn refresh(&mut self, program: &Program) {
         let code = &self.plan.code;
         self.pending.extend(&code.needs[program.needs()]);
         while let Some(&at) = self.pending.last() {

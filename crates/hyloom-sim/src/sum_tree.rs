@@ -5,10 +5,11 @@
 const WIDTH: usize = 8;
 
 #[derive(Clone, Copy, Default)]
+#[repr(align(64))]
 struct Block {
     weights: [f64; WIDTH],
-    /// The sums of the first 1 to `WIDTH` weights.
-    sums: [f64; WIDTH],
+    /// The sum of the weights before each.
+    starts: [f64; WIDTH],
 }
 
 pub struct SumTree {
@@ -18,6 +19,7 @@ pub struct SumTree {
     levels: Vec<usize>,
     /// The block of leaves whose sums are out of date. Changes often fall in one.
     open: Option<usize>,
+    total: f64,
 }
 
 impl SumTree {
@@ -27,7 +29,17 @@ impl SumTree {
             levels.push(levels[levels.len() - 1] + width);
             width = width.div_ceil(WIDTH);
         }
-        Self { blocks: vec![Block::default(); levels[levels.len() - 1] + 1], levels, open: None }
+        Self {
+            blocks: vec![Block::default(); levels[levels.len() - 1] + 1],
+            levels,
+            open: None,
+            total: 0.0,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.blocks.fill(Block::default());
+        (self.open, self.total) = (None, 0.0);
     }
 
     pub fn weight(&self, leaf: usize) -> f64 {
@@ -52,31 +64,40 @@ impl SumTree {
             parent.weights[at % WIDTH] = total;
             (total, at) = (parent.add_up(), at / WIDTH);
         }
+        self.total = total;
     }
 
     #[inline]
     pub fn total(&mut self) -> f64 {
-        self.close();
-        self.blocks[self.blocks.len() - 1].sums[WIDTH - 1]
+        if self.open.is_some() {
+            self.close();
+        }
+        self.total
     }
 
-    /// The leaf on which a point from 0 to the total falls. Its weight is above zero if any is.
-    #[inline]
-    pub fn find(&self, mut point: f64) -> usize {
-        self.levels.iter().rev().fold(0, |at, start| {
+    /// The leaf on which a point from 0 to the total falls, and how far into it. Its weight is above
+    /// zero if any is.
+    #[inline(always)]
+    pub fn find(&self, point: f64) -> (usize, f64) {
+        self.levels.iter().rev().fold((0, point), |(at, point), start| {
             let block = &self.blocks[start + at];
-            let mut part = block.sums.iter().map(|&sum| usize::from(sum <= point)).sum();
-            if part == WIDTH {
-                // Rounding has carried the point past the end.
-                part = block.weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+            let passed: usize = block.starts.iter().map(|&start| usize::from(start <= point)).sum();
+            let mut part = passed.wrapping_sub(1) % WIDTH;
+            if block.weights[part] == 0.0 {
+                part = block.last_above_zero();
             }
-            point -= if part == 0 { 0.0 } else { block.sums[part - 1] };
-            at * WIDTH + part
+            (at * WIDTH + part, point - block.starts[part])
         })
     }
 }
 
 impl Block {
+    /// For a point that rounding has carried past the end.
+    #[cold]
+    fn last_above_zero(&self) -> usize {
+        self.weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0)
+    }
+
     #[inline]
     fn add_up(&mut self) -> f64 {
         // In two halves, which the processor works on side by side. The sums still never fall.
@@ -84,8 +105,8 @@ impl Block {
         let (ab, ef) = (a + b, e + f);
         let (abc, efg) = (ab + c, ef + g);
         let half = abc + d;
-        self.sums = [a, ab, abc, half, half + e, half + ef, half + efg, half + (efg + h)];
-        self.sums[WIDTH - 1]
+        self.starts = [0.0, a, ab, abc, half, half + e, half + ef, half + efg];
+        half + (efg + h)
     }
 }
 
@@ -101,7 +122,7 @@ mod tests {
             .for_each(|&(at, w)| tree.set(at, w));
         assert_eq!(tree.total(), 3.5);
         assert_eq!(
-            [0.0, 0.99, 1.0, 2.99, 3.0, 3.5].map(|point| tree.find(point)),
+            [0.0, 0.99, 1.0, 2.99, 3.0, 3.5].map(|point| tree.find(point).0),
             [3, 3, 64, 64, 70, 70]
         );
     }

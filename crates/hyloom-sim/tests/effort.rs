@@ -43,7 +43,7 @@ fn the_work_of_a_run_stays_as_it_is() {
     for (file, flows, until) in MODELS {
         let plan = plan(file, flows, until, 1);
         let mut run = Run::new(&plan);
-        run.run(1, 0, &mut ()).unwrap();
+        run.run(1, &mut ()).unwrap();
         let Counts { events, steps, evaluations, lp_solves, .. } = run.counts();
         let counts = format!("{events} events, {steps} steps, {evaluations} evaluations");
         writeln!(table, "{file}: {counts}, {lp_solves} LP solves").unwrap();
@@ -56,8 +56,8 @@ fn jumps_and_explicit_steps_allocate_nothing() {
     for (file, flows, until) in &MODELS[..5] {
         let plan = plan(file, *flows, *until, 200);
         let mut run = Run::new(&plan);
-        run.run(1, 0, &mut ()).unwrap();
-        let allocations = allocation_counter::measure(|| run.run(1, 0, &mut ()).unwrap());
+        run.run(1, &mut ()).unwrap();
+        let allocations = allocation_counter::measure(|| run.run(1, &mut ()).unwrap());
         assert_eq!(allocations.count_total, 0, "{file}");
     }
 }
@@ -90,7 +90,7 @@ fn neither_rows_nor_events_nor_earlier_runs_change_a_path() {
             let plan = plan(file, flows, until / 4.0, rows);
             let mut watcher = Watcher { wants_events, last: Vec::new(), events: 0 };
             let mut run = Run::new(&plan);
-            seeds.iter().for_each(|&seed| run.run(seed, 0, &mut watcher).unwrap());
+            seeds.iter().for_each(|&seed| run.run(seed, &mut watcher).unwrap());
             assert_eq!(watcher.events > 0, wants_events, "{file}");
             watcher.last
         };

@@ -7,51 +7,62 @@ use std::cell::RefCell;
 
 use diffsol::matrix::sparsity::MatrixSparsity;
 use diffsol::{
-    ConstantOp, NonLinearOp, NonLinearOpJacobian, OdeEquations, OdeEquationsRef, Op, UnitCallable,
+    ConstantOp, FaerContext, FaerSparseMat, FaerVec, Matrix, NonLinearOp, NonLinearOpJacobian,
+    OdeEquations, OdeEquationsRef, Op, UnitCallable, Vector, VectorCommon,
 };
 
-use crate::storage::Storage;
 use crate::{Problem, System};
 
-pub struct Equations<'a, M: Storage> {
+pub type Sparse = FaerSparseMat<f64>;
+type Column = FaerVec<f64>;
+
+pub fn values(vector: &Column) -> &[f64] {
+    vector.inner().col_as_slice(0)
+}
+
+fn values_mut(vector: &mut Column) -> &mut [f64] {
+    vector.inner_mut().col_as_slice_mut(0)
+}
+
+pub struct Equations<'a> {
     pub system: RefCell<&'a mut dyn System>,
     pattern: &'a [(usize, usize)],
     states: usize,
     entries: RefCell<Vec<f64>>,
-    context: M::C,
+    context: FaerContext,
 }
 
-impl<'a, M: Storage> Equations<'a, M> {
+impl<'a> Equations<'a> {
     pub fn new(system: &'a mut dyn System, problem: &Problem<'a>) -> Self {
         Self {
             system: RefCell::new(system),
             pattern: problem.pattern,
             states: problem.atol.len(),
             entries: RefCell::new(vec![0.0; problem.pattern.len()]),
-            context: M::C::default(),
+            context: FaerContext::default(),
         }
     }
 
-    pub fn restart(&self, time: &mut f64, state: &mut M::V, slopes: &mut M::V) {
+    pub fn restart(&self, time: &mut f64, state: &mut Column, slopes: &mut Column) {
         *time = self.system.borrow().start().0;
         ConstantOp::call_inplace(self, *time, state);
         NonLinearOp::call_inplace(self, state, *time, slopes);
     }
 
-    fn with_jacobian(&self, state: &M::V, time: f64, take: impl FnOnce(&[f64])) {
+    fn with_jacobian(&self, state: &Column, time: f64, take: impl FnOnce(&[f64])) {
         let mut entries = self.entries.borrow_mut();
-        self.system.borrow_mut().jacobian(time, M::values(state), &mut entries);
+        self.system.borrow_mut().jacobian(time, values(state), &mut entries);
         take(&entries);
     }
 }
 
-impl<M: Storage> Op for Equations<'_, M> {
+impl Op for Equations<'_> {
     type T = f64;
-    type V = M::V;
-    type M = M;
-    type C = M::C;
+    type V = Column;
+    type M = Sparse;
+    type C = FaerContext;
 
-    fn context(&self) -> &M::C {
+    fn context(&self) -> &FaerContext {
         &self.context
     }
 
@@ -68,21 +79,21 @@ impl<M: Storage> Op for Equations<'_, M> {
     }
 }
 
-impl<M: Storage> ConstantOp for Equations<'_, M> {
-    fn call_inplace(&self, _: f64, state: &mut M::V) {
-        M::values_mut(state).copy_from_slice(self.system.borrow().start().1);
+impl ConstantOp for Equations<'_> {
+    fn call_inplace(&self, _: f64, state: &mut Column) {
+        values_mut(state).copy_from_slice(self.system.borrow().start().1);
     }
 }
 
-impl<M: Storage> NonLinearOp for Equations<'_, M> {
-    fn call_inplace(&self, state: &M::V, time: f64, slopes: &mut M::V) {
-        self.system.borrow_mut().derivative(time, M::values(state), M::values_mut(slopes));
+impl NonLinearOp for Equations<'_> {
+    fn call_inplace(&self, state: &Column, time: f64, slopes: &mut Column) {
+        self.system.borrow_mut().derivative(time, values(state), values_mut(slopes));
     }
 }
 
-impl<M: Storage> NonLinearOpJacobian for Equations<'_, M> {
-    fn jac_mul_inplace(&self, state: &M::V, time: f64, vector: &M::V, product: &mut M::V) {
-        let (vector, product) = (M::values(vector), M::values_mut(product));
+impl NonLinearOpJacobian for Equations<'_> {
+    fn jac_mul_inplace(&self, state: &Column, time: f64, vector: &Column, product: &mut Column) {
+        let (vector, product) = (values(vector), values_mut(product));
         product.fill(0.0);
         self.with_jacobian(state, time, |entries| {
             for (&(row, column), entry) in self.pattern.iter().zip(entries) {
@@ -91,26 +102,28 @@ impl<M: Storage> NonLinearOpJacobian for Equations<'_, M> {
         });
     }
 
-    fn jacobian_sparsity(&self) -> Option<M::Sparsity> {
-        let pattern = Some(self.pattern).filter(|_| M::Sparsity::is_sparse())?;
-        M::Sparsity::try_from_indices(self.states, self.states, pattern.to_vec()).ok()
+    fn jacobian_sparsity(&self) -> Option<<Sparse as Matrix>::Sparsity> {
+        let pattern = self.pattern.to_vec();
+        MatrixSparsity::<Sparse>::try_from_indices(self.states, self.states, pattern).ok()
     }
 
-    fn jacobian_inplace(&self, state: &M::V, time: f64, matrix: &mut M) {
-        self.with_jacobian(state, time, |entries| matrix.fill(self.pattern, entries));
+    fn jacobian_inplace(&self, state: &Column, time: f64, matrix: &mut Sparse) {
+        self.with_jacobian(state, time, |entries| {
+            matrix.inner_mut()[0].val_mut().copy_from_slice(entries)
+        });
     }
 }
 
-impl<'r, M: Storage> OdeEquationsRef<'r> for Equations<'_, M> {
+impl<'r> OdeEquationsRef<'r> for Equations<'_> {
     type Rhs = &'r Self;
     type Init = &'r Self;
-    type Mass = diffsol::ParameterisedOp<'r, UnitCallable<M>>;
+    type Mass = diffsol::ParameterisedOp<'r, UnitCallable<Sparse>>;
     type Root = &'r Self;
     type Out = &'r Self;
     type Reset = &'r Self;
 }
 
-impl<M: Storage> OdeEquations for Equations<'_, M> {
+impl OdeEquations for Equations<'_> {
     fn rhs(&self) -> &Self {
         self
     }
@@ -123,7 +136,7 @@ impl<M: Storage> OdeEquations for Equations<'_, M> {
         None
     }
 
-    fn set_params(&mut self, _: &M::V) {}
+    fn set_params(&mut self, _: &Column) {}
 
-    fn get_params(&self, _: &mut M::V) {}
+    fn get_params(&self, _: &mut Column) {}
 }

@@ -3,12 +3,19 @@
 //! diffsol is generic over its equations. They are a trait object here, so its code is compiled
 //! once, and not again with each change to the engine.
 
-mod bdf;
+mod arithmetic;
+mod dense;
 mod equations;
+mod inverse;
 mod rosenbrock;
-mod storage;
+mod sparse;
 
-pub use rosenbrock::MOST_STATES as FEW_STATES;
+pub use arithmetic::{add, rough_power};
+pub use dense::MOST_STATES as DENSE_STATES;
+
+/// The share of the relative tolerance that the multistep methods get. The others go on from a
+/// better solution than the one whose error they estimate, and these do not.
+const CARE: f64 = 0.3;
 
 /// Differential equations, and what to do after each step.
 pub trait System {
@@ -51,8 +58,8 @@ pub struct Problem<'a> {
     pub atol: &'a [f64],
     /// A step that is known to be short enough.
     pub first_step: f64,
-    /// Whether the slopes depend on the state alone, and the Jacobian leaves nothing out.
-    pub is_exact: bool,
+    /// Whether the slopes depend on the state alone.
+    pub is_autonomous: bool,
 }
 
 /// The method could not take another step. Those that were accepted stand.
@@ -61,12 +68,14 @@ pub struct Stalled;
 
 /// Takes steps until the system says to leave.
 pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    if problem.is_exact
-        && problem.atol.len() <= FEW_STATES
+    if problem.is_autonomous
+        && problem.atol.len() <= rosenbrock::MOST_STATES
         && problem.rtol >= rosenbrock::TIGHTEST_RTOL
     {
         rosenbrock::integrate(system, problem)
+    } else if problem.atol.len() <= DENSE_STATES {
+        dense::integrate(system, problem)
     } else {
-        bdf::integrate(system, problem)
+        sparse::integrate(system, problem)
     }
 }

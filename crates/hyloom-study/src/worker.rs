@@ -180,7 +180,7 @@ fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> boo
             break;
         }
         let (seed, start) = (run_seed(block.seed, index), recorder.path.len());
-        let outcome = run.run(seed, 0, &mut recorder);
+        let outcome = run.run(seed, &mut recorder);
         summary.counts += run.counts();
         summary.warn(run.warnings());
         if let Err(failure) = outcome {

@@ -52,7 +52,7 @@ impl Model {
         log.header()?;
         let (mut run, started, seed) =
             (Run::new(&simulation.plan), ThreadTime::now(), simulation.seed);
-        let outcome = run.run(seed, 0, &mut log);
+        let outcome = run.run(seed, &mut log);
         let stats = Stats::new((run.counts(), started.elapsed().as_secs_f64()));
         log.written?;
         log.csv.finish()?;

@@ -47,7 +47,7 @@ impl Model {
         let until = self.automaton().horizon().unwrap_or(window.min(f64::MAX));
         let request = Request::new(until);
         let (plan, mut first) = (Plan::new(self.automaton().clone(), request), FirstSpeeds(None));
-        match Run::new(&plan).run(0, 0, &mut first) {
+        match Run::new(&plan).run(0, &mut first) {
             Err(failure) if failure.time == 0.0 && failure.kind == FailureKind::Model => {
                 Err(*failure.diagnostic)
             }

@@ -67,6 +67,6 @@ fn simulate(model: &Validated, columns: &[&str], times: &[f64], seed: u64) -> Ou
     };
     let plan = Plan::new(Arc::new(model.clone()), request);
     let (mut run, mut outcome) = (Run::new(&plan), Outcome::default());
-    run.run(seed, 0, &mut outcome).unwrap();
+    run.run(seed, &mut outcome).unwrap();
     Outcome { measures: run.measures().to_vec(), counts: run.counts(), ..outcome }
 }

@@ -72,7 +72,7 @@ fn last_state(model: Validated, until: f64) -> State {
         model.columns().map(|(name, it)| (name.to_owned(), it)).unzip();
     let request = Request { times: vec![until], columns, rtol: 1e-9, ..Request::new(until) };
     let mut last = Last(Vec::new());
-    Run::new(&Plan::new(Arc::new(model), request)).run(0, 0, &mut last).unwrap();
+    Run::new(&Plan::new(Arc::new(model), request)).run(0, &mut last).unwrap();
     names.into_iter().zip(last.0).collect()
 }
 

@@ -18,7 +18,11 @@ pub struct Jacobian {
 impl Jacobian {
     pub fn new(graph: &Graph, motion: &Motion) -> Self {
         let mut graph = graph.clone();
-        let rows = if motion.is_small_and_smooth { usize::MAX } else { motion.slopes.len() };
+        let rows = if motion.derivatives.len() <= hyloom_stiff::DENSE_STATES {
+            usize::MAX
+        } else {
+            motion.slopes.len()
+        };
         let terms = || motion.derivatives.terms.iter().filter(|&&(row, ..)| row < rows);
         let nodes: Vec<Reg> = terms().map(|&(.., node)| node).collect();
         let mut partials = Vec::new();

@@ -6,8 +6,8 @@ use hyloom_ir::{
 
 use super::Compiler;
 use super::expressions::Reading;
-use crate::graph::{ONE, Op, Reg, ZERO, reads};
-use crate::plan::{Choice, Class, Jump, Jumps, PerInstance, Readiness, Timing, Watcher};
+use crate::graph::{ONE, Op, Reg, Value, ZERO, reads};
+use crate::plan::{Choice, Class, Jump, Jumps, PerInstance, Readiness, Stay, Timing, Watcher};
 
 impl Compiler<'_> {
     /// The jumps, and the node of each stochastic one's hazard.
@@ -40,6 +40,11 @@ impl Compiler<'_> {
         }
         self.setup_scripts();
         self.classify(&mut jumps);
+        for (id, mode) in model.modes.entries() {
+            let timers = &mut self.scripts.templates[mode.component].timers;
+            *timers = jumps.of_mode[id].len().max(*timers);
+        }
+        jumps.stays = jumps.of_mode.map(|leaving| stay(&jumps, leaving));
         (jumps, hazards)
     }
 
@@ -93,10 +98,9 @@ impl Compiler<'_> {
         position: usize,
     ) -> Readiness {
         self.local_surfaces.clear();
-        let conditions: Vec<Reg> =
-            conditions.iter().map(|it| self.truth(it, Reading::Crisp)).collect();
+        let truths: Vec<Reg> = conditions.iter().map(|it| self.truth(it, Reading::Crisp)).collect();
         // What can fail is left to the instances, since there may be none, or none that gets so far.
-        let (own, shared): (Vec<Reg>, Vec<Reg>) = conditions.iter().partition(|&&it| {
+        let (own, shared): (Vec<Reg>, Vec<Reg>) = truths.iter().partition(|&&it| {
             self.template.is_some()
                 && (self.graph.reads(it, reads::LOCAL) || self.graph.fault(it) != ZERO)
         });
@@ -113,7 +117,10 @@ impl Compiler<'_> {
             surfaces.dedup();
             surfaces.iter().for_each(|&surface| self.surfaces[surface as usize].jumps.push(at));
             let waits = jump.trigger == Trigger::Immediate || own != ONE || shared != ONE;
-            PerInstance { guard, surfaces, position, waits }
+            let can_sleep =
+                jump.trigger == Trigger::Immediate && surfaces.len() == 1 && guard.fault == ZERO;
+            let alarm = conditions.iter().filter(|_| can_sleep).find_map(|it| self.alarm(it));
+            PerInstance { guard, surfaces, position, waits, alarm }
         });
         let [priority, weight] = [&jump.priority, &jump.weight].map(|it| {
             let node = self.lower(it, Reading::Direct);
@@ -131,6 +138,25 @@ impl Compiler<'_> {
             ranked: jump.ranked,
             instances,
         }
+    }
+
+    /// The time before which a condition cannot hold, if only the instance itself can change that.
+    fn alarm(&mut self, condition: &Expr) -> Option<Value> {
+        use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+        let Expr::Compare(comparison, left, right) = condition else { return None };
+        let due = match (&**left, comparison, &**right) {
+            (Expr::Time, Greater | GreaterOrEqual, due) | (due, Less | LessOrEqual, Expr::Time) => {
+                due
+            }
+            _ => return None,
+        };
+        let is_shared = |part: &Expr| match part {
+            Expr::Variable(id) => !self.graph.reads(self.variables[*id].reg, reads::LOCAL),
+            Expr::Number(_) | Expr::Unary(..) | Expr::Binary(..) | Expr::Nary(..) => false,
+            _ => self.model.constant_value(part).is_none(),
+        };
+        let node = (!due.any(is_shared)).then(|| self.lower(due, Reading::Direct))?;
+        (self.graph.reads(node, reads::LOCAL) && !self.graph.moves(node)).then(|| self.value(node))
     }
 
     /// How many timers run while a jump is enabled.
@@ -211,5 +237,18 @@ impl Compiler<'_> {
                 jumps.classes.push(Class { choice, can_tie });
             }
         }
+    }
+}
+
+fn stay(jumps: &Jumps, leaving: &[u32]) -> Stay {
+    let &[jump] = leaving else { return Stay::General };
+    let rule = &jumps.rules[jump as usize];
+    let is_ranked = jumps.classes[rule.class as usize].choice == Choice::Ranked;
+    match (&rule.timing, &rule.instances) {
+        (Timing::Delay { .. }, Some(own)) if !own.waits => Stay::Timer(jump),
+        (Timing::Immediate, Some(own)) if is_ranked && own.surfaces.is_empty() => {
+            Stay::Condition(jump)
+        }
+        _ => Stay::General,
     }
 }

@@ -10,6 +10,7 @@ mod measures;
 mod motion;
 mod ranges;
 mod scripts;
+mod sums;
 mod switches;
 mod watchers;
 
@@ -23,6 +24,7 @@ use hyloom_ir::{
 pub use jacobian::Jacobian;
 use rustc_hash::FxHashMap;
 
+use crate::derivatives::FEW_STATES;
 use crate::graph::{Assembler, Degree, Graph, ONE, Op, Reg, Value, ZERO, reads};
 use crate::lanes::Lanes;
 use crate::plan::{
@@ -89,7 +91,9 @@ impl Plan {
         if motion.is_idle {
             jumps.shortcuts = hazards::shortcuts(&jumps, &compiler.scripts, &watchers);
             jumps.lanes = Lanes::new(&jumps, |reg| compiler.is_count(reg));
+            jumps.is_clockwork = jumps.hazards.is_empty() && !latches.iter().any(|it| it.follows);
         }
+        compiler.quieten_sums(&watchers);
         let Compiler { graph, assembler, variables, indicators, queues, .. } = compiler;
         let Compiler { surfaces, delays, scripts, measures, faults, .. } = compiler;
         let (registers, lists) = (graph.values.clone(), graph.lists.clone());
@@ -178,6 +182,8 @@ impl<'a> Compiler<'a> {
         for &id in &self.moving {
             self.variables[id].reg = self.graph.leaf(self.start_of(id), Degree::Linear, kinds[id]);
         }
+        // Spare registers, so that a short state is loaded whole, with its integrals.
+        (self.moving.len()..FEW_STATES).for_each(|_| _ = self.graph.still(0.0));
     }
 
     fn place_still_state(&mut self) {

@@ -1,7 +1,5 @@
 //! What happens between events, and whether it has a closed form.
 
-use hyloom_ir::Interval;
-
 use super::Compiler;
 use super::flows::Flows;
 use crate::graph::{Degree, FIRST_MOVING, Node, ONE, Op, Reg, ZERO, reads};
@@ -42,7 +40,7 @@ impl Compiler<'_> {
         let least_steps =
             if any_reads(reads::TIME) || nodes.iter().any(is_bent) { FORCED_STEPS } else { 0.0 };
         let multiplying = self.multiplying_variables(&flows.terms);
-        let is_smooth =
+        let is_autonomous =
             !any_reads(reads::TIME | reads::SHARE) && !self.delays.iter().any(|it| it.moves);
         let curved = if self.bends_with_time(&hazards) { ONE } else { flows.any_runs };
         let derivatives = self.derivatives(if is_curved { flows.terms } else { Vec::new() }, rows);
@@ -57,22 +55,23 @@ impl Compiler<'_> {
                 .map(|(id, _)| id)
         };
         let has_curves = self.curves(true).iter().any(|&it| self.graph.moves(it));
-        let domains = self.moving.iter().map(|&id| model.domain(id)).enumerate();
-        let bounded = domains.filter(|&(_, domain)| domain != Interval::ALL).collect();
-        let size = derivatives.varying.instructions().len() * 2 + derivatives.products.len();
+        let (lows, highs) =
+            self.moving.iter().map(|&id| model.domain(id)).map(|it| (it.low, it.high)).unzip();
+        let size = derivatives.varying.instructions().len() * 2 + derivatives.terms.len() / 2;
         Motion {
             is_idle: self.moving.is_empty()
                 && flows_of(false).next().is_none()
                 && !is_curved
                 && !has_curves,
-            is_small_and_smooth: is_smooth && rows <= hyloom_stiff::FEW_STATES,
+            is_autonomous,
             is_curved: self.value(if is_curved { curved } else { ZERO }),
-            evaluation_work: (15 + size + 3 * rows) as u64,
+            evaluation_work: (5 + size + rows) as u64,
             least_atol: atol.iter().copied().fold(self.request.atol, f64::min),
             slope_program: self.assembler.batch(&self.graph, &slopes),
             curve_program: self.assembler.batch(&self.graph, &self.curves(false)),
             hazard_program: self.assembler.batch(&self.graph, &hazards),
-            bounded,
+            lows,
+            highs,
             speeds: flows_of(true).map(|id| (id, self.value(self.speeds[id]))).collect(),
             fault: self.value(fault),
             longest_step: if least_steps > 0.0 {

@@ -219,7 +219,13 @@ impl Compiler<'_> {
                     hold(self, index, keep)
                 }
             };
-            let from = self.evaluated(value);
+            let from = self.operand(value);
+            if let [(Target::Variable(variable), _)] = *assignments
+                && let Some(steps) = self.as_sums(variable, from)
+            {
+                return steps.into_iter().for_each(|step| _ = self.emit(step));
+            }
+            self.evaluate(from);
             let from = hold(self, from, assignments.len() > 1);
             stores.push(match *target {
                 Target::Variable(variable) => Step::Store { variable, from },

@@ -12,10 +12,12 @@ pub enum Op {
     Sub,
     Mul,
     Div,
-    /// `a * b + c`, rounded twice. Only programs have it, as they do the next.
+    /// `a * b + c`, rounded twice. Only programs have it, as they do the next two.
     MulAdd,
     /// `a * b * c`.
     MulMul,
+    /// `a + b + c`.
+    AddAdd,
     /// `a - b`, but zero if they differ by rounding alone.
     Net,
     /// `a * b`, but zero if either is, even when the other is infinite.
@@ -74,6 +76,7 @@ impl Op {
             Op::Div => a / b,
             Op::MulAdd => a * b + c,
             Op::MulMul => a * b * c,
+            Op::AddAdd => a + b + c,
             Op::Net if near(a, b) && a.is_finite() => 0.0,
             Op::Net => a - b,
             Op::Scale if a == 0.0 || b == 0.0 => 0.0,

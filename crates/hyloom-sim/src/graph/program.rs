@@ -21,15 +21,18 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn instructions(self) -> Range<usize> {
+    #[inline(always)]
+    pub fn instructions(&self) -> Range<usize> {
         self.instructions.0 as usize..self.instructions.1 as usize
     }
 
-    pub fn needs(self) -> Range<usize> {
+    #[inline(always)]
+    pub fn needs(&self) -> Range<usize> {
         self.needs.0 as usize..self.needs.1 as usize
     }
 
-    pub fn is_empty(self) -> bool {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
         self.instructions().is_empty() && self.needs().is_empty()
     }
 }
@@ -74,12 +77,12 @@ impl Assembler {
         self.assemble(graph, roots, |_| true)
     }
 
-    /// A batch in two parts: the first holds until the next event, and the second varies.
+    /// A batch in two parts: the first holds until an event or a share changes, and the second moves.
     pub fn split_batch(&mut self, graph: &Graph, roots: &[Reg]) -> (Program, Program) {
-        let varying = graph.needed(roots, |reg| graph.varies(reg));
+        let varying = graph.needed(roots, |reg| graph.moves(reg));
         let operands = varying.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
         let still: Vec<Reg> =
-            operands.chain(roots.iter().copied()).filter(|&reg| !graph.varies(reg)).collect();
+            operands.chain(roots.iter().copied()).filter(|&reg| !graph.moves(reg)).collect();
         let is_operation = |&reg: &Reg| graph.node(reg).op != Op::Leaf;
         let varying: Vec<Reg> = varying.into_iter().filter(is_operation).collect();
         (self.batch(graph, &still), self.emit(graph, roots, &varying, self.code.needs.len()))
@@ -119,7 +122,7 @@ impl Assembler {
         self.emit(graph, roots, &body, first_need)
     }
 
-    /// Writes the instructions of `body`, folding a product that is used once into its user.
+    /// Writes the instructions of `body`, folding a product or a sum that is used once into its user.
     fn emit(&mut self, graph: &Graph, roots: &[Reg], body: &[Reg], first_need: usize) -> Program {
         let mut uses = vec![0u32; body.len()];
         let operands = body.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
@@ -132,21 +135,18 @@ impl Assembler {
         for &target in body {
             let node = graph.node(target);
             let [a, b, _] = node.operands;
-            let mut take_product = |reg: Reg| {
-                let at = body.binary_search(&reg).ok().filter(|&at| uses[at] == 1)?;
-                written[at].take_if(|inner| inner.op == Op::Mul).map(|inner| inner.operands)
+            let mut fuse = |inner: Op, op: Op| {
+                [(a, b), (b, a)].into_iter().find_map(|(reg, other)| {
+                    let at = body.binary_search(&reg).ok().filter(|&at| uses[at] == 1)?;
+                    let [x, y, _] = written[at].take_if(|it| it.op == inner)?.operands;
+                    Some((op, [x, y, other]))
+                })
             };
             let fused = match node.op {
-                Op::Add => Some(Op::MulAdd),
-                Op::Mul => Some(Op::MulMul),
+                Op::Add => fuse(Op::Mul, Op::MulAdd).or_else(|| fuse(Op::Add, Op::AddAdd)),
+                Op::Mul => fuse(Op::Mul, Op::MulMul),
                 _ => None,
             };
-            let fused = fused.and_then(|op| {
-                let ([x, y, _], other) = take_product(a)
-                    .map(|it| (it, b))
-                    .or_else(|| take_product(b).map(|it| (it, a)))?;
-                Some((op, [x, y, other]))
-            });
             let (op, operands) = fused.unwrap_or((node.op, node.operands));
             written.push(Some(Instruction { op, target, operands }));
         }

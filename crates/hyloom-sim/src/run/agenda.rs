@@ -48,7 +48,7 @@ impl Agenda {
     }
 
     /// Returns the watcher if it was not marked yet.
-    #[inline]
+    #[inline(always)]
     pub fn mark(&mut self, plan: &Plan, id: u32) -> Option<Watcher> {
         if std::mem::replace(&mut self.is_marked[id as usize], true) {
             return None;
@@ -72,7 +72,7 @@ impl Agenda {
         Some(watcher)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, plan: &Plan, stage: Stage) -> Option<Watcher> {
         let id = match stage {
             Stage::Surfaces => self.ordered[0].pop()?.0,
@@ -94,12 +94,6 @@ impl Run<'_> {
     /// Marks the watchers of the registers that have changed.
     #[inline(always)]
     pub(super) fn spread(&mut self) {
-        if !self.machine.changed.is_empty() {
-            self.mark_watchers();
-        }
-    }
-
-    fn mark_watchers(&mut self) {
         while let Some((reg, _)) = self.machine.changed.pop() {
             for &id in self.plan.watchers.of(reg) {
                 if let Some(Watcher::Cached(node)) = self.agenda.mark(self.plan, id) {

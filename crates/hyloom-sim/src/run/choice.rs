@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hyloom_ir::Diagnostic;
 use rand::RngExt;
 
-use super::members::{Member, Members};
+use super::members::{Firing, Member, Members};
 use super::{Outcome, Run};
 use crate::plan::{Choice, Plan, Timing};
 
@@ -33,6 +33,7 @@ pub struct Ready {
     of_class: Vec<Vec<u32>>,
     /// A bit for each class that has a ready jump.
     occupied: Vec<u64>,
+    count: usize,
     candidates: Vec<Candidate>,
 }
 
@@ -51,30 +52,47 @@ impl Ready {
             jumps: plan.jumps.rules.iter().map(|_| JumpState::default()).collect(),
             of_class: vec![Vec::new(); plan.jumps.classes.len()],
             occupied: vec![0; plan.jumps.classes.len().div_ceil(64)],
+            count: 0,
             candidates: Vec::new(),
         }
     }
 
     pub fn reset(&mut self) {
-        self.jumps.fill_with(JumpState::default);
+        for state in &mut self.jumps {
+            (state.is_enabled, state.place, state.turns) = (false, None, 0.0);
+            state.waiting.clear();
+            state.due.clear();
+            state.running.clear();
+            state.paused.clear();
+        }
+        self.count = 0;
         self.of_class.iter_mut().for_each(Vec::clear);
         self.occupied.fill(0);
     }
 
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    #[inline(always)]
     pub fn contains(&self, jump: u32) -> bool {
         self.jumps[jump as usize].place.is_some()
     }
 
     #[inline(always)]
     fn set(&mut self, jump: u32, class: usize, is_ready: bool) {
-        let members = &mut self.of_class[class];
         match (self.jumps[jump as usize].place, is_ready) {
             (None, true) => {
+                let members = &mut self.of_class[class];
+                self.count += 1;
                 self.jumps[jump as usize].place = Some(members.len() as u32);
                 members.push(jump);
                 self.occupied[class / 64] |= 1 << (class % 64);
             }
             (Some(place), false) => {
+                let members = &mut self.of_class[class];
+                self.count -= 1;
                 self.jumps[members[members.len() - 1] as usize].place = Some(place);
                 self.jumps[jump as usize].place = None;
                 members.swap_remove(place as usize);
@@ -92,19 +110,14 @@ impl Ready {
 }
 
 impl Run<'_> {
+    #[inline(always)]
     pub(super) fn update_jump(&mut self, jump: u32) -> Outcome {
         let rule = &self.plan.jumps.rules[jump as usize];
-        let degree = self.evaluate(&rule.enabled)?;
+        let degree = self.machine.test(&rule.enabled).map_err(|fault| self.faulted(fault))?;
         self.ready.jumps[jump as usize].is_enabled = degree > 0.0;
         match (&rule.timing, &rule.instances) {
             (Timing::Delay { .. }, None) => self.match_timers(jump, degree)?,
-            (Timing::Delay { .. }, Some(_)) => {
-                let waiting = std::mem::take(&mut self.ready.jumps[jump as usize].waiting);
-                let outcome =
-                    waiting.iter().try_for_each(|&it| self.match_instance_timer(jump, it));
-                self.ready.jumps[jump as usize].waiting = waiting;
-                outcome?;
-            }
+            (Timing::Delay { .. }, Some(_)) => self.match_instance_timers(jump)?,
             _ => {}
         }
         self.review(jump);
@@ -112,7 +125,7 @@ impl Run<'_> {
     }
 
     /// Notes whether a jump is ready. The instances' own guards are tried only when it is chosen.
-    #[inline]
+    #[inline(always)]
     pub(super) fn review(&mut self, jump: u32) {
         let (rule, state) =
             (&self.plan.jumps.rules[jump as usize], &self.ready.jumps[jump as usize]);
@@ -124,8 +137,8 @@ impl Run<'_> {
         self.ready.set(jump, rule.class as usize, is_ready);
     }
 
-    #[inline]
-    pub(super) fn choose(&mut self) -> Outcome<Option<(u32, Member)>> {
+    #[inline(always)]
+    pub(super) fn choose(&mut self) -> Outcome<Option<Firing>> {
         while let Some(class) = self.ready.first_class() {
             let chosen = match self.plan.jumps.classes[class].choice {
                 Choice::Uniform => {
@@ -149,7 +162,7 @@ impl Run<'_> {
 
     /// Visits those for whom a ready jump could fire, by rank, until `visit` returns false. A jump
     /// with nobody is no longer ready.
-    #[inline]
+    #[inline(always)]
     fn for_each_eligible(
         &mut self,
         jump: u32,
@@ -164,7 +177,11 @@ impl Run<'_> {
         loop {
             let state = &self.ready.jumps[jump as usize];
             let members = if is_immediate { &state.waiting } else { &state.due };
-            let Some(member) = members.after(last) else { break };
+            let next = match last {
+                None => members.first(),
+                Some(last) => members.after(last),
+            };
+            let Some(&member) = next else { break };
             last = Some(member);
             if !is_immediate || self.passes_own_guard(jump, member)? {
                 has_any = true;
@@ -179,7 +196,8 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn first_in_rank(&mut self, class: usize) -> Outcome<Option<(u32, Member)>> {
+    #[inline(always)]
+    fn first_in_rank(&mut self, class: usize) -> Outcome<Option<Firing>> {
         let mut first: Option<(Member, u32)> = None;
         // Backwards, since a jump may drop out of the list.
         for place in (0..self.ready.of_class[class].len()).rev() {
@@ -192,7 +210,8 @@ impl Run<'_> {
         Ok(first.map(|(member, jump)| (jump, member)))
     }
 
-    fn choose_among(&mut self, class: usize) -> Outcome<Option<(u32, Member)>> {
+    #[inline(never)]
+    fn choose_among(&mut self, class: usize) -> Outcome<Option<Firing>> {
         self.ready.candidates.clear();
         for place in (0..self.ready.of_class[class].len()).rev() {
             let jump = self.ready.of_class[class][place];

@@ -26,7 +26,7 @@ impl Run<'_> {
         if let Some(Watch { subject: Subject::Extreme(_), .. }) = watches.first() {
             self.clamp_to_domains();
         }
-        self.machine.run(self.plan.motion.curve_program);
+        self.machine.run(&self.plan.motion.curve_program);
         let mut values = std::mem::take(&mut self.scan.samples[row]);
         values.clear();
         values.extend(watches.iter().map(|watch| self.value_of(watch.subject)));
@@ -106,10 +106,30 @@ impl Run<'_> {
         to: f64,
         observer: &mut dyn Observer,
     ) -> Outcome<Option<(f64, Arrival)>> {
+        let (motion, end_state) = (&self.plan.motion, path.end_state());
+        let searched = &self.scan.watches[..self.scan.searched];
+        let mut bounds = end_state.iter().zip(&motion.lows).zip(&motion.highs);
+        if bounds.all(|((value, low), high)| low <= value && value <= high)
+            && searched.iter().all(|it| self.is_out_of_reach(path, it))
+        {
+            return Ok(None);
+        }
+        self.search_step(path, to, observer)
+    }
+
+    fn search_step(
+        &mut self,
+        path: Path,
+        to: f64,
+        observer: &mut dyn Observer,
+    ) -> Outcome<Option<(f64, Arrival)>> {
         let motion = &self.plan.motion;
-        let strays = motion.bounded.iter().filter_map(|&(at, domain)| {
-            let (low, high, start) =
-                (domain.low - motion.atol[at], domain.high + motion.atol[at], path.end_state()[at]);
+        let strays = (0..motion.lows.len()).filter_map(|at| {
+            let (low, high, start) = (
+                motion.lows[at] - motion.atol[at],
+                motion.highs[at] + motion.atol[at],
+                path.end_state()[at],
+            );
             (start < low || start > high).then_some(Watch {
                 subject: Subject::Variable(at),
                 low,
@@ -119,14 +139,10 @@ impl Run<'_> {
             })
         });
         let searched = &self.scan.watches[..self.scan.searched];
-        if strays.clone().next().is_none()
-            && searched.iter().all(|it| self.is_out_of_reach(path, it))
-        {
-            return Ok(None);
-        }
         let mut watches = std::mem::take(&mut self.scan.in_search);
         watches.clear();
         watches.extend(searched.iter().copied().chain(strays));
+        let to = if watches.is_empty() { path.span().0 } else { to };
         let mut found = self.search(path, &watches, to, observer);
         while let Ok(Some((time, Arrival::Landing(at)))) = found
             && self.is_wobble(path, &watches[at], time)

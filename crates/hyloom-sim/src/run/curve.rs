@@ -6,7 +6,9 @@ use hyloom_stiff::{Next, Step};
 use super::race::bad_rate;
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run, rounded};
+use crate::derivatives::{by_size, sized};
 use crate::dormand_prince::{Derivative, DormandPrince};
+use crate::root::rising_root;
 use crate::{Failure, Observer};
 
 /// However short a `delay` is, a step may be this share of the horizon.
@@ -51,16 +53,32 @@ impl Path<'_> {
 }
 
 impl Derivative for Run<'_> {
-    #[inline(always)]
     fn derivative(&mut self, elapsed: f64, state: &[f64], slopes: &mut [f64]) {
-        let motion = &self.plan.motion;
-        self.machine.load(self.time + elapsed, state);
-        self.slide();
-        self.machine.run(motion.derivatives.varying);
-        motion.derivatives.add_up(self.machine.registers(), slopes);
-        self.pin(slopes);
-        self.counts.evaluations += 1;
-        self.counts.work += motion.evaluation_work;
+        by_size!(
+            state.len(),
+            N => slopes[..N].copy_from_slice(&self.few_slopes::<N>(elapsed, sized(state))),
+            _ => {
+                self.machine.load(self.time + elapsed, state);
+                self.count_evaluation();
+                self.evaluate_factors();
+                self.plan.motion.derivatives.add_up(self.machine.registers(), slopes);
+                self.pin(slopes);
+            }
+        )
+    }
+
+    #[inline(always)]
+    fn few_slopes<const N: usize>(&mut self, elapsed: f64, state: [f64; N]) -> [f64; N] {
+        self.machine.load_few(self.time + elapsed, state);
+        self.count_evaluation();
+        let derivatives = &self.plan.motion.derivatives;
+        if self.stretch.is_polynomial {
+            return derivatives.multiply(self.machine.registers(), &self.stretch.matrix);
+        }
+        self.evaluate_factors();
+        let mut slopes = derivatives.multiply(self.machine.registers(), &self.stretch.matrix);
+        self.pin(&mut slopes);
+        slopes
     }
 }
 
@@ -81,12 +99,37 @@ impl Run<'_> {
         next.map(|_| ())
     }
 
+    #[inline(always)]
+    fn count_evaluation(&mut self) {
+        self.counts.evaluations += 1;
+        self.counts.work += self.plan.motion.evaluation_work;
+    }
+
+    /// Works out what the derivatives' table reads, in the state that is loaded.
+    #[inline(never)]
+    fn evaluate_factors(&mut self) {
+        if !self.sliding.surfaces.is_empty() {
+            self.slide();
+            self.evaluate_coefficients();
+        }
+        self.machine.run(&self.plan.motion.derivatives.varying);
+    }
+
+    #[inline]
+    fn evaluate_coefficients(&mut self) {
+        let derivatives = &self.plan.motion.derivatives;
+        self.machine.run(&derivatives.still);
+        derivatives.gather(self.machine.registers(), &mut self.stretch.matrix);
+    }
+
     fn begin_curve(&mut self) -> Outcome {
         let clock = self.next_clock();
-        self.machine.run(self.plan.motion.derivatives.still);
+        self.evaluate_coefficients();
+        self.stretch.is_polynomial =
+            self.plan.motion.derivatives.varying.is_empty() && self.sliding.surfaces.is_empty();
         self.stretch.hazard = self.still_hazard()?;
         if !self.plan.surfaces.is_empty() {
-            self.machine.run(self.plan.motion.curve_program);
+            self.machine.run(&self.plan.motion.curve_program);
         }
         let crossing = self.watch_surfaces(true);
         self.stretch.stop =
@@ -212,7 +255,7 @@ impl Run<'_> {
     fn end_curve(&mut self, path: Path, end: f64) {
         self.probe(path, end);
         if !self.plan.surfaces.is_empty() {
-            self.machine.run(self.plan.motion.curve_program);
+            self.machine.run(&self.plan.motion.curve_program);
         }
         let mut rest = self.stretch.probe[self.stretch.slopes.len()..].iter();
         for (&tally, sum) in self.plan.measures.moving_integrals.iter().zip(&mut rest) {
@@ -228,15 +271,21 @@ impl Run<'_> {
         let (last, (from, to)) = (self.stretch.probe.len() - 1, path.span());
         let (still, budget) = (self.stretch.hazard, self.race.budget);
         let excess = path.end_state()[last] + still * to - budget;
+        // The threshold is about 1, and its integral is good to the relative tolerance.
+        let (end, tolerance) = ((to, excess), 1e-3 * self.plan.request.rtol);
         (excess > 0.0).then(|| match path {
             Path::Explicit(stepper) => {
                 let integral = stepper.component(last);
-                rising_root((from, to), excess, |at| integral(at) + still * at - budget)
+                let start = (from, (stepper.start_state()[last] + still * from - budget).min(0.0));
+                rising_root(start, end, tolerance, |at| integral(at) + (still * at - budget))
             }
-            Path::Implicit(step) => rising_root((from, to), excess, |at| {
-                step.state_at(at, &mut self.stretch.probe);
-                self.stretch.probe[last] + still * at - budget
-            }),
+            Path::Implicit(step) => {
+                let mut excess_at = |at| {
+                    step.state_at(at, &mut self.stretch.probe);
+                    self.stretch.probe[last] + still * at - budget
+                };
+                rising_root((from, excess_at(from).min(0.0)), end, tolerance, excess_at)
+            }
         })
     }
 
@@ -280,22 +329,4 @@ impl Run<'_> {
         };
         self.fail_at(time, diagnostic)
     }
-}
-
-/// Where a function that is `excess` above zero at the end of a span crosses zero, by the Illinois
-/// method.
-fn rising_root((from, to): (f64, f64), excess: f64, mut function: impl FnMut(f64) -> f64) -> f64 {
-    let (mut low, mut high) = ((from, function(from).min(0.0)), (to, excess));
-    let (mut guess, mut was_low) = (to, None);
-    for _ in 0..100 {
-        guess = low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1);
-        let value = function(guess);
-        if value.abs() <= 1e-11 || !(low.0 < guess && guess < high.0) {
-            break;
-        }
-        let (moved, kept) = if value < 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
-        *moved = (guess, value);
-        kept.1 *= if was_low.replace(value < 0.0) == Some(value < 0.0) { 0.5 } else { 1.0 };
-    }
-    guess.clamp(from, to)
 }

@@ -2,16 +2,20 @@
 
 use super::{Outcome, Run};
 use crate::Observer;
+use crate::graph::TIME;
 
 impl Run<'_> {
     /// Lets time pass until the next instant, and runs that.
     pub(super) fn drift(&mut self, observer: &mut dyn Observer) -> Outcome {
+        if self.plan.jumps.is_clockwork && self.tick(observer)? {
+            return Ok(());
+        }
         let clock = self.next_clock();
         if self.plan.motion.is_idle {
             return self.wait(clock, observer);
         }
         self.take_slopes()?;
-        self.machine.run(self.plan.motion.curve_program);
+        self.machine.run(&self.plan.motion.curve_program);
         self.stretch.hazard = self.still_hazard()? + self.moving_hazard()?;
         let crossing = self.watch_surfaces(false);
         let stop = self.next_stop(clock, crossing, true);
@@ -22,13 +26,13 @@ impl Run<'_> {
         for (value, slope) in self.machine.moving_mut().iter_mut().zip(&self.stretch.slopes) {
             *value += slope * stop.length;
         }
-        self.machine.put(crate::graph::TIME, stop.time);
-        self.machine.run(self.plan.motion.curve_program);
+        self.machine.put(TIME, stop.time);
+        self.machine.run(&self.plan.motion.curve_program);
         self.add_trapezoids(stop.length);
         self.arrive(stop, observer)
     }
 
-    /// The same when nothing moves at all.
+    /// Lets time pass while nothing moves at all, and runs the next instant.
     fn wait(&mut self, clock: f64, observer: &mut dyn Observer) -> Outcome {
         if !self.plan.jumps.hazards.is_empty() {
             if let Some(stop) = self.race_until(clock, observer)? {
@@ -44,16 +48,16 @@ impl Run<'_> {
     }
 
     fn take_slopes(&mut self) -> Outcome {
-        self.machine.run(self.plan.motion.slope_program);
+        self.machine.run(&self.plan.motion.slope_program);
         let mut slopes = std::mem::take(&mut self.stretch.slopes);
-        let mut sum = 0.0;
+        let mut is_finite = true;
         for (slope, &reg) in slopes.iter_mut().zip(&self.plan.motion.slopes) {
             *slope = self.machine[reg];
-            sum += *slope;
+            is_finite &= slope.is_finite();
         }
         self.pin(&mut slopes);
         self.stretch.slopes = slopes;
-        if sum.is_finite() { Ok(()) } else { Err(self.bad_motion(self.time)) }
+        if is_finite { Ok(()) } else { Err(self.bad_motion(self.time)) }
     }
 
     /// Writes the rows before `end`, and leaves the state as it was.

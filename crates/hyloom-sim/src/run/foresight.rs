@@ -158,7 +158,7 @@ impl<'a> Run<'a> {
         let (mut start, mut instants) = (self.time, 0);
         foresight.period_end = end;
         // A shadow that fails, as when its levels stand where they cannot, sees no further change.
-        let mut is_sound = shadow.instant(&mut ()).is_ok();
+        let mut is_sound = shadow.instant(None, &mut ()).is_ok();
         while let Some(steps) =
             is_sound.then(|| shadow.next_instant(foresight)).flatten().filter(|_| shadow.time < end)
         {
@@ -205,7 +205,7 @@ impl<'a> Run<'a> {
 
     /// Becomes the shadow of a run, up to `end`.
     fn imitate(&mut self, run: &Run<'a>, end: f64) {
-        (self.plant, self.streams) = (None, Streams::new(0, 0));
+        (self.plant, self.streams) = (None, Streams::new(0));
         self.reset(false);
         (self.time, self.review_at, self.is_shadow) = (run.time, end, true);
         self.machine.clone_from(&run.machine);

@@ -1,12 +1,14 @@
 //! An instant: its rounds and firings, until time can pass.
 
 use hyloom_ir::Diagnostic;
+use hyloom_ir::rounding::TOLERANCE;
 
 use super::agenda::Stage;
-use super::members::Member;
+use super::members::{Firing, Member};
 use super::script::Exit;
 use super::{Outcome, Run};
-use crate::graph::PASSING;
+use crate::graph::{PASSING, TIME};
+use crate::machine::Fault;
 use crate::plan::Watcher;
 use crate::{Cause, Observer};
 
@@ -14,26 +16,54 @@ use crate::{Cause, Observer};
 const FIRING_WORK: u64 = 70;
 
 impl Run<'_> {
-    pub(super) fn instant(&mut self, observer: &mut dyn Observer) -> Outcome {
-        let mut turns = 0;
-        loop {
-            self.refresh()?;
-            if let Some((jump, member)) = self.choose()? {
-                self.consume_timer(jump, member);
-                self.fire(jump, member, observer)?;
-            } else if !self.next_round()? && !self.depart()? && !self.look_ahead() {
-                break;
-            }
-            turns += 1;
-            self.check_instant(turns, observer)?;
-        }
+    /// Runs an instant, which starts with a jump if one has been taken already.
+    pub(super) fn instant(
+        &mut self,
+        first: Option<Firing>,
+        observer: &mut dyn Observer,
+    ) -> Outcome {
+        self.rounds(first, observer)?;
         self.lapse_schedules();
         self.end_warmup()?;
         self.flush_events(observer);
         if self.is_finished() { Ok(()) } else { self.prepare() }
     }
 
+    /// Runs the instants of lone timers in a clockwork, up to the next row or any other time that
+    /// is set. Returns whether that has ended the run.
+    pub(super) fn tick(&mut self, observer: &mut dyn Observer) -> Outcome<bool> {
+        let set = self.plan.request.until.min(self.tallies.warmup).min(self.next_row_time());
+        while let Some(firing) = self.take_lone_timer(set * (1.0 - 4.0 * TOLERANCE)) {
+            self.machine.put(TIME, self.time);
+            self.rounds(Some(firing), observer)?;
+            if self.must_stop {
+                return Ok(true);
+            }
+            self.update_late_watchers()?;
+            self.poll(observer)?;
+        }
+        Ok(false)
+    }
+
+    #[inline(always)]
+    fn rounds(&mut self, first: Option<Firing>, observer: &mut dyn Observer) -> Outcome {
+        let (mut next, mut turns) = (first, 0);
+        loop {
+            if let Some((jump, member)) = next {
+                self.fire(jump, member, observer)?;
+            }
+            self.check_instant(turns, observer)?;
+            self.refresh()?;
+            next = self.next_jump()?;
+            if next.is_none() && !self.next_round()? && !self.depart()? && !self.look_ahead() {
+                return Ok(());
+            }
+            turns += 1;
+        }
+    }
+
     /// Brings the guards, the timers and the measures up to date with the last change.
+    #[inline(always)]
     fn refresh(&mut self) -> Outcome {
         self.settle_surfaces()?;
         while let Some(watcher) = self.agenda.take(self.plan, Stage::Prompt) {
@@ -43,22 +73,37 @@ impl Run<'_> {
                 _ => self.must_stop |= self.evaluate(&self.plan.stop_when)? != 0.0,
             }
         }
-        self.greet_instances()
+        Ok(())
     }
 
-    pub(super) fn fire(&mut self, at: u32, member: Member, observer: &mut dyn Observer) -> Outcome {
+    /// Takes the jump that fires next from among the ready ones.
+    #[inline(always)]
+    fn next_jump(&mut self) -> Outcome<Option<Firing>> {
+        let newcomer = self.greet_instances()?;
+        if self.ready.is_empty() {
+            return Ok(newcomer);
+        }
+        let Some((jump, member)) = self.choose()? else { return Ok(None) };
+        match member.slot() {
+            Some(slot) => self.leave_mode(slot),
+            None => self.consume_timer(jump),
+        }
+        Ok(Some((jump, member)))
+    }
+
+    /// An instance must have left its mode.
+    #[inline(always)]
+    fn fire(&mut self, at: u32, member: Member, observer: &mut dyn Observer) -> Outcome {
         let jump = &self.plan.jumps.all[at as usize];
         if let Some(slot) = member.slot() {
-            self.leave_mode(slot);
             match self.with_instance(Some(slot), |run| run.execute(&jump.script, Some(at)))? {
-                Exit::Done => self.instances.move_to(slot, jump.to),
-                Exit::Goto(mode) => self.instances.move_to(slot, mode),
+                Exit::Done => self.enter_mode(slot, jump.to),
+                Exit::Goto(mode) => self.enter_mode(slot, mode),
                 Exit::Stop => self.release(slot),
             }
         } else if let Exit::Goto(mode) = self.execute(&jump.script, Some(at))? {
             self.change_mode(jump.from, mode);
         }
-        self.admit_instances();
         self.surfaces.is_steered = false;
         self.tallies.firings[at as usize] += 1;
         self.has_fired = true;
@@ -77,15 +122,21 @@ impl Run<'_> {
     }
 
     /// Starts another round, if there is anything for it to do.
+    #[inline(always)]
     fn next_round(&mut self) -> Outcome<bool> {
         let has_changed = self.latch()?;
         Ok(self.wake_next_round() | has_changed)
     }
 
     /// Gives each latched variable its expression's value, and says whether any has changed.
+    #[inline(always)]
     pub(super) fn latch(&mut self) -> Outcome<bool> {
+        if self.plan.latches.is_empty() { Ok(false) } else { self.update_latches() }
+    }
+
+    fn update_latches(&mut self) -> Outcome<bool> {
         let mut has_changed = false;
-        while !self.plan.latches.is_empty() {
+        loop {
             self.settle_surfaces()?;
             let Some(Watcher::Latch(at)) = self.agenda.take(self.plan, Stage::Latches) else {
                 break;
@@ -113,8 +164,19 @@ impl Run<'_> {
     }
 
     /// Does what is needed only if time passes.
+    #[inline(always)]
     fn prepare(&mut self) -> Outcome {
         self.check_selection()?;
+        self.update_late_watchers()?;
+        self.machine.put(PASSING, 1.0);
+        match self.evaluate(&self.plan.motion.fault)? {
+            0.0 => Ok(()),
+            fault => Err(self.faulted(Fault(fault as usize))),
+        }
+    }
+
+    #[inline(always)]
+    fn update_late_watchers(&mut self) -> Outcome {
         while let Some(watcher) = self.agenda.take(self.plan, Stage::Late) {
             match watcher {
                 Watcher::Hazard(at) => self.update_hazard(at)?,
@@ -124,11 +186,7 @@ impl Run<'_> {
                 _ => {}
             }
         }
-        self.machine.put(PASSING, 1.0);
-        self.evaluate(&self.plan.motion.fault).and_then(|fault| match fault as usize {
-            0 => Ok(()),
-            fault => Err(self.faulted(crate::machine::Fault(fault))),
-        })
+        Ok(())
     }
 
     fn check_invariant(&mut self, at: usize) -> Outcome {

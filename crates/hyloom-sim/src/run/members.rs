@@ -1,7 +1,10 @@
 //! Sets of instances, in the order of their rank.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Bound::{Excluded, Unbounded};
+
+/// The most members that are shifted to make or close a gap.
+const SHORT: usize = 64;
 
 /// An instance in a set that is ordered by rank, or else a plain component or one of its timers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,67 +20,125 @@ impl Member {
         Self { rank: serial, slot: u32::MAX }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn slot(self) -> Option<u32> {
         (self.slot != u32::MAX).then_some(self.slot)
     }
 }
 
-/// Most sets have one member at most, so the first is kept outside the tree.
+/// A jump, and for whom it fires.
+pub type Firing = (u32, Member);
+
+/// Most sets are short, or are joined at the back and left at the front, so they are a sorted line.
+/// A long one that changes in the middle becomes a tree, until it is empty again.
 #[derive(Clone, Default)]
 pub struct Members {
-    first: Option<Member>,
-    rest: BTreeSet<Member>,
+    line: VecDeque<Member>,
+    tree: BTreeSet<Member>,
 }
 
 impl Members {
-    #[inline]
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.first.is_none()
+        self.len() == 0
     }
 
+    #[inline(always)]
     pub fn len(&self) -> usize {
-        usize::from(self.first.is_some()) + self.rest.len()
+        self.line.len() + self.tree.len()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Member> {
-        self.first.iter().chain(&self.rest)
+        self.line.iter().chain(&self.tree)
     }
 
-    /// The member that follows `last`, or the first.
-    #[inline]
-    pub fn after(&self, last: Option<Member>) -> Option<Member> {
-        let Some(last) = last else { return self.first };
-        self.rest.range((Excluded(last), Unbounded)).next().copied()
+    #[inline(always)]
+    pub fn first(&self) -> Option<&Member> {
+        self.line.front().or_else(|| self.tree.first())
+    }
+
+    /// The member that follows `last`.
+    pub fn after(&self, last: Member) -> Option<&Member> {
+        let next = self.line.get(self.line.partition_point(|it| it.rank <= last.rank));
+        next.or_else(|| self.tree.range((Excluded(last), Unbounded)).next())
     }
 
     /// Adds one that is not a member yet.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, member: Member) {
-        match &mut self.first {
-            None => self.first = Some(member),
-            Some(first) => {
-                _ = self.rest.insert(std::mem::replace(first, member.min(*first)).max(member))
-            }
-        }
-    }
-
-    #[inline]
-    pub fn remove(&mut self, member: &Member) -> bool {
-        if self.first == Some(*member) {
-            self.pop_first().is_some()
+        if self.tree.is_empty() && self.line.back().is_none_or(|last| last.rank < member.rank) {
+            self.line.push_back(member);
         } else {
-            !self.rest.is_empty() && self.rest.remove(member)
+            self.insert_inside(member);
         }
     }
 
-    #[inline]
+    fn insert_inside(&mut self, member: Member) {
+        if self.is_short() {
+            self.line.insert(self.line.partition_point(|it| it.rank < member.rank), member);
+        } else {
+            self.tree.insert(member);
+        }
+    }
+
+    #[inline(always)]
+    pub fn remove(&mut self, member: Member) -> bool {
+        if self.line.front().is_some_and(|first| first.rank == member.rank) {
+            return self.line.pop_front().is_some();
+        }
+        !self.is_empty() && self.remove_inside(member)
+    }
+
+    fn remove_inside(&mut self, member: Member) -> bool {
+        if !self.is_short() {
+            return self.tree.remove(&member);
+        }
+        self.line.binary_search(&member).is_ok_and(|at| self.line.remove(at).is_some())
+    }
+
+    /// Moves a long line to the tree, and says whether the members are still in the line.
+    fn is_short(&mut self) -> bool {
+        if self.line.len() > SHORT {
+            self.tree.extend(self.line.drain(..));
+        }
+        self.tree.is_empty()
+    }
+
     pub fn pop_first(&mut self) -> Option<Member> {
-        let next = if self.rest.is_empty() { None } else { self.rest.pop_first() };
-        std::mem::replace(&mut self.first, next)
+        self.line.pop_front().or_else(|| self.tree.pop_first())
     }
 
     pub fn clear(&mut self) {
-        *self = Self::default();
+        self.line.clear();
+        self.tree.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn it_keeps_the_order_of_a_plain_set_as_a_line_and_as_a_tree() {
+        let mut stream = crate::draw::Generator::seed_from_u64(1);
+        let (mut members, mut expected) = (Members::default(), BTreeSet::new());
+        for range in [20, 400, 20] {
+            for _ in 0..1000 {
+                let member = Member::timer(stream.random_range(0..range));
+                assert_eq!(members.after(member), expected.iter().find(|&&it| it > member));
+                if members.remove(member) {
+                    assert!(expected.remove(&member));
+                } else {
+                    members.insert(member);
+                    assert!(expected.insert(member));
+                }
+                assert!(members.iter().eq(&expected) && members.first() == expected.first());
+            }
+            while let Some(first) = members.pop_first() {
+                assert_eq!(expected.pop_first(), Some(first));
+            }
+        }
     }
 }

@@ -78,13 +78,13 @@ impl<'a> Run<'a> {
         Self {
             plan,
             machine: Machine::new(plan),
-            streams: Streams::new(0, 0),
+            streams: Streams::new(0),
             time: 0.0,
             carry: 0.0,
             agenda: agenda::Agenda::new(plan),
             ready: choice::Ready::new(plan),
             timers: timers::Timers::default(),
-            instances: instances::Instances::default(),
+            instances: instances::Instances::new(plan),
             race: race::Race::new(plan),
             surfaces: surfaces::Surfaces::default(),
             sliding: sliding::Sliding::default(),
@@ -106,14 +106,9 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Runs from the start. The path depends on `seed` and `index` alone.
-    pub fn run(
-        &mut self,
-        seed: u64,
-        index: u64,
-        observer: &mut dyn Observer,
-    ) -> Result<(), Failure> {
-        self.streams = Streams::new(seed, index);
+    /// Runs from the start. The path depends on `seed` alone.
+    pub fn run(&mut self, seed: u64, observer: &mut dyn Observer) -> Result<(), Failure> {
+        self.streams = Streams::new(seed);
         self.reset(observer.wants_events());
         let outcome = self.simulate(observer);
         if outcome.is_err() {
@@ -133,6 +128,7 @@ impl<'a> Run<'a> {
         self.ready.reset();
         self.timers.reset();
         self.instances.reset();
+        self.race.hazards.reset();
         self.race.budget = f64::INFINITY;
         if self.plan.jumps.prompt < self.plan.jumps.all.len() {
             self.race.redraw(&mut self.streams.race);
@@ -152,11 +148,10 @@ impl<'a> Run<'a> {
     fn simulate(&mut self, observer: &mut dyn Observer) -> Outcome {
         self.start_schedules();
         self.execute(&self.plan.scripts.setup, None)?;
-        self.admit_instances();
         self.wake_timers(true);
         self.latch()?;
         self.report(Cause::Start, observer);
-        self.instant(observer)?;
+        self.instant(None, observer)?;
         while !self.is_finished() {
             self.advance(observer)?;
         }

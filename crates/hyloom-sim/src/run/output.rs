@@ -39,7 +39,7 @@ impl Run<'_> {
     pub(super) fn write_row(&mut self, observer: &mut dyn Observer) -> Outcome {
         let columns = &self.plan.columns;
         self.clamp_to_domains();
-        self.machine.run(columns.program);
+        self.machine.run(&columns.program);
         if let Err(fault) = self.machine.check(columns.fault) {
             self.time = self.machine[TIME];
             return Err(self.faulted(fault));
@@ -70,16 +70,19 @@ impl Run<'_> {
     fn hold_event(&mut self, cause: Cause) {
         let columns = &self.plan.columns;
         self.machine.put(TIME, self.time);
-        self.machine.run(columns.program);
+        self.machine.run(&columns.program);
         self.output.held.push(cause);
         self.output.held_values.extend(columns.regs.iter().map(|&reg| self.machine[reg]));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn flush_events(&mut self, observer: &mut dyn Observer) {
-        if !self.output.wants_events {
-            return;
+        if self.output.wants_events {
+            self.send_events(observer);
         }
+    }
+
+    fn send_events(&mut self, observer: &mut dyn Observer) {
         let is_news = self.plant.as_mut().is_some_and(|plant| std::mem::take(&mut plant.is_news));
         if is_news && self.output.held.is_empty() {
             self.hold_event(Cause::Speeds);

@@ -17,6 +17,9 @@ pub struct PlantState<'a> {
     edges: Vec<Edge>,
     /// The bound toward which each place moves, or infinity.
     targets: Vec<f64>,
+    /// How long each place takes to get there from the start of the stretch, and the least of those.
+    lengths: Vec<f64>,
+    shortest: f64,
     /// The places that were on a bound when they were last set moving.
     leaving: Vec<u32>,
     /// Whether the speeds must be chosen again.
@@ -36,6 +39,8 @@ impl<'a> PlantState<'a> {
             session,
             foresight: Foresight::new(plan, &plant.selector),
             targets: vec![f64::INFINITY; edges.len()],
+            lengths: vec![f64::INFINITY; edges.len()],
+            shortest: f64::INFINITY,
             leaving: Vec::new(),
             edges,
             is_stale: true,
@@ -75,13 +80,6 @@ impl<'a> PlantState<'a> {
         if change != 0.0 && self.edges[place] != Edge::Inside {
             self.leaving.push(place as u32);
         }
-    }
-
-    /// How long each place takes to reach its bound: infinitely long if it stands still.
-    #[inline]
-    fn lengths<'s>(&'s self, levels: &'s [f64]) -> impl Iterator<Item = f64> + 's {
-        let places = self.targets.iter().zip(levels).zip(self.session.changes());
-        places.map(|((target, level), change)| (target - level) / change)
     }
 }
 
@@ -151,32 +149,34 @@ impl Run<'_> {
         state.is_news |= has_changed;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn check_selection(&mut self) -> Outcome {
+        let has_word = |it: &PlantState| it.error.is_some() || it.session.has_warning();
+        if self.plant.as_ref().is_some_and(has_word) { self.hear_selector() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn hear_selector(&mut self) -> Outcome {
         let Some(state) = &mut self.plant else { return Ok(()) };
         self.warnings.extend(state.session.take_warning());
         state.error.take().map_or(Ok(()), |error| Err(self.fail(error)))
     }
 
-    /// How long it takes until a place reaches a bound, and which place it is.
+    /// How long it takes until a place reaches a bound.
     #[inline]
-    pub(super) fn next_edge(&self) -> Option<(f64, usize)> {
-        let state = self.plant.as_ref()?;
-        let mut first = (f64::INFINITY, 0);
-        for (place, length) in state.lengths(self.machine.moving()).map(f64::abs).enumerate() {
-            first = std::hint::select_unpredictable(length < first.0, (length, place), first);
+    pub(super) fn next_edge(&mut self) -> Option<f64> {
+        let state = self.plant.as_mut()?;
+        let places = state.targets.iter().zip(self.machine.moving()).zip(state.session.changes());
+        for (length, ((target, level), change)) in state.lengths.iter_mut().zip(places) {
+            *length = ((target - level) / change).abs();
         }
-        Some(first)
+        state.shortest = least(&state.lengths);
+        Some(state.shortest)
     }
 
-    /// Notes the places that have left a bound, and puts on theirs those that are within `tie` time
-    /// units of it, as `first` is.
-    pub(super) fn reach_edges(
-        &mut self,
-        first: Option<usize>,
-        tie: f64,
-        observer: &mut dyn Observer,
-    ) {
+    /// Notes the places that have left a bound, and puts on theirs those that reach it within
+    /// `length` of the start of the stretch.
+    pub(super) fn reach_edges(&mut self, length: f64, observer: &mut dyn Observer) {
         let Some(state) = &mut self.plant else { return };
         let mut leaving = std::mem::take(&mut state.leaving);
         leaving.retain(|&place| {
@@ -186,11 +186,11 @@ impl Run<'_> {
         });
         state.leaving = leaving;
         let mut next = 0;
-        while let Some(state) = &mut self.plant {
-            let mut lengths = state.lengths(self.machine.moving()).enumerate().skip(next);
-            let found = lengths.find(|&(place, length)| length <= tie || first == Some(place));
-            drop(lengths);
-            let Some((place, _)) = found else { break };
+        while let Some(state) = self.plant.as_mut().filter(|it| it.shortest <= length) {
+            let Some(skipped) = state.lengths[next..].iter().position(|&it| it <= length) else {
+                break;
+            };
+            let place = next + skipped;
             let (change, bound) = (state.session.changes()[place], state.targets[place]);
             (self.machine.moving_mut()[place], next) = (bound, place + 1);
             state.set_edge(place, bound);
@@ -210,4 +210,16 @@ impl Run<'_> {
             self.counts.work += state.session.work();
         }
     }
+}
+
+/// In several lanes, so that each comparison need not wait for the one before.
+#[inline]
+fn least(numbers: &[f64]) -> f64 {
+    let lesser = |a: f64, &b: &f64| if b < a { b } else { a };
+    let (chunks, rest) = numbers.as_chunks::<4>();
+    let mut lanes = [f64::INFINITY; 4];
+    for chunk in chunks {
+        lanes = std::array::from_fn(|lane| lesser(lanes[lane], &chunk[lane]));
+    }
+    lanes.iter().chain(rest).fold(f64::INFINITY, lesser)
 }

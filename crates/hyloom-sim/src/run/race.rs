@@ -9,14 +9,17 @@ use hyloom_ir::Diagnostic;
 
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run};
-use crate::draw::Lottery;
+use crate::draw::{BATCH, Lottery, Ticket};
 use crate::lanes::{Burst, Lanes};
 use crate::plan::{Law, Plan, Shortcut};
-use crate::sum_tree::SumTree;
+use crate::urn::Urn;
 use crate::{Cause, Failure, Observer};
 
 /// Jumps between two looks at the clock.
 const BURST: u32 = 4096;
+
+/// The tables of more hazards than this outgrow the processor's caches.
+const CACHED_HAZARDS: usize = 8192;
 
 /// The work of a jump that fires by its table, and what the tree adds, in about nanoseconds.
 const SHORTCUT_WORK: u64 = 15;
@@ -24,14 +27,14 @@ const TREE_WORK: u64 = 35;
 
 pub struct Race {
     /// The hazards that only jumps change.
-    pub hazards: SumTree,
+    pub hazards: Urn,
     /// What is left of the threshold.
     pub budget: f64,
 }
 
 impl Race {
     pub fn new(plan: &Plan) -> Self {
-        Self { hazards: SumTree::new(plan.jumps.hazards.len()), budget: 0.0 }
+        Self { hazards: Urn::new(plan.jumps.hazards.len(), plan.motion.is_idle), budget: 0.0 }
     }
 
     /// Draws the next threshold, and returns the share of the hazards that picks this winner.
@@ -78,7 +81,7 @@ impl Run<'_> {
         if self.plan.jumps.moving_hazards.is_empty() {
             return Ok(0.0);
         }
-        self.machine.run(self.plan.motion.hazard_program);
+        self.machine.run(&self.plan.motion.hazard_program);
         let total: f64 = self.moving_rates().map(|(_, rate)| rate).sum();
         if total.is_finite() { Ok(total) } else { Err(self.bad_hazard()) }
     }
@@ -92,7 +95,7 @@ impl Run<'_> {
     pub(super) fn rates(&self) -> impl Iterator<Item = (u32, f64)> {
         let still = self.plan.jumps.hazards.iter().enumerate();
         still
-            .map(|(at, hazard)| (hazard.jump, self.race.hazards.weight(at)))
+            .map(|(at, hazard)| (hazard.jump, self.race.hazards.rate(at)))
             .chain(self.moving_rates())
     }
 
@@ -104,12 +107,12 @@ impl Run<'_> {
         self.fail(bad_rate(name, rate, span))
     }
 
-    /// Draws the jump that fires now. There is none if the hazards have just come to zero.
+    /// Draws the jump that fires now. There may be none: see [`Urn`].
     pub(super) fn winner(&mut self) -> Outcome<Option<u32>> {
         let (still, moving) = (self.still_hazard()?, self.moving_hazard()?);
         let mut point = self.race.redraw(&mut self.streams.race) * (still + moving);
         if point < still || (moving == 0.0 && still > 0.0) {
-            return Ok(Some(self.plan.jumps.hazards[self.race.hazards.find(point)].jump));
+            return Ok(self.race.hazards.find(point).map(|at| self.plan.jumps.hazards[at].jump));
         }
         point -= still;
         let found = self.moving_rates().find(|(_, rate)| {
@@ -180,8 +183,14 @@ impl Run<'_> {
                 return Ok(Continue(next));
             }
             let point = self.race.redraw(&mut self.streams.race) * total;
-            let hazard = self.race.hazards.find(point);
             (self.time, left) = (next, left - 1);
+            if jumps.hazards.len() > CACHED_HAZARDS
+                && let Some(tickets) = self.streams.race.new_batch()
+            {
+                self.fetch_ahead(tickets, total);
+            }
+            self.counts.work += TREE_WORK;
+            let Some(hazard) = self.race.hazards.find(point) else { continue };
             let jump = jumps.hazards[hazard].jump;
             let Some(shortcut) = &jumps.shortcuts.of_hazard[hazard] else {
                 return Ok(Break(Stop { time: next, length: 0.0, arrival: Arrival::Winner(jump) }));
@@ -190,8 +199,30 @@ impl Run<'_> {
             for &hazard in jumps.shortcuts.hazards(shortcut) {
                 self.update_hazard(hazard)?;
             }
-            self.counts.work += TREE_WORK;
         }
+    }
+
+    /// Reads what the likely winners of a batch will need, so that the waits for memory overlap.
+    #[inline(never)]
+    fn fetch_ahead(&self, tickets: &[Ticket; BATCH], total: f64) {
+        let (jumps, urn) = (&self.plan.jumps, &self.race.hazards);
+        let likely = tickets.map(|ticket| urn.find_roughly(ticket.share * total));
+        let mut sum = 0.0;
+        for first in likely {
+            for at in [first, first + 2, first + 4, first + 6] {
+                let Some(hazard) = jumps.hazards.get(at) else { continue };
+                sum += urn.rate(at) + self.tallies.firings[hazard.jump as usize] as f64;
+            }
+        }
+        for first in likely {
+            for at in [first, first + 2, first + 4, first + 6] {
+                let Some(Some(shortcut)) = jumps.shortcuts.of_hazard.get(at) else { continue };
+                let changes = jumps.shortcuts.changes(shortcut);
+                sum += changes.first().map_or(0.0, |&(reg, _)| self.machine[reg]);
+                sum += jumps.shortcuts.hazards(shortcut).first().map_or(0.0, |&it| f64::from(it));
+            }
+        }
+        std::hint::black_box(sum);
     }
 
     #[inline(always)]

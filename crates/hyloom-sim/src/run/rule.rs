@@ -131,7 +131,7 @@ impl<'a> Rule<'a> {
     /// The value of the request's `index`th column.
     pub fn column(&mut self, index: usize) -> f64 {
         self.settle();
-        self.run.machine.run(self.run.plan.columns.program);
+        self.run.machine.run(&self.run.plan.columns.program);
         self.run.machine[self.run.plan.columns.regs[index]]
     }
 }

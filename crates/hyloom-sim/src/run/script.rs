@@ -5,7 +5,8 @@ use hyloom_ir::{Diagnostic, Distribution, ModeId, QueueId, Span, VariableId};
 
 use super::{Outcome, Run, rounded};
 use crate::draw::draw;
-use crate::plan::{Script, Step};
+use crate::graph::Reg;
+use crate::plan::{Script, Step, Sum};
 use crate::{Failure, limits};
 
 pub enum Exit {
@@ -25,6 +26,8 @@ impl Run<'_> {
             match scripts.steps[at] {
                 Step::Evaluate(ref value) => _ = self.evaluate(value)?,
                 Step::Copy { to, from } => self.machine.put(to, self.machine[from]),
+                Step::CopySum(ref sum) => self.machine.put(sum.to, self.add_up(sum)),
+                Step::StoreSum(ref sum) => self.machine.set(sum.to, self.add_up(sum)),
                 Step::Add { to, amount } => self.machine.set(to, self.machine[to] + amount),
                 Step::Store { variable, from } => {
                     self.store(variable, self.machine[from], scripts.spans[at])?
@@ -46,11 +49,17 @@ impl Run<'_> {
         Ok(self.leave_script(turns, Exit::Done))
     }
 
+    #[inline(always)]
+    fn add_up(&self, sum: &Sum) -> f64 {
+        self.machine[sum.a] + self.machine[sum.b] * sum.factor
+    }
+
     fn leave_script(&mut self, turns: u64, exit: Exit) -> Exit {
         self.counts.work += 20 * turns;
         exit
     }
 
+    #[inline(never)]
     fn take_effect(&mut self, step: &Step, span: Span) -> Outcome {
         let messages = &self.plan.scripts.messages;
         match *step {
@@ -60,9 +69,7 @@ impl Run<'_> {
                 self.store(element, self.machine[from], span)?;
             }
             Step::Draw { to, distribution, parameters } => {
-                let parameters = parameters.map(|it| self.machine[it]);
-                let value = draw(distribution, parameters, &mut self.streams.draws);
-                let value = value.ok_or_else(|| self.bad_draw(distribution, parameters, span))?;
+                let value = self.draw(distribution, parameters, &span)?;
                 self.machine.put(to, value);
             }
             Step::Pop { to, queue } => {
@@ -104,6 +111,18 @@ impl Run<'_> {
             _ => {}
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(
+        &mut self,
+        distribution: Distribution,
+        [a, b]: [Reg; 2],
+        span: &Span,
+    ) -> Outcome<f64> {
+        let parameters = [self.machine[a], self.machine[b]];
+        let value = draw(distribution, parameters, &mut self.streams.draws);
+        value.ok_or_else(|| self.bad_draw(distribution, parameters, *span))
     }
 
     fn change_queue<T>(

@@ -7,6 +7,7 @@ use super::surfaces::Site;
 use super::{Outcome, Run};
 use crate::graph::Value;
 use crate::plan::Surface;
+use crate::root::rising_root;
 
 const MOST_SWEEPS: u32 = 300;
 
@@ -64,7 +65,8 @@ impl Run<'_> {
                 .changed
                 .extend([shares.above, shares.reached].map(|reg| (reg, self.machine[reg])));
         }
-        let has_settled = self.sweep_until_settled(Self::judge);
+        let has_settled = self.sweep_until_settled(Self::judge::<false>)
+            || self.sweep_until_settled(Self::judge::<true>);
         for at in (noted..self.machine.changed.len()).rev() {
             let (reg, old) = self.machine.changed[at];
             if old == self.machine[reg] {
@@ -163,7 +165,9 @@ impl Run<'_> {
         self.machine.number(derivative)
     }
 
-    fn judge(&mut self, surface: &Surface, slide: &mut Slide) {
+    /// At a corner two surfaces can each turn the other's verdict for ever. With `KEEPS`, one that
+    /// repels the state stays with the side that it was given, which ends that.
+    fn judge<const KEEPS: bool>(&mut self, surface: &Surface, slide: &mut Slide) {
         let readings = [[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]];
         let mut pushes = readings.map(|shares| self.push(surface, &surface.slope, shares));
         slide.pushes = [pushes[0], pushes[2]];
@@ -176,6 +180,8 @@ impl Run<'_> {
             () if below > 0.0 && above > 0.0 => Verdict::Rises,
             () if below < 0.0 && above < 0.0 => Verdict::Falls,
             () if below > 0.0 && above < 0.0 => Verdict::Slides,
+            () if KEEPS && slide.verdict == Verdict::Rises && above > 0.0 => Verdict::Rises,
+            () if KEEPS && slide.verdict == Verdict::Falls && below < 0.0 => Verdict::Falls,
             // From here on the flows do not decide, so the state goes on as it was.
             () if side > 0.0 && above > 0.0 => Verdict::Rises,
             () if side < 0.0 && below < 0.0 => Verdict::Falls,
@@ -218,24 +224,14 @@ impl Run<'_> {
         self.put_shares(surface, [slide.share; 2]);
     }
 
-    /// The share at which the slope across a surface is zero, by the Illinois method.
+    /// The share at which the slope across a surface is zero.
     fn balance(&mut self, surface: &Surface, [below, above]: [f64; 2]) -> f64 {
         if below == 0.0 || above == 0.0 {
             return f64::from(below != 0.0);
         }
-        let (mut low, mut high) = ((0.0, below), (1.0, above));
-        let (mut share, mut was_low) = (0.0, None);
-        for _ in 0..100 {
-            share = low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1);
-            let slope = self.push(surface, &surface.slope, [share; 2]);
-            if slope.abs() <= 1e-14 * below.min(-above) || !(low.0 < share && share < high.0) {
-                break;
-            }
-            let (moved, kept) =
-                if slope > 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
-            *moved = (share, slope);
-            kept.1 *= if was_low.replace(slope > 0.0) == Some(slope > 0.0) { 0.5 } else { 1.0 };
-        }
-        share
+        let tolerance = 1e-14 * below.min(-above);
+        rising_root((0.0, -below), (1.0, -above), tolerance, |share| {
+            -self.push(surface, &surface.slope, [share; 2])
+        })
     }
 }

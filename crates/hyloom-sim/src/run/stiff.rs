@@ -15,7 +15,7 @@ const FIRST_PATIENCE: u32 = 24;
 const TRIAL: u32 = 50;
 
 /// The work of an implicit step beside its evaluations, in about nanoseconds.
-const IMPLICIT_STEP_WORK: u64 = 500;
+const IMPLICIT_STEP_WORK: u64 = 100;
 
 #[derive(Default)]
 pub struct Stiffness {
@@ -76,7 +76,7 @@ impl Run<'_> {
             rtol,
             atol: &stepper.atol,
             first_step: stepper.next_length,
-            is_exact: motion.is_small_and_smooth,
+            is_autonomous: motion.is_autonomous,
         };
         let has_stalled = hyloom_stiff::integrate(&mut system, &problem).is_err();
         let (outcome, steps) = (system.outcome, system.steps);
@@ -145,7 +145,7 @@ impl System for Implicit<'_, '_> {
         }
         self.fastest =
             self.jacobian.diagonal.iter().fold(0.0, |most, &at| entries[at].abs().max(most));
-        run.counts.work += 10 * entries.len() as u64;
+        run.counts.work += 5 * entries.len() as u64;
     }
 
     fn limit(&mut self, elapsed: f64) -> f64 {
@@ -155,7 +155,7 @@ impl System for Implicit<'_, '_> {
     fn accept(&mut self, step: &dyn Step) -> Next {
         let run = &mut *self.run;
         run.counts.steps += 1;
-        run.counts.work += IMPLICIT_STEP_WORK + 40 * step.end_state().len() as u64;
+        run.counts.work += IMPLICIT_STEP_WORK + 15 * step.end_state().len() as u64;
         let next = run.after_step(Path::Implicit(step), self.observer);
         let Ok(next @ (Next::Continue | Next::Restart)) = next else {
             self.outcome = next;

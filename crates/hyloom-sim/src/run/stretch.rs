@@ -23,8 +23,8 @@ pub enum Arrival {
     Landing(usize),
     /// Something else that is watched has left its range: a sliding has ended, say.
     Change,
-    /// This place of the plant has reached a bound.
-    Edge(usize),
+    /// A place of the plant has reached a bound.
+    Edge,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +48,10 @@ pub struct Stretch {
     pub hazard: f64,
     /// The state at some time in a step.
     pub probe: Vec<f64>,
+    /// The derivatives' coefficients, if the states are few.
+    pub matrix: Vec<f64>,
+    /// Whether the derivatives read variables alone, with no program and no sliding to run first.
+    pub is_polynomial: bool,
 }
 
 impl Stretch {
@@ -55,7 +59,16 @@ impl Stretch {
         let (state, slopes) =
             (vec![0.0; plan.motion.derivatives.len()], vec![0.0; plan.motion.slopes.len()]);
         let stop = Stop { time: 0.0, length: 0.0, arrival: Arrival::Clock };
-        Self { stop, elapsed: 0.0, probe: state.clone(), state, slopes, hazard: 0.0 }
+        Self {
+            stop,
+            elapsed: 0.0,
+            probe: state.clone(),
+            state,
+            slopes,
+            hazard: 0.0,
+            matrix: Vec::new(),
+            is_polynomial: false,
+        }
     }
 }
 
@@ -89,7 +102,7 @@ impl Run<'_> {
     ) -> Stop {
         let mut stop = Stop { time: clock, length: clock - self.time, arrival: Arrival::Clock };
         let crossing = crossing.map(|(length, watch)| (length, Arrival::Landing(watch)));
-        let edge = self.next_edge().map(|(length, place)| (length, Arrival::Edge(place)));
+        let edge = self.next_edge().map(|length| (length, Arrival::Edge));
         for (length, arrival) in crossing.into_iter().chain(edge) {
             if length < stop.length {
                 stop = self.stop_after(length, arrival, clock);
@@ -131,10 +144,7 @@ impl Run<'_> {
             _ => None,
         };
         self.latch()?;
-        if let Some(jump) = winner {
-            self.fire(jump, Member::PLAIN, observer)?;
-        }
-        self.instant(observer)?;
+        self.instant(winner.map(|jump| (jump, Member::PLAIN)), observer)?;
         self.counts.work += STRETCH_WORK + 3 * self.stretch.slopes.len() as u64;
         self.poll(observer)
     }
@@ -147,15 +157,14 @@ impl Run<'_> {
     ) -> Outcome {
         // What would take less than this to arrive is in the same instant.
         let tie = if is_race { 0.0 } else { (TOLERANCE * stop.time).min(1e-9 * stop.length) };
-        let first = if let Arrival::Edge(place) = stop.arrival { Some(place) } else { None };
-        self.reach_edges(first, tie, observer);
+        self.reach_edges(stop.length + tie, observer);
         let has_grazed = self.reach_surfaces(stop, tie, observer);
         self.clamp_to_domains();
         for &tally in &self.plan.measures.moving_extremes {
             self.witness(tally)?;
         }
         self.land();
-        if matches!(stop.arrival, Arrival::Landing(_) | Arrival::Change | Arrival::Edge(_)) {
+        if matches!(stop.arrival, Arrival::Landing(_) | Arrival::Change | Arrival::Edge) {
             self.check_accumulation(stop, has_grazed)?;
         }
         Ok(())
@@ -164,10 +173,12 @@ impl Run<'_> {
     /// Takes out the rounding, and the numerical error, by which a variable has passed a bound.
     #[inline]
     pub(super) fn clamp_to_domains(&mut self) {
-        let values = self.machine.moving_mut();
-        for &(at, domain) in &self.plan.motion.bounded {
-            let value = if values[at] < domain.low { domain.low } else { values[at] };
-            values[at] = if value > domain.high { domain.high } else { value };
+        let motion = &self.plan.motion;
+        for ((value, &low), &high) in
+            self.machine.moving_mut().iter_mut().zip(&motion.lows).zip(&motion.highs)
+        {
+            let raised = if *value < low { low } else { *value };
+            *value = if raised > high { high } else { raised };
         }
     }
 }

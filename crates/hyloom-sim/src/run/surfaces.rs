@@ -115,7 +115,7 @@ impl<'a> Run<'a> {
 
     fn locate(&mut self, site: Site) {
         let surface = self.surface(site);
-        self.machine.run(surface.gap);
+        self.machine.run(&surface.gap);
         self.recentre(site);
         let (left, right) = (self.machine[surface.left], self.machine[surface.right]);
         if !near(left, right)
@@ -156,7 +156,7 @@ impl<'a> Run<'a> {
     /// Notes that the state has just reached a surface, whatever gap rounding has left.
     pub(super) fn land_on(&mut self, site: Site) {
         let surface = self.surface(site);
-        self.machine.run(surface.gap);
+        self.machine.run(&surface.gap);
         self.recentre(site);
         self.let_go(site);
         self.machine
@@ -276,11 +276,12 @@ impl<'a> Run<'a> {
 
     /// Once nothing is ready, lets the state leave the surfaces that it is heading away from.
     /// Returns whether that changed anything.
-    #[inline]
+    #[inline(always)]
     pub(super) fn depart(&mut self) -> Outcome<bool> {
-        if self.plan.motion.is_idle {
-            return Ok(false);
-        }
+        if self.plan.motion.is_idle { Ok(false) } else { self.leave_surfaces() }
+    }
+
+    fn leave_surfaces(&mut self) -> Outcome<bool> {
         if !self.surfaces.is_steered || self.agenda.concerns_plant() {
             self.steer()?;
         }

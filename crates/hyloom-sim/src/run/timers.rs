@@ -4,12 +4,12 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use hyloom_ir::Diagnostic;
-use hyloom_ir::rounding::{TOLERANCE, same_instant};
+use hyloom_ir::rounding::{TOLERANCE, near, same_instant};
 
-use super::members::Member;
+use super::members::{Firing, Member};
 use super::{Outcome, Run};
-use crate::limits;
-use crate::plan::Timing;
+use crate::plan::{Choice, PerInstance, Step, Timing};
+use crate::{Failure, limits};
 
 #[derive(Clone, Copy)]
 struct Timer {
@@ -18,13 +18,22 @@ struct Timer {
     carry: f64,
     serial: u64,
     jump: u32,
-    slot: Option<u32>,
+    /// As in a [`Member`].
+    slot: u32,
+}
+
+impl Timer {
+    #[inline(always)]
+    fn slot(&self) -> Option<u32> {
+        Member { rank: 0, slot: self.slot }.slot()
+    }
 }
 
 /// The earliest is the greatest, for the heap.
 impl Ord for Timer {
+    #[inline(always)]
     fn cmp(&self, other: &Self) -> Ordering {
-        (other.due.to_bits(), other.serial).cmp(&(self.due.to_bits(), self.serial))
+        other.due.to_bits().cmp(&self.due.to_bits())
     }
 }
 
@@ -36,7 +45,7 @@ impl PartialOrd for Timer {
 
 impl PartialEq for Timer {
     fn eq(&self, other: &Self) -> bool {
-        self.serial == other.serial
+        self.cmp(other).is_eq()
     }
 }
 
@@ -81,7 +90,7 @@ impl Run<'_> {
     #[inline(always)]
     fn is_live(&self, timer: &Timer) -> bool {
         let rule = &self.plan.jumps.rules[timer.jump as usize];
-        match (timer.slot.zip(rule.instances.as_ref()), &rule.timing) {
+        match (timer.slot().zip(rule.instances.as_ref()), &rule.timing) {
             (Some((slot, own)), _) => self.instances.timer(slot, own.position) == timer.serial,
             (None, Timing::Schedule { .. }) => true,
             (None, _) => self.ready.jumps[timer.jump as usize].running.contains_key(&timer.serial),
@@ -101,12 +110,8 @@ impl Run<'_> {
     }
 
     /// Starts a timer, and returns its serial number and when it is due.
-    fn start_timer(&mut self, jump: u32, slot: Option<u32>, delay: f64) -> (u64, f64) {
-        if self.timers.future.len() > self.timers.sweep_at {
-            let mut future = std::mem::take(&mut self.timers.future);
-            future.retain(|timer| self.is_live(timer));
-            (self.timers.sweep_at, self.timers.future) = (2 * future.len() + 64, future);
-        }
+    #[inline(always)]
+    fn start_timer(&mut self, jump: u32, slot: u32, delay: f64) -> (u64, f64) {
         let wait = delay + self.carry;
         let due = self.time + wait;
         let passed = due - self.time;
@@ -114,12 +119,30 @@ impl Run<'_> {
         let timer = Timer { due, carry, serial: self.timers.serial(), jump, slot };
         if delay == 0.0 || due <= self.time {
             self.timers.next_round.push(timer);
-        } else if due.is_finite() {
-            self.timers.future.push(timer);
+        } else {
+            self.push_timer(timer);
         }
         (timer.serial, due)
     }
 
+    #[inline(always)]
+    fn push_timer(&mut self, timer: Timer) {
+        if self.timers.future.len() > self.timers.sweep_at {
+            self.sweep_timers();
+        }
+        if timer.due.is_finite() {
+            self.timers.future.push(timer);
+        }
+    }
+
+    #[cold]
+    fn sweep_timers(&mut self) {
+        let mut future = std::mem::take(&mut self.timers.future);
+        future.retain(|timer| self.is_live(timer));
+        (self.timers.sweep_at, self.timers.future) = (2 * future.len() + 64, future);
+    }
+
+    #[inline(always)]
     fn evaluate_delay(&mut self, jump: u32) -> Outcome<f64> {
         let Timing::Delay { script, after, is_random, .. } =
             &self.plan.jumps.rules[jump as usize].timing
@@ -129,12 +152,23 @@ impl Run<'_> {
         if *is_random && self.is_shadow {
             return Ok(f64::INFINITY);
         }
-        self.execute(script, Some(jump))?;
-        let delay = self.machine[*after];
+        let (scripts, at) = (&self.plan.scripts, script.start as usize);
+        let delay = match scripts.steps[at..script.end as usize] {
+            [Step::Draw { to, distribution, parameters }] if to == *after => {
+                self.draw(distribution, parameters, &scripts.spans[at])?
+            }
+            [] => self.machine[*after],
+            _ => self.execute(script, Some(jump)).map(|_| self.machine[*after])?,
+        };
         // Waiting for a time that has just come may leave a rounding error below zero.
         if delay >= -TOLERANCE * self.time || (*is_random && delay < 0.0) {
-            return Ok(delay.max(0.0));
+            return Ok(if delay > 0.0 { delay } else { 0.0 });
         }
+        Err(self.bad_delay(jump, delay))
+    }
+
+    #[cold]
+    fn bad_delay(&self, jump: u32, delay: f64) -> Failure {
         let ((name, span), delay) = (self.describe(jump), super::rounded(delay));
         let problem =
             if delay == "NaN" { "not a number".into() } else { format!("negative ({delay})") };
@@ -142,8 +176,7 @@ impl Run<'_> {
             Some(_) => format!("the time to wait is {problem}"),
             None => format!("the delay of `{name}` is {problem}"),
         };
-        Err(self
-            .fail(Diagnostic::error(span, message).with_hint("to wait no time, write `max(0, …)`")))
+        self.fail(Diagnostic::error(span, message).with_hint("to wait no time, write `max(0, …)`"))
     }
 
     /// Makes as many of a plain jump's timers run as it is enabled times over.
@@ -162,7 +195,7 @@ impl Run<'_> {
         let state = &mut self.ready.jumps[jump as usize];
         while state.running.len() > degree as usize {
             let Some((serial, due)) = state.running.pop_last() else { break };
-            let was_due = state.due.remove(&Member::timer(serial));
+            let was_due = state.due.remove(Member::timer(serial));
             state.paused.extend(resumes.then_some(if was_due {
                 0.0
             } else {
@@ -172,10 +205,17 @@ impl Run<'_> {
         while self.ready.jumps[jump as usize].running.len() < degree as usize {
             let left = self.ready.jumps[jump as usize].paused.pop();
             let delay = left.map_or_else(|| self.evaluate_delay(jump), Ok)?;
-            let (serial, due) = self.start_timer(jump, None, delay);
+            let (serial, due) = self.start_timer(jump, Member::PLAIN.slot, delay);
             self.ready.jumps[jump as usize].running.insert(serial, due);
         }
         Ok(())
+    }
+
+    pub(super) fn match_instance_timers(&mut self, jump: u32) -> Outcome {
+        let waiting = std::mem::take(&mut self.ready.jumps[jump as usize].waiting);
+        let outcome = waiting.iter().try_for_each(|&it| self.match_instance_timer(jump, it));
+        self.ready.jumps[jump as usize].waiting = waiting;
+        outcome
     }
 
     /// Makes an instance's timer run just while its guard holds.
@@ -185,30 +225,88 @@ impl Run<'_> {
         let is_enabled =
             self.ready.jumps[jump as usize].is_enabled && self.passes_own_guard(jump, member)?;
         match (is_enabled, self.instances.timer(slot, own.position)) {
-            (true, 0) => {
-                let delay = self.with_instance(Some(slot), |run| run.evaluate_delay(jump))?;
-                let (serial, _) = self.start_timer(jump, Some(slot), delay);
-                self.instances.set_timer(slot, own.position, serial);
-            }
+            (true, 0) => self.start_instance_timer(jump, slot, own.position)?,
             (false, 1..) => {
                 self.instances.set_timer(slot, own.position, 0);
-                self.ready.jumps[jump as usize].due.remove(&member);
+                self.ready.jumps[jump as usize].due.remove(member);
             }
             _ => {}
         }
         Ok(())
     }
 
-    /// Uses up the timer by which a plain jump fires.
-    #[inline]
-    pub(super) fn consume_timer(&mut self, jump: u32, member: Member) {
-        let state = &mut self.ready.jumps[jump as usize];
-        if member.slot().is_none()
-            && let Some(timer) = state.due.pop_first()
-        {
-            state.running.remove(&timer.rank);
-            self.mark_jump(jump);
+    #[inline(always)]
+    pub(super) fn start_instance_timer(
+        &mut self,
+        jump: u32,
+        slot: u32,
+        position: usize,
+    ) -> Outcome {
+        let outer = self.begin_running(slot);
+        let delay = self.evaluate_delay(jump)?;
+        self.end_running(outer);
+        let (serial, _) = self.start_timer(jump, slot, delay);
+        self.instances.set_timer(slot, position, serial);
+        Ok(())
+    }
+
+    /// Takes an instance that waits for a later time out of the waiting ones, until then.
+    pub(super) fn falls_asleep(&mut self, jump: u32, member: Member) -> bool {
+        let own = &self.plan.jumps.rules[jump as usize].instances;
+        let Some(PerInstance { alarm: Some(alarm), position, .. }) = own else { return false };
+        let due = self.with_instance(member.slot(), |run| run.machine.number(alarm));
+        let is_later = due > self.time && !near(due, self.time);
+        if is_later {
+            let serial = self.timers.serial();
+            self.ready.jumps[jump as usize].waiting.remove(member);
+            self.instances.set_timer(member.slot, *position, serial);
+            self.push_timer(Timer { due, carry: 0.0, serial, jump, slot: member.slot });
         }
+        is_later
+    }
+
+    fn rouse(&mut self, jump: u32, member: Member) {
+        if let Some(own) = &self.plan.jumps.rules[jump as usize].instances {
+            self.instances.set_timer(member.slot, own.position, 0);
+        }
+        self.ready.jumps[jump as usize].waiting.insert(member);
+        self.mark_local_surfaces(jump);
+    }
+
+    /// Uses up the timer, if any, by which a plain jump fires.
+    pub(super) fn consume_timer(&mut self, jump: u32) {
+        if let Some(timer) = self.ready.jumps[jump as usize].due.pop_first() {
+            self.drop_timer(jump, timer.rank);
+        }
+    }
+
+    fn drop_timer(&mut self, jump: u32, serial: u64) {
+        self.ready.jumps[jump as usize].running.remove(&serial);
+        self.mark_jump(jump);
+    }
+
+    /// If the next timer is due before `barrier` and has its instant to itself, goes to that time and
+    /// uses it up. Nothing can be ready as an instant starts, so there is nothing to choose from.
+    #[inline(always)]
+    pub(super) fn take_lone_timer(&mut self, barrier: f64) -> Option<Firing> {
+        let timer = *self.timers.future.peek().filter(|it| it.due < barrier && self.is_live(it))?;
+        let rule = &self.plan.jumps.rules[timer.jump as usize];
+        let is_weighed = self.plan.jumps.classes[rule.class as usize].choice == Choice::General;
+        if is_weighed || !matches!(rule.timing, Timing::Delay { .. }) {
+            return None;
+        }
+        self.timers.future.pop();
+        if self.timers.future.peek().is_some_and(|next| same_instant(next.due, timer.due)) {
+            self.timers.future.push(timer);
+            return None;
+        }
+        (self.time, self.carry) = (timer.due, timer.carry);
+        let Some(slot) = timer.slot() else {
+            self.drop_timer(timer.jump, timer.serial);
+            return Some((timer.jump, Member::PLAIN));
+        };
+        self.leave_by_timer(slot);
+        Some((timer.jump, self.instances.member(slot)))
     }
 
     /// Makes the timers of this instant due: also those a rounding error away, if `is_planned`.
@@ -241,11 +339,14 @@ impl Run<'_> {
             return false;
         }
         let member =
-            timer.slot.map_or(Member::timer(timer.serial), |slot| self.instances.member(slot));
+            timer.slot().map_or(Member::timer(timer.serial), |slot| self.instances.member(slot));
+        let timing = &self.plan.jumps.rules[timer.jump as usize].timing;
+        if let Timing::Immediate = timing {
+            self.rouse(timer.jump, member);
+            return true;
+        }
         self.ready.jumps[timer.jump as usize].due.insert(member);
-        if let Timing::Schedule { at, every, .. } =
-            self.plan.jumps.rules[timer.jump as usize].timing
-        {
+        if let &Timing::Schedule { at, every, .. } = timing {
             self.timers.open_schedules.push(timer.jump);
             // Times that fall in this one instant count once.
             let passed = ((self.time * (1.0 + 2.0 * TOLERANCE) - at) / every).floor();
@@ -277,7 +378,13 @@ impl Run<'_> {
         let due = self.next_scheduled(jump);
         if due.is_finite() {
             let serial = self.timers.serial();
-            self.timers.future.push(Timer { due, carry: 0.0, serial, jump, slot: None });
+            self.timers.future.push(Timer {
+                due,
+                carry: 0.0,
+                serial,
+                jump,
+                slot: Member::PLAIN.slot,
+            });
         }
     }
 

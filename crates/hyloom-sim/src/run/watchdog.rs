@@ -116,11 +116,12 @@ impl Run<'_> {
     }
 
     /// Looks at an instant that has gone on for some turns.
-    #[inline]
+    #[inline(always)]
     pub(super) fn check_instant(&mut self, turns: u64, observer: &mut dyn Observer) -> Outcome {
-        if turns < FIRST_COMPARISON {
-            return Ok(());
-        }
+        if turns < FIRST_COMPARISON { Ok(()) } else { self.check_long_instant(turns, observer) }
+    }
+
+    fn check_long_instant(&mut self, turns: u64, observer: &mut dyn Observer) -> Outcome {
         self.counts.work += 10;
         if turns > limits::FIRINGS_IN_AN_INSTANT {
             return Err(self.endless(&format!(

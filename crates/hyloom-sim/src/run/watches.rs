@@ -130,7 +130,7 @@ impl Run<'_> {
             for &jump in &planned.jumps {
                 self.for_each_site(jump, |run, site| {
                     if site.surface == surface {
-                        run.machine.run(planned.gap);
+                        run.machine.run(&planned.gap);
                         run.list_site(site);
                     }
                 });
@@ -138,7 +138,7 @@ impl Run<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn list_site(&mut self, site: Site) {
         let surface = self.surface(site);
         let (side, right) = (self.machine[surface.side], self.machine[surface.right]);
@@ -177,7 +177,7 @@ impl Run<'_> {
                 let surface = self.surface(site);
                 self.with_instance(site.slot, |run| {
                     if site.slot.is_some() {
-                        run.machine.run(surface.gap);
+                        run.machine.run(&surface.gap);
                     }
                     run.machine[surface.left] - run.machine[surface.right]
                 })
@@ -195,7 +195,7 @@ impl Run<'_> {
         let Subject::Gap(site) = subject else { return 0.0 };
         let surface = self.surface(site);
         self.with_instance(site.slot, |run| {
-            run.machine.run(surface.gap);
+            run.machine.run(&surface.gap);
             run.machine[surface.right].abs()
         })
     }
@@ -217,6 +217,9 @@ impl Run<'_> {
         observer: &mut dyn Observer,
     ) -> bool {
         for at in 0..self.scan.watches.len() {
+            if self.is_far_inside(&self.scan.watches[at]) && stop.arrival != Arrival::Landing(at) {
+                continue;
+            }
             let watch = self.scan.watches[at];
             let (Subject::Gap(site) | Subject::Rest(site)) = watch.subject else { continue };
             let gap = self.value_of(watch.subject);
@@ -237,6 +240,16 @@ impl Run<'_> {
         self.keep_touching();
         self.snap(observer);
         has_grazed
+    }
+
+    /// Whether a shared surface is too far off for rounding or a tie to matter.
+    #[inline(always)]
+    fn is_far_inside(&self, watch: &Watch) -> bool {
+        let Subject::Gap(site @ Site { slot: None, .. }) = watch.subject else { return false };
+        let (left, right) =
+            (self.machine[self.surface(site).left], self.machine[self.surface(site).right]);
+        let (gap, margin) = (left - right, 1e-6 * (left.abs() + right.abs() + watch.start.abs()));
+        watch.low + margin < gap && gap < watch.high - margin
     }
 
     pub(super) fn slope_of(&mut self, site: Site) -> f64 {
@@ -275,7 +288,7 @@ impl Run<'_> {
             let surface = self.surface(site);
             let Some(variable) = surface.variable else { continue };
             let level = self.with_instance(site.slot, |run| {
-                run.machine.run(surface.gap);
+                run.machine.run(&surface.gap);
                 run.machine[surface.right] + surface.cell.map_or(0.0, |_| limit)
             });
             self.machine.moving_mut()[variable] = level;

@@ -33,14 +33,14 @@ pub fn add(page: &mut Page, model: &Model, table: &Table) {
     };
     let mut speeds = Speeds(flows.iter().map(steps).collect());
     let (mut run, (seed, made)) = (Run::new(&plan), table.first_runs());
-    if let Err(failure) = run.run(seed, 0, &mut speeds) {
+    if let Err(failure) = run.run(seed, &mut speeds) {
         return page.paragraph(&format!("They are not shown: {failure}."));
     }
     page.strips(&speeds.chart(plan.request().warmup + run.measures()[2 * buffers.len()]));
 
     let (mut sums, mut runs, mut work) = (run.measures().to_vec(), 1, run.counts().work);
     let wanted = if plan.is_random() { made.min(RUNS) } else { 1 };
-    while runs < wanted && work < WORK && run.run(run_seed(seed, runs), 0, &mut ()).is_ok() {
+    while runs < wanted && work < WORK && run.run(run_seed(seed, runs), &mut ()).is_ok() {
         sums.iter_mut().zip(run.measures()).for_each(|(sum, share)| *sum += share);
         (runs, work) = (runs + 1, work + run.counts().work);
     }

@@ -1,22 +1,13 @@
-//! diffsol's backward differentiation formulas, for systems of any size.
+//! diffsol's backward differentiation formulas, with a sparse Jacobian, for large systems.
 
 use std::cell::RefCell;
 
 use diffsol::{
-    BdfState, DefaultDenseMatrix, FaerSparseMat, NalgebraMat, OdeBuilder, OdeSolverMethod,
-    OdeSolverState, OdeSolverStopReason,
+    BdfState, FaerSparseLU, OdeBuilder, OdeSolverMethod, OdeSolverState, OdeSolverStopReason,
 };
 
-use crate::equations::Equations;
-use crate::storage::Storage;
-use crate::{Next, Problem, Stalled, Step, System};
-
-/// Up to this many states, a dense factorisation is the faster one.
-const DENSE_STATES: usize = 48;
-
-/// The share of the relative tolerance that this method gets. The others go on from a better
-/// solution than the one whose error they estimate, and this one does not.
-const CARE: f64 = 0.3;
+use crate::equations::{Equations, Sparse, values};
+use crate::{CARE, Next, Problem, Stalled, Step, System};
 
 impl From<diffsol::DiffsolError> for Stalled {
     fn from(_: diffsol::DiffsolError) -> Self {
@@ -25,28 +16,14 @@ impl From<diffsol::DiffsolError> for Stalled {
 }
 
 pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    if problem.atol.len() <= DENSE_STATES {
-        integrate_with::<NalgebraMat<f64>>(system, problem)
-    } else {
-        integrate_with::<FaerSparseMat<f64>>(system, problem)
-    }
-}
-
-fn integrate_with<M>(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled>
-where
-    M: Storage,
-    M::V: DefaultDenseMatrix<T = f64, C = M::C>,
-    for<'b> &'b M::V: diffsol::VectorRef<M::V>,
-    for<'b> &'b M: diffsol::matrix::MatrixRef<M>,
-{
-    let builder = OdeBuilder::<M>::new().t0(system.start().0).rtol(CARE * problem.rtol);
-    let equations = Equations::<M>::new(system, problem);
+    let builder = OdeBuilder::<Sparse>::new().t0(system.start().0).rtol(CARE * problem.rtol);
+    let equations = Equations::new(system, problem);
     let mut ode = builder.atol(problem.atol.iter().copied()).build_from_eqn(equations)?;
     ode.ode_options.max_number_timesteps = usize::MAX;
     ode.ode_options.max_nonlinear_solver_failures = 50;
     ode.ode_options.min_timestep = f64::MIN_POSITIVE;
     let system = &ode.eqn.system;
-    let mut solver = ode.bdf_solver::<M::Solver>(BdfState::new(&ode, 1)?)?;
+    let mut solver = ode.bdf_solver::<FaerSparseLU<f64>>(BdfState::new(&ode, 1)?)?;
     let scratch = RefCell::new(solver.state().y.clone());
     let mut stop = None;
     loop {
@@ -57,16 +34,16 @@ where
         }
         let reached = solver.step()? == OdeSolverStopReason::TstopReached;
         let (state, to) = (solver.state(), solver.state().t);
-        if to <= from || !M::values(state.y).iter().all(|value| value.is_finite()) {
+        if to <= from || !values(state.y).iter().all(|value| value.is_finite()) {
             return Err(Stalled);
         }
         let interpolate = |time: f64, out: &mut [f64]| {
             let mut scratch = scratch.borrow_mut();
             let found = solver.interpolate_inplace(time.clamp(from, to), &mut scratch);
-            out.copy_from_slice(M::values(if found.is_ok() { &scratch } else { state.y }));
+            out.copy_from_slice(values(if found.is_ok() { &scratch } else { state.y }));
         };
         let span = (from, if reached { limit } else { to });
-        let step = Taken { span, end_state: M::values(state.y), interpolate: &interpolate };
+        let step = Taken { span, end_state: values(state.y), interpolate: &interpolate };
         let next = system.borrow_mut().accept(&step);
         match next {
             Next::Continue => stop = stop.filter(|_| !reached),
