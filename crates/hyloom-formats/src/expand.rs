@@ -129,11 +129,3 @@ pub fn elementary(node: &Expr) -> Option<Expr> {
         _ => return None,
     })
 }
-
-/// Whether a node's value is a truth, where a format tells those from numbers.
-pub fn is_truth(node: &Expr) -> bool {
-    matches!(
-        node,
-        Expr::Compare(..) | Expr::Unary(UnaryOp::Not, _) | Expr::Nary(NaryOp::And | NaryOp::Or, _)
-    )
-}

@@ -1,9 +1,11 @@
 //! Internal to Hyloom, with no stable interface: other tools' files, one module each.
 
+mod chatter;
 mod expand;
 mod format;
 pub mod hpng;
 pub mod jani;
+mod level;
 mod nets;
 mod plain;
 pub mod pnml;

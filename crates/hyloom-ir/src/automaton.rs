@@ -350,6 +350,15 @@ impl Automaton {
         self.components[component].template.as_ref().map(|_| component)
     }
 
+    /// Whether each component has a stochastic jump that changes its mode.
+    pub fn random_components(&self) -> Items<ComponentId, bool> {
+        let mut random = self.components.map(|_| false);
+        for transition in self.transitions.iter().filter(|it| it.rate().is_some()) {
+            random[self.modes[transition.mode].component] |= transition.changes_mode();
+        }
+        random
+    }
+
     /// The default output: shared variables, then definitions, but for the hidden ones.
     pub fn columns(&self) -> impl Iterator<Item = (&str, Expr)> {
         let variables = self.variables.entries().filter(|(_, it)| !it.hidden && it.owner.is_none());

@@ -208,6 +208,28 @@ impl Expr {
         found
     }
 
+    /// The constants that it names, with repeats. It does not look inside definitions.
+    pub fn constants(&self) -> Vec<ConstantId> {
+        let mut found = Vec::new();
+        self.walk(&mut |node| {
+            if let Expr::Constant(id) = node {
+                found.push(*id);
+            }
+        });
+        found
+    }
+
+    /// Whether its form makes it a truth, 0 or 1.
+    pub fn is_truth(&self) -> bool {
+        matches!(
+            self,
+            Expr::Compare(..)
+                | Expr::InMode(_)
+                | Expr::Unary(UnaryOp::Not, _)
+                | Expr::Nary(NaryOp::And | NaryOp::Or, _)
+        )
+    }
+
     pub fn is_random(&self) -> bool {
         self.any(|node| matches!(node, Expr::Draw(..)))
     }

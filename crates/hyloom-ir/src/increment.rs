@@ -23,21 +23,27 @@ impl Transition {
     /// expression that no run can change.
     pub fn increments_to_arcs(&mut self, constant: impl Fn(&Expr) -> Option<f64>) {
         // A new input would become a factor of mass action.
-        let counts_inputs = |rate: &Expr| rate.any(|node| matches!(node, Expr::MassAction(_)));
-        if self.rate().is_some_and(counts_inputs) {
-            return;
-        }
+        let may_take = !self.has_mass_action();
         let Some(jump) = self.jump_mut() else { return };
         let mut assignments = std::mem::take(&mut jump.assignments);
         assignments.retain(|assignment| {
             let variable = assignment.variable;
-            let has_arc = self.inputs.iter().chain(&self.outputs).any(|it| it.variable == variable);
-            let Some(increment) = assignment.increment().filter(|_| !has_arc) else { return true };
-            match constant(&increment) {
-                _ if increment.is_zero() => {}
-                Some(value) if value < 0.0 => self.inputs.push(Arc::new(variable, -increment)),
-                Some(_) => self.outputs.push(Arc::new(variable, increment)),
-                None => return true,
+            let is_given = self.outputs.iter().any(|it| it.variable == variable);
+            let Some(increment) = assignment.increment().filter(|_| !is_given) else { return true };
+            // What an input takes, the assignment gives back.
+            let taken = self.inputs.iter().find(|it| it.variable == variable);
+            let may_take = may_take && taken.is_none();
+            let weight = match (taken.map(|it| it.weight.clone()), increment) {
+                (None, increment) => increment,
+                (Some(taken), increment) if increment == -taken.clone() => Expr::ZERO,
+                (Some(Expr::Number(taken)), Expr::Number(increment)) => (taken + increment).into(),
+                (Some(taken), increment) => taken + increment,
+            };
+            match constant(&weight) {
+                _ if weight.is_zero() => {}
+                Some(0.0..) => self.outputs.push(Arc::new(variable, weight)),
+                Some(_) if may_take => self.inputs.push(Arc::new(variable, -weight)),
+                _ => return true,
             }
             false
         });

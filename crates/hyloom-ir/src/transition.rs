@@ -240,6 +240,19 @@ impl Transition {
         matches!(self.kind, Kind::Flow(_))
     }
 
+    /// A flow whose name ends in a prime is a differential equation, not a count of events.
+    pub fn is_equation(&self) -> bool {
+        self.is_flow() && self.name.ends_with('\'')
+    }
+
+    pub fn changes_mode(&self) -> bool {
+        self.jump().is_some_and(|jump| jump.to != self.mode)
+    }
+
+    pub fn has_mass_action(&self) -> bool {
+        self.rate().is_some_and(|rate| rate.any(|node| matches!(node, Expr::MassAction(_))))
+    }
+
     /// The rate of a flow, or the hazard of a stochastic jump, as it was written.
     pub fn rate(&self) -> Option<&Expr> {
         match &self.kind {

@@ -5,8 +5,6 @@ use hyloom_ir::{
     Transition, UnaryOp, Validated, VariableId,
 };
 
-use crate::classify::is_equation;
-
 /// Stands for the part of a rate that an assumption is about. No rate can read a measure.
 const ASSUMED: Expr = Expr::Measure(MeasureId(u32::MAX));
 
@@ -63,7 +61,7 @@ impl<'a> Bounds<'a> {
                 transition.changes().iter().for_each(|it| check(it.variable, &it.weight));
                 jump.assignments.iter().for_each(|it| check(it.variable, &it.value));
                 actions.extend(&jump.actions);
-            } else if is_equation(transition) {
+            } else if transition.is_equation() {
                 let rate = transition.expanded_rate().unwrap_or(Expr::ONE);
                 let changes = transition.changes().into_iter();
                 changes.for_each(|it| check(it.variable, &(it.weight * rate.clone())));

@@ -38,11 +38,6 @@ pub struct Verdict {
     pub reason: Cow<'static, str>,
 }
 
-/// A flow whose name ends in a prime is a differential equation, not a count of events.
-pub fn is_equation(transition: &Transition) -> bool {
-    transition.is_flow() && transition.name.ends_with('\'')
-}
-
 /// The transition with its constant assignments as arcs.
 pub fn with_arcs<'a>(model: &Validated, transition: &'a Transition) -> Cow<'a, Transition> {
     if transition.jump().is_none_or(|jump| jump.assignments.is_empty()) {
@@ -146,7 +141,7 @@ impl Classifier<'_> {
     fn obstacle(&self, transition: &Transition) -> Reason {
         let by_kind = match &transition.kind {
             Kind::Flow(Speed::Range(..)) => "a policy picks its speed",
-            Kind::Flow(_) if is_equation(transition) => "it is a differential equation",
+            Kind::Flow(_) if transition.is_equation() => "it is a differential equation",
             Kind::Flow(_) => {
                 return self.varying_update(transition).or_else(|| self.fraction(transition));
             }
@@ -168,7 +163,13 @@ impl Classifier<'_> {
         let arc = arcs.find(|arc| self.model.variation(&arc.weight) != Variation::Constant);
         let assignment = transition.jump().and_then(|jump| jump.assignments.first());
         let variable = assignment.map(|it| it.variable).or(arc.map(|it| it.variable))?;
-        Some(format!("its update of `{}` is not constant", self.name(variable)).into())
+        let (name, step) = (self.name(variable), assignment.and_then(|it| it.increment()));
+        let takes = step.and_then(|it| self.model.constant_value(&it)).is_some_and(|it| it < 0.0);
+        Some(if takes && transition.has_mass_action() {
+            format!("it takes more of `{name}` than its mass action counts").into()
+        } else {
+            format!("its update of `{name}` is not constant").into()
+        })
     }
 
     fn fraction(&self, flow: &Transition) -> Reason {

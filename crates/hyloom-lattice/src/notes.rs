@@ -3,7 +3,6 @@
 use hyloom_ir::{Diagnostic, Transition, TransitionId};
 
 use crate::Lattice;
-use crate::classify::is_equation;
 
 /// A note that ends in the names of some transitions, if there are any.
 fn about<'a>(flows: impl Iterator<Item = &'a Transition>, message: &str) -> Option<Diagnostic> {
@@ -24,7 +23,7 @@ impl Lattice<'_> {
             Some(about(flows, how)?.with_hint("the backward jump of `t` is called `t.reverse`"))
         };
         let stuck = transitions.entries().filter(|&(id, it)| {
-            it.is_flow() && it.rate().is_some() && !is_equation(it) && !self.can_move(id)
+            it.is_flow() && it.rate().is_some() && !it.is_equation() && !self.can_move(id)
         });
         let stuck = about(stuck.map(|it| it.1), "these flows cannot become jumps, and stay flows")
             .map(|note| note.with_hint("`hyloom partition` says why"));

@@ -4,6 +4,7 @@
 //! the drawings see it, and [`raise()`] makes one of any automaton.
 
 mod conditions;
+mod modes;
 mod net;
 mod raise;
 mod read;

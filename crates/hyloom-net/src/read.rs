@@ -7,10 +7,12 @@ use hyloom_syntax::{
     TransitionStatement, expand,
 };
 
+use crate::modes::{Modes, gather};
 use crate::{Place, conditions};
 
 enum Statement {
     Places(Vec<PlaceSyntax>),
+    Modes(Vec<Path>),
     Transition(Box<TransitionStatement>),
     Selection(SelectionStatement),
 }
@@ -30,8 +32,9 @@ impl Notation for Statement {
         let [constraint, policy, choose, relax] = SelectionStatement::FORMS;
         let (place, fluid) =
             (("place", "place on = 1, off = 0"), ("fluid", "fluid tank = 20 capacity 100"));
+        let modes = ("modes", "modes on, off");
         [
-            place, fluid, stochastic, immediate, delayed, scheduled, continuous, constraint,
+            place, fluid, modes, stochastic, immediate, delayed, scheduled, continuous, constraint,
             policy, choose, relax,
         ]
     };
@@ -39,6 +42,8 @@ impl Notation for Statement {
     fn parse(keyword: &str, parser: &mut Parser) -> Parsed<Self> {
         if matches!(keyword, "place" | "fluid") {
             parser.separated(",", |parser| place(parser, keyword == "fluid")).map(Self::Places)
+        } else if keyword == "modes" {
+            parser.separated(",", Parser::path).map(Self::Modes)
         } else if SelectionStatement::FORMS.iter().any(|form| form.0 == keyword) {
             SelectionStatement::parse(keyword, parser).map(Self::Selection)
         } else {
@@ -61,6 +66,7 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
     let (_, mode) =
         builder.automaton.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
     let (mut places, mut transitions, mut selection) = (Vec::new(), Vec::new(), Vec::new());
+    let mut groups = Vec::new();
     for &Item { statement, scope, span, .. } in &expansion.items {
         match statement {
             Statement::Places(list) => {
@@ -70,6 +76,7 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
                     places.extend(name.map(|name| (name, scope, place)));
                 }
             }
+            Statement::Modes(paths) => groups.push((paths, scope, span)),
             Statement::Transition(transition) => {
                 let symbol = Symbol::Transition(TransitionId::from_index(transitions.len()));
                 let name = builder.declare(scope, &transition.name, symbol);
@@ -94,5 +101,10 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
     for error in conditions::check(&builder.automaton) {
         builder.report(error);
     }
-    builder.finish_thoroughly()
+    let groups = groups.into_iter().map(|(paths, scope, span)| {
+        let places = paths.iter().filter_map(|it| builder.variable(scope, it, "place").ok());
+        Modes { places: places.collect(), span }
+    });
+    let groups: Vec<_> = groups.collect();
+    gather(builder.finish_thoroughly()?, &groups)
 }

@@ -57,6 +57,24 @@ fn a_net_is_written_as_it_was_read() {
 }
 
 #[test]
+fn modes_keep_their_one_token() {
+    for (statements, problem) in [
+        ("modes a, c", "modes share one token"),
+        ("modes a, b, b", "is a mode twice"),
+        ("modes a, f", "cannot be a mode"),
+        ("modes a, b; immediate t: a ->", "must take one mode and give one"),
+        ("modes a, b; immediate t: a -> 2 b", "must move one token"),
+        ("modes a, b; immediate t: ->, reset a", "resets a mode"),
+        ("modes a, b; stochastic t: a -> b, rate 1 + a", "needs its mode as a factor"),
+        ("modes a, b; delayed t: a -> b, after 1, servers 2", "several servers"),
+    ] {
+        let net = format!("place a = 1, b = 0, c = 1; fluid f = 0; {statements}");
+        let errors = read_with(hyloom_net::read, "net.ghpn", &net).1.err().unwrap();
+        assert!(errors.contains(problem), "{errors}");
+    }
+}
+
+#[test]
 fn weights_may_be_written_in_several_ways() {
     let text = "const w = 2; place a, b\nimmediate t: a + 2a + 3 * a -> 2 * w b + (w) * a";
     let written = convert(hyloom_net::read, text, hyloom_net::write_generalized);

@@ -25,6 +25,7 @@ pub fn find(model: &Validated) -> Items<ComponentId, Option<VariableId>> {
         !assignments.any(|it| all.contains(&it.variable))
             && inputs.all(|arc| Some(arc.variable) == own && arc.weight.is_one())
             && match own {
+                Some(_) if transition.has_mass_action() => false,
                 Some(own) => {
                     transition.expanded_rate().is_some_and(|it| rate_of_one(it, own).is_some())
                 }

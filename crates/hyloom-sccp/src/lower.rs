@@ -147,10 +147,12 @@ impl Lowerer<'_, '_> {
         next: &Composition,
     ) -> Transition {
         let rate = self.builder.expr(scope, &action.rate);
-        if rate.any(|node| matches!(node, Expr::MassAction(_))) {
-            let error =
-                Diagnostic::error(action.rate.span, "an action has no inputs for `mass_action`");
-            self.builder.report(error.with_hint("write the product out, as in `{k * A * B}`"));
+        if rate.any(|node| matches!(node, Expr::MassAction(_)))
+            && (action.inputs.is_empty() || place.counter.is_some())
+        {
+            let message = "`mass_action` counts what the guard `holds`, in an agent without copies";
+            let hint = "write `[holds(A, 2) -> ...]`, or the product itself, as in `{k * A * B}`";
+            self.builder.report(Diagnostic::error(action.rate.span, message).with_hint(hint));
         }
         let (rate, to) = match (place.counter, next.first()) {
             (Some(copies), _) => (rate * copies.into(), place.mode),
@@ -164,10 +166,37 @@ impl Lowerer<'_, '_> {
         let mut transition = Transition::new("", place.mode, jump, action.span);
         transition.guard =
             action.guard.as_ref().map_or(Expr::TRUE, |it| self.builder.expr(scope, it));
+        self.hold(scope, action, &mut transition);
         if let Some(own) = place.counter {
             self.count(&mut transition, own, next);
         }
         transition
+    }
+
+    /// Each `holds` is an input arc. What no update sets anew is given back.
+    fn hold(&mut self, scope: Scope, action: &Action, transition: &mut Transition) {
+        let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
+        let updated: FxHashSet<_> = assignments.map(|it| it.variable).collect();
+        let mut held = FxHashSet::default();
+        for (path, weight) in &action.inputs {
+            let weight = self.builder.expr(scope, weight);
+            let Ok(id) = self.builder.variable(scope, path, "variable") else { continue };
+            let Variable { name, lower, .. } = &self.builder.automaton.variables[id];
+            let (problem, hint) = if id.index() >= self.store {
+                ("is an agent, not a variable", "compare its copies with `>=`")
+            } else if lower.is_none() {
+                ("has no lower bound to count from", "declare it `in 0..inf`")
+            } else if !held.insert(id) {
+                ("is held twice in one action", "keep the larger amount")
+            } else {
+                let arc = Arc::new(id, weight);
+                transition.outputs.extend((!updated.contains(&id)).then(|| arc.clone()));
+                transition.inputs.push(arc);
+                continue;
+            };
+            let error = Diagnostic::error(path.span, format!("`{name}` {problem}"));
+            self.builder.report(error.with_hint(hint));
+        }
     }
 
     fn end(&mut self, of: ModeId) -> ModeId {

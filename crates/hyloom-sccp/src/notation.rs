@@ -1,7 +1,7 @@
 //! The statements of the `.sccp` notation, as they are written.
 
-use hyloom_ir::{Diagnostic, Span};
-use hyloom_syntax::{Binding, Notation, Parsed, Parser, Path, Term};
+use hyloom_ir::{Diagnostic, NaryOp, Span};
+use hyloom_syntax::{Binding, Notation, Parsed, Parser, Path, Term, TermKind};
 
 pub enum Statement {
     Variables(Vec<Declaration>),
@@ -20,6 +20,8 @@ pub struct Declaration {
 /// `label: [guard -> updates]{rate}.continuation`.
 pub struct Action {
     pub label: Option<Path>,
+    /// The guard's `holds(x, w)`, and the rest of it.
+    pub inputs: Vec<(Path, Term)>,
     pub guard: Option<Term>,
     pub updates: Vec<(Path, Term)>,
     pub rate: Term,
@@ -82,7 +84,7 @@ fn action(parser: &mut Parser) -> Parsed<Action> {
         parser.expect(":")?;
     }
     parser.expect("[")?;
-    let guard = if parser.eat("*") { None } else { Some(parser.term()?) };
+    let (inputs, guard) = if parser.eat("*") { Default::default() } else { split(parser.term()?) };
     parser.expect("->")?;
     let updates = if parser.eat("*") { Vec::new() } else { parser.separated("and", update)? };
     parser.hinted("updates are joined by `and`, as in `x' = 0 and y' = x`", |it| it.expect("]"))?;
@@ -99,7 +101,29 @@ fn action(parser: &mut Parser) -> Parsed<Action> {
         let error = Diagnostic::error(parser.span(), "`||` in a continuation needs parentheses");
         return Err(parser.report(error.with_hint("write `.(a || b)`")));
     }
-    Ok(Action { label, guard, updates, rate, continuation, span: parser.since(start) })
+    Ok(Action { label, inputs, guard, updates, rate, continuation, span: parser.since(start) })
+}
+
+/// Takes each `holds(x, w)` out of the conditions that a guard joins by `and`.
+fn split(guard: Term) -> (Vec<(Path, Term)>, Option<Term>) {
+    let input = |part: &Term| match &part.kind {
+        TermKind::Call(name, arguments) if name.as_simple() == Some("holds") => {
+            let [variable, weight] = &arguments[..] else { return None };
+            Some((variable.as_path()?.clone(), weight.clone()))
+        }
+        _ => None,
+    };
+    let span = guard.span;
+    let mut parts = match guard.kind {
+        TermKind::Nary(NaryOp::And, parts) => parts,
+        _ => vec![guard],
+    };
+    let inputs = parts.iter().filter_map(input).collect();
+    parts.retain(|part| input(part).is_none());
+    match parts.len() {
+        0 | 1 => (inputs, parts.pop()),
+        _ => (inputs, Some(Term::new(TermKind::Nary(NaryOp::And, parts), span))),
+    }
 }
 
 fn update(parser: &mut Parser) -> Parsed<(Path, Term)> {

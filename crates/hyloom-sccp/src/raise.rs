@@ -1,15 +1,16 @@
 //! From the automaton to agents: one for each mode, or for each transition of a net.
 
 use hyloom_ir::{
-    Assignment, Automaton, BinaryOp, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, ModeId,
-    Renumbering, Span, Speed, Transition, TransitionId, Trigger, Validated, VariableId,
+    Assignment, Automaton, Diagnostic, Expr, FreshNames, Items, Kind, ModeId, Renumbering, Span,
+    Speed, Transition, TransitionId, Trigger, Validated, VariableId,
 };
-use hyloom_syntax::simplify;
+use hyloom_syntax::{Later, simplify};
 use rustc_hash::FxHashMap;
 
 use crate::counters;
 
-/// A program. In `model`, each transition has a guard, a rate and assignments, but no arcs.
+/// A program. In `model`, a transition's assignments are its whole effect, and its inputs are what
+/// its guard `holds`.
 pub struct Raised {
     pub model: Automaton,
     pub agents: Vec<Agent>,
@@ -39,9 +40,9 @@ pub fn raise(model: &Validated, notes: &mut Vec<Diagnostic>) -> Result<Raised, V
     if has_actions || is_latched || !model.setup.is_empty() || !model.arrays.is_empty() {
         let plain = model.flatten_actions(notes)?;
         refuse(plain.transitions.iter().filter_map(|it| unfit_transition(&plain, it)))?;
-        return Ok(Raiser::new(&plain).finish());
+        return Ok(Raiser::new(&plain).finish(notes));
     }
-    Ok(Raiser::new(model).finish())
+    Ok(Raiser::new(model).finish(notes))
 }
 
 fn refuse(errors: impl Iterator<Item = Diagnostic>) -> Result<(), Vec<Diagnostic>> {
@@ -56,9 +57,7 @@ const OTHER_TARGETS: &str = "sCCP has stochastic actions alone; .ghpn, .hyflow a
 fn unfit_transition(model: &Validated, transition: &Transition) -> Option<Diagnostic> {
     let (what, hint) = match &transition.kind {
         Kind::Flow(Speed::Range(..)) => ("has a speed that a policy picks", OTHER_TARGETS),
-        Kind::Flow(_) if transition.name.ends_with('\'') => {
-            ("is a differential equation", OTHER_TARGETS)
-        }
+        Kind::Flow(_) if transition.is_equation() => ("is a differential equation", OTHER_TARGETS),
         Kind::Flow(_) => {
             ("is a flow", "`--continuous none` makes jumps of the flows that can move")
         }
@@ -101,7 +100,7 @@ impl<'a> Raiser<'a> {
         Self { written, model, names, agents: Vec::new(), by_column: FxHashMap::default() }
     }
 
-    fn finish(mut self) -> Raised {
+    fn finish(mut self, notes: &mut Vec<Diagnostic>) -> Raised {
         let written = self.written;
         let counters = counters::find(written);
         let mut columns = self.take_columns();
@@ -137,6 +136,11 @@ impl<'a> Raiser<'a> {
             let component = written.modes[transition.mode].component;
             self.add_action(id, counters[component], is_net[component]);
         }
+        let lost = written.transitions.iter().find(|it| counts_ways(it) && !self.can_hold(it));
+        notes.extend(lost.map(|it| {
+            let why = format!("the mass action of `{}` is written out", it.name);
+            Later::Partition.differs(it.span, &why)
+        }));
         Raised { model: self.model, agents: self.agents }
     }
 
@@ -174,7 +178,9 @@ impl<'a> Raiser<'a> {
 
     fn add_action(&mut self, id: TransitionId, counter: Option<VariableId>, is_net: bool) {
         let mut transition = self.model.transitions[id].clone();
-        let mut rate = transition.expanded_rate().unwrap_or(Expr::ZERO);
+        let keeps_law = counts_ways(&transition) && self.can_hold(&self.written.transitions[id]);
+        let rate = if keeps_law { transition.rate().cloned() } else { transition.expanded_rate() };
+        let mut rate = rate.unwrap_or(Expr::ZERO);
         let (agent, continuation) = if let Some(counter) = counter {
             rate = counters::rate_of_one(rate, counter).unwrap_or(Expr::ZERO);
             (self.by_column[&counter.into()], self.take_copies(&mut transition, counter))
@@ -189,8 +195,8 @@ impl<'a> Raiser<'a> {
             (self.by_column[&Expr::InMode(transition.mode)], next.into_iter().collect())
         };
         self.agents[agent].actions.push((id, continuation));
-        self.arcs_to_updates(&mut transition);
-        let rate = Trigger::Stochastic(simplify(multiplied_out(rate)));
+        self.arcs_to_updates(&mut transition, keeps_law);
+        let rate = Trigger::Stochastic(simplify(rate));
         transition.jump_mut().into_iter().for_each(|jump| jump.trigger = rate.clone());
         self.model.transitions[id] = transition;
     }
@@ -212,8 +218,13 @@ impl<'a> Raiser<'a> {
         copies
     }
 
-    /// A domain stops an update that only takes. One that also gives back needs a guard.
-    fn arcs_to_updates(&self, transition: &mut Transition) {
+    fn can_hold(&self, transition: &Transition) -> bool {
+        transition.inputs.iter().all(|arc| self.model.variables[arc.variable].lower.is_some())
+    }
+
+    /// A domain stops an update that only takes. An input stays if it is given back, or `is_counted`
+    /// by mass action.
+    fn arcs_to_updates(&self, transition: &mut Transition, is_counted: bool) {
         let changes = transition.changes();
         let (inputs, outputs) =
             (std::mem::take(&mut transition.inputs), std::mem::take(&mut transition.outputs));
@@ -221,15 +232,12 @@ impl<'a> Raiser<'a> {
         let added =
             |id| outputs.iter().find(|arc| arc.variable == id).map(|arc| arc.weight.clone());
         let is_assigned = |id| jump.assignments.iter().any(|it| it.variable == id);
-        for arc in inputs
-            .into_iter()
-            .filter(|arc| added(arc.variable).is_some() || is_assigned(arc.variable))
-        {
-            let Some(lower) = self.model.variables[arc.variable].lower.clone() else { continue };
-            let holds = Expr::from(arc.variable)
-                .compare(Comparison::GreaterOrEqual, simplify(lower + arc.weight));
-            transition.guard = holds.and(std::mem::replace(&mut transition.guard, Expr::TRUE));
-        }
+        let stays = inputs.into_iter().filter(|arc| {
+            let id = arc.variable;
+            self.model.variables[id].lower.is_some()
+                && (is_counted || added(id).is_some() || is_assigned(id))
+        });
+        transition.inputs = stays.collect();
         let changes = changes.into_iter().filter(|change| !is_assigned(change.variable));
         let moved = changes.map(|it| (it.variable, Expr::from(it.variable) + it.weight));
         let assigned = jump
@@ -243,18 +251,7 @@ impl<'a> Raiser<'a> {
     }
 }
 
-/// Writes `choose(x, 2)` as `x * (x - 1) / 2`, which the partition can reason about.
-fn multiplied_out(mut rate: Expr) -> Expr {
-    rate.rewrite(&mut |node| {
-        if let Expr::Binary(BinaryOp::Choose, amount, taken) = node
-            && let Some(taken @ (2.0 | 3.0 | 4.0)) = taken.as_number()
-            && matches!(**amount, Expr::Variable(_))
-        {
-            let factors = (0..taken as u32).map(|less| (**amount).clone() - f64::from(less).into());
-            let orderings: u32 = (1..=taken as u32).product();
-            *node = factors.fold(Expr::ONE, |product, next| product * next)
-                / f64::from(orderings).into();
-        }
-    });
-    rate
+/// Whether its mass action is more than a product, so that its flow would have another formula.
+fn counts_ways(transition: &Transition) -> bool {
+    transition.has_mass_action() && transition.inputs.iter().any(|arc| !arc.weight.is_one())
 }

@@ -1,9 +1,9 @@
 //! Prints a program.
 
-use hyloom_ir::{Diagnostic, Expr, Transition, TransitionId, Validated};
-use hyloom_syntax::{Printer, Written, declarations, paragraphs, spell, wrapped};
+use hyloom_ir::{Diagnostic, Expr, NaryOp, Transition, TransitionId, Validated};
+use hyloom_syntax::{Printer, Written, declarations, paragraphs, wrapped};
 
-use crate::raise::{Agent, Raised, raise};
+use crate::raise::{Raised, raise};
 
 const KEYWORDS: &[&str] = &["nil"];
 
@@ -12,8 +12,7 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
     let mut notes = Vec::new();
     let program = raise(model, &mut notes)?;
     let mut printer = Printer::new(&program.model, KEYWORDS);
-    let plain = |agent: &Agent| spell(&agent.name.replace(char::is_control, " "), KEYWORDS);
-    let names: Vec<String> = program.agents.iter().map(plain).collect();
+    let names = printer.spell_added(program.agents.iter().map(|it| &*it.name), KEYWORDS);
     for (agent, name) in program.agents.iter().zip(&names) {
         printer.overrides.extend(agent.column.clone().map(|column| (column, name.clone())));
     }
@@ -39,6 +38,11 @@ fn hidden(is_hidden: bool) -> &'static str {
     if is_hidden { " hidden" } else { "" }
 }
 
+/// The parts of a guard, or the updates.
+fn joined(parts: impl Iterator<Item = String>) -> String {
+    parts.reduce(|all, next| all + " and " + &next).unwrap_or_else(|| "*".into())
+}
+
 impl Writer<'_> {
     fn store(&self) -> String {
         let printer = self.printer;
@@ -60,12 +64,11 @@ impl Writer<'_> {
 
     fn agent(&self, at: usize) -> String {
         const WIDEST_MARGIN: usize = 30;
-        let agent = &self.program.agents[at];
-        let opening = format!("agent {}{} ", self.names[at], hidden(agent.hidden));
+        let (agent, name) = (&self.program.agents[at], &self.names[at]);
+        let opening = format!("agent {name}{} ", hidden(agent.hidden));
         let margin = " ".repeat(opening.chars().count().min(WIDEST_MARGIN));
         let lines = agent.actions.iter().zip(1..).map(|((id, next), number)| {
-            let is_labelled =
-                self.program.model.transitions[*id].name != format!("{}.{number}", agent.name);
+            let is_labelled = self.printer.names.transitions[*id] != format!("{name}.{number}");
             let label = if is_labelled {
                 format!("{}: ", self.printer.names.transitions[*id])
             } else {
@@ -80,14 +83,26 @@ impl Writer<'_> {
     fn action(&self, id: TransitionId) -> String {
         let (printer, transition): (_, &Transition) =
             (self.printer, &self.program.model.transitions[id]);
-        let guard =
-            if transition.guard.is_one() { "*".into() } else { printer.expr(&transition.guard) };
+        let inputs = transition.inputs.iter().map(|arc| {
+            format!(
+                "holds({}, {})",
+                printer.names.variables[arc.variable],
+                printer.expr(&arc.weight)
+            )
+        });
+        let rest = match &transition.guard {
+            guard if guard.is_one() => None,
+            guard @ (Expr::If(..) | Expr::Nary(NaryOp::Or, _)) if !transition.inputs.is_empty() => {
+                Some(printer.atom(guard))
+            }
+            guard => Some(printer.expr(guard)),
+        };
+        let guard = joined(inputs.chain(rest));
         let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
         let updates = assignments.map(|it| {
             format!("{}' = {}", printer.names.variables[it.variable], printer.expr(&it.value))
         });
-        let updates =
-            updates.reduce(|all, next| all + " and " + &next).unwrap_or_else(|| "*".into());
+        let updates = joined(updates);
         format!(
             "[{guard} -> {updates}]{{{}}}",
             printer.expr(transition.rate().unwrap_or(&Expr::ZERO))

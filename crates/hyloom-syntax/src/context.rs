@@ -108,3 +108,24 @@ impl Context {
         self.sources.get(source).map(|source| source.text.clone()).unwrap_or_default()
     }
 }
+
+/// The flags that are given later, to a written file.
+#[derive(Clone, Copy)]
+pub enum Later {
+    Partition,
+    Clocks,
+    Both,
+}
+
+impl Later {
+    /// A writer's note that its file behaves as the source does, but would not under these flags.
+    pub fn differs(self, span: Span, why: &str) -> Diagnostic {
+        let flags = match self {
+            Self::Partition => "`--continuous`",
+            Self::Clocks => "`--jumps mean`",
+            Self::Both => "`--continuous` or `--jumps mean`",
+        };
+        Diagnostic::note(span, format!("{flags} may act otherwise on the written file: {why}"))
+            .with_hint("if you need it, pass it to `convert`")
+    }
+}

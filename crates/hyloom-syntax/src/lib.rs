@@ -70,7 +70,7 @@ mod term;
 mod transition;
 
 pub use builder::{Builder, Scope, Space, Symbol};
-pub use context::{Context, File, Loader, Reader, Writer, Written};
+pub use context::{Context, File, Later, Loader, Reader, Writer, Written};
 pub use decode::{decode, plain_punctuation};
 pub use document::Document;
 pub use expand::{Expansion, Item, expand};

@@ -323,6 +323,9 @@ impl Builder<'_> {
             _ if name == "log" => "write `ln` for the natural logarithm, or `log10`".into(),
             _ if name == "mean" || name == "avg" => "the mean over time is `average`".into(),
             _ if name == "random" || name == "rand" => "write `uniform(0, 1)`".into(),
+            _ if name == "holds" => {
+                "`holds(x, w)` is a part of an sCCP guard, joined by `and`".into()
+            }
             Some(near) => format!("did you mean `{near}`?"),
             None => "check its spelling, or declare a table of that name".into(),
         };

@@ -117,16 +117,6 @@ fn is_finite(expr: &Expr) -> bool {
     })
 }
 
-fn is_truth(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::Compare(..)
-            | Expr::InMode(_)
-            | Expr::Unary(UnaryOp::Not, _)
-            | Expr::Nary(NaryOp::And | NaryOp::Or, _)
-    )
-}
-
 fn flattened(op: NaryOp, operands: Vec<Expr>) -> Vec<Expr> {
     let mut flat = Vec::with_capacity(operands.len());
     for operand in operands {
@@ -149,7 +139,7 @@ fn distinct(mut operands: Vec<Expr>) -> Vec<Expr> {
 /// `not x < y` stays, since it differs from `x >= y` on the boundary.
 fn negation(operand: Expr) -> Expr {
     match operand {
-        Expr::Unary(UnaryOp::Not, inner) if is_truth(&inner) => *inner,
+        Expr::Unary(UnaryOp::Not, inner) if inner.is_truth() => *inner,
         Expr::Compare(Comparison::Equal, a, b) => Expr::Compare(Comparison::NotEqual, a, b),
         Expr::Compare(Comparison::NotEqual, a, b) => Expr::Compare(Comparison::Equal, a, b),
         other => !other,
@@ -164,7 +154,7 @@ fn junction(op: NaryOp, parts: Vec<Expr>) -> Expr {
         return Expr::Number(1.0 - op.identity());
     }
     match Expr::nary(op, parts) {
-        alone if alone.as_number().is_some() || is_truth(&alone) => alone,
+        alone if alone.as_number().is_some() || alone.is_truth() => alone,
         alone => alone.compare(Comparison::NotEqual, Expr::ZERO),
     }
 }

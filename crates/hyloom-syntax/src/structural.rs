@@ -25,7 +25,7 @@ impl Builder<'_> {
         /// Up to here, floating point holds every whole number.
         const LARGEST: f64 = 9e15;
         let expr = self.lower(scope, term, IN_MODEL)?;
-        self.settle(constants_in(&expr))?;
+        self.settle(expr.constants())?;
         let (message, hint) = match self.evaluate(&expr) {
             Some(value) => match whole(value) {
                 Some(value) if value.abs() <= LARGEST => return Ok(value as i64),
@@ -91,7 +91,7 @@ impl Builder<'_> {
         }
         self.constants[id] = ConstantState::Open;
         stack.push((id, true));
-        stack.extend(constants_in(&constant.value).into_iter().map(|id| (id, false)));
+        stack.extend(constant.value.constants().into_iter().map(|id| (id, false)));
         Ok(())
     }
 
@@ -122,14 +122,4 @@ impl Builder<'_> {
         self.automaton.constants[id].value = lowered?;
         Ok(())
     }
-}
-
-fn constants_in(expr: &Expr) -> Vec<ConstantId> {
-    let mut found = Vec::new();
-    expr.walk(&mut |node| {
-        if let Expr::Constant(id) = node {
-            found.push(*id);
-        }
-    });
-    found
 }

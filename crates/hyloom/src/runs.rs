@@ -110,6 +110,11 @@ pub(crate) fn require(fine: bool, flag: &str, value: f64, wanted: &str) -> Resul
     fine.then_some(()).ok_or_else(refusal)
 }
 
+pub(crate) fn require_horizon(until: Option<f64>) -> Result<()> {
+    let until = until.unwrap_or(0.0);
+    require(until.is_finite() && until >= 0.0, "--until", until, "a finite time from 0 up")
+}
+
 impl RunOptions {
     /// The seed that was given, or a new one that is short enough to type.
     pub(crate) fn seed_or_draw(&self) -> u64 {
@@ -117,14 +122,7 @@ impl RunOptions {
     }
 
     fn check(&self) -> Result<()> {
-        if let Some(until) = self.until {
-            require(
-                until.is_finite() && until >= 0.0,
-                "--until",
-                until,
-                "a finite time from 0 up",
-            )?;
-        }
+        require_horizon(self.until)?;
         if let Some(runs) = self.runs {
             require(runs > 0, "--runs", 0.0, "at least 1")?;
             limits::RUNS.check(runs as f64, "lower --runs")?;

@@ -9,7 +9,7 @@ use hyloom_syntax::Identifiers;
 use serde_json::{Value, json};
 
 use super::{Result, TARGET};
-use crate::expand::{Budget, elementary, is_truth};
+use crate::expand::{Budget, elementary};
 use crate::plain::{Plain, Refusals};
 
 /// The words of the property language in which Storm is asked about the file.
@@ -64,12 +64,10 @@ impl<'a> Printer<'a> {
             .flat_map(|it| it.lower.iter().chain(&it.upper).chain([&it.initial]));
         let arcs = model.transitions.iter().flat_map(|it| it.inputs.iter().chain(&it.outputs));
         for count in counts.chain(arcs.map(|it| &it.weight)) {
-            count.walk(&mut |node| {
-                if let Expr::Constant(id) = *node {
-                    printer.integers[id] =
-                        model.constants[id].value.as_number().and_then(whole).is_some();
-                }
-            });
+            for id in count.constants() {
+                printer.integers[id] =
+                    model.constants[id].value.as_number().and_then(whole).is_some();
+            }
         }
         Ok(printer)
     }
@@ -141,10 +139,10 @@ impl<'a> Printer<'a> {
             Expr::Unary(UnaryOp::Floor | UnaryOp::Ceil, _) => true,
             Expr::Unary(UnaryOp::Negate | UnaryOp::Abs, x) => self.is_integer(x),
             Expr::Nary(_, operands) => {
-                is_truth(expr) || operands.iter().all(|it| self.is_integer(it))
+                expr.is_truth() || operands.iter().all(|it| self.is_integer(it))
             }
             Expr::If(_, then, otherwise) => self.is_integer(then) && self.is_integer(otherwise),
-            _ => is_truth(expr),
+            _ => expr.is_truth(),
         }
     }
 
@@ -170,13 +168,13 @@ impl<'a> Printer<'a> {
     fn condition(&mut self, expr: &Expr) -> Result<Value> {
         match expr {
             Expr::Number(value) => Ok(json!(*value != 0.0)),
-            _ if is_truth(expr) => self.node(expr),
+            _ if expr.is_truth() => self.node(expr),
             _ => self.node(&expr.clone().compare(Comparison::NotEqual, Expr::ZERO)),
         }
     }
 
     fn number(&mut self, expr: &Expr) -> Result<Value> {
-        if is_truth(expr) {
+        if expr.is_truth() {
             self.node(&expr.clone().if_else(Expr::ONE, Expr::ZERO))
         } else {
             self.node(expr)

@@ -7,7 +7,13 @@ use crate::words::listed;
 
 /// `model` is the net, lowered. The new inputs would count in mass action, so the caller must write
 /// that out for each transition that gains one.
-pub fn add_complements(net: &mut Net, model: &Validated) -> Option<Diagnostic> {
+pub fn add_complements(net: &mut Net, model: &Validated) -> Vec<Diagnostic> {
+    let no_room = net.places.entries().filter(|(id, it)| it.fluid && model.domain(*id).high == 0.0);
+    let warn = |(_, place): (_, &Place)| {
+        let message = format!("nothing flows through `{}` once it has a complement", place.name);
+        Diagnostic::warning(place.span, message).with_hint("give it a capacity above zero")
+    };
+    let mut notes: Vec<_> = no_room.map(warn).collect();
     let mut names = FreshNames::of_values(model);
     let mut complements: Items<VariableId, Option<VariableId>> = net.places.map(|_| None);
     for id in model.variables.ids() {
@@ -30,10 +36,9 @@ pub fn add_complements(net: &mut Net, model: &Validated) -> Option<Diagnostic> {
     net.transitions.iter_mut().for_each(|transition| mirror(transition, &complements));
     let added = &(*net.places)[complements.len()..];
     let names = listed(added.iter().map(|it| &*it.name));
-    Some(Diagnostic::note(
-        added.first()?.span,
-        format!("each capacity is written as a complementary place: {names}"),
-    ))
+    let message = format!("each capacity is written as a complementary place: {names}");
+    notes.extend(added.first().map(|first| Diagnostic::note(first.span, message)));
+    notes
 }
 
 fn difference(a: Expr, b: Expr) -> Expr {

@@ -85,14 +85,6 @@ pub fn is_name_character(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-/// Whether its value is always 0 or 1.
-pub fn is_condition(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::Compare(..) | Expr::Unary(UnaryOp::Not, _) | Expr::Nary(NaryOp::And | NaryOp::Or, _)
-    )
-}
-
 /// Each operator with its level of binding. One that begins another comes after it.
 const OPERATORS: [(&str, usize); 17] = [
     ("||", 1),
@@ -122,7 +114,7 @@ fn apply(operator: &str, left: Expr, right: Expr) -> Expr {
         "+" => left + right,
         "-" => left - right,
         // A condition switches its factor off, even where that is not a number.
-        "*" if is_condition(&left) => left.if_else(right, Expr::ZERO),
+        "*" if left.is_truth() => left.if_else(right, Expr::ZERO),
         "*" => left * right,
         "/" => left / right,
         "%" => Expr::binary(BinaryOp::Modulo, left, right),

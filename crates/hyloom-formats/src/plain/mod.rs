@@ -7,7 +7,7 @@ mod timers;
 use hyloom_ir::rounding::whole;
 use hyloom_ir::{
     Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, ModeId,
-    NaryOp, Span, Speed, Table, Transition, Trigger, Validated, Variable, VariableId, Variation,
+    NaryOp, Span, Speed, Table, Transition, Trigger, Validated, Variable, VariableId,
 };
 
 use crate::expand::{Budget, piecewise};
@@ -51,7 +51,7 @@ pub fn measures_left_out<'a>(
 ) -> Option<Diagnostic> {
     let span = measures.clone().next()?.span;
     let message = format!(
-        "{target} has no form for the measure {}, left out",
+        "{target} has no form for these measures, so they are left out: {}",
         listed(measures.map(|it| &*it.name))
     );
     Some(Diagnostic::warning(span, message))
@@ -211,27 +211,6 @@ impl Plain {
             })
         };
         disturbs(a, b) || disturbs(b, a)
-    }
-
-    /// A warning about the first flow that a moving variable switches on and off.
-    pub fn may_chatter(&self) -> Option<Diagnostic> {
-        let moves = |it: &Expr| {
-            matches!(it, Expr::Variable(_) | Expr::Definition(_))
-                && self.model.variation(it) == Variation::Moving
-        };
-        let flow = self
-            .model
-            .transitions
-            .iter()
-            .find(|it| it.is_flow() && !it.name.ends_with('\'') && it.guard.any(moves))?;
-        let message = format!(
-            "if the state slides on the condition of `{}`, other tools switch without end",
-            flow.name
-        );
-        Some(
-            Diagnostic::warning(flow.span, message)
-                .with_hint("a switch with two thresholds avoids that"),
-        )
     }
 
     /// An expression with its definitions written out.

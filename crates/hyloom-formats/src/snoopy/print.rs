@@ -8,15 +8,7 @@ use hyloom_syntax::format_number;
 
 use super::model::COMPARISONS;
 use crate::expand::Budget;
-use crate::nets::formula::is_condition;
-
-/// How tightly a formula holds together.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
-    Sum,
-    Product,
-    Atom,
-}
+use crate::level::Level;
 
 pub struct Printer<'a> {
     pub model: &'a Validated,
@@ -43,7 +35,7 @@ impl Printer<'_> {
     fn at(&mut self, expr: &Expr, least: Level, depth: usize) -> Result<String, Diagnostic> {
         self.budget.descend(depth, self.span)?;
         let (text, level) = self.print(expr, depth + 1)?;
-        Ok(if level < least { format!("({text})") } else { text })
+        Ok(level.enclose(text, least))
     }
 
     fn call(&mut self, name: &str, arguments: &[&Expr], depth: usize) -> Printed {
@@ -98,7 +90,7 @@ impl Printer<'_> {
 
     fn choice(&mut self, condition: &Expr, then: &Expr, otherwise: &Expr, depth: usize) -> Printed {
         self.has_choices = true;
-        let holds = match is_condition(condition) {
+        let holds = match condition.is_truth() {
             true => self.at(condition, Level::Atom, depth)?,
             false => self.call("neq", &[condition, &Expr::ZERO], depth)?.0,
         };

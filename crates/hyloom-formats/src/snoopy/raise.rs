@@ -10,6 +10,7 @@ use rustc_hash::FxHashSet;
 use super::model::*;
 use super::print::Printer;
 use super::priorities;
+use crate::chatter;
 use crate::nets::formula::Text;
 use crate::nets::{ArcKind, Raised, add_complements};
 
@@ -30,6 +31,8 @@ struct Raising<'a> {
     /// A place that always holds one token, on which any condition is a read arc.
     one: String,
     errors: Vec<Diagnostic>,
+    /// About the first flow whose condition on `one` reads a level.
+    chatter: Option<Diagnostic>,
 }
 
 /// `target` is the form as notes call it.
@@ -57,7 +60,8 @@ pub fn raise(
         budget: Default::default(),
         span: Span::default(),
     };
-    let mut raising = Raising { net: &net, printer, one: names.fresh("always"), errors };
+    let mut raising =
+        Raising { net: &net, printer, one: names.fresh("always"), errors, chatter: None };
     let mut said =
         Model { constants: raising.constants(), places: raising.places(), ..Model::default() };
     said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
@@ -73,7 +77,7 @@ pub fn raise(
         reads_time |= raising.printer.read.contains(&raising.printer.clock);
     }
     raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
-    notes.extend(names.into_notes());
+    notes.extend(raising.chatter.into_iter().chain(names.into_notes()));
     if raising.errors.is_empty() { Ok(said) } else { Err(raising.errors) }
 }
 
@@ -102,7 +106,7 @@ impl Raising<'_> {
         let weights = arcs.filter(|arc| !net.places[arc.variable].fluid).map(|arc| &arc.weight);
         let markings = net.places.iter().filter(|it| !it.fluid).map(|it| &it.initial);
         let counts: FxHashSet<ConstantId> =
-            weights.chain(markings).flat_map(constants_in).collect();
+            weights.chain(markings).flat_map(Expr::constants).collect();
         let mut pending: Vec<(ConstantId, bool)> =
             model.constants.ids().rev().map(|id| (id, false)).collect();
         let (mut seen, mut constants) = (model.constants.map(|_| false), Vec::new());
@@ -117,7 +121,7 @@ impl Raising<'_> {
                 );
             } else if !std::mem::replace(&mut seen[id], true) {
                 pending.push((id, true));
-                pending.extend(constants_in(&constant.value).into_iter().map(|it| (it, false)));
+                pending.extend(constant.value.constants().into_iter().map(|it| (it, false)));
             }
         }
         constants
@@ -199,6 +203,10 @@ impl Raising<'_> {
             edges.push(edge(ArcKind::Test(arc.kind), &self.printer.places[arc.place], weight));
         }
         if let Some(condition) = rest.into_iter().reduce(Expr::and) {
+            if self.chatter.is_none() && matches!(transition.firing, Firing::Continuous(_)) {
+                let net::Transition { name, span, .. } = transition;
+                self.chatter = chatter::in_condition(self.printer.model, &condition, name, *span);
+            }
             let weight = format!("2 - {}", self.printer.formula(&as_truth(simplify(condition)))?);
             edges.push(edge(ArcKind::Test(TestKind::Read), &self.one, plain(weight)));
         }
@@ -290,18 +298,8 @@ impl Raising<'_> {
 }
 
 fn as_truth(condition: Expr) -> Expr {
-    match crate::nets::formula::is_condition(&condition) {
+    match condition.is_truth() {
         true => condition,
         false => condition.compare(hyloom_ir::Comparison::NotEqual, Expr::ZERO),
     }
-}
-
-fn constants_in(expr: &Expr) -> Vec<ConstantId> {
-    let mut found = Vec::new();
-    expr.walk(&mut |node| {
-        if let Expr::Constant(id) = node {
-            found.push(*id);
-        }
-    });
-    found
 }

@@ -6,7 +6,6 @@ use hyloom_ir::{
 };
 
 use super::macro_states::{Bound, MacroState, Motion, Unfolded};
-use super::possible::is_condition;
 use crate::Selector;
 
 pub struct Emitter<'a> {
@@ -76,7 +75,7 @@ impl<'a> Emitter<'a> {
             let holds = parameters.iter().zip(values).map(|(expr, &value)| has(expr, value, true));
             self.urgent(choose, modes[at], &name(at), Expr::nary(NaryOp::And, holds), 0);
         }
-        let all_listed = parameters.iter().all(|it| is_condition(it))
+        let all_listed = parameters.iter().all(|it| it.is_truth())
             && 2_usize.checked_pow(parameters.len() as u32) == Some(combinations.len());
         if !all_listed {
             self.dead_end(choose, "marking_that_was_not_unfolded");
@@ -174,7 +173,7 @@ impl<'a> Emitter<'a> {
 /// That a parameter has a value, or has not.
 fn has(parameter: &Expr, value: f64, holds: bool) -> Expr {
     let parameter = parameter.clone();
-    if is_condition(&parameter) {
+    if parameter.is_truth() {
         return if (value != 0.0) == holds { parameter } else { !parameter };
     }
     // What is not a number is known by differing from itself.

@@ -2,23 +2,12 @@
 
 use std::cell::Cell;
 
-use hyloom_ir::{Expr, NaryOp, UnaryOp, Validated};
+use hyloom_ir::{Expr, Validated};
 
 /// More values than this count as unknown.
 pub const VALUES: usize = 1024;
 /// Definitions followed in one expression, which bounds both depth and time.
 const DEFINITIONS: usize = 64;
-
-/// Whether the expression is always 0 or 1.
-pub fn is_condition(expr: &Expr) -> bool {
-    matches!(
-        expr,
-        Expr::Compare(..)
-            | Expr::InMode(_)
-            | Expr::Unary(UnaryOp::Not, _)
-            | Expr::Nary(NaryOp::And | NaryOp::Or, _)
-    )
-}
 
 pub struct Knowledge<'a> {
     model: &'a Validated,
@@ -43,7 +32,7 @@ impl<'a> Knowledge<'a> {
     }
 
     fn values(&self, expr: &Expr) -> Option<Vec<f64>> {
-        let values = self.listed(expr).or_else(|| is_condition(expr).then(|| vec![0.0, 1.0]));
+        let values = self.listed(expr).or_else(|| expr.is_truth().then(|| vec![0.0, 1.0]));
         values.and_then(tidy)
     }
 
@@ -69,8 +58,7 @@ impl<'a> Knowledge<'a> {
             }
             Expr::Nary(op, operands) => {
                 operands.iter().try_fold(vec![op.identity()], |so_far, next| {
-                    let next =
-                        if is_condition(expr) { self.truths(next) } else { self.values(next)? };
+                    let next = if expr.is_truth() { self.truths(next) } else { self.values(next)? };
                     pairs(&so_far, &next, |a, b| op.apply(a, b))
                 })
             }

@@ -96,11 +96,7 @@ impl<'a> Numbering<'a> {
             // A queue's first items are constants, which `contexts` checks later.
             Expr::QueueItem(id, _) => {
                 for item in &self.model.queues[*id].initial {
-                    item.walk(&mut |node| {
-                        if let Expr::Constant(id) = node {
-                            read(id.index());
-                        }
-                    });
+                    item.constants().into_iter().for_each(|id| read(id.index()));
                 }
             }
             _ => {}

@@ -1,14 +1,15 @@
 //! From any automaton to a net that behaves the same.
 //!
 //! A mode becomes a place, and the rate of each stochastic jump that leaves it is multiplied by that
-//! place (Definition 5 of Bortolussi and Policriti), so a partition means the same afterwards. An
-//! assignment becomes a reset and a marking-dependent arc. A variable that may go negative becomes
-//! two places and an observable. A model that is a net already stays as it is.
+//! place (Definition 5 of Bortolussi and Policriti). With [`crate::modes`], a partition then means
+//! the same afterwards. An assignment becomes a reset and a marking-dependent arc. A variable that
+//! may go negative becomes two places and an observable. A net stays as it is.
 
 mod bounds;
 mod deadlock;
 mod effects;
 mod first_order;
+mod later;
 mod places;
 mod transitions;
 mod wholeness;
@@ -25,17 +26,26 @@ use self::places::{Holding, Places, Signed};
 use self::transitions::{ONLY_MODE, Raiser};
 use crate::Net;
 use crate::conditions::{FluidFinder, fluid_of_equal_arc};
+use crate::modes::Modes;
 
 type Raised<T> = Result<T, Vec<Diagnostic>>;
+
+/// The automaton that a net lowers to, with what a later partition needs to know of it.
+pub(crate) struct RaisedNet {
+    pub net: Automaton,
+    /// The places of each component that changes its mode at random.
+    pub groups: Vec<Modes>,
+    /// A note, if a partition would act otherwise on the net than on its source.
+    pub difference: Option<Diagnostic>,
+}
 
 /// The model as a net, or an error for each construct that no net can say. Its transitions keep
 /// their ids, and its speed ranges and policies stay. `notes` gets what the net does not report.
 pub fn raise(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Net> {
-    Ok(Net::of(to_net(model, notes)?))
+    Ok(Net::of(to_net(model, notes)?.net))
 }
 
-/// The automaton that [`raise`]'s net lowers to.
-pub(crate) fn to_net(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Automaton> {
+pub(crate) fn to_net(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<RaisedNet> {
     in_places(&plain(model, notes)?)
 }
 
@@ -43,7 +53,7 @@ pub(crate) fn to_net(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<A
 pub(crate) fn to_first_order_net(
     model: &Validated,
     notes: &mut Vec<Diagnostic>,
-) -> Raised<Automaton> {
+) -> Raised<RaisedNet> {
     // Flows are judged even if the jumps are refused, so that one refusal names everything.
     let plain = plain(model, notes).map_err(|mut errors| {
         errors.extend(model.transitions.iter().filter_map(|it| first_order::varies(model, it)));
@@ -56,7 +66,7 @@ fn plain(model: &Validated, notes: &mut Vec<Diagnostic>) -> Raised<Validated> {
     model.flatten_actions(notes)?.rank_by_priority(notes)
 }
 
-fn in_places(source: &Validated) -> Raised<Automaton> {
+fn in_places(source: &Validated) -> Raised<RaisedNet> {
     let mut net = Automaton {
         until: source.until.clone(),
         until_span: source.until_span,
@@ -96,7 +106,8 @@ fn in_places(source: &Validated) -> Raised<Automaton> {
     add_helpers(source, &places, &mut net);
     simplify_all(&mut net);
     mend_conditions(&mut net);
-    Ok(net)
+    let difference = later::difference(source, &bounds, &places);
+    Ok(RaisedNet { net, groups: places.groups(source), difference })
 }
 
 /// Two built-in policies ask which places are drained, which changes if a loss becomes a gain.

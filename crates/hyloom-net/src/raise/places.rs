@@ -1,14 +1,15 @@
 //! The places that stand for variables and modes, and expressions in terms of them.
 
 use hyloom_ir::{
-    Automaton, Definition, DefinitionId, Expr, FreshNames, Items, Kind, ModeId, NaryOp, Speed,
-    UnaryOp, Validated, Variable, VariableId, Variation,
+    Automaton, ComponentId, Definition, DefinitionId, Expr, FreshNames, Items, Kind, ModeId,
+    NaryOp, Speed, UnaryOp, Validated, Variable, VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
 
 use super::bounds::{Bounds, Sign, top_speed};
 use super::effects::{Effect, effects};
 use crate::Place;
+use crate::modes::Modes;
 
 /// How places hold a variable. In all but the first case an observable has the variable's name.
 #[derive(Clone, Copy)]
@@ -52,6 +53,8 @@ pub struct Places {
     pub holdings: Items<VariableId, Holding>,
     /// None for a component's only mode.
     pub modes: Items<ModeId, Option<VariableId>>,
+    /// The components that change mode at random, whose modes a partition may turn into tendencies.
+    pub random: Items<ComponentId, bool>,
     /// What each of the source's variables and definitions is in the net.
     values: Items<VariableId, Expr>,
     definitions: Items<DefinitionId, Expr>,
@@ -170,7 +173,12 @@ impl Layout<'_, '_> {
     fn add_modes(&mut self) {
         let mut counts = self.source.components.map(|_| 0);
         self.source.modes.iter().for_each(|mode| counts[mode.component] += 1);
-        for (id, mode) in self.source.modes.entries() {
+        self.places.random = self.source.random_components();
+        self.places.modes = self.source.modes.map(|_| None);
+        // In the order that they have once the net is read.
+        let mut modes: Vec<_> = self.source.modes.entries().collect();
+        modes.sort_by_key(|(_, it)| self.places.random[it.component].then_some(it.component));
+        for (id, mode) in modes {
             let component = &self.source.components[mode.component];
             let place = (counts[mode.component] > 1).then(|| {
                 let name = self.names.take(&format!("{}.{}", component.name, mode.name));
@@ -178,7 +186,7 @@ impl Layout<'_, '_> {
                     Place::discrete(name, f64::from(component.initial == id).into(), mode.span);
                 self.add(self.aliased(&Expr::InMode(id), Place { hidden: true, ..place }))
             });
-            self.places.modes.push(place);
+            self.places.modes[id] = place;
         }
     }
 
@@ -222,6 +230,14 @@ pub fn origin(source: &Validated, id: VariableId) -> Option<Expr> {
 }
 
 impl Places {
+    pub fn groups(&self, source: &Validated) -> Vec<Modes> {
+        let mut groups = source.components.map(|it| Modes { places: Vec::new(), span: it.span });
+        for (id, mode) in source.modes.entries().filter(|(_, it)| self.random[it.component]) {
+            groups[mode.component].places.extend(self.modes[id]);
+        }
+        groups.into_iter().filter(|group| !group.places.is_empty()).collect()
+    }
+
     /// Puts one of the source's expressions in the net's terms.
     pub fn translate(&self, expr: &mut Expr) {
         expr.rewrite(&mut |node| {

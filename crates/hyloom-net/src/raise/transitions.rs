@@ -1,8 +1,8 @@
 //! A flow or a jump as a net's transition.
 
 use hyloom_ir::{
-    Arc, Assignment, Comparison, ComponentId, Diagnostic, Expr, Items, Kind, ModeId, Speed,
-    Transition, Trigger, UnaryOp, Validated, VariableId,
+    Arc, Assignment, Comparison, Diagnostic, Expr, Kind, ModeId, Speed, Transition, Trigger,
+    UnaryOp, Validated, VariableId,
 };
 
 use super::bounds::{Assumptions, Bounds, Sign};
@@ -16,18 +16,14 @@ pub struct Raiser<'a> {
     source: &'a Validated,
     bounds: &'a Bounds<'a>,
     places: &'a Places,
-    /// The components that change mode at random, whose modes a partition may turn into tendencies.
-    random: Items<ComponentId, bool>,
+    /// Whether some definition can be absent.
+    has_absences: bool,
 }
 
 impl<'a> Raiser<'a> {
     pub fn new(source: &'a Validated, bounds: &'a Bounds<'a>, places: &'a Places) -> Self {
-        let mut random = source.components.map(|_| false);
-        for it in source.transitions.iter().filter(|it| it.rate().is_some()) {
-            random[source.modes[it.mode].component] |=
-                it.jump().is_some_and(|jump| jump.to != it.mode);
-        }
-        Self { source, bounds, places, random }
+        let has_absences = source.definitions.iter().any(|it| it.presence.is_some());
+        Self { source, bounds, places, has_absences }
     }
 
     /// A flow on unbounded variables whose rate is never positive, such as `v' = -g`, as one that
@@ -225,20 +221,25 @@ impl Draft<'_, '_> {
 
     /// Ties it to its mode's place, and returns the factor that its rate needs for that.
     fn enter_modes(&mut self) -> Option<Expr> {
-        let Raiser { source, places, random, .. } = self.raiser;
+        let Raiser { source, places, has_absences, .. } = self.raiser;
         let mode = self.original.mode;
         let next = self.original.jump().map_or(mode, |jump| jump.to);
         let (from, to) = places.modes[mode].zip(places.modes[next])?;
         let has_rate = self.original.rate().is_some();
-        let scales = has_rate && (!self.original.is_flow() || random[source.modes[mode].component]);
-        if scales || (from != to && !self.has_servers()) {
-            self.net.inputs.insert(0, Arc::new(from, 1.0));
-        } else {
+        let is_random = places.random[source.modes[mode].component];
+        let scales = has_rate && (!self.original.is_flow() || is_random);
+        let takes = scales || (from != to && !self.has_servers());
+        // A condition is read whatever the inputs hold, and outside its mode that may fail the run.
+        let may_fail = *has_absences && self.net.guard.any(|it| matches!(it, Expr::Definition(_)));
+        if !takes || (may_fail && !has_rate) {
             let is_current = Expr::InMode(mode).compare(Comparison::GreaterOrEqual, Expr::ONE);
             self.net.guard = is_current.and(std::mem::replace(&mut self.net.guard, Expr::TRUE));
-            if from == to {
-                return None;
-            }
+        }
+        if takes {
+            self.net.inputs.insert(0, Arc::new(from, 1.0));
+        } else if from == to {
+            return None;
+        } else {
             self.resets.push(from);
         }
         self.net.outputs.insert(0, Arc::new(to, 1.0));

@@ -44,6 +44,18 @@ impl Raiser<'_> {
         readers.map(|(_, span)| Diagnostic::warning(span, message).with_hint(hint)).collect()
     }
 
+    /// Warns of each variable that flows through a domain of one value, where both tests fail.
+    pub(super) fn no_room(&self) -> Vec<Diagnostic> {
+        let tight = self.source.variables.entries().filter(|(id, _)| {
+            self.derivatives.contains_key(id) && self.source.domain(*id).as_point().is_some()
+        });
+        let warnings = tight.map(|(_, it)| {
+            let message = format!("in `.hyflow` the flow through `{}` is not kept", it.name);
+            Diagnostic::warning(it.span, message).with_hint("give it a capacity above zero")
+        });
+        warnings.collect()
+    }
+
     /// The variable and the bits of the constant that a node compares.
     fn level(&self, node: &Expr) -> Option<(VariableId, u64)> {
         let Expr::Compare(_, left, right) = node else { return None };

@@ -38,7 +38,7 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
         }
     }
     raiser.add_templates();
-    let warnings = raiser.shared_edges();
+    let warnings = [raiser.shared_edges(), raiser.no_room()].concat();
     let mut written = text::write(raiser);
     written.notes.extend(warnings);
     Ok(written)

@@ -46,6 +46,22 @@ fn slips_of_syntax_get_the_form_as_a_hint() {
 }
 
 #[test]
+fn a_guard_holds_bounded_variables_once_each() {
+    for (guard, problem) in [
+        ("holds(free, 1)", "has no lower bound"),
+        ("holds(x, 1) and holds(x, 2)", "is held twice"),
+        ("holds(x, 1) or free > 0", "joined by `and`"),
+        ("holds(crowd, 1)", "is an agent"),
+    ] {
+        let found = errors(&format!(
+            "var x = 1 in 0..9, free = 0; agent crowd = nil
+             agent a = [{guard} -> *]{{1}}.a; init a || 2 * crowd"
+        ));
+        assert!(found.contains(problem), "{found}");
+    }
+}
+
+#[test]
 fn a_variable_is_whole_if_its_start_and_all_its_updates_are() {
     let mut program = read(
         "const step = 2; var a = 0 in 0..inf, b = 0, c = 0.5, d = 0, e = 0, f = 0

@@ -6,6 +6,7 @@ use hyloom_ir::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Printer;
 use super::identifiers::renaming;
 use crate::lexer::{continues_word, starts_word};
 use crate::limits::NAME_BYTES;
@@ -23,6 +24,9 @@ pub struct Names {
     pub modes: Items<ModeId, String>,
     pub transitions: Items<TransitionId, String>,
     pub measures: Items<MeasureId, String>,
+    pub(super) policies: Vec<String>,
+    /// The model's names, and those that renaming has given.
+    taken: FreshNames,
 }
 
 /// A name as it is if it reads as a path such as `stage[2].up`, and else in backticks.
@@ -70,41 +74,77 @@ fn are_steps(mut rest: &str) -> bool {
 /// Spells names, and renames the few that not even backticks can say.
 struct Speller<'a> {
     keywords: &'a [&'a str],
-    taken: FreshNames,
+    taken: &'a mut FreshNames,
     notes: &'a mut Vec<Diagnostic>,
 }
 
 impl Speller<'_> {
     fn spell(&mut self, name: &str, span: Span, clashes: bool) -> String {
+        spell(&self.rename(name, span, clashes), self.keywords)
+    }
+
+    fn rename(&mut self, name: &str, span: Span, clashes: bool) -> String {
         let breaks = |c: char| c.is_control();
         if !clashes && !name.is_empty() && name.len() <= NAME_BYTES && !name.contains(breaks) {
-            return spell(name, self.keywords);
+            return name.into();
         }
         let short = name[..name.floor_char_boundary(NAME_BYTES / 2)].replace(breaks, " ");
         let given = self.taken.take(if short.is_empty() { "unnamed" } else { &short });
         self.notes.push(renaming(name, &given, "the written file", span));
-        spell(&given, self.keywords)
+        given
+    }
+}
+
+impl Printer<'_> {
+    /// Spells the names of items that the model does not have, such as a program's agents.
+    pub fn spell_added<'n>(
+        &mut self,
+        names: impl Iterator<Item = &'n str> + Clone,
+        keywords: &[&str],
+    ) -> Vec<String> {
+        let taken = &mut self.names.taken;
+        names.clone().for_each(|name| _ = taken.take(name));
+        let mut speller = Speller { keywords, taken, notes: &mut self.notes };
+        names.map(|name| speller.spell(name, Span::default(), false)).collect()
     }
 }
 
 impl Names {
     pub(crate) fn new(model: &Automaton, keywords: &[&str], notes: &mut Vec<Diagnostic>) -> Self {
-        let mut speller = Speller { keywords, taken: all_names(model).collect(), notes };
+        let mut taken = all_names(model).collect();
+        let mut speller = Speller { keywords, taken: &mut taken, notes };
         let has_locals = model.components.iter().any(|it| it.template.is_some());
         let shared: FxHashSet<&str> = shared_names(model).filter(|_| has_locals).collect();
         let hides =
             |name: &str, owner: Option<ComponentId>| owner.is_some() && shared.contains(name);
         let is_function = |name: &str| crate::lower::functions().any(|it| it == name);
         let mut modes = FxHashSet::default();
+        // An element that is named after its array follows it when that is renamed.
+        let mut elements = FxHashMap::default();
+        let arrays = model.arrays.map(|array| {
+            let element = |name: &str, at: usize| format!("{name}[{at}]");
+            let clashes = hides(&array.name, array_owner(model, array))
+                || element(&array.name, array.elements.len()).len() > NAME_BYTES;
+            let given = speller.rename(&array.name, array.span, clashes);
+            for (at, &id) in array.elements.iter().enumerate().filter(|_| given != array.name) {
+                if model.variables[id].name == element(&array.name, at) {
+                    elements.insert(id, spell(&given, keywords) + &element("", at));
+                }
+            }
+            spell(&given, keywords)
+        });
+        let variables = model.variables.entries().map(|(id, it)| {
+            let own = || speller.spell(&it.name, it.span, hides(&it.name, it.owner));
+            elements.remove(&id).unwrap_or_else(own)
+        });
+        let variables = variables.collect();
+        let policies = model.selection.policies.iter();
         let mut names = Self {
+            policies: policies.map(|it| speller.rename(&it.name, it.span, false)).collect(),
             constants: model.constants.map(|it| speller.spell(&it.name, it.span, false)),
             tables: model.tables.map(|it| speller.spell(&it.name, it.span, is_function(&it.name))),
-            variables: model
-                .variables
-                .map(|it| speller.spell(&it.name, it.span, hides(&it.name, it.owner))),
-            arrays: model.arrays.map(|it| {
-                speller.spell(&it.name, it.span, hides(&it.name, array_owner(model, it)))
-            }),
+            variables,
+            arrays,
             queues: model
                 .queues
                 .map(|it| speller.spell(&it.name, it.span, hides(&it.name, it.owner))),
@@ -116,6 +156,7 @@ impl Names {
             }),
             transitions: model.transitions.map(|it| speller.spell(&it.name, it.span, false)),
             measures: model.measures.map(|it| speller.spell(&it.name, it.span, false)),
+            taken,
         };
         names.quote_false_elements(model);
         names

@@ -57,19 +57,22 @@ impl Printer<'_> {
                 [&constraint.left, &constraint.right].map(|it| self.policy_expr(it, Level::Sum));
             text += &wrapped(&format!("constraint {left} {} {right}", constraint.relation.name()));
         }
-        for policy in &selection.policies {
+        for (policy, name) in selection.policies.iter().zip(&self.names.policies) {
             let objectives = policy.objectives.iter().map(|objective| {
                 let sense =
                     if objective.sense == Sense::Maximize { "maximize" } else { "minimize" };
                 format!("{sense} {}", self.policy_expr(&objective.value, Level::Or))
             });
             let objectives = objectives.reduce(|all, next| format!("{all} then {next}"));
-            let (name, goal) =
-                (policy_name(&policy.name), objectives.as_deref().unwrap_or("maximize 0"));
+            let (name, goal) = (policy_name(name), objectives.as_deref().unwrap_or("maximize 0"));
             let lookahead = self.clause(", lookahead", policy.lookahead.as_ref());
             text += &wrapped(&format!("policy {name}: {goal}{lookahead}"));
         }
-        text.extend(selection.chosen.iter().map(|name| format!("choose {}\n", policy_name(name))));
+        if let Some(chosen) = &selection.chosen {
+            let declared = selection.policies.iter().position(|it| it.name == *chosen);
+            let name = declared.map_or(chosen, |at| &self.names.policies[at]);
+            text += &format!("choose {}\n", policy_name(name));
+        }
         text + if selection.relax { "relax\n" } else { "" }
     }
 

@@ -4,7 +4,7 @@ use hyloom_ir::{BinaryOp, Comparison, Diagnostic, Expr, NaryOp, Span, UnaryOp};
 use hyloom_syntax::format_number;
 
 use super::symbols::{Species, Symbols};
-use crate::expand::{elementary, is_truth};
+use crate::expand::elementary;
 use crate::plain::negated;
 use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS, stops_at_start};
 use crate::xml::Tag;
@@ -64,13 +64,13 @@ impl Printer<'_, '_> {
     fn truth(&mut self, expr: &Expr) -> Result<Tag> {
         match expr {
             Expr::Number(value) => Ok(Tag::new(if *value == 0.0 { "false" } else { "true" })),
-            _ if is_truth(expr) => self.node(expr),
+            _ if expr.is_truth() => self.node(expr),
             _ => self.node(&expr.clone().compare(Comparison::NotEqual, Expr::ZERO)),
         }
     }
 
     fn number(&mut self, expr: &Expr) -> Result<Tag> {
-        if is_truth(expr) {
+        if expr.is_truth() {
             self.node(&expr.clone().if_else(Expr::ONE, Expr::ZERO))
         } else {
             self.node(expr)

@@ -40,7 +40,7 @@ pub fn of(
     }
     let (flows, jumps): (Vec<_>, Vec<_>) = reactions.iter().partition(|it| it.transition.is_flow());
     notes.extend(jumps_become_flows(&jumps, &flows));
-    notes.extend(plain.may_chatter());
+    notes.extend(crate::chatter::in_guards(&plain.model));
     if refusals.is_empty() { Ok(reactions) } else { Err(refusals) }
 }
 

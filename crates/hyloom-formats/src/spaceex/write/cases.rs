@@ -55,6 +55,8 @@ pub struct Case<'a> {
     /// The values of the variables that the locations enumerate.
     pub values: Vec<(VariableId, f64)>,
     pub sides: Vec<Side>,
+    /// Those of the sides on whose very border the state is.
+    borders: Vec<Side>,
     ranges: Ranges<'a>,
 }
 
@@ -62,13 +64,21 @@ impl<'a> Case<'a> {
     pub fn new(system: &'a System<'a>, values: Vec<(VariableId, f64)>) -> Self {
         let mut ranges = system.plain.ranges();
         values.iter().for_each(|&(id, value)| ranges.set(id, Interval::point(value)));
-        Self { system, values, sides: Vec::new(), ranges }
+        Self { system, values, sides: Vec::new(), borders: Vec::new(), ranges }
     }
 
     pub fn with(&self, side: Side) -> Self {
         let mut case = self.clone();
         case.ranges.assume(&side.expr());
         case.sides.push(side);
+        case
+    }
+
+    /// The case as a jump that waits for `side` fires. One that waits to cross a border fires on it.
+    pub fn meeting(self, side: &Side) -> Self {
+        let crosses = side.moves && side.is_strict() && self.truth(side) == Some(false);
+        let mut case = self.with(side.clone());
+        case.borders.extend(crosses.then(|| side.clone()));
         case
     }
 
@@ -84,6 +94,9 @@ impl<'a> Case<'a> {
 
     /// What the latest side on the same border says, or else the ranges.
     pub fn truth(&self, side: &Side) -> Option<bool> {
+        if self.borders.iter().any(|it| it.implies(side).is_some()) {
+            return Some(!side.is_strict());
+        }
         self.sides
             .iter()
             .rev()

@@ -7,18 +7,11 @@ use hyloom_syntax::{Identifiers, format_number};
 
 use super::system::{Formula, System};
 use super::{Result, TARGET};
+use crate::level::Level;
 use crate::plain::take_name;
 use crate::spaceex::FUNCTIONS;
 
 const KEYWORDS: [&str; 9] = ["true", "false", "loc", "sqrt", "exp", "ln", "sin", "cos", "tan"];
-
-/// How tightly a piece of text holds together.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
-    Sum,
-    Product,
-    Atom,
-}
 
 pub struct Printer<'a> {
     system: &'a System<'a>,
@@ -122,7 +115,7 @@ impl<'a> Printer<'a> {
             ),
             _ => return self.text(&self.substitute(expr, span)?, needed, span),
         };
-        Ok(if level < needed { format!("({written})") } else { written })
+        Ok(level.enclose(written, needed))
     }
 
     /// SpaceEx's reachability takes every comparison as closed, so a count's is written so.

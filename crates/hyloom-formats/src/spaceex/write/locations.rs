@@ -5,17 +5,21 @@
 
 use std::rc::Rc;
 
-use hyloom_ir::{Diagnostic, Expr, Span, VariableId};
+use hyloom_ir::{Diagnostic, Expr, VariableId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Result;
 use super::cases::{Case, Side};
 use super::system::{Formula, System};
-use crate::expand::Budget;
 use crate::plain::after;
 
 /// Locations in a written automaton.
 pub const LOCATIONS: usize = 4096;
+
+/// Operators and operands that are looked at in finding them.
+const CASE_TERMS: usize = 1_000_000;
+
+const SMALLER: &str = "each outcome of the conditions is a location: convert a smaller part";
 
 /// So few locations that no other way is tried.
 const FEW: usize = 32;
@@ -93,7 +97,7 @@ struct Region<'a> {
 struct Explorer<'a> {
     system: &'a System<'a>,
     limit: usize,
-    budget: Budget,
+    terms: usize,
     /// The regions of each state of the enumerated variables.
     regions: FxHashMap<Vec<u64>, Rc<[Region<'a>]>>,
     numbers: FxHashMap<(Vec<u64>, usize), usize>,
@@ -108,8 +112,8 @@ fn key(values: &[(VariableId, f64)]) -> Vec<u64> {
 
 impl<'a> Explorer<'a> {
     fn run(system: &'a System<'a>, enumerated: &[VariableId], limit: usize) -> Result<Automaton> {
-        let (budget, regions, numbers, found, automaton) = Default::default();
-        let mut explorer = Self { system, limit, budget, regions, numbers, found, automaton };
+        let (terms, regions, numbers, found, automaton) = Default::default();
+        let mut explorer = Self { system, limit, terms, regions, numbers, found, automaton };
         let regions = explorer
             .regions(enumerated.iter().map(|&id| (id, system.initial(&id.into()))).collect())?;
         let holds_at_start =
@@ -130,49 +134,54 @@ impl<'a> Explorer<'a> {
     fn too_many(&self) -> Diagnostic {
         let span = self.system.span();
         let message = format!("in SpaceEx the model would pass the limit of {LOCATIONS} locations");
-        Diagnostic::error(span, message)
-            .with_hint("each outcome of the conditions is a location: convert a smaller part")
+        Diagnostic::error(span, message).with_hint(SMALLER)
+    }
+
+    fn spend(&mut self, terms: usize) -> Result<()> {
+        self.terms += terms;
+        if self.terms <= CASE_TERMS {
+            return Ok(());
+        }
+        let message =
+            format!("in SpaceEx the model's cases would pass the limit of {CASE_TERMS} terms");
+        Err(Diagnostic::error(self.system.span(), message).with_hint(SMALLER))
     }
 
     fn reduce(&mut self, case: &Case, formula: &Formula, decide: bool) -> Result<Formula> {
-        let expr = self.budget.copy(&formula.expr, formula.span).map_err(|_| self.too_many())?;
-        Ok(Formula { expr: case.reduce(&expr, decide), span: formula.span })
+        let mut terms = 0;
+        formula.expr.walk(&mut |_| terms += 1);
+        self.spend(terms)?;
+        Ok(Formula { expr: case.reduce(&formula.expr, decide), span: formula.span })
     }
 
-    fn first_open<'f>(
-        &mut self,
-        case: &Case,
-        formulas: impl IntoIterator<Item = &'f Formula>,
-    ) -> Result<Option<Side>> {
-        for formula in formulas {
-            if let Some(side) = case.open_side(&self.reduce(case, formula, true)?.expr) {
-                return Ok(Some(side));
-            }
-        }
-        Ok(None)
-    }
-
+    /// Splits the state's case on each comparison in turn. A formula that has none left open
+    /// has none in any part of the case either.
     fn regions(&mut self, values: Vec<(VariableId, f64)>) -> Result<Rc<[Region<'a>]>> {
         let (system, key) = (self.system, key(&values));
         if let Some(known) = self.regions.get(&key) {
             return Ok(known.clone());
         }
-        let (mut regions, mut pending) = (Vec::new(), vec![Case::new(system, values)]);
-        while let Some(case) = pending.pop() {
-            let (mut open, mut is_urgent) = (None, false);
-            for jump in &system.jumps {
-                let guard = self.reduce(&case, &jump.guard, true)?.expr;
-                (open, is_urgent) = (case.open_side(&guard), guard.is_one());
-                if open.is_some() || is_urgent {
-                    break;
+        let guards = system.jumps.iter().map(|it| &it.guard);
+        let outputs = system.outputs.iter().map(|it| &it.1);
+        let updates = system.jumps.iter().flat_map(|it| &it.updates).map(|it| &it.1);
+        let formulas: Vec<_> =
+            guards.chain(&system.derivatives).chain(outputs).chain(updates).collect();
+        let (mut regions, mut pending) = (Vec::new(), vec![(Case::new(system, values), 0, false)]);
+        while let Some((case, at, is_urgent)) = pending.pop() {
+            let Some(formula) = formulas.get(at) else {
+                regions.push(Region { case, is_urgent });
+                continue;
+            };
+            let reduced = self.reduce(&case, formula, true)?.expr;
+            match case.open_side(&reduced) {
+                Some(side) => {
+                    pending.extend(case.split(side).into_iter().rev().map(|it| (it, at, is_urgent)))
                 }
-            }
-            let flows = system.derivatives.iter().filter(|_| !is_urgent);
-            let updates = system.jumps.iter().flat_map(|it| &it.updates).map(|it| &it.1);
-            let rest = flows.chain(system.outputs.iter().map(|it| &it.1)).chain(updates);
-            match if open.is_some() { open } else { self.first_open(&case, rest)? } {
-                Some(side) => pending.extend(case.split(side).into_iter().rev()),
-                None => regions.push(Region { case, is_urgent }),
+                // No time passes where a guard holds, so the other guards and the flows do not matter.
+                None if at < system.jumps.len() && reduced.is_one() => {
+                    pending.push((case, system.jumps.len() + system.derivatives.len(), true))
+                }
+                None => pending.push((case, at + 1, is_urgent)),
             }
             if regions.len() + pending.len() > LOCATIONS {
                 return Err(self.too_many());
@@ -227,21 +236,19 @@ impl<'a> Explorer<'a> {
             let new = updates.iter().find(|it| it.0 == *id);
             *value = new.map_or(*value, |it| self.system.initial(&it.1));
         }
-        let (regions, firing) = (
-            self.regions(values)?,
-            way.iter().fold(case.clone(), |case, it| case.with(it.clone())),
-        );
+        let (regions, firing) =
+            (self.regions(values)?, way.iter().fold(case.clone(), Case::meeting));
+        let mut outcomes = FxHashMap::default();
         let written = updates.iter().filter(|it| self.system.variables.contains(&it.0));
         let assignments: Vec<_> =
             written.map(|(id, expr)| (*id, Formula { expr: expr.clone(), span })).collect();
         for (at, region) in regions.iter().enumerate() {
-            self.budget.spend(region.case.sides.len(), span).map_err(|_| self.too_many())?;
-            if region
-                .case
-                .sides
-                .iter()
-                .all(|it| !firing.reduce(&after(&it.expr(), &updates), true).is_zero())
-            {
+            self.spend(1)?;
+            let may_hold = |side| {
+                let outcome = || firing.reduce(&after(&Side::expr(side), &updates), true);
+                *outcomes.entry(side).or_insert_with(|| !outcome().is_zero())
+            };
+            if region.case.sides.iter().all(may_hold) {
                 let guard = way.iter().map(|it| Formula { expr: it.expr(), span }).collect();
                 let target = self.number(&regions, at)?;
                 self.automaton.edges.push(Edge {
@@ -261,9 +268,7 @@ impl<'a> Explorer<'a> {
         for (at, region) in
             regions.iter().enumerate().filter(|(_, it)| !it.is_urgent && !regions[own].is_urgent)
         {
-            self.budget
-                .spend(region.case.sides.len(), Span::default())
-                .map_err(|_| self.too_many())?;
+            self.spend(1)?;
             let mut against =
                 region.case.sides.iter().filter(|it| regions[own].case.truth(it) == Some(false));
             if let (Some(border), None) = (against.next(), against.next())

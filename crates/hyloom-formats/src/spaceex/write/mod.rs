@@ -12,6 +12,7 @@ mod system;
 use hyloom_ir::{Diagnostic, Expr, Id, Validated, VariableId};
 use hyloom_syntax::{Written, format_number};
 
+use crate::chatter;
 use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};
 use crate::xml::Tag;
 use formula::Printer;
@@ -32,7 +33,7 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     }
     let mut notes = Vec::from_iter(measures_left_out(model.measures.iter(), TARGET));
     let plain = Plain::new(&without_actions(model, &mut notes)?, TARGET, Timers::None, &mut notes)?;
-    notes.extend(plain.may_chatter());
+    notes.extend(chatter::in_guards(&plain.model).or_else(|| chatter::in_rates(&plain.model)));
     let system = System::new(&plain, &mut notes)?;
     let automaton = locations::explore(&system).map_err(|error| vec![error])?;
     let mut file = File {

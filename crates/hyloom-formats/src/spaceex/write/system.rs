@@ -179,14 +179,16 @@ struct Normaliser<'a> {
 impl Normaliser<'_> {
     fn number(&mut self, expr: &Expr) -> Result<Expr> {
         self.budget.spend(1, self.span)?;
+        if matches!(expr, Expr::Delay(..)) {
+            return Err(Diagnostic::error(self.span, format!("{TARGET} has no `delay`"))
+                .with_hint("approximate it by a chain of flows, or convert to SBML"));
+        }
         let is_fixed = || self.plain.model.constant_value(expr).is_some();
         Ok(match expr {
             Expr::If(condition, then, otherwise) => {
                 self.condition(condition)?.if_else(self.number(then)?, self.number(otherwise)?)
             }
-            _ if crate::expand::is_truth(expr) => {
-                self.condition(expr)?.if_else(Expr::ONE, Expr::ZERO)
-            }
+            _ if expr.is_truth() => self.condition(expr)?.if_else(Expr::ONE, Expr::ZERO),
             Expr::Unary(UnaryOp::Abs, x) => {
                 self.larger(&-(**x).clone(), x, Comparison::GreaterOrEqual)?
             }

@@ -5,6 +5,8 @@ use hyloom::{MeasureOptions, Model, RunOptions, SimulateOptions, Table, Times};
 /// Events and steps that one run, and one ensemble, should take at most.
 const RUN_WORK: u64 = 120;
 const ENSEMBLE_WORK: u64 = 2_000;
+/// Runs that measure the work. One alone may die out where the others grow.
+const PILOTS: u64 = 6;
 /// Shares of the horizon at which no round timer is due.
 const TIMES: [f64; 4] = [0.0713, 0.3217, 0.6877, 0.9973];
 /// How many standard errors two means may differ by.
@@ -43,11 +45,16 @@ fn measure(model: &Model, run: RunOptions) -> Option<Table> {
 
 impl Reference {
     pub fn of(model: &Model) -> Self {
-        let (mut until, mut work) = (0.011, 1);
+        let (mut until, mut work) = (0.011 / 65536.0, 1);
+        // From a moment in which even a billion molecules do little.
         while until < 10.0 && work < RUN_WORK / 2 {
-            until *= 2.0;
-            let Ok(table) = simulate(model, run_options(until, 1, 1)) else { break };
-            work = 1 + table.stats().events + table.stats().steps;
+            until *= if until < 0.01 && work < RUN_WORK / 16 { 16.0 } else { 2.0 };
+            let pilots = (1..=if until < 1.0 { 1 } else { PILOTS }).map(|seed| {
+                let stats = simulate(model, run_options(until, 1, seed)).ok()?.stats();
+                Some(1 + stats.events + stats.steps)
+            });
+            let Some(works) = pilots.collect::<Option<Vec<_>>>() else { break };
+            work = works.into_iter().fold(1, u64::max);
         }
         let runs = (ENSEMBLE_WORK / work).clamp(24, 100);
         let paths = simulate(model, run_options(until, runs, 1));

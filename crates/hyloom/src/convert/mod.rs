@@ -1,11 +1,13 @@
 //! `convert`: the model in another formalism or format.
 
+mod later;
+
 use std::borrow::Cow;
 
 use hyloom_ir::{Diagnostic, Expr, Kind, Speed, Transition, Validated};
 
 use crate::error::Problem;
-use crate::runs::require;
+use crate::runs::require_horizon;
 use crate::{Document, Error, Format, Jumps, Model, Result, Settings};
 
 /// The options of [`Model::convert`].
@@ -24,14 +26,7 @@ impl Model {
     /// Writes the model, under its settings, so that it behaves the same. What the target cannot say
     /// is refused, each construct with its source line.
     pub fn convert(&self, to: Format, options: &ConvertOptions) -> Result<Document> {
-        if let Some(until) = options.until {
-            require(
-                until.is_finite() && until >= 0.0,
-                "--until",
-                until,
-                "a finite time from 0 up",
-            )?;
-        }
+        require_horizon(options.until)?;
         let unwritten = || Error::usage(format!("{to} is read, but not written"), "");
         let write = to.row().writer.ok_or_else(unwritten)?;
         let refuse = |problem: Problem| self.error(problem);
@@ -44,6 +39,7 @@ impl Model {
         let model = prepare(&model, &options, &mut notes).map_err(refuse)?;
         let mut written = write(&model).map_err(|errors| self.error(errors))?;
         written.notes.splice(..0, notes);
+        written.notes.extend(later::differences(source.automaton(), to));
         Ok(Document::new(self, Some(to), written))
     }
 

@@ -1,0 +1,51 @@
+//! Where `--continuous` or `--jumps` would act otherwise on a written notation than on its source.
+//!
+//! The writers of nets and programs add the exceptions that only they can see.
+
+use hyloom_ir::{Diagnostic, Validated};
+use hyloom_syntax::Later;
+
+use crate::Format;
+
+pub fn differences(model: &Validated, to: Format) -> impl Iterator<Item = Diagnostic> {
+    partition(model, to).into_iter().chain(clocks(model, to))
+}
+
+fn partition(model: &Validated, to: Format) -> Option<Diagnostic> {
+    let mut movable =
+        model.transitions.iter().filter(|it| it.rate().is_some() && !it.is_equation());
+    let (flags, transition, why) = match to {
+        Format::Fohpn => {
+            (Later::Partition, movable.find(|it| it.is_flow())?, "gets a speed, which is fixed")
+        }
+        Format::Hyflow => (Later::Both, movable.next()?, "becomes a wait or an equation"),
+        _ => return None,
+    };
+    Some(flags.differs(transition.span, &format!("`{}` {why}", transition.name)))
+}
+
+/// The jumps of an agent's mode reset one another's mean-time clocks, and no others do.
+fn clocks(model: &Validated, to: Format) -> Option<Diagnostic> {
+    let mut modes = model.components.map(|_| 0);
+    model.modes.iter().for_each(|mode| modes[mode.component] += 1);
+    let becomes_agent = match to {
+        Format::Sccp => {
+            model.components.entries().map(|(id, it)| it.agent || modes[id] > 1).collect()
+        }
+        Format::Ghpn | Format::Fohpn => model.random_components(),
+        _ => return None,
+    };
+    let mut jumps = model.modes.map(|_| 0);
+    model.transitions.iter().filter(|it| !it.is_flow()).for_each(|it| jumps[it.mode] += 1);
+    let mut stochastic = model.transitions.iter().filter(|it| !it.is_flow() && it.rate().is_some());
+    stochastic.find_map(|transition| {
+        let id = model.modes[transition.mode].component;
+        let why = match (model.components[id].agent, becomes_agent[id]) {
+            _ if jumps[transition.mode] == 1 => return None,
+            (false, true) => "gets rivals that reset its clock",
+            (true, false) => "loses the rivals that reset its clock",
+            _ => return None,
+        };
+        Some(Later::Clocks.differs(transition.span, &format!("`{}` {why}", transition.name)))
+    })
+}
