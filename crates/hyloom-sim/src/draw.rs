@@ -34,7 +34,7 @@ impl Streams {
     }
 }
 
-pub const BATCH: usize = 32;
+const BATCH: usize = 32;
 
 /// The numbers for the race of the hazards, made in batches to keep the firing loops tight.
 #[derive(Clone)]
@@ -60,12 +60,6 @@ impl Lottery {
         }
         self.used += 1;
         self.tickets[(self.used - 1) % BATCH]
-    }
-
-    /// The tickets that come next, if a batch of them has just begun.
-    #[inline(always)]
-    pub fn new_batch(&self) -> Option<&[Ticket; BATCH]> {
-        (self.used == 1).then_some(&self.tickets)
     }
 
     #[cold]

@@ -4,6 +4,11 @@
 //! adds one row of a table to them, and all hazards are worked out again. For up to a few dozen that
 //! is faster than finding out which have changed. The factors are whole, so they stay exact.
 
+use std::array::from_fn;
+
+use wide::bytemuck::cast;
+use wide::{f64x2, i64x2};
+
 use crate::draw::Lottery;
 use crate::graph::{ONE, Reg};
 use crate::plan::{Jumps, Law, Product};
@@ -13,16 +18,22 @@ const MOST_HAZARDS: usize = 40;
 /// Every processor that we run on has vectors this wide. Wider ones gain little here.
 const LANES: usize = 2;
 
-/// The rows for each size. Hazard `h` is in lane `h / rows` of row `h % rows`.
+/// The rows for each size.
 const SHAPES: [usize; 8] = [1, 2, 3, 4, 6, 8, 12, MOST_HAZARDS / LANES];
+
+/// A place that holds no hazard.
+const SPARE: Product = Product { constant: 0.0, factors: [ONE; 3], offset: 0.0 };
 
 type Kernel = fn(&Lanes, &[f64], &mut Burst, &mut Lottery) -> f64;
 
+/// The *places* count down one lane and then the other.
 pub struct Lanes {
-    /// By row, then lane. Spare places have the constant zero.
-    products: Vec<Product>,
-    /// For each hazard, for each factor, what a firing adds in each place.
-    changes: Vec<f64>,
+    /// The hazard in each place. Those with several factors are in the last rows, so that the others
+    /// need not multiply by one.
+    pub hazards: Vec<Option<usize>>,
+    rows: Vec<[Product; LANES]>,
+    /// For each place, for each factor, what a firing adds to each row.
+    changes: Vec<f64x2>,
     kernel: Kernel,
 }
 
@@ -34,7 +45,7 @@ pub struct Burst {
     /// It ends before the first firing at or after this time, or after `most` of them.
     pub barrier: f64,
     pub most: u32,
-    /// For each hazard.
+    /// For each place.
     pub firings: [u32; MOST_HAZARDS],
 }
 
@@ -49,33 +60,41 @@ impl Lanes {
     pub fn new(jumps: &Jumps, is_count: impl Fn(Reg) -> bool) -> Option<Self> {
         let count = Some(jumps.hazards.len()).filter(|&count| count > 0)?;
         let shape = SHAPES.iter().position(|rows| LANES * rows >= count)?;
-        let rows = SHAPES[shape];
-        let mut products =
-            vec![Product { constant: 0.0, factors: [ONE; 3], offset: 0.0 }; LANES * rows];
-        for (at, hazard) in jumps.hazards.iter().enumerate() {
-            let Law::Product(product) = hazard.law else { return None };
-            let [a, b, c] = product.factors;
-            let is_pair = product.offset == 1.0 && (c == a || c == b);
-            let never_negative = product.constant >= 0.0 && (is_pair || product.offset <= 0.0);
-            let is_exact =
-                product.factors.into_iter().all(&is_count) && product.offset.fract() == 0.0;
-            (never_negative && is_exact).then_some(())?;
-            products[at % rows * LANES + at / rows] = product;
-        }
-        let is_cubic = products.iter().any(|product| product.factors[0] != ONE);
+        let height = SHAPES[shape];
+        let products: Vec<Product> =
+            jumps.hazards.iter().map(|it| of_counts(it.law, &is_count)).collect::<Option<_>>()?;
+        let degree = |at: usize| products[at].factors.iter().filter(|&&it| it != ONE).count();
+        let mut order: Vec<Option<usize>> = (0..count).map(Some).collect();
+        order.resize(LANES * height, None);
+        order.sort_by_key(|hazard| hazard.map(degree));
+        let hazards: Vec<_> =
+            (0..order.len()).map(|place| order[place % height * LANES + place / height]).collect();
+        let rows: Vec<[Product; LANES]> = (order.as_chunks::<LANES>().0.iter())
+            .map(|row| row.map(|hazard| hazard.map_or(SPARE, |at| products[at])))
+            .collect();
+        let is_cubic = (0..count).any(|at| degree(at) == 3);
         let mut changes = Vec::new();
-        for shortcut in &jumps.shortcuts.of_hazard {
-            let own = jumps.shortcuts.changes(shortcut.as_ref()?);
-            own.iter().all(|(_, amount)| amount.fract() == 0.0).then_some(())?;
-            let change = |reg| {
-                own.iter().filter(|&&(to, _)| to == reg).map(|(_, amount)| amount).sum::<f64>()
+        for hazard in &hazards {
+            let own = match *hazard {
+                Some(at) => jumps.shortcuts.changes(jumps.shortcuts.of_hazard[at].as_ref()?),
+                None => &[],
             };
+            own.iter().all(|(_, amount)| amount.fract() == 0.0).then_some(())?;
+            let change = |reg| own.iter().filter(|it| it.0 == reg).map(|it| it.1).sum::<f64>();
             for factor in usize::from(!is_cubic)..3 {
-                changes.extend(products.iter().map(|product| change(product.factors[factor])));
+                let added = rows.iter().map(|row| row.map(|it| change(it.factors[factor])));
+                changes.extend(added.map(f64x2::from_array));
             }
         }
-        let kernel = if is_cubic { kernels::<3>() } else { kernels::<2>() }[shape];
-        Some(Self { products, changes, kernel })
+        let paired = (0..count).filter(|&at| degree(at) > 1).count().div_ceil(LANES);
+        let kernel = match paired {
+            _ if is_cubic => kernels::<3, { usize::MAX }>(),
+            ..=1 => kernels::<2, 1>(),
+            2 => kernels::<2, 2>(),
+            3..=4 => kernels::<2, 4>(),
+            _ => kernels::<2, { usize::MAX }>(),
+        };
+        Some(Self { hazards, rows, changes, kernel: kernel[shape] })
     }
 
     /// Returns the time of the next firing: not a number if the hazards are not finite.
@@ -85,62 +104,58 @@ impl Lanes {
     }
 }
 
+/// The product, if it is one of whole numbers that is never negative.
+fn of_counts(law: Law, is_count: impl Fn(Reg) -> bool) -> Option<Product> {
+    let Law::Product(product @ Product { constant, factors: [a, b, c], offset }) = law else {
+        return None;
+    };
+    let is_pair = offset == 1.0 && (c == a || c == b);
+    let never_negative = constant >= 0.0 && (is_pair || offset <= 0.0);
+    let is_exact = [a, b, c].into_iter().all(is_count) && offset.fract() == 0.0;
+    (never_negative && is_exact).then_some(product)
+}
+
 /// One for each of the [`SHAPES`].
-fn kernels<const FACTORS: usize>() -> [Kernel; 8] {
+fn kernels<const FACTORS: usize, const PAIRED: usize>() -> [Kernel; 8] {
     macro_rules! kernels {
-        ($($shape:literal)*) => { [$(kernel::<{ SHAPES[$shape] }, FACTORS>),*] };
+        ($($shape:literal)*) => { [$(kernel::<{ SHAPES[$shape] }, FACTORS, PAIRED>),*] };
     }
     kernels!(0 1 2 3 4 5 6 7)
 }
 
-type Grid<const ROWS: usize> = [[f64; LANES]; ROWS];
-
-#[inline(always)]
-fn grid<const ROWS: usize>(cell: impl Fn(usize, usize) -> f64) -> Grid<ROWS> {
-    let mut grid = [[0.0; LANES]; ROWS];
-    for (row, cells) in grid.iter_mut().enumerate() {
-        for (lane, value) in cells.iter_mut().enumerate() {
-            *value = cell(row, lane);
-        }
-    }
-    grid
-}
-
-fn kernel<const ROWS: usize, const FACTORS: usize>(
+/// Only the last `PAIRED` rows have more than one factor.
+fn kernel<const ROWS: usize, const FACTORS: usize, const PAIRED: usize>(
     table: &Lanes,
     registers: &[f64],
     burst: &mut Burst,
     lottery: &mut Lottery,
 ) -> f64 {
-    let product = |row: usize, lane: usize| &table.products[row * LANES + lane];
-    let constants: Grid<ROWS> = grid(|row, lane| product(row, lane).constant);
-    let mut factors: [Grid<ROWS>; FACTORS] = std::array::from_fn(|at| {
-        grid(|row, lane| product(row, lane).factor(at + 3 - FACTORS, registers))
+    let constants: [_; ROWS] =
+        from_fn(|row| f64x2::from_array(table.rows[row].map(|it| it.constant)));
+    let mut factors: [[_; ROWS]; FACTORS] = from_fn(|at| {
+        let factor = |product: Product| product.factor(at + 3 - FACTORS, registers);
+        from_fn(|row| f64x2::from_array(table.rows[row].map(factor)))
     });
-    let changes: &[[Grid<ROWS>; FACTORS]] = table.changes.as_chunks().0.as_chunks().0.as_chunks().0;
+    let changes: &[[[f64x2; ROWS]; FACTORS]] = table.changes.as_chunks().0.as_chunks().0;
     let (mut time, mut budget, mut left) = (burst.time, burst.budget, burst.most);
     let next = loop {
-        let (sums, starts, total) = running_sums::<ROWS>(grid(|row, lane| {
-            factors.iter().fold(constants[row][lane], |rate, factor| rate * factor[row][lane])
+        let (sums, totals) = running_sums::<ROWS>(from_fn(|row| {
+            let own = &factors[if ROWS - row > PAIRED { FACTORS - 1 } else { 0 }..];
+            own.iter().fold(constants[row], |rate, factor| rate * factor[row])
         }));
+        let total = totals.to_array()[0];
         let next = time + budget / total;
         if next >= burst.barrier || next.is_nan() || left == 0 {
             break next;
         }
         // The point is below the total, so the sums that it has passed never end on a zero hazard.
         let ticket = lottery.draw();
-        let (point, mut passed) = (ticket.share * total, [0u64; LANES]);
-        for row in &sums {
-            for lane in 0..LANES {
-                passed[lane] += u64::from(starts[lane] + row[lane] <= point);
-            }
-        }
-        let winner = passed.iter().sum::<u64>() as usize;
+        let winner = count_passed(&sums, totals * ticket.share);
         let Some(change) = changes.get(winner).filter(|_| total.is_finite()) else {
             break f64::NAN;
         };
         for (factor, change) in factors.iter_mut().zip(change) {
-            *factor = grid(|row, lane| factor[row][lane] + change[row][lane]);
+            *factor = from_fn(|row| factor[row] + change[row]);
         }
         burst.firings[winner] += 1;
         (time, budget, left) = (next, ticket.threshold, left - 1);
@@ -149,16 +164,28 @@ fn kernel<const ROWS: usize, const FACTORS: usize>(
     next
 }
 
-/// The running sums down each lane, the sum of the lanes before each, and the total.
+/// The running sums down one lane and then the other, and the total in both lanes.
 #[inline(always)]
-fn running_sums<const ROWS: usize>(mut rates: Grid<ROWS>) -> (Grid<ROWS>, [f64; LANES], f64) {
+fn running_sums<const ROWS: usize>(mut rates: [f64x2; ROWS]) -> ([f64x2; ROWS], f64x2) {
+    // A long lane is added up in two halves, which the processor works on side by side.
+    let half = if ROWS > 4 { ROWS / 2 } else { ROWS };
     for row in 1..ROWS {
-        rates[row] = std::array::from_fn(|lane| rates[row - 1][lane] + rates[row][lane]);
+        if row != half {
+            rates[row] += rates[row - 1];
+        }
     }
-    // Adding minus zero changes nothing, so the compiler leaves it out.
-    let (mut starts, mut total) = ([-0.0; LANES], -0.0);
-    for (start, sum) in starts.iter_mut().zip(rates[ROWS - 1]) {
-        (*start, total) = (total, total + sum);
+    for row in half..ROWS {
+        rates[row] += rates[half - 1];
     }
-    (rates, starts, total)
+    let last = rates[ROWS - 1];
+    let starts = f64x2::ZERO.interleave_low(last);
+    (rates.map(|sum| starts + sum), last + last.shuffle_consts::<1, 0>())
+}
+
+#[inline(always)]
+fn count_passed<const ROWS: usize>(sums: &[f64x2; ROWS], point: f64x2) -> usize {
+    // A comparison that holds gives -1.
+    let passed =
+        sums.iter().fold(i64x2::ZERO, |all, sum| all - cast::<_, i64x2>(sum.simd_le(point)));
+    passed.reduce_add() as usize
 }

@@ -79,13 +79,6 @@ impl Urn {
         self.tree.total()
     }
 
-    /// A hazard near the one on which a point falls, found without a look at its group.
-    #[inline]
-    pub fn find_roughly(&self, point: f64) -> usize {
-        let leaf = self.tree.find(point).0;
-        if self.groups.is_empty() { leaf } else { leaf * GROUP }
-    }
-
     /// The hazard on which a point from 0 to the total falls, if it falls on one.
     #[inline(always)]
     pub fn find(&self, point: f64) -> Option<usize> {

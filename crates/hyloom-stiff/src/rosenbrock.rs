@@ -3,7 +3,7 @@
 //! It takes no Newton iterations and has no slow start after an event. Its matrices have a size
 //! that is known when it is compiled, which for so few states matters more than either.
 
-use crate::{Next, Problem, Stalled, Step, System};
+use crate::{Next, Problem, Stalled, Step, System, add};
 
 /// The most states that it takes. It factorises at each step, which with more costs too much.
 pub const MOST_STATES: usize = 6;
@@ -150,12 +150,8 @@ fn attempt<const N: usize>(
             factors.solve(combine(slopes, &increments[..stage], &COUPLING[stage], rate));
     }
     let end = combine(start, &increments, &STATE[6], 1.0);
-    let step = Taken {
-        span,
-        start,
-        end,
-        bends: DENSE.map(|weights| combine([0.0; N], &increments, &weights, 1.0)),
-    };
+    let bend = |weights| combine([0.0; N], &increments, weights, 1.0);
+    let step = Taken { span, start, end, bends: [bend(&DENSE[0]), bend(&DENSE[1])] };
     // A stiff component is right at the end of a step of any length, so the middle is checked too.
     let mut middle = [0.0; N];
     step.state_at((span.0 + span.1) / 2.0, &mut middle);
@@ -182,7 +178,7 @@ fn combine<const N: usize>(
     scale: f64,
 ) -> [f64; N] {
     for (part, weight) in parts.iter().zip(weights) {
-        (0..N).for_each(|at| sum[at] += scale * weight * part[at]);
+        sum = add(sum, scale * weight, part);
     }
     sum
 }
@@ -220,6 +216,7 @@ impl<const N: usize> Factors<N> {
         Self { columns, rows }
     }
 
+    #[inline(always)]
     fn solve(&self, right: [f64; N]) -> [f64; N] {
         let mut x = self.rows.map(|row| right[row]);
         for at in 0..N {

@@ -1,7 +1,7 @@
 //! The values that are known before a run, and how each expression varies during one.
 
 use super::order::{Derived, Orders, Start};
-use crate::rounding::whole;
+use crate::rounding::{snap, whole};
 use crate::{Automaton, Expr, Interval, NaryOp, UnaryOp, Validated};
 
 /// How a value can change during a run, from least to most.
@@ -31,7 +31,10 @@ impl Validated {
         model.find_variations();
         orders.start.into_iter().for_each(|item| model.find_start(item));
         model.domains = model.automaton.variables.map(|variable| {
-            let value = |bound: &Option<Expr>| model.constant_value(bound.as_ref()?);
+            let value = |bound: &Option<Expr>| {
+                let value = model.constant_value(bound.as_ref()?)?;
+                Some(if variable.whole { snap(value) } else { value })
+            };
             Interval {
                 low: value(&variable.lower).unwrap_or(f64::NEG_INFINITY),
                 high: value(&variable.upper).unwrap_or(f64::INFINITY),

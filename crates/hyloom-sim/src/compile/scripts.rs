@@ -1,5 +1,6 @@
 //! A jump's arcs, assignments and actions as a list of steps.
 
+use hyloom_ir::rounding::whole;
 use hyloom_ir::{
     Action, ActionKind, Arc, Expr, Interval, Jump, NaryOp, Target, Transition, VariableId,
 };
@@ -112,14 +113,16 @@ impl Compiler<'_> {
         let slot = self.variables[variable];
         let [taken, added] = [update.taken, update.added]
             .map(|arc| arc.map_or(ZERO, |it| self.weight(transition, it)));
-        let kept = match (update.assigned, self.graph.as_number(taken), self.graph.as_number(added))
-        {
-            (Some(value), ..) => self.operand(value),
+        let fixed = self.graph.as_number(added).zip(self.graph.as_number(taken));
+        let amount = fixed.and_then(|(added, taken)| match slot.whole {
+            true => Some(whole(added)? - whole(taken)?),
+            false => (slot.domain == Interval::ALL).then_some(added - taken),
+        });
+        let kept = match (update.assigned, amount) {
+            (Some(value), _) => self.operand(value),
             _ if taken == added => return None,
-            (None, Some(taken), Some(added)) if slot.whole || slot.domain == Interval::ALL => {
-                return Some(Step::Add { to: slot.reg, amount: added - taken });
-            }
-            (None, ..) => self.graph.binary(Op::Net, slot.reg, taken),
+            (None, Some(amount)) => return Some(Step::Add { to: slot.reg, amount }),
+            (None, None) => self.graph.binary(Op::Net, slot.reg, taken),
         };
         let value = self.graph.binary(Op::Add, kept, added);
         self.evaluate(value);

@@ -9,7 +9,7 @@ use hyloom_ir::Diagnostic;
 
 use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run};
-use crate::draw::{BATCH, Lottery, Ticket};
+use crate::draw::Lottery;
 use crate::lanes::{Burst, Lanes};
 use crate::plan::{Law, Plan, Shortcut};
 use crate::urn::Urn;
@@ -18,12 +18,9 @@ use crate::{Cause, Failure, Observer};
 /// Jumps between two looks at the clock.
 const BURST: u32 = 4096;
 
-/// The tables of more hazards than this outgrow the processor's caches.
-const CACHED_HAZARDS: usize = 8192;
-
 /// The work of a jump that fires by its table, and what the tree adds, in about nanoseconds.
-const SHORTCUT_WORK: u64 = 15;
-const TREE_WORK: u64 = 35;
+const SHORTCUT_WORK: u64 = 10;
+const TREE_WORK: u64 = 40;
 
 pub struct Race {
     /// The hazards that only jumps change.
@@ -160,11 +157,12 @@ impl Run<'_> {
         let mut burst = Burst::new(self.time, self.race.budget, barrier, most);
         let next = lanes.run(self.machine.registers(), &mut burst, &mut self.streams.race);
         (self.time, self.race.budget) = (burst.time, burst.budget);
-        let tables = jumps.hazards.iter().zip(jumps.shortcuts.of_hazard.iter().flatten());
-        for ((hazard, shortcut), &times) in
-            tables.zip(&burst.firings).filter(|(_, times)| **times > 0)
-        {
-            self.take_shortcut(hazard.jump, shortcut, times, observer);
+        for (hazard, &times) in lanes.hazards.iter().zip(&burst.firings).filter(|it| *it.1 > 0) {
+            if let Some(at) = *hazard
+                && let Some(shortcut) = &jumps.shortcuts.of_hazard[at]
+            {
+                self.take_shortcut(jumps.hazards[at].jump, shortcut, times, observer);
+            }
         }
         next
     }
@@ -184,11 +182,6 @@ impl Run<'_> {
             }
             let point = self.race.redraw(&mut self.streams.race) * total;
             (self.time, left) = (next, left - 1);
-            if jumps.hazards.len() > CACHED_HAZARDS
-                && let Some(tickets) = self.streams.race.new_batch()
-            {
-                self.fetch_ahead(tickets, total);
-            }
             self.counts.work += TREE_WORK;
             let Some(hazard) = self.race.hazards.find(point) else { continue };
             let jump = jumps.hazards[hazard].jump;
@@ -200,29 +193,6 @@ impl Run<'_> {
                 self.update_hazard(hazard)?;
             }
         }
-    }
-
-    /// Reads what the likely winners of a batch will need, so that the waits for memory overlap.
-    #[inline(never)]
-    fn fetch_ahead(&self, tickets: &[Ticket; BATCH], total: f64) {
-        let (jumps, urn) = (&self.plan.jumps, &self.race.hazards);
-        let likely = tickets.map(|ticket| urn.find_roughly(ticket.share * total));
-        let mut sum = 0.0;
-        for first in likely {
-            for at in [first, first + 2, first + 4, first + 6] {
-                let Some(hazard) = jumps.hazards.get(at) else { continue };
-                sum += urn.rate(at) + self.tallies.firings[hazard.jump as usize] as f64;
-            }
-        }
-        for first in likely {
-            for at in [first, first + 2, first + 4, first + 6] {
-                let Some(Some(shortcut)) = jumps.shortcuts.of_hazard.get(at) else { continue };
-                let changes = jumps.shortcuts.changes(shortcut);
-                sum += changes.first().map_or(0.0, |&(reg, _)| self.machine[reg]);
-                sum += jumps.shortcuts.hazards(shortcut).first().map_or(0.0, |&it| f64::from(it));
-            }
-        }
-        std::hint::black_box(sum);
     }
 
     #[inline(always)]

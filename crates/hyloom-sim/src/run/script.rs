@@ -151,9 +151,14 @@ impl Run<'_> {
     fn fit(&self, variable: VariableId, value: f64, span: Span) -> Outcome<f64> {
         let slot = &self.plan.variables[variable];
         let inside = value.clamp(slot.domain.low, slot.domain.high.max(slot.domain.low));
-        let is_rounding = near(inside, value)
-            || (inside - value).abs() <= 1e-9 * self.machine[slot.reg].abs().min(1e6);
-        let fitted = if slot.whole { whole(inside) } else { Some(inside) };
+        // What is left of a subtraction has the rounding of the old value.
+        let old = self.machine[slot.reg];
+        let is_rounding =
+            near(inside, value) || (inside - value).abs() <= 1e-9 * old.abs().min(1e6);
+        let fitted = match slot.whole {
+            true => whole(inside).or_else(|| Some(old + whole(inside - old)?)),
+            false => Some(inside),
+        };
         let problem = match fitted {
             _ if value.is_nan() && !slot.whole && slot.domain == hyloom_ir::Interval::ALL => {
                 return Ok(value);
