@@ -9,7 +9,8 @@ pub struct Identifiers {
     taken: FreshNames,
     /// The names that are fit as they are, and not yet handed out.
     reserved: rustc_hash::FxHashSet<String>,
-    notes: Vec<Diagnostic>,
+    /// The old name, the new one, and where it is declared.
+    renamed: Vec<(String, String, Span)>,
 }
 
 impl Identifiers {
@@ -24,7 +25,7 @@ impl Identifiers {
         let reserved: rustc_hash::FxHashSet<String> =
             names.into_iter().filter(fit).map(String::from).collect();
         let taken = reserved.iter().map(String::as_str).chain(keywords.iter().copied()).collect();
-        Self { target, taken, reserved, notes: Vec::new() }
+        Self { target, taken, reserved, renamed: Vec::new() }
     }
 
     /// The identifier for one of the model's names. A renaming is noted.
@@ -34,7 +35,7 @@ impl Identifiers {
         }
         let given = self.fresh(name);
         if given != name {
-            self.notes.push(renaming(name, &given, self.target, span));
+            self.renamed.push((name.into(), given.clone(), span));
         }
         given
     }
@@ -44,8 +45,21 @@ impl Identifiers {
         self.taken.take(&identifier(wanted))
     }
 
+    /// A note for each of a few renamings, or one that lists many.
     pub fn into_notes(self) -> Vec<Diagnostic> {
-        self.notes
+        const FEW: usize = 5;
+        let Self { target, renamed, .. } = self;
+        if renamed.len() <= FEW {
+            return renamed
+                .iter()
+                .map(|(old, new, span)| renaming(old, new, target, *span))
+                .collect();
+        }
+        let pairs: Vec<_> =
+            renamed.iter().map(|(old, new, _)| format!("`{old}` to `{new}`")).collect();
+        let message =
+            format!("{} names are renamed in {target}: {}", pairs.len(), pairs.join(", "));
+        vec![Diagnostic::note(Span::default(), message)]
     }
 }
 
@@ -97,5 +111,15 @@ mod tests {
         let given = names.map(|name| identifiers.take(name, Span::default()));
         assert_eq!(given, ["x_1_2", "x_1", "time_2", "alpha", "n2nd", "n"]);
         assert_eq!(identifiers.into_notes().len(), 5);
+    }
+
+    #[test]
+    fn many_renamings_share_one_note() {
+        let mut identifiers = Identifiers::new("SBML", &[], []);
+        (1..=40).for_each(|at| _ = identifiers.take(&format!("x[{at}]"), Span::default()));
+        let [note] = &identifiers.into_notes()[..] else { panic!("several notes") };
+        assert!(
+            note.message.starts_with("40 names") && note.message.ends_with("`x[40]` to `x_40`")
+        );
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The writers of nets and programs add the exceptions that only they can see.
 
-use hyloom_ir::{Diagnostic, Validated};
+use hyloom_ir::{ComponentId, Diagnostic, Items, Validated};
 use hyloom_syntax::Later;
 
 use crate::Format;
@@ -19,15 +19,36 @@ fn partition(model: &Validated, to: Format) -> Option<Diagnostic> {
             (Later::Partition, movable.find(|it| it.is_flow())?, "gets a speed, which is fixed")
         }
         Format::Hyflow => (Later::Both, movable.next()?, "becomes a wait or an equation"),
+        Format::Ghpn => return in_net(model),
         _ => return None,
     };
     Some(flags.differs(transition.span, &format!("`{}` {why}", transition.name)))
 }
 
+/// A speed is fixed, but the rate that it unfolds to is not. And a flow is smooth within its mode,
+/// but not once it tests a place for that.
+fn in_net(model: &Validated) -> Option<Diagnostic> {
+    let (modes, random) = (mode_counts(model), model.random_components());
+    model.transitions.iter().filter(|it| it.is_flow() && !it.is_equation()).find_map(|flow| {
+        let id = model.modes[flow.mode].component;
+        let why = match flow.rate() {
+            None => "gets a rate, which can become a jump",
+            Some(_) if modes[id] > 1 && !random[id] => "gets a condition, so it is not smooth",
+            Some(_) => return None,
+        };
+        Some(Later::Partition.differs(flow.span, &format!("`{}` {why}", flow.name)))
+    })
+}
+
+fn mode_counts(model: &Validated) -> Items<ComponentId, usize> {
+    let mut counts = model.components.map(|_| 0);
+    model.modes.iter().for_each(|mode| counts[mode.component] += 1);
+    counts
+}
+
 /// The jumps of an agent's mode reset one another's mean-time clocks, and no others do.
 fn clocks(model: &Validated, to: Format) -> Option<Diagnostic> {
-    let mut modes = model.components.map(|_| 0);
-    model.modes.iter().for_each(|mode| modes[mode.component] += 1);
+    let modes = mode_counts(model);
     let becomes_agent = match to {
         Format::Sccp => {
             model.components.entries().map(|(id, it)| it.agent || modes[id] > 1).collect()

@@ -108,7 +108,11 @@ impl Printer<'_, '_> {
             Expr::Time => Ok(symbol("time")),
             Expr::Constant(_) | Expr::Variable(_) | Expr::Definition(_) => self.name(expr),
             Expr::Unary(UnaryOp::Negate, x) => self.over(Some("minus"), [&**x]),
-            Expr::Unary(UnaryOp::Not, x) if let Expr::Compare(relation, a, b) = &**x => {
+            // `not x > 1` stays, since `x <= 1` would be read as holding while x passes 1.
+            Expr::Unary(UnaryOp::Not, x)
+                if let Expr::Compare(relation, a, b) = &**x
+                    && !matches!(relation, Comparison::Less | Comparison::Greater) =>
+            {
                 self.over(name_of(&RELATIONS, &negated(*relation)), [&**a, b])
             }
             Expr::Unary(UnaryOp::Sqrt, x) => self.over(Some("root"), [&**x]),

@@ -41,6 +41,11 @@ impl Side {
         self.left.clone().compare(self.relation, self.right.clone())
     }
 
+    /// Whether the two do not even share their border.
+    fn excludes(&self, other: &Side) -> bool {
+        self.is_strict() && self.implies(other) == Some(false)
+    }
+
     /// Whether `other` holds where this does, if they share a border.
     pub fn implies(&self, other: &Side) -> Option<bool> {
         let agree = self.is_above() == other.is_above();
@@ -55,8 +60,6 @@ pub struct Case<'a> {
     /// The values of the variables that the locations enumerate.
     pub values: Vec<(VariableId, f64)>,
     pub sides: Vec<Side>,
-    /// Those of the sides on whose very border the state is.
-    borders: Vec<Side>,
     ranges: Ranges<'a>,
 }
 
@@ -64,7 +67,7 @@ impl<'a> Case<'a> {
     pub fn new(system: &'a System<'a>, values: Vec<(VariableId, f64)>) -> Self {
         let mut ranges = system.plain.ranges();
         values.iter().for_each(|&(id, value)| ranges.set(id, Interval::point(value)));
-        Self { system, values, sides: Vec::new(), borders: Vec::new(), ranges }
+        Self { system, values, sides: Vec::new(), ranges }
     }
 
     pub fn with(&self, side: Side) -> Self {
@@ -74,12 +77,15 @@ impl<'a> Case<'a> {
         case
     }
 
-    /// The case as a jump that waits for `side` fires. One that waits to cross a border fires on it.
-    pub fn meeting(self, side: &Side) -> Self {
-        let crosses = side.moves && side.is_strict() && self.truth(side) == Some(false);
-        let mut case = self.with(side.clone());
-        case.borders.extend(crosses.then(|| side.clone()));
-        case
+    /// The case as a jump fires that has waited for `way`: just past its borders, and just short of
+    /// those that it had to cross.
+    pub fn meeting(&self, way: &[Side]) -> (Self, Option<Self>) {
+        let past = way.iter().fold(self.clone(), |case, it| case.with(it.clone()));
+        let crossed =
+            way.iter().filter(|it| it.moves && it.is_strict() && self.truth(it) == Some(false));
+        let short = crossed
+            .fold(None, |short, it| Some(short.as_ref().unwrap_or(&past).with(it.opposite())));
+        (past, short)
     }
 
     pub fn side(&self, comparison: &Expr) -> Option<Side> {
@@ -94,9 +100,6 @@ impl<'a> Case<'a> {
 
     /// What the latest side on the same border says, or else the ranges.
     pub fn truth(&self, side: &Side) -> Option<bool> {
-        if self.borders.iter().any(|it| it.implies(side).is_some()) {
-            return Some(!side.is_strict());
-        }
         self.sides
             .iter()
             .rev()
@@ -151,21 +154,29 @@ impl<'a> Case<'a> {
         [self.with(first.clone()), self.with(first.opposite())]
     }
 
-    /// The ways in which a reduced condition can hold, or fail, in this case or on its border.
-    pub fn ways(&self, condition: &Expr, holds: bool) -> Vec<Vec<Side>> {
+    /// The ways in which a reduced condition can hold in this case or on its border.
+    pub fn ways(&self, condition: &Expr) -> Vec<Vec<Side>> {
+        let mut ways = self.terms(condition, true);
+        ways.retain(|way| !way.iter().any(|a| way.iter().any(|b| a.excludes(b))));
+        ways.iter_mut().for_each(|way| way.retain(|it| self.truth(it) != Some(true)));
+        ways
+    }
+
+    /// The sides of each way for it to hold, or to fail, with those that hold already.
+    fn terms(&self, condition: &Expr, holds: bool) -> Vec<Vec<Side>> {
         match condition {
-            Expr::Unary(UnaryOp::Not, inner) => self.ways(inner, !holds),
+            Expr::Unary(UnaryOp::Not, inner) => self.terms(inner, !holds),
             Expr::Nary(op, parts) if (*op == NaryOp::Or) == holds => {
-                parts.iter().flat_map(|it| self.ways(it, holds)).collect()
+                parts.iter().flat_map(|it| self.terms(it, holds)).collect()
             }
             Expr::Nary(_, parts) => parts.iter().fold(vec![Vec::new()], |ways, part| {
-                let more = self.ways(part, holds);
+                let more = self.terms(part, holds);
                 let joined =
                     ways.iter().flat_map(|way| more.iter().map(move |it| [&way[..], it].concat()));
                 joined.take(super::LOCATIONS + 1).collect()
             }),
             _ => match self.side(&self.reduce_operands(condition)) {
-                Some(side) => self.way(side, holds).into_iter().collect(),
+                Some(side) => Vec::from_iter(self.way(side, holds).map(|it| vec![it])),
                 None => Vec::from_iter((condition.is_zero() != holds).then(Vec::new)),
             },
         }
@@ -178,13 +189,13 @@ impl<'a> Case<'a> {
     }
 
     /// `not x > 2` first holds as the state leaves the border, so it is awaited as `x < 2`.
-    fn way(&self, side: Side, holds: bool) -> Option<Vec<Side>> {
+    fn way(&self, side: Side, holds: bool) -> Option<Side> {
         let wanted = if holds { side } else { side.opposite() };
         match self.truth(&wanted) {
-            Some(true) => Some(Vec::new()),
+            Some(true) => Some(wanted),
             _ if !self.touches(&wanted) => None,
-            Some(false) if !holds => Some(vec![wanted.with_strictness(true)]),
-            _ => Some(vec![wanted]),
+            Some(false) if !holds => Some(wanted.with_strictness(true)),
+            _ => Some(wanted),
         }
     }
 }

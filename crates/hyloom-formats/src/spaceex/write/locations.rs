@@ -205,7 +205,7 @@ impl<'a> Explorer<'a> {
             if jump.rank > last_rank {
                 break;
             }
-            let ways = case.ways(&self.reduce(case, &jump.guard, false)?.expr, true);
+            let ways = case.ways(&self.reduce(case, &jump.guard, false)?.expr);
             if ways.len() > LOCATIONS {
                 return Err(self.too_many());
             }
@@ -236,31 +236,45 @@ impl<'a> Explorer<'a> {
             let new = updates.iter().find(|it| it.0 == *id);
             *value = new.map_or(*value, |it| self.system.initial(&it.1));
         }
-        let (regions, firing) =
-            (self.regions(values)?, way.iter().fold(case.clone(), Case::meeting));
-        let mut outcomes = FxHashMap::default();
+        let (regions, (past, short)) = (self.regions(values)?, case.meeting(way));
+        let mut targets = self.landings(&regions, &past, &updates)?;
+        // The jump may turn the flow back. Whether a guard past the border holds is then left to
+        // the flow, in a region from which its jump waits to cross.
+        let is_urgent = |targets: &[usize]| targets.iter().any(|&at| regions[at].is_urgent);
+        if let Some(short) = short.filter(|_| is_urgent(&targets)) {
+            let waiting = self.landings(&regions, &short, &updates)?;
+            if !waiting.is_empty() && !is_urgent(&waiting) {
+                targets = waiting;
+            }
+        }
         let written = updates.iter().filter(|it| self.system.variables.contains(&it.0));
         let assignments: Vec<_> =
             written.map(|(id, expr)| (*id, Formula { expr: expr.clone(), span })).collect();
-        for (at, region) in regions.iter().enumerate() {
-            self.spend(1)?;
-            let may_hold = |side| {
-                let outcome = || firing.reduce(&after(&Side::expr(side), &updates), true);
-                *outcomes.entry(side).or_insert_with(|| !outcome().is_zero())
-            };
-            if region.case.sides.iter().all(may_hold) {
-                let guard = way.iter().map(|it| Formula { expr: it.expr(), span }).collect();
-                let target = self.number(&regions, at)?;
-                self.automaton.edges.push(Edge {
-                    source,
-                    target,
-                    jump: Some(position),
-                    guard,
-                    assignments: assignments.clone(),
-                });
-            }
+        for at in targets {
+            let guard = way.iter().map(|it| Formula { expr: it.expr(), span }).collect();
+            let (target, assignments) = (self.number(&regions, at)?, assignments.clone());
+            let edge = Edge { source, target, jump: Some(position), guard, assignments };
+            self.automaton.edges.push(edge);
         }
         Ok(())
+    }
+
+    /// The positions of the regions that some updates may lead to from a case.
+    fn landings(
+        &mut self,
+        regions: &[Region],
+        firing: &Case,
+        updates: &[(VariableId, Expr)],
+    ) -> Result<Vec<usize>> {
+        self.spend(regions.len())?;
+        let mut outcomes = FxHashMap::default();
+        let mut may_hold = |side| {
+            let outcome = || firing.reduce(&after(&Side::expr(side), updates), true);
+            *outcomes.entry(side).or_insert_with(|| !outcome().is_zero())
+        };
+        Ok((0..regions.len())
+            .filter(|&at| regions[at].case.sides.iter().all(&mut may_hold))
+            .collect())
     }
 
     /// An edge to each region across one border, unless a jump fires on that border.
@@ -298,7 +312,7 @@ impl<'a> Explorer<'a> {
         let mut invariant: Vec<_> = case.sides.iter().map(closure).collect();
         for own in system.invariants.iter().filter(|_| !region.is_urgent) {
             let reduced = self.reduce(case, own, false)?;
-            match &case.ways(&reduced.expr, true)[..] {
+            match &case.ways(&reduced.expr)[..] {
                 [] => invariant.push(Formula { expr: Expr::FALSE, ..reduced }),
                 [way] => {
                     invariant.extend(way.iter().map(|it| Formula { span: own.span, ..closure(it) }))

@@ -27,7 +27,14 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     let hint = "`--jumps mean` fires it at its mean time, and `--continuous` can make it a flow";
     let stochastic = model.transitions.iter().filter(|it| it.rate().is_some() && !it.is_flow());
-    let refusals: Vec<_> = stochastic.map(|it| cannot(it, "is stochastic", TARGET, hint)).collect();
+    let mut refusals: Vec<_> =
+        stochastic.map(|it| cannot(it, "is stochastic", TARGET, hint)).collect();
+    let unwritable = model.variables.entries().filter(|(id, _)| !model.initial(*id).is_finite());
+    refusals.extend(unwritable.map(|(id, it)| {
+        let message =
+            format!("`{}` starts at {}, which {TARGET} cannot express", it.name, model.initial(id));
+        Diagnostic::error(it.span, message).with_hint("give it a finite value with `--set`")
+    }));
     if !refusals.is_empty() {
         return Err(refusals);
     }

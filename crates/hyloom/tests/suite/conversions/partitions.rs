@@ -81,6 +81,23 @@ fn assert_same_under_any_partition(write: fn(&mut Random) -> String, from: Forma
 }
 
 #[test]
+fn what_a_later_flag_would_treat_otherwise_is_noted() {
+    use Format::{Fohpn, Ghpn, Hyflow, Sccp, Tdha};
+    let heater = "var x = 0 in 0..inf; component c { mode on, off
+        in on { continuous heat: -> x, rate 1; delayed stop: after 1, to off } }";
+    for (from, to, text, why) in [
+        (Fohpn, Ghpn, "fluid x; continuous t: -> x, speed 0..1", "gets a rate"),
+        (Ghpn, Fohpn, "fluid x; continuous t: -> x, rate 1", "gets a speed"),
+        (Ghpn, Hyflow, "place x; stochastic t: -> x, rate 1", "becomes a wait"),
+        (Tdha, Ghpn, heater, "is not smooth"),
+        (Sccp, Ghpn, "agent a = [* -> *]{1}.a + [* -> *]{2}.a; init a", "loses the rivals"),
+    ] {
+        let written = Model::parse(text, from).unwrap().convert(to, &Default::default()).unwrap();
+        assert!(written.notes().iter().any(|it| it.message.contains(why)), "{text}");
+    }
+}
+
+#[test]
 fn a_program_keeps_its_lattice_as_a_net() {
     assert_same_under_any_partition(program, Format::Sccp, Format::Ghpn);
 }
