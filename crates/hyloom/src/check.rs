@@ -5,8 +5,9 @@ use hyloom_ir::{Kind, Speed, Transition, Trigger, Validated};
 use crate::table::number;
 use crate::{Column, ConvertOptions, Format, Model, Table};
 
-/// Past this many transitions, trying each conversion would take longer than reading the model.
+/// Past this many transitions or named values, trying each conversion would take longer than reading the model.
 const CONVERTED_TRANSITIONS: usize = 5_000;
+const CONVERTED_VALUES: usize = 50_000;
 const LISTED_NAMES: usize = 12;
 
 impl Model {
@@ -44,7 +45,13 @@ impl Model {
     }
 
     fn targets(&self) -> String {
-        if self.automaton().transitions.len() > CONVERTED_TRANSITIONS {
+        let model = self.automaton();
+        if model.constants.len() + model.variables.len() + model.definitions.len()
+            > CONVERTED_VALUES
+        {
+            return format!("(not tried for over {CONVERTED_VALUES} named values)");
+        }
+        if model.transitions.len() > CONVERTED_TRANSITIONS {
             return format!("(not tried for over {CONVERTED_TRANSITIONS} transitions)");
         }
         let writes = |format: &Format| self.convert(*format, &ConvertOptions::default()).is_ok();

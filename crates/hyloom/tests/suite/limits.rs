@@ -73,3 +73,14 @@ fn a_speed_that_is_unfolded_takes_so_many_values() {
         (1, "limit is 1024"),
     );
 }
+
+#[test]
+fn a_net_takes_so_many_starts_and_changing_priorities() {
+    let starts = "const n = 1; var x = 0; process p { wait 1; x = x + 1 }
+        process main { repeat n { start p } }; start main";
+    let priorities = "const n = 1; var x = 1
+        for i in 1..n { process p[i] { wait until x > 0, priority x * i; x = 0 }; start p[i] }";
+    let folder = Folder::with(&[("starts.hyflow", starts), ("order.hyflow", priorities)]);
+    both_sides(&folder, "convert starts.hyflow --to ghpn --set n={}", 1000, (1, "limit of 1000"));
+    both_sides(&folder, "convert order.hyflow --to ghpn --set n={}", 200, (1, "up to 200"));
+}

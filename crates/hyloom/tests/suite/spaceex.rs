@@ -116,3 +116,20 @@ fn stochastic_jumps_are_written_at_their_mean_times_or_refused() {
     // It is on for 2 and off for 1, by turns.
     expect(&folder.run("simulate g.xml --at 5.5 --observe x,off", 0), &[8.0, 1.0]);
 }
+
+#[test]
+fn instances_that_all_drive_one_variable_are_bounded() {
+    let parameter = "<param name='x' type='real' dynamics='any'/>";
+    let system = |instances| {
+        let bind = |at| format!("<bind component='c' as='b{at}'><map key='x'>x</map></bind>");
+        format!(
+            "<sspaceex><component id='c'>{parameter}
+               <location id='1' name='l'><flow>x' == 1</flow></location></component>
+             <component id='s'>{parameter}{}</component></sspaceex>",
+            (0..instances).map(bind).collect::<String>()
+        )
+    };
+    let folder = Folder::with(&[("few.xml", &system(30)), ("many.xml", &system(20_000))]);
+    expect(&folder.run("simulate few.xml --set x=0 --at 2", 0), &[2.0]);
+    assert!(folder.run("check many.xml --set x=0", 1).stderr.contains("limit of 5000000 terms"));
+}

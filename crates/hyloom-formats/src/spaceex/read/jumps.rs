@@ -49,8 +49,8 @@ impl<'a> Lowering<'a> {
                 .flat_map(|&id| &watchers[id])
                 .filter(|it| step.iter().all(|own| own.0 != it.0));
             for (_, mode, condition) in bystanders {
-                guard =
-                    guard.and((!Expr::InMode(*mode)).or(self.resolve(&after(condition, &updates))));
+                let kept = (!Expr::InMode(*mode)).or(self.resolve(&after(condition, &updates)));
+                guard = guard.and(self.counted(kept, step[0].1.span)?);
             }
             // A step that changes nothing would be taken for ever.
             if !updates.is_empty() || step.iter().any(|it| it.1.source != it.1.target) {

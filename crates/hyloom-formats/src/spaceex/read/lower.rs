@@ -14,7 +14,7 @@ use super::bounds::Bounds;
 use super::config::Config;
 use super::network::{Location, Network, QuantityId, mentions};
 use super::start::Start;
-use crate::expand::{equation, piecewise};
+use crate::expand::{Budget, equation, piecewise};
 use crate::words::listed;
 
 pub struct Lowering<'a> {
@@ -27,6 +27,8 @@ pub struct Lowering<'a> {
     /// The values that invariants give to outputs and inputs, in each mode that gives one.
     pub implied: Items<QuantityId, Vec<(ModeId, Expr)>>,
     pub transition_names: FreshNames,
+    /// What the instances add to one another's conditions, which grows with their square.
+    budget: Budget,
     /// Whether a flow or an assignment changes it.
     changes: Items<QuantityId, bool>,
     /// Whether an invariant leaves it a range.
@@ -42,7 +44,7 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
     lowering.declare(&names, &start, config)?;
     lowering.define(&start);
     let guessed_location = lowering.choose_locations(&start)?;
-    lowering.flows();
+    lowering.flows()?;
     lowering.jumps()?;
     let has_edges = network.instances.iter().any(|it| !it.edges.is_empty());
     let choices = [
@@ -112,6 +114,7 @@ impl<'a> Lowering<'a> {
             items,
             implied,
             transition_names: FreshNames::default(),
+            budget: Budget::default(),
             changes,
             is_input: network.quantities.map(|_| false),
         }
@@ -302,7 +305,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The IR adds flows up, where SpaceEx asks the instances that give one derivative to agree.
-    fn flows(&mut self) {
+    fn flows(&mut self) -> Result<()> {
         let mut earlier = self.network.quantities.map(|_| Vec::<(usize, ModeId, Expr)>::new());
         for (instance, mode, location) in self.locations() {
             for (id, rate) in &location.flows {
@@ -313,10 +316,12 @@ impl<'a> Lowering<'a> {
                 let mut flow =
                     equation(&self.automaton, variable, rate.clone(), mode, location.span);
                 for (_, other, its_rate) in earlier[*id].iter().take_while(|it| it.0 != instance) {
-                    flow.guard = flow.guard.and(!Expr::InMode(*other));
+                    let away = !Expr::InMode(*other);
+                    flow.guard = flow.guard.and(self.counted(away, location.span)?);
                     if *its_rate != rate {
                         let agree = (!Expr::InMode(*other))
                             .or(rate.clone().compare(Comparison::Equal, its_rate.clone()));
+                        let agree = self.counted(agree, location.span)?;
                         let invariant = &mut self.automaton.modes[mode].invariant;
                         *invariant = Some(invariant.take().unwrap_or(Expr::TRUE).and(agree));
                     }
@@ -330,6 +335,13 @@ impl<'a> Lowering<'a> {
                 earlier[*id].push((instance, mode, rate));
             }
         }
+        Ok(())
+    }
+
+    /// Counts a condition that one instance puts on another toward the limit.
+    pub fn counted(&mut self, condition: Expr, span: Span) -> Result<Expr> {
+        let copy = self.budget.copy(&condition, span);
+        copy.map_err(|error| error.with_hint("share each variable and label among fewer instances"))
     }
 
     /// As much of `instance.location.` as tells a mode from the others.
