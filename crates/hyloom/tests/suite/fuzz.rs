@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use hyloom::{ConvertOptions, Format, Model, SimulateOptions, Times};
+use hyloom::{ConvertOptions, Format, Jumps, Model, Settings, SimulateOptions, Times};
 use hyloom_formats::Format as Foreign;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -194,6 +194,15 @@ fn write_input(seeds: &[Seed], number: u64, folder: &Path) -> PathBuf {
     path
 }
 
+/// The model under some partition, half of the time.
+fn partitioned(model: &Model, random: &mut Random) -> Option<Model> {
+    let mut settings = Settings::default();
+    let flows = ["all", "smooth", "none", "dynamic"].get(random.random_range(0..8))?;
+    settings.continuous = Some(flows.to_string());
+    settings.jumps = random.random_bool(0.3).then_some(Jumps::Mean);
+    model.with_settings(&settings).map_err(|error| error.to_string()).ok()
+}
+
 /// Returns whether the file loaded. Any error is a fine answer, as long as it can be shown.
 fn exercise(path: &Path, number: u64) -> bool {
     let model = match Model::load(path) {
@@ -203,13 +212,15 @@ fn exercise(path: &Path, number: u64) -> bool {
             return false;
         }
     };
+    let random = &mut Random::seed_from_u64(!number);
+    let model = partitioned(&model, random).unwrap_or(model);
     let mut options = SimulateOptions::default();
     options.times = Times::Points(3);
     let run = &mut options.run;
     (run.until, run.seed, run.timeout) = (Some(3.0), Some(1), Some(Duration::from_millis(20)));
     let _ = model.simulate(&options).map_err(|error| error.to_string());
     let targets: Vec<Format> = Format::all().filter(|&it| is_quick(&model, it)).collect();
-    let to = *targets.choose(&mut Random::seed_from_u64(!number)).unwrap();
+    let to = *targets.choose(random).unwrap();
     if let Ok(document) =
         model.convert(to, &ConvertOptions::default()).map_err(|error| error.to_string())
         && !matches!(to, Format::Jani | Format::SpaceEx)
