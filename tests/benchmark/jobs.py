@@ -125,6 +125,7 @@ ODE = {
     "robertson.ghpn": partial(ode, vary=("A", 0.5, 1.5, 1000), observed="A", stiff=True),
     "vilar.ghpn": partial(ode, vary=("C", 0, 59, 60), observed="R", stiff=True),
     "food_chain.ghpn": partial(ode, vary=("grass", 1, 2, 1000), observed="hares", stiff=False),
+    "circadian.ghpn": partial(ode, vary=("M", 0.1, 2, 500), observed="M", stiff=False),
 }
 FIRST_ORDER = {
     "supply_chain.fohpn": partial(first_order, runs=6),

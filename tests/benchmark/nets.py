@@ -43,6 +43,11 @@ class Reaction:
         return self.constant * math.prod(marking[place] - less for place, less in self.factors())
 
 
+def rate_of(transition: Json) -> Json:
+    kind = transition["kind"]
+    return kind["flow"]["rate"] if "flow" in kind else kind["jump"]["trigger"]["stochastic"]
+
+
 class Net:
     def __init__(self, hyloom: Hyloom, path: Path) -> None:
         document = json.loads(hyloom.call("convert", path, "--to", "json").output)
@@ -84,9 +89,7 @@ class Net:
 
     def reaction(self, transition: Json) -> Reaction:
         """The constant comes from the rate at one marking, and is checked at another."""
-        name, kind = transition["name"], transition["kind"]
-        is_flow = "flow" in kind
-        rate = kind["flow"]["rate"] if is_flow else kind["jump"]["trigger"]["stochastic"]
+        name, is_flow, rate = transition["name"], "flow" in transition["kind"], rate_of(transition)
         inputs, outputs = self.weights(transition, "inputs"), self.weights(transition, "outputs")
         least = {place: float(weight) for place, weight in inputs.items()}
         other = {place: 7.0 + place % 5 for place in inputs}
@@ -102,7 +105,7 @@ class Net:
             ' hasOnlySubstanceUnits="true" boundaryCondition="false"/>'
             for name, amount in zip(self.names, self.initial, strict=True)
         )
-        reactions = "".join(map(self.sbml_reaction, self.reactions()))
+        reactions = "".join(map(self.sbml_reaction, self.json["transitions"]))
         return (
             '<?xml version="1.0" encoding="UTF-8"?>'
             '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">'
@@ -112,7 +115,7 @@ class Net:
             f"<listOfReactions>{reactions}</listOfReactions></model></sbml>"
         )
 
-    def sbml_reaction(self, reaction: Reaction) -> str:
+    def sbml_reaction(self, transition: Json) -> str:
         def side(tag: str, weights: Weights) -> str:
             references = "".join(
                 f'<speciesReference species="{self.names[place]}" stoichiometry="{weight}"'
@@ -121,16 +124,25 @@ class Net:
             )
             return f"<{tag}>{references}</{tag}>" if weights else ""
 
-        def factor(place: int, less: int) -> str:
-            amount = f"<ci>{self.names[place]}</ci>"
-            return f"<apply><minus/>{amount}<cn>{less}</cn></apply>" if less else amount
-
-        factors = "".join(factor(*it) for it in reaction.factors())
         return (
-            f'<reaction id="{reaction.name}" reversible="false">'
-            + side("listOfReactants", reaction.inputs)
-            + side("listOfProducts", reaction.outputs)
+            f'<reaction id="{transition["name"]}" reversible="false">'
+            + side("listOfReactants", self.weights(transition, "inputs"))
+            + side("listOfProducts", self.weights(transition, "outputs"))
             + '<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML">'
-            + f"<apply><times/><cn>{reaction.constant!r}</cn>{factors}</apply>"
+            + self.mathml(rate_of(transition))
             + "</math></kineticLaw></reaction>"
         )
+
+    def mathml(self, expression: Json) -> str:
+        def apply(name: str, operands: list[Json]) -> str:
+            return f"<apply><{name}/>{''.join(map(self.mathml, operands))}</apply>"
+
+        ((kind, body),) = expression.items()
+        match kind:
+            case "variable":
+                return f"<ci>{self.names[body]}</ci>"
+            case "binary" if body[0] in ("divide", "power"):
+                return apply(body[0], body[1:])
+            case "nary" if body[0] in ("sum", "product"):
+                return apply("plus" if body[0] == "sum" else "times", body[1])
+        return f"<cn>{self.value(expression)!r}</cn>"

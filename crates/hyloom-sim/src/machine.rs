@@ -137,7 +137,7 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     pub fn test(&mut self, guard: &Value) -> Result<f64, Fault> {
         match self.plan.code.instructions[guard.program.instructions()] {
-            [Instruction { op: Op::Compare(comparison), target, operands: [a, b, _] }]
+            [Instruction { op: Op::Compare(comparison), target, operands: [a, b, _], .. }]
                 if target == guard.reg
                     && guard.fault == ZERO
                     && guard.program.needs().is_empty() =>
@@ -190,17 +190,35 @@ impl<'a> Machine<'a> {
         }
     }
 
-    pub fn execute(&mut self, instructions: &[Instruction]) {
+    pub fn execute(&mut self, mut instructions: &[Instruction]) {
         let registers = &mut self.registers[..];
-        for &Instruction { op, target, operands: [a, b, c] } in instructions {
-            let (a, b, c) = (registers[a as usize], registers[b as usize], registers[c as usize]);
-            registers[target as usize] = match op {
-                Op::Read(what) => {
-                    read(what, a, b, registers, self.plan, &self.queues, &self.histories)
-                }
-                op => op.apply(a, b, c),
-            };
+        while let Some(&Instruction { op, series, .. }) = instructions.first() {
+            let (series, rest) = instructions.split_at(series as usize);
+            // The common operations have loops of their own, with no branch on the operation.
+            macro_rules! loops {
+                ($($common:ident)*) => {
+                    match op {
+                        $(Op::$common => {
+                            apply(series, registers, |_, [a, b, c]| Op::$common.apply(a, b, c))
+                        })*
+                        Op::Read(what) => apply(series, registers, |registers, [a, b, _]| {
+                            read(what, a, b, registers, self.plan, &self.queues, &self.histories)
+                        }),
+                        _ => apply(series, registers, |_, [a, b, c]| op.apply(a, b, c)),
+                    }
+                };
+            }
+            loops!(Add Sub Mul Div MulAdd MulMul AddAdd Scale Blend);
+            instructions = rest;
         }
+    }
+}
+
+#[inline(always)]
+fn apply(series: &[Instruction], registers: &mut [f64], op: impl Fn(&[f64], [f64; 3]) -> f64) {
+    for &Instruction { target, operands: [a, b, c], .. } in series {
+        let operands = [registers[a as usize], registers[b as usize], registers[c as usize]];
+        registers[target as usize] = op(registers, operands);
     }
 }
 

@@ -15,7 +15,7 @@ pub use dense::MOST_STATES as DENSE_STATES;
 
 /// The share of the relative tolerance that the multistep methods get. The others go on from a
 /// better solution than the one whose error they estimate, and these do not.
-const CARE: f64 = 0.3;
+const CARE: f64 = 0.2;
 
 /// Differential equations, and what to do after each step.
 pub trait System {
@@ -60,6 +60,8 @@ pub struct Problem<'a> {
     pub first_step: f64,
     /// Whether the slopes depend on the state alone.
     pub is_autonomous: bool,
+    /// Whether events may make it start again.
+    pub has_events: bool,
 }
 
 /// The method could not take another step. Those that were accepted stand.
@@ -68,10 +70,7 @@ pub struct Stalled;
 
 /// Takes steps until the system says to leave.
 pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    if problem.is_autonomous
-        && problem.atol.len() <= rosenbrock::MOST_STATES
-        && problem.rtol >= rosenbrock::TIGHTEST_RTOL
-    {
+    if rosenbrock::suits(problem) {
         rosenbrock::integrate(system, problem)
     } else if problem.atol.len() <= DENSE_STATES {
         dense::integrate(system, problem)

@@ -5,11 +5,12 @@
 
 use crate::{Next, Problem, Stalled, Step, System, add};
 
-/// The most states that it takes. It factorises at each step, which with more costs too much.
-pub const MOST_STATES: usize = 6;
+/// It factorises at each step, so with more states it wins only by its quick start after an event.
+const FEW_STATES: usize = 3;
+const MOST_STATES: usize = 6;
 
 /// At tighter tolerances BDF's higher order wins.
-pub const TIGHTEST_RTOL: f64 = 5e-8;
+const TIGHTEST_RTOL: f64 = 5e-8;
 
 /// An error between the ends of a step is not carried on, so it may be this many tolerances.
 const DENSE_LENIENCE: f64 = 10.0;
@@ -45,6 +46,11 @@ const DENSE: [[f64; 6]; 2] = [
     [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662, 0.0],
     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872, 0.0],
 ];
+
+pub fn suits(problem: &Problem) -> bool {
+    let most = if problem.has_events { MOST_STATES } else { FEW_STATES };
+    problem.is_autonomous && problem.atol.len() <= most && problem.rtol >= TIGHTEST_RTOL
+}
 
 pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
     macro_rules! by_size {

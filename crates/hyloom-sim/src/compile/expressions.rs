@@ -188,8 +188,9 @@ impl Compiler<'_> {
         }
         match (op, few) {
             (BinaryOp::Divide, _) => return self.graph.binary(Op::Div, a, b),
-            (BinaryOp::Power, Some(count)) => {
-                return (1..count).fold(a, |power, _| self.graph.binary(Op::Mul, power, a));
+            (BinaryOp::Power, _) if let Some(count @ (-8.0..=-1.0 | 1.0..=8.0)) = count => {
+                let power = self.power(a, count.abs() as u32);
+                return if count < 0.0 { self.graph.binary(Op::Div, ONE, power) } else { power };
             }
             (BinaryOp::Choose, Some(count)) => return self.choose(a, count),
             (BinaryOp::Power, None) if count.is_none() => a = self.forgiven(a, left),
@@ -201,6 +202,16 @@ impl Compiler<'_> {
             _ => {}
         }
         self.graph.binary(Op::Binary(op), a, b)
+    }
+
+    /// By squaring. The count is at least 1.
+    fn power(&mut self, base: Reg, count: u32) -> Reg {
+        let (a, b) = match count {
+            1 => return base,
+            _ if count.is_multiple_of(2) => [self.power(base, count / 2); 2].into(),
+            _ => (self.power(base, count - 1), base),
+        };
+        self.graph.binary(Op::Mul, a, b)
     }
 
     fn choose(&mut self, amount: Reg, count: u32) -> Reg {

@@ -57,7 +57,7 @@ impl Compiler<'_> {
         let has_curves = self.curves(true).iter().any(|&it| self.graph.moves(it));
         let (lows, highs) =
             self.moving.iter().map(|&id| model.domain(id)).map(|it| (it.low, it.high)).unzip();
-        let size = derivatives.varying.instructions().len() * 2 + derivatives.terms.len() / 2;
+        let size = derivatives.varying.instructions().len() + derivatives.terms.len() / 2;
         Motion {
             is_idle: self.moving.is_empty()
                 && flows_of(false).next().is_none()

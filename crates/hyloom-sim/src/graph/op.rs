@@ -4,7 +4,7 @@ use hyloom_ir::rounding::{near, whole};
 use hyloom_ir::{BinaryOp, Comparison, NaryOp, UnaryOp};
 
 /// An operation on up to three registers, `a`, `b` and `c`. A truth is a share from 0 to 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Op {
     /// A number, or a register that the engine writes.
     Leaf,
@@ -48,7 +48,7 @@ pub enum Op {
     Read(Read),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Read {
     /// The `a`th register of a list.
     Pick(u32),

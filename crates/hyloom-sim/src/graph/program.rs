@@ -11,6 +11,8 @@ pub struct Instruction {
     pub op: Op,
     pub target: Reg,
     pub operands: [Reg; 3],
+    /// How many in a row have this operation, from this one on.
+    pub series: u32,
 }
 
 /// Ranges of a [`Code`].
@@ -148,13 +150,32 @@ impl Assembler {
                 _ => None,
             };
             let (op, operands) = fused.unwrap_or((node.op, node.operands));
-            written.push(Some(Instruction { op, target, operands }));
+            written.push(Some(Instruction { op, target, operands, series: 1 }));
         }
         let first = self.code.instructions.len() as u32;
-        self.code.instructions.extend(written.into_iter().flatten());
+        self.code.instructions.extend(schedule(graph, body, written));
         Program {
             instructions: (first, self.code.instructions.len() as u32),
             needs: (first_need as u32, self.code.needs.len() as u32),
         }
     }
+}
+
+/// Puts the instructions in waves, of which each reads only earlier ones, and like operations side by
+/// side. The processor then works on a whole series at once. A folded node has no instruction.
+fn schedule(graph: &Graph, body: &[Reg], written: Vec<Option<Instruction>>) -> Vec<Instruction> {
+    let mut waves: Vec<u32> = Vec::with_capacity(body.len());
+    for (&reg, instruction) in body.iter().zip(&written) {
+        let places = graph.operands(graph.node(reg)).filter_map(|it| body.binary_search(&it).ok());
+        let last = places.map(|at| waves[at]).max().unwrap_or(0);
+        waves.push(last + u32::from(instruction.is_some()));
+    }
+    let mut order: Vec<(u32, Instruction)> =
+        waves.into_iter().zip(written).filter_map(|(wave, it)| Some((wave, it?))).collect();
+    order.sort_by_key(|&(wave, it)| (wave, it.op));
+    let mut instructions: Vec<Instruction> = order.into_iter().map(|(_, it)| it).collect();
+    for series in instructions.chunk_by_mut(|a, b| a.op == b.op) {
+        series.iter_mut().rev().zip(1..).for_each(|(it, left)| it.series = left);
+    }
+    instructions
 }

@@ -77,6 +77,7 @@ impl Run<'_> {
             atol: &stepper.atol,
             first_step: stepper.next_length,
             is_autonomous: motion.is_autonomous,
+            has_events: !self.plan.jumps.all.is_empty(),
         };
         let has_stalled = hyloom_stiff::integrate(&mut system, &problem).is_err();
         let (outcome, steps) = (system.outcome, system.steps);
