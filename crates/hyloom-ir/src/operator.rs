@@ -246,6 +246,7 @@ fn factorial(x: f64) -> f64 {
 }
 
 fn choose(n: f64, k: f64) -> f64 {
+    let n = snap(n);
     match whole(k) {
         Some(k) if k < 0.0 || (0.0 <= n && n < k && whole(n).is_some()) => 0.0,
         Some(k) if k <= 1000.0 => {

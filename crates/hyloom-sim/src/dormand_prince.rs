@@ -30,6 +30,9 @@ const DENSE: [f64; 7] = [
     701980252875.0 / 199316789632.0, -1453857185.0 / 822651844.0, 69997945.0 / 29380423.0,
 ];
 
+/// The longest first step, as a share of the horizon.
+pub const FIRST_STEP: f64 = 1e-6;
+
 pub trait Derivative {
     fn derivative(&mut self, time: f64, state: &[f64], slopes: &mut [f64]);
 
@@ -96,8 +99,8 @@ impl DormandPrince {
                 state.iter().zip(&self.atol).map(|(x, atol)| atol + self.rtol * x.abs());
             let times =
                 tolerances.zip(&self.slopes[0]).map(|(tolerance, slope)| tolerance / slope.abs());
-            self.next_length =
-                (times.fold(f64::INFINITY, f64::min) * 1e3).clamp(horizon * 1e-14, horizon * 1e-6);
+            self.next_length = (times.fold(f64::INFINITY, f64::min) * 1e3)
+                .clamp(horizon * 1e-14, horizon * FIRST_STEP);
         }
         self.slopes[0].iter().all(|slope| slope.is_finite())
     }
@@ -223,6 +226,16 @@ impl DormandPrince {
             let rest = 1.0 - share;
             start + share * (rise + rest * (bend + share * (twist + rest * quartic)))
         }
+    }
+
+    pub fn start_slopes(&self) -> &[f64] {
+        &self.slopes[0]
+    }
+
+    /// The estimate of a component's error in the last step.
+    pub fn error_in(&self, at: usize) -> f64 {
+        let slopes = self.slopes.each_ref().map(Vec::as_slice);
+        (self.end - self.start) * dot(&ERROR, slopes, at).abs()
     }
 
     /// A bound on how far a component moves within the last step.

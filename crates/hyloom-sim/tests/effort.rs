@@ -9,8 +9,12 @@ use hyloom_syntax::{Context, Reader};
 
 fn plan(file: &str, flows: Option<&str>, until: f64, rows: u32) -> Plan {
     let path = format!("{}/../../tests/benchmark/models/{file}", env!("CARGO_MANIFEST_DIR"));
+    plan_of(file, &std::fs::read(path).unwrap(), flows, until, rows)
+}
+
+fn plan_of(file: &str, text: &[u8], flows: Option<&str>, until: f64, rows: u32) -> Plan {
     let mut context = Context::default();
-    let source = context.add(file, &std::fs::read(path).unwrap()).unwrap();
+    let source = context.add(file, text).unwrap();
     let read: Reader =
         if file.ends_with("hyflow") { hyloom_process::read } else { hyloom_net::read };
     let mut model = read(&mut context, source).unwrap().validate().unwrap();
@@ -96,4 +100,32 @@ fn neither_rows_nor_events_nor_earlier_runs_change_a_path() {
         };
         assert_eq!(end(1, false, &[1]), end(64, true, &[2, 1]), "{file}");
     }
+}
+
+#[test]
+fn a_weight_that_is_part_of_its_place_ends_no_steps() {
+    let text = "fluid a = 1e5
+        continuous decay: a ->, rate 0.1 * a
+        scheduled halve: (floor(a / 2)) a ->, at 5";
+    let plan = plan_of("halve.ghpn", text.as_bytes(), None, 10.0, 1);
+    let mut run = Run::new(&plan);
+    run.run(1, &mut ()).unwrap();
+    assert_eq!(run.counts().events, 1);
+}
+
+#[test]
+fn processes_that_wait_for_times_of_their_own_cost_in_proportion() {
+    let work = |count: u32| {
+        let text = format!(
+            "process p {{ var since = uniform(0, 9); wait until time - since >= 1 }}
+            process door {{ repeat {count} {{ start p }} }}
+            start door"
+        );
+        let plan = plan_of("crowd.hyflow", text.as_bytes(), None, 10.0, 1);
+        let mut run = Run::new(&plan);
+        run.run(1, &mut ()).unwrap();
+        assert_eq!(run.counts().events, u64::from(count) + 1);
+        run.counts().work
+    };
+    assert!(work(2000) < 11 * work(200));
 }

@@ -1,7 +1,9 @@
 //! The speed of each flow, and the derivative of each variable.
 
 use hyloom_ifs::Selector;
-use hyloom_ir::{Arc, BinaryOp, Comparison, Expr, Interval, NaryOp, Transition, VariableId};
+use hyloom_ir::{
+    Arc, BinaryOp, Comparison, Expr, Interval, NaryOp, Transition, UnaryOp, VariableId,
+};
 
 use super::Compiler;
 use super::expressions::Reading;
@@ -182,8 +184,30 @@ impl Compiler<'_> {
     pub fn holds_weight(&self, arc: &Arc) -> Option<Expr> {
         let low = self.variables[arc.variable].domain.low;
         let needed = Expr::nary(NaryOp::Sum, [low.into(), arc.weight.clone()]);
-        low.is_finite()
+        let goes_without_saying = low == 0.0 && self.is_part_of(&arc.weight, arc.variable);
+        (low.is_finite() && !goes_without_saying)
             .then(|| Expr::from(arc.variable).compare(Comparison::GreaterOrEqual, needed))
+    }
+
+    /// Whether a weight such as `floor(x / 2)` never exceeds `x`. To watch that it does not would
+    /// end a step at each whole number.
+    fn is_part_of(&self, weight: &Expr, variable: VariableId) -> bool {
+        let is_part = |it: &Expr| self.is_part_of(it, variable);
+        let is_share = |it: &Expr| {
+            let range = self.ranges.of(it);
+            range.low >= 0.0 && range.high <= 1.0
+        };
+        match weight {
+            Expr::Variable(id) => *id == variable,
+            Expr::Unary(UnaryOp::Floor, inner) => is_part(inner),
+            Expr::Binary(BinaryOp::Divide, a, b) => self.ranges.of(b).low >= 1.0 && is_part(a),
+            Expr::Nary(NaryOp::Min, operands) => operands.iter().any(is_part),
+            Expr::Nary(NaryOp::Product, factors) => {
+                let mut others = factors.iter().filter(|it| !is_share(it));
+                others.next().is_some_and(is_part) && others.next().is_none()
+            }
+            _ => false,
+        }
     }
 
     pub fn plant(&mut self, selector: Selector) -> Plant {

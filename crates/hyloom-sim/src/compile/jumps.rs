@@ -1,13 +1,16 @@
 //! When each jump is enabled, and in which order the ready ones fire.
 
+use hyloom_ir::rounding::near;
 use hyloom_ir::{
     Assignment, Comparison, Expr, NaryOp, Transition, TransitionId, Trigger, UnaryOp, VariableId,
 };
 
 use super::Compiler;
 use super::expressions::Reading;
-use crate::graph::{ONE, Op, Reg, Value, ZERO, reads};
-use crate::plan::{Choice, Class, Jump, Jumps, PerInstance, Readiness, Stay, Timing, Watcher};
+use crate::graph::{Node, ONE, Op, Reg, TIME, Value, ZERO, reads};
+use crate::plan::{
+    Choice, Class, Jump, Jumps, PerInstance, Readiness, Stay, Surface, Timing, Watcher,
+};
 
 impl Compiler<'_> {
     /// The jumps, and the node of each stochastic one's hazard.
@@ -98,9 +101,10 @@ impl Compiler<'_> {
         position: usize,
     ) -> Readiness {
         self.local_surfaces.clear();
-        let truths: Vec<Reg> = conditions.iter().map(|it| self.truth(it, Reading::Crisp)).collect();
+        let conditions: Vec<Reg> =
+            conditions.iter().map(|it| self.truth(it, Reading::Crisp)).collect();
         // What can fail is left to the instances, since there may be none, or none that gets so far.
-        let (own, shared): (Vec<Reg>, Vec<Reg>) = truths.iter().partition(|&&it| {
+        let (own, shared): (Vec<Reg>, Vec<Reg>) = conditions.iter().partition(|&&it| {
             self.template.is_some()
                 && (self.graph.reads(it, reads::LOCAL) || self.graph.fault(it) != ZERO)
         });
@@ -109,17 +113,18 @@ impl Compiler<'_> {
         let enabled = self.graph.blend(shared, degree, ZERO);
         let enabled = self.watched(enabled, Watcher::Jump(at));
         let instances = self.template.map(|_| {
-            let own = self.graph.all(own);
-            let guard = self.value(own);
+            let guard = self.graph.all(own.iter().copied());
+            let guard = self.value(guard);
             self.registry.extend_last(&self.assembler.inputs);
             let mut surfaces = std::mem::take(&mut self.local_surfaces);
             surfaces.sort_unstable();
             surfaces.dedup();
             surfaces.iter().for_each(|&surface| self.surfaces[surface as usize].jumps.push(at));
-            let waits = jump.trigger == Trigger::Immediate || own != ONE || shared != ONE;
-            let can_sleep =
-                jump.trigger == Trigger::Immediate && surfaces.len() == 1 && guard.fault == ZERO;
-            let alarm = conditions.iter().filter(|_| can_sleep).find_map(|it| self.alarm(it));
+            let waits = jump.trigger == Trigger::Immediate || guard.reg != ONE || shared != ONE;
+            let alarm = match (&jump.trigger, &surfaces[..], guard.fault) {
+                (Trigger::Immediate, &[surface], ZERO) => self.alarm(surface, &own),
+                _ => None,
+            };
             PerInstance { guard, surfaces, position, waits, alarm }
         });
         let [priority, weight] = [&jump.priority, &jump.weight].map(|it| {
@@ -140,23 +145,17 @@ impl Compiler<'_> {
         }
     }
 
-    /// The time before which a condition cannot hold, if only the instance itself can change that.
-    fn alarm(&mut self, condition: &Expr) -> Option<Value> {
-        use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
-        let Expr::Compare(comparison, left, right) = condition else { return None };
-        let due = match (&**left, comparison, &**right) {
-            (Expr::Time, Greater | GreaterOrEqual, due) | (due, Less | LessOrEqual, Expr::Time) => {
-                due
-            }
-            _ => return None,
+    /// The time before which one of the conditions cannot hold, if only the instance can change it.
+    fn alarm(&mut self, surface: u32, conditions: &[Reg]) -> Option<Value> {
+        let Surface { left, right, side, cell, .. } = self.surfaces[surface as usize];
+        let is_after = |&condition: &Reg| {
+            let Node { op, operands: [tested, ..] } = self.graph.node(condition);
+            let later = [Comparison::Greater, Comparison::GreaterOrEqual].map(Op::Compare);
+            tested == side && later.contains(&op)
         };
-        let is_shared = |part: &Expr| match part {
-            Expr::Variable(id) => !self.graph.reads(self.variables[*id].reg, reads::LOCAL),
-            Expr::Number(_) | Expr::Unary(..) | Expr::Binary(..) | Expr::Nary(..) => false,
-            _ => self.model.constant_value(part).is_none(),
-        };
-        let node = (!due.any(is_shared)).then(|| self.lower(due, Reading::Direct))?;
-        (self.graph.reads(node, reads::LOCAL) && !self.graph.moves(node)).then(|| self.value(node))
+        let is_alarm = left == TIME && cell.is_none() && conditions.iter().any(is_after);
+        let due = (is_alarm && !self.graph.moves(right)).then(|| self.value(right))?;
+        self.assembler.inputs.is_empty().then_some(due)
     }
 
     /// How many timers run while a jump is enabled.
@@ -217,7 +216,7 @@ impl Compiler<'_> {
         order.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
         for tier in order.chunk_by(|a, b| a.0 == b.0) {
             let is_fixed = tier.iter().all(|&(_, priority, _)| !priority.is_nan());
-            for members in tier.chunk_by(|a, b| !is_fixed || a.1 == b.1) {
+            for members in tier.chunk_by(|a, b| !is_fixed || near(a.1, b.1)) {
                 let rules = || members.iter().map(|&(.., at)| &jumps.rules[at]);
                 let weight = jumps.rules[members[0].2].weight.reg;
                 let is_even = |it: &Readiness| {

@@ -47,7 +47,10 @@ impl Compiler<'_> {
         let shared = self.surfaces.iter().filter(|it| it.jumps.is_empty());
         let slopes: Vec<Reg> =
             flows.slopes.iter().copied().chain(shared.map(|it| it.slope.reg)).collect();
-        let (fault, atol) = (self.graph.first_fault(nodes), self.absolute_tolerances());
+        let frequency = self.graph.frequency(&nodes);
+        let sizes: Vec<f64> = self.moving.iter().map(|&id| self.model.initial(id).abs()).collect();
+        let states = 0..sizes.len() + self.measures.moving_integrals.len();
+        let (fault, atol) = (self.graph.first_fault(nodes), self.absolute_tolerances(&sizes));
         let model = self.model;
         let flows_of = |has_rate| {
             let all = model.transitions.entries();
@@ -79,6 +82,11 @@ impl Compiler<'_> {
             } else {
                 f64::INFINITY
             },
+            frequency: self.value(frequency),
+            unscaled: states
+                .filter(|&at| sizes.get(at).is_none_or(|&it| it < SMALLEST_SCALE))
+                .collect(),
+            largest: sizes.iter().copied().fold(0.0, f64::max),
             variables: self.moving.clone(),
             slopes: flows.slopes,
             multiplying,
@@ -135,8 +143,8 @@ impl Compiler<'_> {
 
     /// An absolute tolerance suits amounts of about 1, so it shrinks for a model in smaller units.
     /// A variable that starts at zero is taken to be as small as the smallest of the others.
-    fn absolute_tolerances(&self) -> Vec<f64> {
-        let sizes = self.moving.iter().map(|&id| self.model.initial(id).abs());
+    fn absolute_tolerances(&self, sizes: &[f64]) -> Vec<f64> {
+        let sizes = sizes.iter().copied();
         let smallest = sizes.clone().filter(|&size| size > 0.0).fold(1.0, f64::min);
         let scale = |size: f64| if size > 0.0 { size } else { smallest }.clamp(SMALLEST_SCALE, 1.0);
         sizes.map(|size| self.request.atol * scale(size)).collect()

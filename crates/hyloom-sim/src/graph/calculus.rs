@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
-use hyloom_ir::{BinaryOp, UnaryOp};
+use hyloom_ir::{BinaryOp, Comparison, UnaryOp};
 use rustc_hash::FxHashMap;
 
 use super::{FIRST_MOVING, Graph, Node, ONE, Op, Read, Reg, ZERO};
@@ -30,6 +30,39 @@ impl Graph {
 
     fn known_slope(&self, reg: Reg) -> Reg {
         self.slopes.get(&reg).copied().unwrap_or(ZERO)
+    }
+
+    /// The greatest angular frequency of the waves in the roots, as far as they count at the moment.
+    pub fn frequency(&mut self, roots: &[Reg]) -> Reg {
+        let mut known: FxHashMap<Reg, Reg> = FxHashMap::default();
+        for reg in self.needed(roots, |reg| self.moves(reg)) {
+            let Node { op, operands: [a, b, c] } = self.node(reg);
+            let [in_a, in_b, in_c] = [a, b, c].map(|it| known.get(&it).copied().unwrap_or(ZERO));
+            let frequency = match op {
+                Op::Unary(UnaryOp::Sin | UnaryOp::Cos | UnaryOp::Tan) => {
+                    let slope = self.slope(a);
+                    let own = self.call(UnaryOp::Abs, slope);
+                    self.binary(Op::Add, own, in_a)
+                }
+                _ if [in_a, in_b, in_c] == [ZERO; 3] => continue,
+                Op::Blend if !self.moves(a) => self.blend(a, in_b, in_c),
+                Op::Mul | Op::Scale => {
+                    let sum = self.binary(Op::Add, in_a, in_b);
+                    let still = [a, b].into_iter().find(|&it| !self.moves(it)).unwrap_or(ONE);
+                    let counts = self.compare_with(still, Comparison::NotEqual, 0.0);
+                    self.binary(Op::Scale, counts, sum)
+                }
+                _ => self.greatest([in_a, in_b, in_c]),
+            };
+            known.insert(reg, frequency);
+        }
+        self.greatest(roots.iter().filter_map(|root| known.get(root).copied()))
+    }
+
+    /// Of numbers from zero up.
+    fn greatest(&mut self, numbers: impl IntoIterator<Item = Reg>) -> Reg {
+        let others = numbers.into_iter().filter(|&it| it != ZERO);
+        others.reduce(|a, b| if a == b { a } else { self.binary(Op::Max, a, b) }).unwrap_or(ZERO)
     }
 
     /// For each root, its derivatives with respect to the first `count` moving variables.

@@ -26,6 +26,9 @@ pub struct Motion {
     /// The absolute tolerance of each moving variable.
     pub atol: Vec<f64>,
     pub least_atol: f64,
+    /// The states whose initial values tell nothing of their size, and the largest that does.
+    pub unscaled: Vec<usize>,
+    pub largest: f64,
     /// The moving variables that are followed to the relative tolerance however small they get.
     pub multiplying: Vec<usize>,
     /// The cost of one evaluation of the derivatives within a step, in about nanoseconds.
@@ -44,6 +47,8 @@ pub struct Motion {
     /// Whether nothing but jumps needs attention.
     pub is_idle: bool,
     pub longest_step: f64,
+    /// That of the fastest wave in the derivatives, in radians for a unit of time.
+    pub frequency: Value,
     /// Kept if the path can be curved, to work out the Jacobian when it is first needed.
     pub graph: Option<Graph>,
     pub jacobian: OnceLock<Jacobian>,

@@ -8,8 +8,13 @@ use super::stretch::{Arrival, Stop};
 use super::{Outcome, Run, rounded};
 use crate::derivatives::{by_size, sized};
 use crate::dormand_prince::{Derivative, DormandPrince};
+use crate::graph::ZERO;
 use crate::root::rising_root;
 use crate::{Failure, Observer};
+
+/// The radians of a wave that one step may span. Error control alone is fooled by a step of whole
+/// periods, and lets a total that has grown large skip them.
+const WIDEST_PHASE: f64 = 0.8;
 
 /// However short a `delay` is, a step may be this share of the horizon.
 const SHORTEST_LAG: f64 = 1e-5;
@@ -88,7 +93,7 @@ impl Run<'_> {
         let mut stepper = std::mem::take(&mut self.stepper);
         let mut next = self.begin_curve().map(|()| Next::Continue);
         while let Ok(Next::Continue) = next {
-            self.scale_tolerances(&mut stepper.atol, &self.stretch.state);
+            self.scale_tolerances(&mut stepper.atol);
             next = if self.stiffness.is_stiff {
                 self.step_implicitly(&stepper, observer)
             } else {
@@ -146,6 +151,11 @@ impl Run<'_> {
     #[inline]
     pub(super) fn step_limit(&mut self, elapsed: f64) -> f64 {
         let mut longest = self.plan.motion.longest_step;
+        if self.plan.motion.frequency.reg != ZERO {
+            let frequency = self.machine.number(&self.plan.motion.frequency);
+            longest =
+                longest.min(if frequency.is_finite() { WIDEST_PHASE / frequency } else { longest });
+        }
         for lag in self.plan.delays.iter().filter(|delay| delay.moves).flat_map(|delay| &delay.lags)
         {
             let floor =
@@ -170,6 +180,7 @@ impl Run<'_> {
                 return Err(self.bad_motion(self.time + stepper.start));
             }
             self.stiffness.restart();
+            self.meet_small_states(stepper);
             loop {
                 let outcome = stepper.step(self.step_limit(stepper.start), self);
                 self.counts.steps += std::mem::take(&mut stepper.attempts);

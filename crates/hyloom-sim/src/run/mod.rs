@@ -18,6 +18,7 @@ mod race;
 mod rule;
 mod script;
 mod sliding;
+mod small;
 mod stiff;
 mod stretch;
 mod surfaces;
@@ -138,7 +139,7 @@ impl<'a> Run<'a> {
         self.scan.reset();
         self.stepper.next_length = 0.0;
         self.stiffness.reset();
-        self.tolerances.reset(self.plan.motion.slopes.len());
+        self.tolerances.reset(self.plan);
         self.plant.iter_mut().for_each(plant::PlantState::reset);
         self.tallies.reset(self.plan);
         self.output.reset(wants_events);

@@ -50,6 +50,20 @@ impl Run<'_> {
         stiffness.is_stiff
     }
 
+    /// Whether an event has started a state whose scale only explicit steps can find.
+    fn stirs_small_state(&mut self, step: &dyn Step, next: Next) -> bool {
+        self.tolerances.small.note_peaks(step.end_state());
+        if next != Next::Restart || self.tolerances.small.is_empty() {
+            return false;
+        }
+        let [state, mut slopes] =
+            [&mut self.stretch.state, &mut self.stretch.probe].map(std::mem::take);
+        self.derivative(0.0, &state, &mut slopes);
+        let has_newcomer = self.tolerances.small.has_newcomer(&state, &slopes);
+        (self.stretch.state, self.stretch.probe) = (state, slopes);
+        has_newcomer
+    }
+
     /// Returns `Continue` when the explicit method should go on.
     pub(super) fn step_implicitly(
         &mut self,
@@ -60,6 +74,7 @@ impl Run<'_> {
         let Some(graph) = &motion.graph else { return Ok(Next::Leave) };
         let jacobian = motion.jacobian.get_or_init(|| Jacobian::new(graph, motion));
         self.machine.extend(&jacobian.registers);
+        let has_events = !self.plan.jumps.all.is_empty();
         let since = (self.time + self.stretch.elapsed, self.counts.work);
         let mut system = Implicit {
             run: self,
@@ -77,7 +92,7 @@ impl Run<'_> {
             atol: &stepper.atol,
             first_step: stepper.next_length,
             is_autonomous: motion.is_autonomous,
-            has_events: !self.plan.jumps.all.is_empty(),
+            has_events,
         };
         let has_stalled = hyloom_stiff::integrate(&mut system, &problem).is_err();
         let (outcome, steps) = (system.outcome, system.steps);
@@ -167,6 +182,9 @@ impl System for Implicit<'_, '_> {
             run.stretch.state.copy_from_slice(step.end_state());
         }
         self.steps += 1;
+        if run.stirs_small_state(step, next) {
+            return Next::Leave;
+        }
         let time = run.time + run.stretch.elapsed;
         if self.steps.is_multiple_of(TRIAL) && self.is_too_dear(time) { Next::Leave } else { next }
     }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use hyloom_ir::Diagnostic;
-use hyloom_ir::rounding::{TOLERANCE, near, same_instant};
+use hyloom_ir::rounding::{TOLERANCE, near, same_instant, snap};
 
 use super::members::{Firing, Member};
 use super::{Outcome, Run};
@@ -181,6 +181,7 @@ impl Run<'_> {
 
     /// Makes as many of a plain jump's timers run as it is enabled times over.
     pub(super) fn match_timers(&mut self, jump: u32, degree: f64) -> Outcome {
+        let degree = snap(degree);
         if degree > limits::TIMERS as f64 {
             let (name, span) = self.describe(jump);
             let message = format!("`{name}` passes the limit of {} timers at once", limits::TIMERS);

@@ -1,7 +1,9 @@
 //! The absolute tolerance of each numerical state.
 
 use super::Run;
-use crate::dormand_prince::DormandPrince;
+use super::small::SmallStates;
+use crate::Plan;
+use crate::dormand_prince::{DormandPrince, FIRST_STEP};
 
 /// The absolute tolerance of a multiplying variable, as a share of its usual one. An implicit method
 /// mixes the other variables' rounding into it, and so cannot follow it as far down.
@@ -19,21 +21,26 @@ pub struct Tolerances {
     /// For each moving variable, the share of its tolerance that it is held to.
     shares: Vec<f64>,
     next_review: u64,
+    /// For each state, its tolerance unless it is small.
+    usual: Vec<f64>,
+    pub small: SmallStates,
     /// Set once a step has failed, as it does where a multiplying variable reaches zero after all.
     is_lenient: bool,
 }
 
 impl Tolerances {
-    pub fn reset(&mut self, variables: usize) {
+    pub fn reset(&mut self, plan: &Plan) {
+        let motion = &plan.motion;
         self.shares.clear();
-        self.shares.resize(variables, 1.0);
+        self.shares.resize(motion.slopes.len(), 1.0);
+        self.small.reset(&motion.unscaled, motion.largest, plan.request.atol);
         (self.next_review, self.is_lenient) = (REVIEW, false);
     }
 }
 
 impl Run<'_> {
-    pub(super) fn scale_tolerances(&self, atol: &mut [f64], state: &[f64]) {
-        let (motion, request) = (&self.plan.motion, &self.plan.request);
+    pub(super) fn scale_tolerances(&mut self, atol: &mut [f64]) {
+        let (motion, request, state) = (&self.plan.motion, &self.plan.request, &self.stretch.state);
         atol.fill(motion.least_atol);
         for (at, share) in self.tolerances.shares.iter().enumerate() {
             atol[at] = share * motion.atol[at].max(request.atol * state[at].abs().min(1.0));
@@ -50,18 +57,40 @@ impl Run<'_> {
         if let (Some(last), false) = (atol.last_mut(), self.plan.jumps.moving_hazards.is_empty()) {
             *last = request.rtol;
         }
+        atol.clone_into(&mut self.tolerances.usual);
+        if self.stiffness.is_stiff {
+            self.tolerances.small.tighten(atol, IMPLICIT_DEPTH);
+        }
     }
 
-    /// Gives up following the multiplying variables all the way down. False if that changes nothing.
+    /// As the explicit method starts. What has just begun to move may be faster than all before it.
+    #[inline]
+    pub(super) fn meet_small_states(&mut self, stepper: &mut DormandPrince) {
+        let small = &mut self.tolerances.small;
+        if small.is_empty() {
+            return;
+        } else if small.has_newcomer(stepper.start_state(), stepper.start_slopes()) {
+            small.follow_newcomers(stepper.start_state(), stepper.start_slopes());
+            stepper.next_length = stepper.next_length.min(FIRST_STEP * self.plan.request.until);
+        }
+        small.tighten(&mut stepper.atol, 0.0);
+    }
+
+    /// Gives up following small and multiplying variables all the way down. False if that changes
+    /// nothing.
     pub(super) fn become_lenient(&mut self) -> bool {
-        !self.plan.motion.multiplying.is_empty()
-            && !std::mem::replace(&mut self.tolerances.is_lenient, true)
+        let had_any = !self.plan.motion.multiplying.is_empty() || !self.tolerances.small.is_empty();
+        self.tolerances.small.let_go();
+        had_any && !std::mem::replace(&mut self.tolerances.is_lenient, true)
     }
 
     /// A level that is held below its tolerance, as under a very small Michaelis constant, jitters
     /// instead of settling. That hides how stiff it is, so its tolerance is lowered.
     #[inline]
     pub(super) fn review_tolerances(&mut self, stepper: &mut DormandPrince) {
+        if !self.tolerances.small.is_empty() {
+            self.tolerances.small.review(stepper, &self.tolerances.usual);
+        }
         if self.counts.steps < self.tolerances.next_review {
             return;
         }
@@ -70,6 +99,7 @@ impl Run<'_> {
             let (level, atol) = (stepper.end_state()[at].abs(), stepper.atol[at]);
             if *share > TIGHTEST && level < 1e3 * atol && stepper.reach(at) > 0.1 * atol {
                 (*share, stepper.atol[at]) = (*share / 100.0, atol / 100.0);
+                self.tolerances.usual[at] /= 100.0;
             }
         }
     }
