@@ -125,11 +125,11 @@ impl<'a> Parser<'a> {
             _ => format!("`{}`", self.token(0).text(self.text).escape_debug()).replace("\\'", "'"),
         };
         let mut error = Diagnostic::error(self.span(), format!("expected {what}, found {found}"));
-        error.hint = self.known_slip().map(str::to_owned);
+        error.hint = self.known_slip(what).map(str::to_owned);
         self.report(error)
     }
 
-    fn known_slip(&self) -> Option<&'static str> {
+    fn known_slip(&self, wanted: &str) -> Option<&'static str> {
         let before = self.tokens[self.at.saturating_sub(1)];
         let attached = before.end == self.token(0).start;
         Some(match (self.kind(0), self.peek(0)) {
@@ -139,7 +139,10 @@ impl<'a> Parser<'a> {
                 "write decimals with a point, as in 0.5"
             }
             (_, "&&" | "&") => "write `and`",
-            (_, "||" | "|") => "in a condition, write `or`",
+            (_, "||") => "in a condition, write `or`",
+            (_, "|") => "in a condition, write `or`; between agents, `||`",
+            (_, "<") if self.peek(1) == "->" => "write a transition for each direction",
+            (_, "=") if wanted == "`{`" => "compare with `==`",
             (_, "!") => "write `not`",
             (_, "**") => "write a power as `x^2`",
             (_, "/") if matches!(self.peek(1), "/" | "*") => "a comment starts with `#`",

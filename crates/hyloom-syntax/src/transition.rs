@@ -252,7 +252,8 @@ fn arrow_ahead(parser: &Parser) -> bool {
 }
 
 fn arcs(parser: &mut Parser) -> Parsed<Vec<ArcSyntax>> {
-    let hint = "an arc is a place, perhaps after a weight: `p`, `2 p`, `(n / 2) p`";
+    let hint =
+        "an arc is a place, perhaps after a weight: `p`, `2 p`, `(n / 2) p`; a side may be empty";
     parser.hinted(hint, |parser| parser.separated("+", arc))
 }
 

@@ -77,6 +77,10 @@ impl Model {
         };
         let (model, measure) = (self.automaton(), crate::observe::heading(measure));
         if model.measures.iter().all(|it| it.name != measure) {
+            if measure.contains(['+', '*', '/', '(', ' ']) {
+                let hint = format!("declare it in the model, as in `measure goal = {measure}`");
+                return Err(Error::usage("the goal must be the name of a measure", &hint));
+            }
             let known = model.measures.iter().map(|it| it.name.as_str());
             return Err(self.error(Problem::unknown("measure", measure, known)));
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hyloom_ir::{Diagnostic, Expr, Severity, Span};
 use hyloom_sim::ABSENT;
-use hyloom_study::optimize::{Dropped, Ending, Entry, Optimum, Point, Policy, Question};
+use hyloom_study::optimize::{Domain, Dropped, Ending, Entry, Optimum, Point, Policy, Question};
 use hyloom_study::{Estimate, Fault};
 
 use crate::error::Problem;
@@ -194,6 +194,13 @@ impl Verdict<'_> {
             let message = "the best had no fresh runs, and those that chose it flatter it".into();
             warn(message, "confirm it with `hyloom measure`");
         }
+        let searched = self.question.names.iter().zip(&self.question.domains);
+        for ((name, domain), &value) in searched.zip(&best.point.values) {
+            if is_just_off_a_count(domain, value) {
+                let message = format!("`{name}` is just off a whole number, at {}", number(value));
+                warn(message, "if it counts things, end its range with `:whole`");
+            }
+        }
         if let Some(fault) = &self.optimum.written_fault {
             let text =
                 format!("the model as written has no row, since it fails: {}", fault.message());
@@ -241,4 +248,11 @@ fn cause(fault: &Fault) -> Diagnostic {
             errors.first().cloned().unwrap_or(Diagnostic::error(Span::default(), ""))
         }
     }
+}
+
+/// A model that tests `free > 0` has three servers for the price of 2.001, and a search finds that.
+fn is_just_off_a_count(domain: &Domain, value: f64) -> bool {
+    let &Domain::Real(low, high) = domain else { return false };
+    let is_off = value.fract() != 0.0 && (value - value.round()).abs() < 0.01;
+    is_off && low.fract() == 0.0 && high.fract() == 0.0 && high - low > 1.0
 }

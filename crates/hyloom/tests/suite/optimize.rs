@@ -47,3 +47,17 @@ fn a_search_that_is_stopped_gives_its_best_so_far() {
     assert!(table.best().is_some() && table.notes().to_string().contains("interrupted"));
     assert_eq!(table.texts("basis").unwrap()[0], "search");
 }
+
+#[test]
+fn a_sliver_of_a_server_gets_a_warning() {
+    let text = "const servers = 2; until 1; measure cost = servers + 10 / ceil(servers)";
+    let model = Model::parse(text, hyloom::Format::Ghpn).unwrap();
+    let notes = |vary| {
+        let mut options = OptimizeOptions::default();
+        (options.minimize, options.vary, options.run.seed) =
+            (Some("cost".into()), vec![vary], Some(1));
+        model.optimize(&options).unwrap().notes().to_string()
+    };
+    assert!(notes(Vary::range("servers", 1.0, 8.0)).contains(":whole"));
+    assert!(!notes(Vary::whole("servers", 1.0, 8.0)).contains(":whole"));
+}
