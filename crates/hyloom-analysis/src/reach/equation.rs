@@ -15,6 +15,8 @@ use crate::structure::possible;
 
 /// Seconds that the solver may look for the fewest firings. They only guide the search for a witness.
 const GUIDE_SECONDS: f64 = 5.0;
+/// The largest weight that it is given. Far beyond that, it panics.
+const GUIDE_WEIGHT: f64 = 1e15;
 
 /// Its unknowns are the count of each column, then the time that has passed.
 pub struct StateEquation<'a> {
@@ -127,7 +129,9 @@ impl<'a> StateEquation<'a> {
             let left: Expression =
                 form.terms().iter().map(|(at, it)| float(it) * unknowns[*at]).sum();
             let right = -float(&form.constant);
-            if !right.is_finite() || form.terms().iter().any(|(_, it)| !float(it).is_finite()) {
+            if !right.is_finite()
+                || form.terms().iter().any(|(_, it)| float(it).abs() > GUIDE_WEIGHT)
+            {
                 return None;
             }
             program.add_constraint(match atom.relation {

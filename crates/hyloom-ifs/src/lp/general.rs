@@ -12,6 +12,8 @@ use super::{Program, Total};
 const ROUNDS: usize = 3;
 /// In the scaled program, a value this close to a bound is on it.
 const NOISE: f64 = 1e-11;
+/// A scaled weight may be this many powers of two from 1. Far beyond that, the solver panics.
+const SPREAD: f64 = 50.0;
 
 /// An optimum whose ties are broken for the first `decided` columns, if the solver finds one.
 pub fn optimum(program: &Program, decided: usize) -> Option<Vec<f64>> {
@@ -57,6 +59,10 @@ fn holds(program: &Program, values: &[f64]) -> bool {
 }
 
 fn maximise(program: &Program, costs: &[(u32, f64)]) -> Option<Vec<f64>> {
+    let is_extreme = |&(_, weight): &(u32, f64)| weight != 0.0 && logarithm(weight).abs() > SPREAD;
+    if (0..program.rows.len()).flat_map(|row| program.row(row)).chain(costs).any(is_extreme) {
+        return None;
+    }
     let mut variables = ProblemVariables::new();
     let add = |bounds: &Interval| variables.add(variable().min(bounds.low).max(bounds.high));
     let columns: Vec<_> = program.columns.iter().map(add).collect();
