@@ -135,8 +135,8 @@ const _: fn() = || {
         (run, times, observe, tolerance, budget);
     let OptimizeOptions { run, maximize, minimize, vary, subject_to, warmup, budget, .. } =
         OptimizeOptions::default();
-    let _: (RunOptions, [Option<String>; 2], Vec<Vary>, Vec<String>, f64, Option<Duration>) =
-        (run, [maximize, minimize], vary, subject_to, warmup, budget);
+    let _: (RunOptions, [Option<String>; 2], Vec<Vary>) = (run, [maximize, minimize], vary);
+    let _: (Vec<String>, f64, Option<Duration>) = (subject_to, warmup, budget);
     let AnalyzeOptions { states, priorities, max_states, monitor, .. } = AnalyzeOptions::default();
     let _: ([bool; 2], Option<u64>, Option<Monitor>) = ([states, priorities], max_states, monitor);
     let ReachOptions { max_states, monitor, .. } = ReachOptions::default();
