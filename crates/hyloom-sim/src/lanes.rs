@@ -150,12 +150,20 @@ fn kernel<const ROWS: usize, const FACTORS: usize, const PAIRED: usize>(
         }
         // The point is below the total, so the sums that it has passed never end on a zero hazard.
         let ticket = lottery.draw();
-        let winner = count_passed(&sums, totals * ticket.share);
+        let point = totals * ticket.share;
+        let winner = count_passed(&sums, point);
         let Some(change) = changes.get(winner).filter(|_| total.is_finite()) else {
             break f64::NAN;
         };
-        for (factor, change) in factors.iter_mut().zip(change) {
-            *factor = from_fn(|row| factor[row] + change[row]);
+        for (at, factor) in factors.iter_mut().enumerate() {
+            *factor = from_fn(|row| match changes {
+                // Between two, choosing by a mask is quicker than by the winner's number.
+                [first, second] if ROWS == 1 => {
+                    let is_second = sums[0].shuffle_consts::<0, 0>().simd_le(point);
+                    is_second.select(factor[row] + second[at][row], factor[row] + first[at][row])
+                }
+                _ => factor[row] + change[at][row],
+            });
         }
         burst.firings[winner] += 1;
         (time, budget, left) = (next, ticket.threshold, left - 1);

@@ -208,7 +208,7 @@ impl<'a> Machine<'a> {
                     }
                 };
             }
-            loops!(Add Sub Mul Div MulAdd MulMul AddAdd Scale Blend);
+            loops!(Add Sub Mul Div MulAdd MulMul AddAdd OverSum IfAbove Scale Blend);
             instructions = rest;
         }
     }

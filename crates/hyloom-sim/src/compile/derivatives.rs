@@ -89,9 +89,30 @@ impl Compiler<'_> {
                     parts.gates.push(a);
                     stack.push(b);
                 }
-                _ => parts.factors.push(reg),
+                _ => {
+                    let (number, rest) = self.split_number(reg, 2);
+                    parts.coefficient = self.graph.binary(Op::Mul, parts.coefficient, number);
+                    parts.factors.push(rest);
+                }
             }
         }
         parts
+    }
+
+    /// Takes the number out of `k * x / (K + x)`, even from behind a gate that moves.
+    fn split_number(&mut self, reg: Reg, depth: u32) -> (Reg, Reg) {
+        let Node { op, operands: [a, b, c] } = self.graph.node(reg);
+        match op {
+            Op::Mul if self.graph.as_number(a).is_some_and(f64::is_normal) => (a, b),
+            Op::Div if depth > 0 => {
+                let (number, rest) = self.split_number(a, depth - 1);
+                (number, self.graph.binary(Op::Div, rest, b))
+            }
+            Op::Blend if depth > 0 && c == ZERO => {
+                let (number, rest) = self.split_number(b, depth - 1);
+                (number, self.graph.blend(a, rest, ZERO))
+            }
+            _ => (ONE, reg),
+        }
     }
 }

@@ -12,12 +12,16 @@ pub enum Op {
     Sub,
     Mul,
     Div,
-    /// `a * b + c`, rounded twice. Only programs have it, as they do the next two.
+    /// `a * b + c`, rounded twice. Only programs have it, as they do the next four.
     MulAdd,
     /// `a * b * c`.
     MulMul,
     /// `a + b + c`.
     AddAdd,
+    /// `c / (a + b)`.
+    OverSum,
+    /// `c` if `a > b`, else zero.
+    IfAbove,
     /// `a - b`, but zero if they differ by rounding alone.
     Net,
     /// `a * b`, but zero if either is, even when the other is infinite.
@@ -77,6 +81,9 @@ impl Op {
             Op::MulAdd => a * b + c,
             Op::MulMul => a * b * c,
             Op::AddAdd => a + b + c,
+            Op::OverSum => c / (a + b),
+            Op::IfAbove if a > b => c,
+            Op::IfAbove => 0.0,
             Op::Net if near(a, b) && a.is_finite() => 0.0,
             Op::Net => a - b,
             Op::Scale if a == 0.0 || b == 0.0 => 0.0,

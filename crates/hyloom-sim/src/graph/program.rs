@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Degree, Graph, Op, Reg, reads};
+use super::{Degree, Graph, Op, Reg, ZERO, reads};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Instruction {
@@ -124,7 +124,7 @@ impl Assembler {
         self.emit(graph, roots, &body, first_need)
     }
 
-    /// Writes the instructions of `body`, folding a product or a sum that is used once into its user.
+    /// Writes the instructions of `body`, folding cheap operations into their users.
     fn emit(&mut self, graph: &Graph, roots: &[Reg], body: &[Reg], first_need: usize) -> Program {
         let mut uses = vec![0u32; body.len()];
         let operands = body.iter().flat_map(|&reg| graph.operands(graph.node(reg)));
@@ -136,17 +136,22 @@ impl Assembler {
         let mut written: Vec<Option<Instruction>> = Vec::with_capacity(body.len());
         for &target in body {
             let node = graph.node(target);
-            let [a, b, _] = node.operands;
-            let mut fuse = |inner: Op, op: Op| {
-                [(a, b), (b, a)].into_iter().find_map(|(reg, other)| {
-                    let at = body.binary_search(&reg).ok().filter(|&at| uses[at] == 1)?;
-                    let [x, y, _] = written[at].take_if(|it| it.op == inner)?.operands;
-                    Some((op, [x, y, other]))
-                })
+            let [a, b, c] = node.operands;
+            // What several use is folded only where it is sure to cost less than its own instruction.
+            let mut fold = |reg: Reg, inner: Op, op: Op, other: Reg| {
+                let may_share = matches!(op, Op::OverSum | Op::IfAbove);
+                let at = body.binary_search(&reg).ok().filter(|&at| may_share || uses[at] == 1)?;
+                let [x, y, _] = written[at].filter(|it| it.op == inner)?.operands;
+                uses[at] -= 1;
+                written[at].take_if(|_| uses[at] == 0);
+                Some((op, [x, y, other]))
             };
+            let mut either = |inner, op| fold(a, inner, op, b).or_else(|| fold(b, inner, op, a));
             let fused = match node.op {
-                Op::Add => fuse(Op::Mul, Op::MulAdd).or_else(|| fuse(Op::Add, Op::AddAdd)),
-                Op::Mul => fuse(Op::Mul, Op::MulMul),
+                Op::Add => either(Op::Mul, Op::MulAdd).or_else(|| either(Op::Add, Op::AddAdd)),
+                Op::Mul => either(Op::Mul, Op::MulMul),
+                Op::Div => fold(b, Op::Add, Op::OverSum, a),
+                Op::Blend if c == ZERO => fold(a, Op::Above, Op::IfAbove, b),
                 _ => None,
             };
             let (op, operands) = fused.unwrap_or((node.op, node.operands));
