@@ -75,10 +75,12 @@ def ode(
 ) -> Contest:
     """`observed` is the place that the model's one measure reads."""
     varied, low, high, count = vary
-    work = (Net(hyloom, MODELS / model), varied, np.linspace(low, high, count).tolist(), observed)
+    net = Net(hyloom, MODELS / model)
+    work = (net, varied, np.linspace(low, high, count).tolist(), observed)
+    has_jumps = any("jump" in it["kind"] for it in net.json["transitions"])
 
     def ours() -> Timing:
-        flags = ["--continuous", "all", "--rtol", RTOL, "--atol", ATOL]
+        flags = ["--rtol", RTOL, "--atol", ATOL, *(["--continuous", "all"] if has_jumps else [])]
         sweep = f"{varied}={low}..{high}:{count}"
         outcome = hyloom.run("measure", MODELS / model, "--vary", sweep, *flags)
         # The whole process, since what it costs to change a setting is part of a sweep.

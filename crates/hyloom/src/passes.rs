@@ -109,7 +109,12 @@ fn serve_in_order(automaton: &mut Automaton, names: &[String]) {
 
 fn partition(model: &Validated, list: &str) -> Result<Partitioned, Problem> {
     let lattice = Lattice::new(model);
-    Ok(lattice.apply(&choose(&lattice, list)?)?)
+    let mut partitioned = lattice.apply(&choose(&lattice, list)?)?;
+    // The notes are on flows that become jumps or fail to, which is not what was asked.
+    if list.trim() == "all" {
+        partitioned.notes.clear();
+    }
+    Ok(partitioned)
 }
 
 /// Reads the value of `--continuous`, which may be pasted from `explore`'s column of that name.
