@@ -7,7 +7,7 @@ use hyloom_ir::{
 };
 
 use super::Compiler;
-use crate::graph::{ONE, Op, PASSING, Read, Reg, TIME, ZERO};
+use crate::graph::{ONE, Op, PASSING, Read, Reg, TIME, ZERO, reads};
 
 /// How to read a comparison, or a function with steps, of something that moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -170,7 +170,12 @@ impl Compiler<'_> {
         match op {
             UnaryOp::Negate => return self.graph.binary(Op::Sub, ZERO, x),
             UnaryOp::Sqrt => x = self.forgiven(x, operand),
-            UnaryOp::Exp | UnaryOp::Tanh => self.landmark(x, reading),
+            UnaryOp::Exp | UnaryOp::Tanh => {
+                self.landmark(x, reading);
+                if !self.graph.reads(x, reads::FEEDBACK) {
+                    self.graph.waves(x).into_iter().for_each(|wave| self.crests(wave, reading));
+                }
+            }
             _ => {}
         }
         self.switched(op, x, reading).unwrap_or_else(|| self.graph.unary(Op::Unary(op), x))

@@ -2,7 +2,7 @@
 
 use super::Compiler;
 use super::flows::Flows;
-use crate::graph::{Degree, FIRST_MOVING, Node, ONE, Op, Reg, ZERO, reads};
+use crate::graph::{Degree, ONE, Reg, ZERO, reads};
 use crate::plan::{Jumps, Motion};
 
 /// The least number of steps over the horizon when the time drives a rate along a curve.
@@ -10,6 +10,9 @@ const FORCED_STEPS: f64 = 64.0;
 
 /// The least scale by which the absolute tolerance is reduced.
 const SMALLEST_SCALE: f64 = 1e-21;
+
+/// In a system of more variables than this, the search for those that fade together costs too much.
+const MOST_FADING: usize = 256;
 
 impl Compiler<'_> {
     /// What surfaces, measures and delays follow.
@@ -40,6 +43,7 @@ impl Compiler<'_> {
         let least_steps =
             if any_reads(reads::TIME) || nodes.iter().any(is_bent) { FORCED_STEPS } else { 0.0 };
         let multiplying = self.multiplying_variables(&flows.terms);
+        let fading = self.fading_variables(&flows.terms);
         let is_autonomous =
             !any_reads(reads::TIME | reads::SHARE) && !self.delays.iter().any(|it| it.moves);
         let curved = if self.bends_with_time(&hazards) { ONE } else { flows.any_runs };
@@ -90,6 +94,7 @@ impl Compiler<'_> {
             variables: self.moving.clone(),
             slopes: flows.slopes,
             multiplying,
+            fading,
             atol,
             derivatives,
             ..Motion::default()
@@ -120,25 +125,19 @@ impl Compiler<'_> {
         let (mut is_proportional, mut matters) =
             (vec![true; self.moving.len()], vec![false; self.moving.len()]);
         for &(row, sign, node) in terms.iter().filter(|term| term.0 < self.moving.len()) {
-            is_proportional[row] &= self.has_factor(node, (FIRST_MOVING + row) as Reg, &mut 64);
+            is_proportional[row] &= self.graph.vanishes(node, &|at| at == row);
             matters[row] |= sign > 0.0;
         }
         self.surfaces.iter().filter_map(|it| it.variable).for_each(|row| matters[row] = true);
         (0..self.moving.len()).filter(|&row| is_proportional[row] && matters[row]).collect()
     }
 
-    fn has_factor(&self, node: Reg, variable: Reg, budget: &mut u32) -> bool {
-        let Node { op, operands: [a, b, c] } = self.graph.node(node);
-        *budget = budget.saturating_sub(1);
-        let mut has = |node| *budget > 0 && self.has_factor(node, variable, budget);
-        match op {
-            Op::Leaf => node == variable || node == ZERO,
-            Op::Mul | Op::Scale => has(a) || has(b),
-            Op::Div => has(a),
-            Op::Add | Op::Sub | Op::Min | Op::Max => has(a) && has(b),
-            Op::Blend => has(b) && has(c),
-            _ => false,
-        }
+    /// The variables that may fade together, and so come to need the same care.
+    fn fading_variables(&self, terms: &[(usize, f64, Reg)]) -> Vec<usize> {
+        let count = self.moving.len();
+        let mut members = vec![count <= MOST_FADING; count];
+        self.graph.keep_siphon(terms, &mut members);
+        (0..count).filter(|&row| members[row]).collect()
     }
 
     /// An absolute tolerance suits amounts of about 1, so it shrinks for a model in smaller units.

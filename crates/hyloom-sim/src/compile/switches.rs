@@ -214,7 +214,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// Makes steps end at the peaks of a wave, which a high power makes narrow.
+    /// Makes steps end at the peaks of a wave, which a high power or an exponential makes narrow.
     pub fn crests(&mut self, base: Reg, reading: Reading) {
         let Node { op, operands: [phase, ..] } = self.graph.node(base);
         if matches!(op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)) && self.is_driver(phase, reading) {

@@ -47,16 +47,24 @@ impl Graph {
                 _ if [in_a, in_b, in_c] == [ZERO; 3] => continue,
                 Op::Blend if !self.moves(a) => self.blend(a, in_b, in_c),
                 Op::Mul | Op::Scale => {
-                    let sum = self.binary(Op::Add, in_a, in_b);
-                    let still = [a, b].into_iter().find(|&it| !self.moves(it)).unwrap_or(ONE);
-                    let counts = self.compare_with(still, Comparison::NotEqual, 0.0);
-                    self.binary(Op::Scale, counts, sum)
+                    let [first, second] = [(in_a, b), (in_b, a)].map(|(frequency, envelope)| {
+                        let counts = self.compare_with(envelope, Comparison::NotEqual, 0.0);
+                        self.binary(Op::Scale, counts, frequency)
+                    });
+                    self.binary(Op::Add, first, second)
                 }
                 _ => self.greatest([in_a, in_b, in_c]),
             };
             known.insert(reg, frequency);
         }
         self.greatest(roots.iter().filter_map(|root| known.get(root).copied()))
+    }
+
+    /// The sines and cosines of something that moves, within a node.
+    pub fn waves(&self, root: Reg) -> Vec<Reg> {
+        let mut waves = self.needed(&[root], |reg| self.moves(reg));
+        waves.retain(|&reg| matches!(self.node(reg).op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)));
+        waves
     }
 
     /// Of numbers from zero up.

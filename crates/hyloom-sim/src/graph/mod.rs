@@ -7,6 +7,7 @@
 mod calculus;
 mod op;
 mod program;
+mod vanishing;
 
 use hyloom_ir::Comparison;
 pub use op::{Op, Read};

@@ -31,6 +31,8 @@ pub struct Motion {
     pub largest: f64,
     /// The moving variables that are followed to the relative tolerance however small they get.
     pub multiplying: Vec<usize>,
+    /// Those that may have to be, in a run where they all fall low together.
+    pub fading: Vec<usize>,
     /// The cost of one evaluation of the derivatives within a step, in about nanoseconds.
     pub evaluation_work: u64,
     /// Evaluates `slopes`, and those of the shared surfaces.

@@ -7,6 +7,7 @@ mod choice;
 mod crossing;
 mod curve;
 mod drift;
+mod fading;
 mod foresight;
 mod instances;
 mod instant;

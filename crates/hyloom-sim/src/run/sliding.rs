@@ -11,6 +11,12 @@ use crate::root::rising_root;
 
 const MOST_SWEEPS: u32 = 300;
 
+/// Each indirect surface multiplies the cost of solving for the shares by about six.
+const MOST_INDIRECT: usize = 4;
+
+/// Finds a surface's share, given the others'.
+type Solve<'a> = fn(&mut Run<'a>, &Surface, &mut Slide);
+
 #[derive(Clone, Copy, PartialEq)]
 enum Verdict {
     Rises,
@@ -30,6 +36,9 @@ pub struct Slide {
     pub pushes: [f64; 2],
     /// The share's change in the last sweep, and in the one before.
     changes: [f64; 2],
+    /// Whether its share acts only through others, as on a tank that an empty pipe feeds. They are
+    /// then solved for again with each share that is tried.
+    is_indirect: bool,
 }
 
 #[derive(Default)]
@@ -38,7 +47,7 @@ pub struct Sliding {
     pub surfaces: Vec<Slide>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     /// Finds which of the flows' surfaces that the state is on it leaves, and which it slides on.
     pub(super) fn decide_sliding(&mut self) -> Outcome {
         let steers = |site: &&Site| self.plan.surfaces[site.surface as usize].shares.is_some();
@@ -48,6 +57,7 @@ impl Run<'_> {
             share: 0.0,
             pushes: [0.0; 2],
             changes: [0.0; 2],
+            is_indirect: false,
         };
         self.sliding.surfaces.clear();
         self.sliding.surfaces.extend(self.surfaces.touching.iter().filter(steers).map(slide));
@@ -66,7 +76,8 @@ impl Run<'_> {
                 .extend([shares.above, shares.reached].map(|reg| (reg, self.machine[reg])));
         }
         let has_settled = self.sweep_until_settled(Self::judge::<false>)
-            || self.sweep_until_settled(Self::judge::<true>);
+            || self.sweep_until_settled(Self::judge::<true>)
+            || (self.find_indirect() && self.settle(Self::judge::<false>));
         for at in (noted..self.machine.changed.len()).rev() {
             let (reg, old) = self.machine.changed[at];
             if old == self.machine[reg] {
@@ -94,7 +105,7 @@ impl Run<'_> {
     #[inline]
     pub(super) fn slide(&mut self) {
         if !self.sliding.surfaces.is_empty() {
-            self.sweep_until_settled(Self::keep_sliding);
+            self.settle(Self::keep_sliding);
         }
     }
 
@@ -108,7 +119,27 @@ impl Run<'_> {
         }
     }
 
-    fn sweep_until_settled(&mut self, solve: fn(&mut Self, &Surface, &mut Slide)) -> bool {
+    /// Marks the surfaces that keep changing sides though their own shares move nothing across them.
+    fn find_indirect(&mut self) -> bool {
+        for slide in &mut self.sliding.surfaces {
+            slide.is_indirect = slide.pushes[0] == slide.pushes[1] && slide.changes != [0.0; 2];
+        }
+        let count = self.sliding.surfaces.iter().filter(|it| it.is_indirect).count();
+        (1..=MOST_INDIRECT).contains(&count)
+    }
+
+    fn settle(&mut self, solve: Solve<'a>) -> bool {
+        let Some(at) = self.sliding.surfaces.iter().position(|it| it.is_indirect) else {
+            return self.sweep_until_settled(solve);
+        };
+        let mut outer = self.sliding.surfaces.remove(at);
+        solve(self, &self.plan.surfaces[outer.surface as usize], &mut outer);
+        let has_settled = self.settle(solve);
+        self.sliding.surfaces.insert(at, outer);
+        has_settled
+    }
+
+    fn sweep_until_settled(&mut self, solve: Solve<'a>) -> bool {
         let mut slides = std::mem::take(&mut self.sliding.surfaces);
         for slide in &mut slides {
             (slide.share, slide.changes) = (0.0, [0.0; 2]);
@@ -160,19 +191,30 @@ impl Run<'_> {
         }
     }
 
-    fn push(&mut self, surface: &Surface, derivative: &Value, shares: [f64; 2]) -> f64 {
+    /// A derivative of a surface's gap under these shares, after solving for any `others`.
+    fn push(
+        &mut self,
+        surface: &Surface,
+        derivative: &Value,
+        shares: [f64; 2],
+        others: Option<Solve<'a>>,
+    ) -> f64 {
         self.put_shares(surface, shares);
+        if let Some(solve) = others {
+            self.settle(solve);
+        }
         self.machine.number(derivative)
     }
 
     /// At a corner two surfaces can each turn the other's verdict for ever. With `KEEPS`, one that
     /// repels the state stays with the side that it was given, which ends that.
     fn judge<const KEEPS: bool>(&mut self, surface: &Surface, slide: &mut Slide) {
+        let others = slide.is_indirect.then_some(Self::judge::<KEEPS> as Solve);
         let readings = [[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]];
-        let mut pushes = readings.map(|shares| self.push(surface, &surface.slope, shares));
+        let mut pushes = readings.map(|shares| self.push(surface, &surface.slope, shares, others));
         slide.pushes = [pushes[0], pushes[2]];
         if pushes == [0.0; 3] {
-            pushes = readings.map(|shares| self.push(surface, &surface.curvature, shares));
+            pushes = readings.map(|shares| self.push(surface, &surface.curvature, shares, others));
         }
         let ([below, on, above], side) = (pushes, self.machine[surface.side]);
         let is_written = surface.shares.is_some_and(|shares| shares.is_written);
@@ -193,7 +235,7 @@ impl Run<'_> {
         slide.share = match slide.verdict {
             Verdict::Rises => 1.0,
             Verdict::Falls | Verdict::Rests => 0.0,
-            Verdict::Slides => self.balance(surface, slide.pushes),
+            Verdict::Slides => self.balance(surface, slide.pushes, others),
         };
         let reached = if slide.verdict == Verdict::Rests { 1.0 } else { slide.share };
         self.put_shares(surface, [slide.share, reached]);
@@ -202,18 +244,21 @@ impl Run<'_> {
     /// Past the end of the sliding the share goes on beyond 0 or 1 if it can. That keeps the step
     /// smooth, and the end is found afterwards like any crossing.
     fn keep_sliding(&mut self, surface: &Surface, slide: &mut Slide) {
+        let others = slide.is_indirect.then_some(Self::keep_sliding as Solve);
         if slide.verdict == Verdict::Rests {
-            slide.pushes = [self.push(surface, &surface.slope, [0.0, 1.0]); 2];
+            slide.pushes = [self.push(surface, &surface.slope, [0.0, 1.0], others); 2];
             return;
         }
-        slide.pushes = [0.0, 1.0].map(|share| self.push(surface, &surface.slope, [share; 2]));
+        slide.pushes =
+            [0.0, 1.0].map(|share| self.push(surface, &surface.slope, [share; 2], others));
         let [below, above] = slide.pushes;
         let beyond = below / (below - above);
         (slide.verdict, slide.share) = if below >= 0.0 && above <= 0.0 {
-            (Verdict::Slides, self.balance(surface, slide.pushes))
+            (Verdict::Slides, self.balance(surface, slide.pushes, others))
         } else if below > above
             && (-1.0..=2.0).contains(&beyond)
-            && self.push(surface, &surface.slope, [beyond; 2]).abs() <= 1e-12 * (below - above)
+            && self.push(surface, &surface.slope, [beyond; 2], others).abs()
+                <= 1e-12 * (below - above)
         {
             (Verdict::Slides, beyond)
         } else if above > 0.0 {
@@ -225,13 +270,18 @@ impl Run<'_> {
     }
 
     /// The share at which the slope across a surface is zero.
-    fn balance(&mut self, surface: &Surface, [below, above]: [f64; 2]) -> f64 {
+    fn balance(
+        &mut self,
+        surface: &Surface,
+        [below, above]: [f64; 2],
+        others: Option<Solve<'a>>,
+    ) -> f64 {
         if below == 0.0 || above == 0.0 {
             return f64::from(below != 0.0);
         }
         let tolerance = 1e-14 * below.min(-above);
         rising_root((0.0, -below), (1.0, -above), tolerance, |share| {
-            -self.push(surface, &surface.slope, [share; 2])
+            -self.push(surface, &surface.slope, [share; 2], others)
         })
     }
 }

@@ -8,7 +8,7 @@
 use crate::dormand_prince::DormandPrince;
 
 /// The absolute tolerance suits states down to this size.
-const SMALL: f64 = 1e-3;
+pub const SMALL: f64 = 1e-3;
 
 /// No tolerance is cut further than for a state of this size.
 const SMALLEST: f64 = 1e-40;

@@ -182,7 +182,7 @@ impl System for Implicit<'_, '_> {
             run.stretch.state.copy_from_slice(step.end_state());
         }
         self.steps += 1;
-        if run.stirs_small_state(step, next) {
+        if run.stirs_small_state(step, next) || run.has_faded(step.end_state()) {
             return Next::Leave;
         }
         let time = run.time + run.stretch.elapsed;

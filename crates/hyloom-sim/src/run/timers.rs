@@ -352,11 +352,27 @@ impl Run<'_> {
             // Times that fall in this one instant count once.
             let passed = ((self.time * (1.0 + 2.0 * TOLERANCE) - at) / every).floor();
             let state = &mut self.ready.jumps[timer.jump as usize];
+            let has_merged = passed > state.turns;
             state.turns = state.turns.max(passed) + 1.0;
+            if has_merged {
+                self.warn_of_merged_times(timer.jump);
+            }
             self.schedule(timer.jump);
         }
         self.review(timer.jump);
         true
+    }
+
+    #[cold]
+    fn warn_of_merged_times(&mut self, jump: u32) {
+        let (name, span) = self.describe(jump);
+        if self.warnings.iter().all(|it| it.span != span) {
+            let message =
+                format!("some times of `{name}` are too close to tell apart, and count once");
+            let hint =
+                "times within a share of 1e-12 are one instant, so count from a later origin";
+            self.warnings.push(Diagnostic::warning(span, message).with_hint(hint));
+        }
     }
 
     pub(super) fn start_schedules(&mut self) {

@@ -1,6 +1,7 @@
 //! The absolute tolerance of each numerical state.
 
 use super::Run;
+use super::fading::Fading;
 use super::small::SmallStates;
 use crate::Plan;
 use crate::dormand_prince::{DormandPrince, FIRST_STEP};
@@ -24,6 +25,7 @@ pub struct Tolerances {
     /// For each state, its tolerance unless it is small.
     usual: Vec<f64>,
     pub small: SmallStates,
+    pub fading: Fading,
     /// Set once a step has failed, as it does where a multiplying variable reaches zero after all.
     is_lenient: bool,
 }
@@ -34,6 +36,7 @@ impl Tolerances {
         self.shares.clear();
         self.shares.resize(motion.slopes.len(), 1.0);
         self.small.reset(&motion.unscaled, motion.largest, plan.request.atol);
+        self.fading.reset(plan);
         (self.next_review, self.is_lenient) = (REVIEW, false);
     }
 }
@@ -45,7 +48,7 @@ impl Run<'_> {
         for (at, share) in self.tolerances.shares.iter().enumerate() {
             atol[at] = share * motion.atol[at].max(request.atol * state[at].abs().min(1.0));
         }
-        for &at in motion.multiplying.iter().filter(|_| !self.tolerances.is_lenient) {
+        for &at in self.tolerances.fading.followed.iter().filter(|_| !self.tolerances.is_lenient) {
             let depth = match self.stiffness.is_stiff {
                 true if state[at] == 0.0 => 1.0,
                 true => IMPLICIT_DEPTH,
@@ -76,10 +79,17 @@ impl Run<'_> {
         small.tighten(&mut stepper.atol, 0.0);
     }
 
+    /// Whether more variables must be followed all the way down from this state on.
+    #[inline]
+    pub(super) fn has_faded(&mut self, state: &[f64]) -> bool {
+        !self.tolerances.is_lenient && self.tolerances.fading.look(self.plan, state)
+    }
+
     /// Gives up following small and multiplying variables all the way down. False if that changes
     /// nothing.
     pub(super) fn become_lenient(&mut self) -> bool {
-        let had_any = !self.plan.motion.multiplying.is_empty() || !self.tolerances.small.is_empty();
+        let had_any =
+            !self.tolerances.fading.followed.is_empty() || !self.tolerances.small.is_empty();
         self.tolerances.small.let_go();
         had_any && !std::mem::replace(&mut self.tolerances.is_lenient, true)
     }
@@ -88,6 +98,12 @@ impl Run<'_> {
     /// instead of settling. That hides how stiff it is, so its tolerance is lowered.
     #[inline]
     pub(super) fn review_tolerances(&mut self, stepper: &mut DormandPrince) {
+        if self.has_faded(stepper.end_state()) {
+            for &at in &self.tolerances.fading.followed {
+                stepper.atol[at] = EXPLICIT_DEPTH * self.plan.motion.atol[at];
+                self.tolerances.usual[at] = stepper.atol[at];
+            }
+        }
         if !self.tolerances.small.is_empty() {
             self.tolerances.small.review(stepper, &self.tolerances.usual);
         }
