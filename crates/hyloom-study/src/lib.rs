@@ -6,6 +6,7 @@
 
 mod batch;
 pub mod explore;
+mod fixed;
 mod job;
 mod local;
 pub mod optimize;
@@ -17,6 +18,7 @@ mod wire;
 mod worker;
 
 pub use batch::{Batch, Collector, Executor};
+pub use fixed::is_fixed;
 pub use job::{Job, Keep, Setting, Task, run_seed};
 pub use local::Local;
 pub use quantile::quantiles;

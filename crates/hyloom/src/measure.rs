@@ -4,15 +4,19 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use hyloom_ir::{Diagnostic, Span};
-use hyloom_study::{Estimate, Halt, Job, Keep, Setting, Study, Summary, Task};
+use hyloom_study::{Estimate, Halt, Job, Keep, Setting, Study, Summary, Task, is_fixed};
 
 use crate::limits::{OUTPUT_ROWS, PRECISION_RUNS};
 use crate::runs::{Ensemble, require};
-use crate::table::{Figure, number};
+use crate::table::{Figure, number, significant};
 use crate::{Column, Error, ErrorKind, Model, Result, RunOptions, Stats, Table, Vary, vary};
 
 /// The runs of a random model, unless the user says otherwise.
 const DEFAULT_RUNS: u64 = 100;
+/// Under `--precision`, a measure that has not varied gets up to these runs to show a rare event, or
+/// this much work, which is about nanoseconds.
+const RARE_RUNS: u64 = 100_000;
+const RARE_WORK: f64 = 2e9;
 
 /// The options of [`Model::measure`].
 #[derive(Clone, Debug, Default)]
@@ -34,6 +38,8 @@ struct Point {
     summary: Summary,
     /// The runs that it should have.
     wanted: u64,
+    /// The measures that chance cannot touch.
+    fixed: HashSet<String>,
 }
 
 impl Model {
@@ -48,7 +54,9 @@ impl Model {
         let runs = options.run.runs.unwrap_or(if random { DEFAULT_RUNS } else { 1 });
         points.iter_mut().for_each(|point| point.wanted = runs);
         let halted = loop {
-            match add_runs(&mut study, &mut points, seed) {
+            let added = add_runs(&mut study, &mut points, seed);
+            points.iter_mut().for_each(|point| point.find_fixed(&study));
+            match added {
                 Ok(true) => study.stage("more runs"),
                 ended => break ended.err(),
             }
@@ -93,7 +101,7 @@ impl Model {
         let point = |values| {
             let setting = Setting { values, ..Setting::default() };
             let task = Arc::new(Task { setting, ..task.clone() });
-            Point { task, summary: Summary::default(), wanted: 0 }
+            Point { task, summary: Summary::default(), wanted: 0, fixed: HashSet::new() }
         };
         Ok(settings.into_iter().map(point).collect())
     }
@@ -150,6 +158,23 @@ impl Point {
         (0..self.summary.measures.len()).map(|at| self.summary.measures.estimate(at))
     }
 
+    /// Those that were the same in every run, and are not known to be so in all.
+    fn unvaried(&self) -> impl Iterator<Item = &String> {
+        let measures = self.summary.measure_names.iter().zip(self.estimates());
+        measures.filter(|it| it.1.sd == 0.0 && !self.fixed.contains(it.0)).map(|it| it.0)
+    }
+
+    fn find_fixed(&mut self, study: &Study) {
+        if self.summary.random
+            && self.unvaried().next().is_some()
+            && let Ok(model) = study.model(&self.task.setting)
+        {
+            let fixed = self.unvaried().filter(|name| is_fixed(&model, &self.task, name));
+            let fixed: Vec<_> = fixed.cloned().collect();
+            self.fixed.extend(fixed);
+        }
+    }
+
     /// Its values, as the flags that repeat them.
     fn flags(&self) -> String {
         let flag = |(name, value): &(String, f64)| format!("--set {name}={}", number(*value));
@@ -174,7 +199,9 @@ impl Point {
         let Some(share) = options.precision else { return runs };
         let needed = self.estimates().filter_map(|it| runs_for(&it, share)).fold(0.0, f64::max);
         if needed <= runs as f64 {
-            return runs;
+            let affordable = RARE_WORK * runs as f64 / self.summary.counts.work as f64;
+            let more = (10 * runs).min(RARE_RUNS).min(affordable as u64);
+            return if more >= 2 * runs && self.unvaried().next().is_some() { more } else { runs };
         }
         // A little more than seems needed saves a round, and a rough early guess is not followed far.
         ((1.05 * needed) as u64).min(10 * runs).min(PRECISION_RUNS.most).max(runs)
@@ -205,8 +232,9 @@ impl Point {
         } else if options.precision.is_some_and(short) {
             let hint = "its mean is too near 0 for its spread; choose the runs with --runs";
             (format!("cannot reach the precision within {PRECISION_RUNS}"), hint)
-        } else if options.precision.is_some() && mean == 0.0 {
-            (format!("was 0 in all {count} runs"), "if it counts a rare event, raise --runs")
+        } else if estimate.sd == 0.0 && !self.fixed.contains(name) {
+            let hint = "if a rare event can change it, its interval is too narrow; raise --runs";
+            (format!("was {} in all {count} runs", significant(mean, 6)), hint)
         } else {
             return None;
         };

@@ -14,11 +14,13 @@ pub(super) struct Budget {
     time: Option<(Instant, Duration)>,
     allowed: f64,
     work: f64,
+    /// The share of the whole that earlier searches took. All other shares are of the rest.
+    past: f64,
 }
 
 impl Budget {
     pub fn new(time: Option<Duration>) -> Self {
-        Self { time: time.map(|time| (Instant::now(), time)), allowed: WORK, work: 0.0 }
+        Self { time: time.map(|time| (Instant::now(), time)), allowed: WORK, work: 0.0, past: 0.0 }
     }
 
     /// Makes room for a model whose runs take this much work each.
@@ -28,15 +30,29 @@ impl Budget {
 
     /// The work of a job, given what the engine counts for each of its runs.
     pub fn job(runs: u64, run: f64) -> f64 {
-        CANDIDATE_WORK + runs as f64 * (RUN_WORK + run)
+        CANDIDATE_WORK + runs as f64 * Self::run(run)
+    }
+
+    /// The work of one more run.
+    pub fn run(run: f64) -> f64 {
+        RUN_WORK + run
     }
 
     pub fn charge(&mut self, work: f64) {
         self.work += work;
     }
 
+    /// Makes what is left the budget of another search. Some must be left.
+    pub fn renew(&mut self) {
+        self.past = self.spent_of_whole().min(0.99);
+    }
+
     /// The share that is spent.
     pub fn spent(&self) -> f64 {
+        (self.spent_of_whole() - self.past) / (1.0 - self.past)
+    }
+
+    fn spent_of_whole(&self) -> f64 {
         match self.time {
             Some((start, time)) => start.elapsed().div_duration_f64(time),
             None => self.work / self.allowed,
@@ -49,11 +65,11 @@ impl Budget {
         let whole = self.time.map_or(self.allowed, |(start, time)| {
             (self.work + 5e7) / (start.elapsed().as_secs_f64() + 0.05) * time.as_secs_f64()
         });
-        (share - self.spent()).max(0.0) * whole
+        (share - self.spent()).max(0.0) * (1.0 - self.past) * whole
     }
 
     /// When this share of the time is over.
     pub fn deadline(&self, share: f64) -> Option<Instant> {
-        self.time.map(|(start, time)| start + time.mul_f64(share))
+        self.time.map(|(start, time)| start + time.mul_f64(self.past + share * (1.0 - self.past)))
     }
 }

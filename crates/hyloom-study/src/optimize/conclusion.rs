@@ -2,12 +2,13 @@
 
 use super::budget::Budget;
 use super::field::{Samples, is_endless};
+use super::race::doubt;
 use super::search::Search;
 use super::{Dropped, Ending, Entry, Optimum, Policy};
 use crate::{Halt, Job, Summary};
 
 /// The bounds on the fresh runs, unless the user gives their number.
-const FRESH_RUNS: (u64, u64) = (20, 10_000);
+const FRESH_RUNS: (u64, u64) = (20, 100_000);
 /// The winners in a row that may fail their fresh runs.
 const ATTEMPTS: usize = 5;
 /// The other candidates that are shown, and how far apart two with one policy must be.
@@ -36,10 +37,8 @@ impl Search<'_, '_> {
         let mut ids = vec![best, self.written];
         ids.dedup();
         ids.retain(|&id| field.samples(id).summary.fault.is_none());
-        let work = |id: usize| {
-            Budget::job(1, field.samples(id).work_per_run().unwrap_or(field.usual_work))
-                - Budget::job(0, 0.0)
-        };
+        let work =
+            |id: usize| Budget::run(field.samples(id).work_per_run().unwrap_or(field.usual_work));
         let affordable = 0.8
             * field.budget.left(1.0).min(field.budget.left(field.budget.spent() + 0.15))
             / ids.iter().map(|&id| work(id)).sum::<f64>();
@@ -51,7 +50,7 @@ impl Search<'_, '_> {
             let is_exact = field.samples(id).is_exact();
             Job::new(
                 field.candidates[id].task.clone(),
-                field.question.fresh_seed(),
+                self.fresh_seed,
                 0..if is_exact { 1 } else { runs },
             )
         };
@@ -64,6 +63,21 @@ impl Search<'_, '_> {
             samples
         };
         (ids.into_iter().zip(summaries).map(absorb).collect(), outcome)
+    }
+
+    /// Whether the best did worse in its fresh runs than noise explains.
+    pub fn is_refuted(&self, fresh: &[Samples]) -> bool {
+        let (Some(best), Some(fresh)) = (self.best, fresh.first().filter(|it| it.is_sound()))
+        else {
+            return false;
+        };
+        let (field, searched) = (&self.field, self.field.samples(best));
+        let [before, after] = [searched, fresh].map(|it| it.estimate(0));
+        let is_worse = before.mean - after.mean
+            > doubt(&before).hypot(doubt(&after)) + 1e-9 * after.mean.abs();
+        let misses = field.shortfall(searched, |_| 0.0) == 0.0
+            && field.shortfall(fresh, |it| -doubt(it)) > 0.0;
+        is_worse || misses
     }
 
     /// Stands in for a last race that was cut off.
@@ -110,6 +124,12 @@ impl Search<'_, '_> {
                 .count(),
             random: field.random,
             ending,
+            fresh_seed: self.fresh_seed,
+            refuted: self.is_refuted(fresh),
+            thin: usable(0)
+                .into_iter()
+                .chain(self.best.map(|id| field.samples(id)))
+                .any(|it| field.is_thin(it)),
             warnings: warnings.warnings,
         }
     }

@@ -63,10 +63,19 @@ impl Samples {
 
     /// By how much a series exceeds that of `other`, over the runs that both have.
     pub fn lead(&self, other: &Samples, series: usize) -> Estimate {
+        exactly(Estimate::of(self.differences(other, series)), self.is_exact() && other.is_exact())
+    }
+
+    /// The same, run by run.
+    pub fn differences<'a>(
+        &'a self,
+        other: &'a Samples,
+        series: usize,
+    ) -> impl Iterator<Item = f64> + Clone {
         let exact = self.is_exact() && other.is_exact();
         let runs = if exact { 1 } else { self.runs().min(other.runs()) as usize };
         let [own, others] = [self, other].map(|it| it.series(series).iter().cycle().take(runs));
-        exactly(Estimate::of(own.zip(others).map(|(&a, &b)| difference(a, b))), exact)
+        own.zip(others).map(|(&a, &b)| difference(a, b))
     }
 }
 
@@ -90,6 +99,12 @@ pub(super) struct Field<'a, 's> {
     pub random: bool,
     /// The runs that a new candidate starts with, if so.
     pub first_runs: u64,
+    /// The runs that it gets before it is judged, as far as the budget allows.
+    pub fair_runs: u64,
+    /// For each series, the widest range among the runs of one candidate.
+    pub swings: Vec<f64>,
+    /// Whether chance cannot touch the objective.
+    pub is_fixed: bool,
     /// The work after which a run counts as endless, and that of a usual one.
     pub max_work: u64,
     pub usual_work: f64,
@@ -101,6 +116,7 @@ pub(super) struct Field<'a, 's> {
 
 impl<'a, 's> Field<'a, 's> {
     pub fn new(study: &'a mut Study<'s>, question: &'a Question, model: Arc<Validated>) -> Self {
+        let is_fixed = crate::is_fixed(&model, &question.task, &question.measure);
         Self {
             study,
             question,
@@ -110,6 +126,9 @@ impl<'a, 's> Field<'a, 's> {
             indices: HashMap::new(),
             random: false,
             first_runs: 1,
+            fair_runs: 1,
+            swings: vec![0.0; 1 + question.requirements.len()],
+            is_fixed,
             max_work: 0,
             usual_work: 0.0,
             anchor: None,
@@ -267,6 +286,7 @@ impl<'a, 's> Field<'a, 's> {
                 return Err(fault(format!("a side of `{}` is not a number", requirement.text)));
             }
         }
+        self.note_swings(samples);
         Ok(())
     }
 

@@ -3,7 +3,8 @@
 //! Candidates share their random numbers and are compared run by run, in races that drop the poor
 //! ones early. A small space is raced whole. A large one is screened, and then climbed by a pattern
 //! search with response surfaces, whose runs double as its steps shrink. The winner's figures come
-//! from fresh runs, since those that chose it flatter it.
+//! from fresh runs, since those that chose it flatter it. If they refute it, the search starts again
+//! with more runs.
 //!
 //! The optimiser crates take one number for each point. Racing needs each run's value, to compare
 //! candidates run by run and to give the close ones more.
@@ -13,6 +14,7 @@ mod conclusion;
 mod field;
 mod policies;
 mod race;
+mod rare;
 mod search;
 mod space;
 mod surface;
@@ -26,7 +28,7 @@ pub use space::Domain;
 
 use crate::{Estimate, Fault, Halt, Job, Setting, Study, Task};
 use field::Field;
-use search::{RACED, Search};
+use search::Search;
 
 /// A search tries about this many candidates at most.
 pub const CANDIDATES: usize = 20_000;
@@ -120,16 +122,16 @@ pub struct Optimum {
     pub tried: usize,
     pub random: bool,
     pub ending: Ending,
+    pub fresh_seed: u64,
+    /// Whether the best did worse in its fresh runs than noise explains, with no budget to go on.
+    pub refuted: bool,
+    /// Whether the objective varied in too few runs of the best to judge it by.
+    pub thin: bool,
     /// From the runs of the best and of the model as given.
     pub warnings: Vec<Diagnostic>,
 }
 
 impl Question {
-    /// The seed of the fresh runs, which share none with the search.
-    pub fn fresh_seed(&self) -> u64 {
-        self.seed.wrapping_add(1)
-    }
-
     fn allows(&self, values: &[f64]) -> bool {
         self.domains.iter().zip(values).all(|(domain, &value)| domain.contains(value))
     }
@@ -151,12 +153,17 @@ pub enum Failure {
 pub fn optimize(study: &mut Study, question: &Question) -> Result<Optimum, Failure> {
     let model = study.model(&Setting::default()).map_err(Failure::Model)?;
     let mut search = Search::new(Field::new(study, question, model));
-    search.field.study.set_deadline(search.field.budget.deadline(RACED + 0.03));
-    let searched = search.run();
-    search.settle();
-    let (fresh, confirmed) = match searched {
-        Ok(()) | Err(Halt::OutOfTime) => search.confirm(),
-        Err(_) => (Vec::new(), Ok(())),
+    let mut searched = search.run();
+    let (fresh, confirmed) = loop {
+        search.settle();
+        let (fresh, confirmed) = match searched {
+            Ok(()) | Err(Halt::OutOfTime) => search.confirm(),
+            Err(_) => (Vec::new(), Ok(())),
+        };
+        if !(confirmed.is_ok() && search.is_refuted(&fresh) && search.reopen()) {
+            break (fresh, confirmed);
+        }
+        searched = search.search();
     };
     search.settle();
     let ending = match (searched, confirmed) {

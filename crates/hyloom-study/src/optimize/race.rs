@@ -22,7 +22,7 @@ const TIE_RUNS: u64 = 64;
 const RARE_RUNS: u64 = 1024;
 
 /// What sampling noise may hide.
-fn doubt(estimate: &Estimate) -> f64 {
+pub(super) fn doubt(estimate: &Estimate) -> f64 {
     let half = if estimate.sd == 0.0 { 0.0 } else { estimate.half_width(CONFIDENCE) };
     if half.is_nan() { f64::INFINITY } else { half }
 }
@@ -39,13 +39,12 @@ impl Field<'_, '_> {
             return Ok(());
         }
         let allowed = self.budget.left(self.budget.spent() + ANCHOR_SHARE);
-        let each =
-            Budget::job(1, self.samples(id).work_per_run().unwrap_or(0.0)) - Budget::job(0, 0.0);
+        let each = Budget::run(self.samples(id).work_per_run().unwrap_or(0.0));
         self.extend(&[id], ((allowed / each) as u64).min(ANCHOR_RUNS))?;
         let samples = self.samples(id);
         if samples.is_sound() && !samples.is_exact() {
             self.anchor =
-                Some((id, (1..=self.scales.len()).map(|it| samples.estimate(it)).collect()));
+                Some((id, (1..=self.scales.len()).map(|it| self.wary(samples, it)).collect()));
         }
         Ok(())
     }
@@ -53,13 +52,13 @@ impl Field<'_, '_> {
     /// By how much a requirement is met. The first runs are as lucky for the anchor as for a
     /// candidate like it, so its slack plus their difference is the surer estimate.
     pub fn slack(&self, samples: &Samples, requirement: usize) -> Estimate {
-        let own = samples.estimate(requirement + 1);
+        let own = self.wary(samples, requirement + 1);
         let Some((anchor, slacks)) = &self.anchor else { return own };
         let base = slacks[requirement];
         if samples.is_fresh || samples.runs() >= base.count {
             return own;
         }
-        let lead = samples.lead(self.samples(*anchor), requirement + 1);
+        let lead = self.wary_lead(samples, self.samples(*anchor), requirement + 1);
         let sd = lead.mean_error().hypot(base.mean_error()) * (own.count as f64).sqrt();
         if sd < own.sd { Estimate { mean: base.mean + lead.mean, sd, ..own } } else { own }
     }
@@ -112,17 +111,28 @@ impl Field<'_, '_> {
             return true;
         }
         let fares_no_worse = |series| {
-            let lead = leader.lead(rival, series);
+            let lead = self.wary_lead(leader, rival, series);
             lead.mean >= doubt(&lead)
         };
         let is_as_feasible =
             self.shortfall(leader, margin) == 0.0 || (1..=leader.slacks.len()).all(fares_no_worse);
-        let (lead, spread) = (leader.lead(rival, 0), leader.estimate(0).sd);
+        // Policies that act alike are common, and would take the whole budget to tell apart.
+        let is_twin = leader.equals(rival) && !self.is_thin(leader);
+        let lead = if is_twin { leader.lead(rival, 0) } else { self.wary_lead(leader, rival, 0) };
+        let spread = leader.estimate(0).sd;
         let runs = leader.runs().min(rival.runs());
         let least = lead.mean - doubt(&lead);
         let is_close = runs >= if spread > 0.0 { TIE_RUNS } else { RARE_RUNS }
             && least >= -INDIFFERENCE * spread;
-        is_as_feasible && (least > 0.0 || is_close)
+        is_as_feasible && (least > 0.0 || is_close) && (runs >= RARE_RUNS || !self.is_blind())
+    }
+
+    /// Doubles `runs` up to `most`, while these can all have them before `share` is spent.
+    pub fn affordable_runs(&self, ids: &[usize], mut runs: u64, most: u64, share: f64) -> u64 {
+        while runs < most && self.cost(ids, 2 * runs) <= self.budget.left(share) {
+            runs *= 2;
+        }
+        runs
     }
 
     /// Doubles the runs of those that may still win, up to `most` or until the budget's `share` is
@@ -138,7 +148,10 @@ impl Field<'_, '_> {
         let mut seen = std::collections::HashSet::new();
         let mut alive: Vec<_> =
             holder.iter().chain(rivals).copied().filter(|&id| seen.insert(id)).collect();
-        let mut runs = self.first_runs;
+        // The first runs show what each costs. Half of what is left stays for the close ones.
+        self.extend(&alive, self.first_runs)?;
+        let halfway = share.midpoint(self.budget.spent());
+        let mut runs = self.affordable_runs(&alive, self.first_runs, self.fair_runs, halfway);
         loop {
             self.extend(&alive, runs)?;
             let mut ranked = self.ranked(&alive, runs);

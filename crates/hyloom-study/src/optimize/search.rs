@@ -15,12 +15,17 @@ use crate::Halt;
 const SCREENED: f64 = 0.2;
 const STARTED: f64 = 0.4;
 const CLIMBED: f64 = 0.78;
-pub(super) const RACED: f64 = 0.85;
+const RACED: f64 = 0.85;
 
 /// The runs that a random candidate starts with, gets in the first climbs, and gets at most.
 const FIRST_RUNS: u64 = 16;
 const EARLY_RUNS: u64 = 64;
 const MOST_RUNS: u64 = 1 << 16;
+/// Cheap runs are spent on finding rare events: each candidate gets an even part of this share of the
+/// budget before it is judged, up to these runs. A climb takes about this many for each name.
+const FAIR_SHARE: f64 = 0.1;
+const FAIR_RUNS: u64 = 1 << 12;
+const CLIMB_CANDIDATES: f64 = 200.0;
 
 /// A run is endless once it has taken this much work, or this many times that of a usual one.
 const ENDLESS: u64 = 400_000_000;
@@ -49,6 +54,10 @@ pub(super) struct Search<'a, 's> {
     pub exhaustive: bool,
     /// Whether the last climb ended because the budget did.
     pub cut_short: bool,
+    /// The seed of the fresh runs, which share none with the search or with those that sent it back.
+    pub fresh_seed: u64,
+    /// How far apart the points of the screen are.
+    spacing: f64,
 }
 
 /// The state of a local search.
@@ -74,7 +83,17 @@ impl<'a, 's> Search<'a, 's> {
         let values = question.names.iter().map(own).collect();
         let written = field.enter(Point { values, policy: policies.named[0].clone() });
         let random = Xoshiro256PlusPlus::seed_from_u64(question.seed);
-        Self { field, policies, random, written, best: None, exhaustive: false, cut_short: false }
+        Self {
+            field,
+            policies,
+            random,
+            written,
+            best: None,
+            exhaustive: false,
+            cut_short: false,
+            fresh_seed: question.seed.wrapping_add(1),
+            spacing: 0.0,
+        }
     }
 
     /// The candidates that may win.
@@ -85,14 +104,37 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     pub fn run(&mut self) -> Result<(), Halt> {
+        self.field.study.set_deadline(self.field.budget.deadline(RACED + 0.03));
         self.pilot()?;
-        let (screen, radius) = self.screen();
+        self.spacing = self.screen();
+        self.search()
+    }
+
+    /// Prepares to search again with at least four times the runs, if the budget allows it.
+    pub fn reopen(&mut self) -> bool {
+        let (ids, field) = (self.eligible(), &mut self.field);
+        let spent = field.budget.spent();
+        let share = spent + STARTED * (1.0 - spent);
+        let runs = field.affordable_runs(&ids, field.fair_runs, MOST_RUNS, share);
+        if spent >= CLIMBED || runs < 4 * field.fair_runs {
+            return false;
+        }
+        field.budget.renew();
+        (field.fair_runs, field.anchor) = (runs, None);
+        self.fresh_seed = self.fresh_seed.wrapping_add(1);
+        true
+    }
+
+    /// Races the candidates so far, and climbs from the best unless they are all there are.
+    pub fn search(&mut self) -> Result<(), Halt> {
+        self.field.study.set_deadline(self.field.budget.deadline(RACED + 0.03));
+        let screen = self.eligible();
         self.stage(&format!("trying {} candidates", screen.len()));
         let (most, share) =
             if self.exhaustive { (MOST_RUNS, RACED) } else { (EARLY_RUNS, SCREENED) };
         self.best = self.field.race(None, &screen, most, share)?.first().copied();
         if !self.exhaustive {
-            self.climb_from_starts(radius)?;
+            self.climb_from_starts(self.spacing)?;
         }
         self.last_race()
     }
@@ -151,15 +193,30 @@ impl<'a, 's> Search<'a, 's> {
             }
             let affordable = field.budget.left(SCREENED) / (16.0 * field.usual_work.max(1.0));
             field.first_runs = 1 << (affordable as u64).clamp(4, FIRST_RUNS).ilog2();
+            self.field.fair_runs = self.fair_runs();
             return Ok(());
         }
     }
 
-    /// Candidates all over the space, and how far apart they are.
-    fn screen(&mut self) -> (Vec<usize>, f64) {
+    /// The number of points in the space.
+    fn size(&self) -> f64 {
+        self.field.question.domains.iter().map(Domain::size).product::<f64>() * self.policies.size()
+    }
+
+    fn fair_runs(&self) -> u64 {
+        let field = &self.field;
+        let climbed = CLIMB_CANDIDATES * field.question.domains.len().max(1) as f64;
+        let candidates =
+            if self.size() <= WHOLE_SPACE { self.size().max(climbed) } else { climbed };
+        let runs = field.budget.left(FAIR_SHARE) / candidates / Budget::run(field.usual_work);
+        1 << (runs as u64).clamp(field.first_runs, FAIR_RUNS).ilog2()
+    }
+
+    /// Enters candidates all over the space, and says how far apart they are.
+    fn screen(&mut self) -> f64 {
         let (field, domains) = (&self.field, &self.field.question.domains);
         let each = Budget::job(if field.random { field.first_runs } else { 1 }, field.usual_work);
-        let size = domains.iter().map(Domain::size).product::<f64>() * self.policies.size();
+        let size = self.size();
         self.exhaustive = size <= (field.budget.left(STARTED) / each).clamp(12.0, WHOLE_SPACE);
         let affordable = (field.budget.left(SCREENED / 2.0) / each) as usize;
         let (values, policies) = if self.exhaustive {
@@ -186,14 +243,14 @@ impl<'a, 's> Search<'a, 's> {
                 }
             }
         }
-        (self.eligible(), radius)
+        radius
     }
 
     /// The best points of the screen that have no better one like them: within twice its `spacing`
     /// and with the same kind of policy, or with the same results.
     fn starts(&self, spacing: f64) -> Vec<usize> {
         let field = &self.field;
-        let mut ranked = field.ranked(&self.eligible(), field.first_runs);
+        let mut ranked = field.ranked(&self.eligible(), field.fair_runs);
         ranked.sort_by_key(|&id| Some(id) != self.best);
         let is_order = |id: usize| matches!(field.candidates[id].point.policy, Policy::Order(_));
         let alike = |a: usize, b: usize| {
@@ -219,7 +276,7 @@ impl<'a, 's> Search<'a, 's> {
         for (done, &best) in starts.iter().enumerate() {
             let radii =
                 self.field.question.domains.iter().map(|it| radius.max(it.step())).collect();
-            let mut climb = Climb { best, radii, runs: self.field.first_runs };
+            let mut climb = Climb { best, radii, runs: self.field.fair_runs };
             let spent = self.field.budget.spent();
             let share = spent + (STARTED - spent) / (starts.len() - done) as f64;
             self.climb(&mut climb, EARLY_RUNS, share, false)?;
@@ -248,7 +305,7 @@ impl<'a, 's> Search<'a, 's> {
         share: f64,
         last: bool,
     ) -> Result<bool, Halt> {
-        let mut named_at = 0;
+        let (mut named_at, early) = (0, EARLY_RUNS.max(self.field.fair_runs));
         while self.field.budget.spent() < share && self.field.candidates.len() < CANDIDATES {
             self.stage(&format!("{} candidates so far", self.field.candidates.len()));
             let is_new_level = std::mem::replace(&mut named_at, climb.runs) != climb.runs;
@@ -264,10 +321,10 @@ impl<'a, 's> Search<'a, 's> {
                 Progress::InDoubt if climb.runs >= most => return Ok(true),
                 Progress::InDoubt => climb.runs *= 2,
                 Progress::Made => {}
-                Progress::Unaffordable => return Ok(climb.runs > EARLY_RUNS),
+                Progress::Unaffordable => return Ok(climb.runs > early),
             }
         }
-        Ok(climb.runs > EARLY_RUNS)
+        Ok(climb.runs > early)
     }
 
     /// Races the best against the points around it, and then against what their surface suggests.

@@ -39,7 +39,7 @@ pub fn table(
     table.seed =
         Some(question.seed).filter(|_| optimum.random || optimum.ending != Ending::Exhausted);
     table.task = Some(Arc::new(question.task.clone()));
-    let seed = if best.fresh { question.fresh_seed() } else { question.seed };
+    let seed = if best.fresh { optimum.fresh_seed } else { question.seed };
     let (measure, best) = (question.measure.clone(), Settings::of(&best.setting));
     table.figure = Figure::Candidates { measure, best, seed };
     Ok(table)
@@ -165,7 +165,11 @@ impl Verdict<'_> {
         let mut warn = |message: String, hint: &str| {
             caveats.push(Diagnostic::warning(Span::default(), message).with_hint(hint));
         };
-        if !is_met {
+        if !is_met && self.optimum.others.iter().any(|it| it.meets) {
+            let message =
+                format!("the runs were too few to show that a candidate meets {conditions}");
+            warn(message, "raise --budget, or narrow the ranges");
+        } else if !is_met {
             warn(
                 format!("no candidate meets {conditions}; the nearest is shown"),
                 "widen the ranges, or ask for less",
@@ -179,6 +183,16 @@ impl Verdict<'_> {
                 "the best is so near the edge of {conditions} that its runs cannot tell on which side"
             );
             warn(message, "raise --runs");
+        }
+        let measure = &self.question.measure;
+        if self.optimum.refuted && best.meets {
+            let message = format!(
+                "the best has a worse `{measure}` in its fresh runs than in the search, so another may be better"
+            );
+            warn(message, "the search may have missed a rare event; raise --budget");
+        } else if self.optimum.thin {
+            let message = format!("`{measure}` was the same in all or nearly all runs of the best");
+            warn(message, "if a rare event can change it, raise --budget and --runs");
         }
         match self.optimum.ending {
             Ending::Interrupted => {
@@ -233,8 +247,7 @@ impl Verdict<'_> {
         if best.fresh && !best.exact {
             text += &format!(
                 "\nthe fresh runs were --runs {} --seed {}",
-                best.runs,
-                self.question.fresh_seed()
+                best.runs, self.optimum.fresh_seed
             );
         }
         Diagnostic::note(Span::default(), text)

@@ -191,3 +191,25 @@ fn a_run_that_stops_within_the_warmup_is_explained() {
         assert!(table["mean"][0].is_nan() && table.notes().to_string().contains("--warmup"));
     }
 }
+
+#[test]
+fn a_measure_that_has_not_varied_does_not_pass_as_precise() {
+    let measure = |rate: f64, precision| {
+        let text = format!(
+            "const k = 3; until 1; place n = 0, idle = 2; stochastic s: -> n, rate {rate}
+            measure cost = 10 + 1e4 * n; measure rent = k * time + average(idle)"
+        );
+        let mut options = MeasureOptions::default();
+        (options.run.seed, options.precision) = (Some(1), precision);
+        hyloom::Model::parse(&text, hyloom::Format::Ghpn).unwrap().measure(&options).unwrap()
+    };
+    // The mean is 10 + 1e4 * 0.002, and the precision asks for a standard error of 0.77.
+    let table = measure(0.002, Some(0.05));
+    assert!((table["mean"][0] - 30.0).abs() < 4.0 * 0.77, "{table}");
+    assert_eq!(table.notes().to_string(), "");
+    for (precision, runs) in [(None, 100), (Some(0.05), 100_000)] {
+        let notes = measure(1e-12, precision).notes().to_string();
+        assert!(notes.contains(&format!("`cost` was 10 in all {runs} runs")), "{notes}");
+        assert!(!notes.contains("rent"), "{notes}");
+    }
+}

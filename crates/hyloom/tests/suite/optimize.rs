@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use hyloom::{MeasureOptions, Model, Monitor, OptimizeOptions, Vary};
+use hyloom::{Format, MeasureOptions, Model, Monitor, OptimizeOptions, Table, Vary};
 
 fn short_hedging() -> (Model, OptimizeOptions) {
     let mut options = OptimizeOptions::default();
@@ -32,7 +32,7 @@ fn a_seed_gives_one_answer_and_the_winner_has_fresh_runs() {
 fn poor_candidates_get_few_runs() {
     let (model, options) = short_hedging();
     let table = model.optimize(&options).unwrap();
-    assert_eq!(table["runs"].last(), Some(&16.0), "{table}");
+    assert!(table["runs"].last().is_some_and(|&runs| runs <= 512.0), "{table}");
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn a_search_that_is_stopped_gives_its_best_so_far() {
 #[test]
 fn a_sliver_of_a_server_gets_a_warning() {
     let text = "const servers = 2; until 1; measure cost = servers + 10 / ceil(servers)";
-    let model = Model::parse(text, hyloom::Format::Ghpn).unwrap();
+    let model = Model::parse(text, Format::Ghpn).unwrap();
     let notes = |vary| {
         let mut options = OptimizeOptions::default();
         (options.minimize, options.vary, options.run.seed) =
@@ -60,4 +60,70 @@ fn a_sliver_of_a_server_gets_a_warning() {
     };
     assert!(notes(Vary::range("servers", 1.0, 8.0)).contains(":whole"));
     assert!(!notes(Vary::whole("servers", 1.0, 8.0)).contains(":whole"));
+}
+
+fn least(text: &str, vary: Vary, condition: Option<&str>, seed: u64) -> Table {
+    let mut options = OptimizeOptions::default();
+    (options.minimize, options.vary, options.run.seed) =
+        (Some("cost".into()), vec![vary], Some(seed));
+    options.subject_to.extend(condition.map(String::from));
+    Model::parse(text, Format::Ghpn).unwrap().optimize(&options).unwrap()
+}
+
+const DEMAND: &str =
+    "const stock = 20; until 10; place demand = 0; stochastic order: -> demand, rate 2";
+
+#[test]
+fn a_rare_penalty_is_weighed() {
+    // By the tail of Poisson(20), stocks of 34, 35 and 36 cost 36.98, 36.61 and 36.85, and the next
+    // best 37.4.
+    let text = format!("{DEMAND}; measure cost = stock + (if demand > stock then 2000 else 0)");
+    for seed in [1, 2] {
+        let table = least(&text, Vary::whole("stock", 20.0, 60.0), None, seed);
+        assert!((34.0..=36.0).contains(&table["stock"][0]), "{table}");
+    }
+}
+
+#[test]
+fn a_rare_failure_counts_against_a_condition() {
+    // Poisson(20) is at most 30 with chance 0.9865, and at most 31 with 0.9919.
+    let text = format!(
+        "{DEMAND}; measure cost = stock; measure service = if demand <= stock then 1 else 0"
+    );
+    for seed in [1, 2] {
+        let table = least(&text, Vary::whole("stock", 20.0, 60.0), Some("service >= 0.99"), seed);
+        assert_eq!(table["stock"][0], 31.0, "{table}");
+        assert!(!table.notes().to_string().contains("warning"), "{}", table.notes());
+    }
+}
+
+#[test]
+fn a_climb_weighs_a_rare_event() {
+    // The mean is z + 100 / z, least at 20. Near there 65,536 runs have a standard error of 1.2.
+    let text = "const z = 1; until 1; place n = 0; stochastic s: -> n, rate 0.01 / z
+        measure cost = z + 10000 * n";
+    let z = least(text, Vary::range("z", 1.0, 100.0), None, 1)["z"][0];
+    assert!(z + 100.0 / z < 20.0 + 2.0 * 1.2, "{z}");
+}
+
+#[test]
+fn fresh_runs_that_refute_the_winner_send_the_search_back() {
+    // The means are 100 and 20, but the first runs are likely to miss the event.
+    let text = "const z = 0; until 1; place n = 0; stochastic s: -> n, rate 0.0002 * (1 - z)
+        measure cost = 20 * z + 500000 * n";
+    let mut resumed = 0;
+    for seed in 1..=6 {
+        let table = least(text, Vary::list("z", [0.0, 1.0]), None, seed);
+        assert_eq!(table["z"][0], 1.0, "{table}");
+        resumed += u32::from(!table.notes().to_string().contains(&format!("--seed {}", seed + 1)));
+    }
+    assert!(resumed > 0);
+}
+
+#[test]
+fn an_event_too_rare_to_see_gets_a_warning() {
+    let text = "const z = 1; until 1; place n = 0; stochastic s: -> n, rate 1e-9 / z
+        measure cost = z + 1e12 * n";
+    let notes = least(text, Vary::list("z", [1.0, 30.0]), None, 1).notes().to_string();
+    assert!(notes.contains("the same in all or nearly all runs"), "{notes}");
 }
