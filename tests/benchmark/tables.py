@@ -96,12 +96,14 @@ def race(contest: Contest, file: str, repeats: int) -> tuple[Timing, str, Timing
     for peer, timing in firsts.items():
         if complaint := difference(ours[0].answers, timing.answers):
             raise Failed(f"{file} differs from {peer}: {complaint}")
-    peer = min(firsts, key=lambda it: firsts[it].cost)
-    theirs = [firsts[peer]]
+    # One timing cannot tell close peers apart, so all those within twice the fastest go on.
+    fastest = min(it.cost for it in firsts.values())
+    theirs = [(peer, it) for peer, it in firsts.items() if it.cost < 2 * fastest]
+    rivals = [peer for peer, _ in theirs]
     for _ in range(repeats - 1):
         ours.append(contest.ours())
-        theirs.append(contest.peers[peer]())
-    return min(ours, key=lambda it: it.cost), peer, min(theirs, key=lambda it: it.cost)
+        theirs.extend((peer, contest.peers[peer]()) for peer in rivals)
+    return min(ours, key=lambda it: it.cost), *min(theirs, key=lambda it: it[1].cost)
 
 
 def threads_row(hyloom: Hyloom, file: str, repeats: int) -> list[str]:
