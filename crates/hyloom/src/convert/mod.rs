@@ -39,7 +39,10 @@ impl Model {
         let model = prepare(&model, &options, &mut notes).map_err(refuse)?;
         let mut written = write(&model).map_err(|errors| self.error(errors))?;
         written.notes.splice(..0, notes);
-        written.notes.extend(later::differences(source.automaton(), to));
+        // Whoever has passed one of those flags already does as the note would advise.
+        if self.settings().continuous.is_none() && self.settings().jumps.is_none() {
+            written.notes.extend(later::differences(source.automaton(), to));
+        }
         Ok(Document::new(self, Some(to), written))
     }
 
