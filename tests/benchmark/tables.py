@@ -43,7 +43,7 @@ def run(hyloom: Hyloom, jobs: Sequence[str], model: str | None, repeats: int) ->
         for file in filter(wanted, JOBS[job].contests)
     ]
     threads = [partial(threads_row, hyloom, file, repeats) for file in filter(wanted, THREADS)]
-    scaling = [partial(scaling_row, hyloom, *case) for case in SCALING if wanted(case[1])]
+    scaling = [partial(scaling_row, hyloom, it, repeats) for it in SCALING if wanted(it[1])]
     print(setting(hyloom))
     passed = table("Job | Model | Hyloom | Fastest peer | Its time | Ratio | Target", contests)
     if "threads" in jobs:
@@ -117,12 +117,16 @@ def threads_row(hyloom: Hyloom, file: str, repeats: int) -> list[str]:
     return [name, duration(one), duration(two), *verdict(one / two, THREADS_TARGET)]
 
 
-def scaling_row(hyloom: Hyloom, what: str, file: str, command: str, size: int) -> list[str]:
+def scaling_row(hyloom: Hyloom, case: tuple[str, str, str, int], repeats: int) -> list[str]:
     """Times are of the whole process, so that loading counts."""
-    small, big = (
-        hyloom.run(*command.format(it).split(), MODELS / file, memory=True)
-        for it in (size, 10 * size)
-    )
+    what, file, command, size = case
+
+    def best(size: int) -> Outcome:
+        words = command.format(size).split()
+        outcomes = [hyloom.run(*words, MODELS / file, memory=True) for _ in range(repeats)]
+        return min(outcomes, key=lambda it: it.process_seconds)
+
+    small, big = best(size), best(10 * size)
 
     def growth(figure: Callable[[Outcome], float | None], show: Callable[[float], str]) -> str:
         before, after = figure(small), figure(big)
