@@ -126,6 +126,22 @@ impl Expr {
         self.as_number() == Some(1.0)
     }
 
+    /// Whether this node's value follows from its operands and the constants.
+    pub fn is_arithmetic(&self) -> bool {
+        use Expr::{Binary, Compare, Constant, If, Lookup, Nary, Number, Unary};
+        matches!(
+            self,
+            Number(_)
+                | Constant(_)
+                | Unary(..)
+                | Binary(..)
+                | Nary(..)
+                | Compare(..)
+                | If(..)
+                | Lookup(..)
+        )
+    }
+
     pub fn unary(op: UnaryOp, operand: Expr) -> Expr {
         Expr::Unary(op, Box::new(operand))
     }

@@ -19,15 +19,9 @@ pub fn is_fixed(model: &Validated, task: &Task, measure: &str) -> bool {
             Expr::Definition(id) => open.push(&model.definitions[*id].value),
             Expr::Variable(id) if is_untouched(model, *id) => {}
             Expr::Time if task.stop_when.is_none() => {}
-            Expr::Number(_)
-            | Expr::Constant(_)
-            | Expr::Unary(..)
-            | Expr::Binary(..)
-            | Expr::Nary(..)
-            | Expr::Compare(..)
-            | Expr::If(..)
-            | Expr::Lookup(..)
-            | Expr::Statistic(..) => expr.for_each_child(|child| open.push(child)),
+            _ if expr.is_arithmetic() || matches!(expr, Expr::Statistic(..)) => {
+                expr.for_each_child(|child| open.push(child));
+            }
             _ => return false,
         }
     }

@@ -14,7 +14,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Raiser;
 use super::code::{Code, Process, Way};
 use super::tail::in_tail_form;
-use crate::read::is_arithmetic;
 use crate::tier;
 
 /// Modes that may be written one inside another, well within the nesting that a reader takes.
@@ -321,7 +320,7 @@ fn begin(code: &mut Vec<Code>, top: i32) {
     };
     for way in ways.iter_mut().filter(|way| way.order.weight.is_none()) {
         let is_state =
-            |node: &Expr| !is_arithmetic(node) && !matches!(node, Expr::Time | Expr::Draw(..));
+            |node: &Expr| !node.is_arithmetic() && !matches!(node, Expr::Time | Expr::Draw(..));
         let may_differ = |delay: &Expr| way.condition.is_some() || delay.any(is_state);
         if way.delay.as_ref().is_some_and(may_differ) {
             way.order.tier.get_or_insert(tier::DUE);

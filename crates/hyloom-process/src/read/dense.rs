@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::links::first_that_holds;
 use super::script::{Script, Step, may_end};
-use super::{Reader, is_arithmetic, is_local};
+use super::{Reader, is_local};
 
 /// The actions by which one process keeps its outputs.
 #[derive(Default)]
@@ -208,7 +208,7 @@ fn private_parts<'e>(model: &Automaton, expr: &'e mut Expr, parts: &mut Vec<&'e 
         return;
     }
     let is_sign = matches!(expr, Expr::Unary(UnaryOp::Negate, _));
-    if !is_sign && !expr.any(|node| !is_arithmetic(node) && !is_local(model, node)) {
+    if !is_sign && !expr.any(|node| !node.is_arithmetic() && !is_local(model, node)) {
         return parts.push(expr);
     }
     match expr {

@@ -241,22 +241,7 @@ impl<'a> Reader<'a> {
 
 /// Whether an expression reads nothing but numbers and constants.
 fn is_constant(expr: &Expr) -> bool {
-    !expr.any(|node| !is_arithmetic(node))
-}
-
-/// Whether a node's value follows from its operands and the constants.
-pub fn is_arithmetic(node: &Expr) -> bool {
-    matches!(
-        node,
-        Expr::Number(_)
-            | Expr::Constant(_)
-            | Expr::Unary(..)
-            | Expr::Binary(..)
-            | Expr::Nary(..)
-            | Expr::Compare(..)
-            | Expr::If(..)
-            | Expr::Lookup(..)
-    )
+    !expr.any(|node| !node.is_arithmetic())
 }
 
 /// Whether a node reads a process's private state.

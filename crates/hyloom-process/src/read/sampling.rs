@@ -6,7 +6,7 @@ use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::Dfs;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Place, PortKind, Reader, is_arithmetic};
+use super::{Place, PortKind, Reader};
 
 struct Sampler<'r, 'a> {
     reader: &'r mut Reader<'a>,
@@ -30,7 +30,7 @@ impl Reader<'_> {
             }
         }
         let reads_state = reaching(model, |node| {
-            !is_arithmetic(node) && !matches!(node, Expr::Time | Expr::Definition(_))
+            !node.is_arithmetic() && !matches!(node, Expr::Time | Expr::Definition(_))
         });
         let reads_port = reaching(
             model,

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::dense::Outputs;
 use super::script::{Script, Step, Wait, Way};
-use super::{Reader, is_arithmetic, is_local};
+use super::{Reader, is_local};
 
 /// What is left to run: lists of steps, the innermost last. A loop is the list of itself and what
 /// follows it.
@@ -206,7 +206,7 @@ impl<'s> Splitter<'_, '_, 's> {
     fn may_begin_early(&self, way: &Way) -> bool {
         let model = &self.reader.builder.automaton;
         let is_shared = |node: &Expr| {
-            !(is_arithmetic(node)
+            !(node.is_arithmetic()
                 || is_local(model, node)
                 || matches!(node, Expr::Time | Expr::Draw(..)))
         };

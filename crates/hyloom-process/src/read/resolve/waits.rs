@@ -6,7 +6,7 @@ use hyloom_syntax::{Parsed, Path, Term, TermKind};
 use super::Resolver;
 use crate::read::links::Route;
 use crate::read::script::{Step, Wait, Way};
-use crate::read::{PortKind, is_arithmetic, is_local};
+use crate::read::{PortKind, is_local};
 use crate::{syntax, tier};
 
 impl Resolver<'_, '_> {
@@ -122,7 +122,7 @@ impl Resolver<'_, '_> {
             (&self.reader.builder.automaton, self.script.since.map(Expr::Variable));
         let may_change = |node: &Expr| {
             Some(node) == since.as_ref()
-                || !(is_arithmetic(node) || is_local(model, node) || *node == Expr::Time)
+                || !(node.is_arithmetic() || is_local(model, node) || *node == Expr::Time)
         };
         if value.any(may_change) {
             value = self.keep("sent", value, span, steps);
