@@ -1,7 +1,11 @@
 //! Source positions, and the errors and warnings that point at them.
 
+use serde::{Deserialize, Serialize};
+
 /// A range of bytes in one of the [`Sources`]. The default is nowhere.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Span {
     /// As [`Sources::add`] returned it; 0 for nowhere.
     pub source: u32,
@@ -52,7 +56,7 @@ impl Sources {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Severity {
     Error,
     Warning,
@@ -61,7 +65,7 @@ pub enum Severity {
 }
 
 /// A message about a model, with the place that it concerns and what would help.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub severity: Severity,
     pub message: String,

@@ -1,9 +1,11 @@
 //! Bounds on the values that an expression can take.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{BinaryOp, Comparison, Expr, NaryOp, UnaryOp};
 
 /// A closed range of numbers, whose ends may be infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub low: f64,
     pub high: f64,

@@ -46,4 +46,4 @@ pub use product::{Factor, product};
 pub use renumber::Renumbering;
 pub use table::Table;
 pub use transition::{Arc, Assignment, Jump, Kind, Speed, Transition, Trigger};
-pub use validate::{Derived, Validated, Variation};
+pub use validate::{Derived, Input, Validated, Values, Variation};

@@ -1,8 +1,15 @@
 //! The values that are known before a run, and how each expression varies during one.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::order::{Derived, Orders, Start};
 use crate::rounding::{snap, whole};
-use crate::{Automaton, Expr, Interval, NaryOp, UnaryOp, Validated};
+use crate::{
+    Automaton, ConstantId, DefinitionId, Expr, Interval, Items, NaryOp, UnaryOp, Validated,
+    VariableId,
+};
 
 /// How a value can change during a run, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,70 +23,110 @@ pub enum Variation {
     Moving,
 }
 
+/// What validation learns from a model's structure. It holds for any values of the constants.
+#[derive(Clone, Debug)]
+pub(super) struct Facts {
+    variables: Items<VariableId, Variation>,
+    definitions: Items<DefinitionId, Variation>,
+    start: Vec<Start>,
+    pub derived: Vec<Derived>,
+}
+
+/// The numbers that a model has before a run: all that a setting changes, unless it is structural.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Values {
+    pub constants: Items<ConstantId, f64>,
+    pub initial: Items<VariableId, f64>,
+    pub initial_definitions: Items<DefinitionId, f64>,
+    pub domains: Items<VariableId, Interval>,
+}
+
+/// A number that a setting can replace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    Constant(ConstantId),
+    Initial(VariableId),
+}
+
 impl Validated {
-    pub(super) fn analyse(automaton: Automaton, orders: Orders) -> Self {
-        let mut model = Self {
-            constant_values: automaton.constants.map(|_| f64::NAN),
+    pub(super) fn analyse(automaton: Automaton, Orders { start, derived }: Orders) -> Self {
+        let facts = Facts {
+            variables: automaton.variables.map(|_| Variation::Still),
+            definitions: automaton.definitions.map(|_| Variation::Still),
+            start,
+            derived,
+        };
+        let values = Values {
+            constants: automaton.constants.map(|_| f64::NAN),
             initial: automaton.variables.map(|_| f64::NAN),
             initial_definitions: automaton.definitions.map(|_| f64::NAN),
             domains: automaton.variables.map(|_| Interval::ALL),
-            variable_variations: automaton.variables.map(|_| Variation::Still),
-            definition_variations: automaton.definitions.map(|_| Variation::Still),
-            derived: orders.derived,
-            automaton,
         };
+        let mut model = Self { automaton: Arc::new(automaton), facts: Arc::new(facts), values };
         model.find_variations();
-        orders.start.into_iter().for_each(|item| model.find_start(item));
-        model.domains = model.automaton.variables.map(|variable| {
-            let value = |bound: &Option<Expr>| {
-                let value = model.constant_value(bound.as_ref()?)?;
-                Some(if variable.whole { snap(value) } else { value })
-            };
-            Interval {
-                low: value(&variable.lower).unwrap_or(f64::NEG_INFINITY),
-                high: value(&variable.upper).unwrap_or(f64::INFINITY),
-            }
-        });
+        model.find_values(&[]);
         model
     }
 
     fn find_variations(&mut self) {
-        for flow in self.automaton.transitions.iter().filter(|it| it.is_flow()) {
+        let facts = Arc::make_mut(&mut self.facts);
+        for flow in self.automaton.transitions.iter().filter(|flow| flow.is_flow()) {
             for change in flow.changes() {
-                self.variable_variations[change.variable] = Variation::Moving;
+                facts.variables[change.variable] = Variation::Moving;
             }
         }
-        for at in 0..self.derived.len() {
-            match self.derived[at] {
+        for at in 0..self.facts.derived.len() {
+            match self.facts.derived[at] {
                 Derived::Definition(id) => {
                     let definition = &self.automaton.definitions[id];
-                    let parts = definition.presence.iter().map(|it| self.in_steps(it));
-                    self.definition_variations[id] =
-                        parts.fold(self.variation(&definition.value), Ord::max);
+                    let presence = definition.presence.iter().map(|test| self.in_steps(test));
+                    let variation = presence.fold(self.variation(&definition.value), Ord::max);
+                    Arc::make_mut(&mut self.facts).definitions[id] = variation;
                 }
                 Derived::Latch(id) => {
                     let latch = self.automaton.variables[id].latch.iter();
-                    self.variable_variations[id] =
-                        latch.map(|it| self.variation(it)).fold(Variation::Still, Ord::max);
+                    let variation =
+                        latch.map(|expr| self.variation(expr)).fold(Variation::Still, Ord::max);
+                    Arc::make_mut(&mut self.facts).variables[id] = variation;
                 }
             }
         }
     }
 
-    fn find_start(&mut self, item: Start) {
-        let value = |expr| self.initial_value(expr).unwrap_or(f64::NAN);
-        match item {
-            Start::Constant(id) => {
-                self.constant_values[id] = value(&self.automaton.constants[id].value)
+    /// Evaluates the constants, the initial state and the domains, but for the given inputs.
+    pub(super) fn find_values(&mut self, inputs: &[(Input, f64)]) {
+        let value = |model: &Self, input: Input, expr: &Expr| {
+            let given = inputs.iter().rfind(|(other, _)| *other == input).map(|&(_, value)| value);
+            given.or_else(|| model.initial_value(expr)).unwrap_or(f64::NAN)
+        };
+        for at in 0..self.facts.start.len() {
+            match self.facts.start[at] {
+                Start::Constant(id) => {
+                    self.values.constants[id] =
+                        value(self, Input::Constant(id), &self.constants[id].value);
+                }
+                Start::Definition(id) => {
+                    self.values.initial_definitions[id] =
+                        self.initial_value(&self.definitions[id].value).unwrap_or(f64::NAN);
+                }
+                Start::Variable(id) => {
+                    let variable = &self.variables[id];
+                    let start = value(self, Input::Initial(id), &variable.initial);
+                    self.values.initial[id] =
+                        whole(start).filter(|_| variable.whole).unwrap_or(start);
+                }
             }
-            Start::Definition(id) => {
-                self.initial_definitions[id] = value(&self.automaton.definitions[id].value);
-            }
-            Start::Variable(id) => {
-                let variable = &self.automaton.variables[id];
-                let start = value(&variable.initial);
-                self.initial[id] = whole(start).filter(|_| variable.whole).unwrap_or(start);
-            }
+        }
+        for id in self.variables.ids() {
+            let variable = &self.variables[id];
+            let bound = |bound: &Option<Expr>| {
+                let value = self.constant_value(bound.as_ref()?)?;
+                Some(if variable.whole { snap(value) } else { value })
+            };
+            self.values.domains[id] = Interval {
+                low: bound(&variable.lower).unwrap_or(f64::NEG_INFINITY),
+                high: bound(&variable.upper).unwrap_or(f64::INFINITY),
+            };
         }
     }
 
@@ -94,26 +141,7 @@ impl Validated {
 
     /// The value of an expression at time 0, before anything happens. None for a draw and the like.
     pub fn initial_value(&self, expr: &Expr) -> Option<f64> {
-        let index = |at: &Expr| whole(self.initial_value(at)?).filter(|&at| at >= 0.0);
-        expr.evaluate(&mut |node| match node {
-            Expr::Constant(id) => Some(self.constant_values[*id]),
-            Expr::Variable(id) => Some(self.initial[*id]),
-            Expr::Definition(id) => Some(self.initial_definitions[*id]),
-            Expr::Time => Some(0.0),
-            Expr::InMode(id) => {
-                Some(f64::from(self.components[self.modes[*id].component].initial == *id))
-            }
-            Expr::Lookup(id, at) => Some(self.tables[*id].value(self.initial_value(at)?)),
-            Expr::Delay(value, _) => self.initial_value(value),
-            Expr::Element(id, at) => {
-                Some(self.initial[*self.arrays[*id].elements.get(index(at)? as usize)?])
-            }
-            Expr::QueueSize(id) => Some(self.queues[*id].initial.len() as f64),
-            Expr::QueueItem(id, at) => {
-                self.initial_value(self.queues[*id].initial.get(index(at)? as usize)?)
-            }
-            _ => None,
-        })
+        self.values.at_start(self, expr)
     }
 
     pub fn variation(&self, expr: &Expr) -> Variation {
@@ -128,8 +156,8 @@ impl Validated {
         expr.for_each_child(|child| operands = operands.max(self.variation(child)));
         let in_steps = operands.min(Variation::Stepwise);
         match expr {
-            Expr::Variable(id) => self.variable_variations[*id],
-            Expr::Definition(id) => self.definition_variations[*id],
+            Expr::Variable(id) => self.facts.variables[*id],
+            Expr::Definition(id) => self.facts.definitions[*id],
             Expr::Time | Expr::Fired(_) | Expr::Measure(_) | Expr::Statistic(..) => {
                 Variation::Moving
             }
@@ -141,7 +169,7 @@ impl Validated {
             Expr::Delay(value, _) => self.variation(value).max(Variation::Stepwise),
             Expr::Element(id, _) => {
                 let elements = self.arrays[*id].elements.iter();
-                elements.map(|&element| self.variable_variations[element]).fold(in_steps, Ord::max)
+                elements.map(|&element| self.facts.variables[element]).fold(in_steps, Ord::max)
             }
             Expr::Number(_)
             | Expr::Constant(_)
@@ -163,5 +191,30 @@ impl Validated {
 
     fn in_steps(&self, condition: &Expr) -> Variation {
         self.variation(condition).min(Variation::Stepwise)
+    }
+}
+
+impl Values {
+    /// The value of one of a model's expressions at time 0. None for a draw and the like.
+    pub fn at_start(&self, model: &Automaton, expr: &Expr) -> Option<f64> {
+        let value = |expr: &Expr| self.at_start(model, expr);
+        let index = |at: &Expr| whole(value(at)?).filter(|&at| at >= 0.0);
+        expr.evaluate(&mut |node| match node {
+            Expr::Constant(id) => Some(self.constants[*id]),
+            Expr::Variable(id) => Some(self.initial[*id]),
+            Expr::Definition(id) => Some(self.initial_definitions[*id]),
+            Expr::Time => Some(0.0),
+            Expr::InMode(id) => {
+                Some(f64::from(model.components[model.modes[*id].component].initial == *id))
+            }
+            Expr::Lookup(id, at) => Some(model.tables[*id].value(value(at)?)),
+            Expr::Delay(source, _) => value(source),
+            Expr::Element(id, at) => {
+                Some(self.initial[*model.arrays[*id].elements.get(index(at)? as usize)?])
+            }
+            Expr::QueueSize(id) => Some(model.queues[*id].initial.len() as f64),
+            Expr::QueueItem(id, at) => value(model.queues[*id].initial.get(index(at)? as usize)?),
+            _ => None,
+        })
     }
 }

@@ -9,23 +9,20 @@ mod structure;
 mod values;
 
 use std::ops::Deref;
+use std::sync::Arc;
 
-pub use facts::Variation;
+use facts::Facts;
+pub use facts::{Input, Values, Variation};
 pub use order::Derived;
 
-use crate::{Automaton, ConstantId, DefinitionId, Diagnostic, Interval, Items, VariableId};
+use crate::{Automaton, ConstantId, Diagnostic, Interval, VariableId};
 
 /// An automaton that keeps every rule in the IR's documentation.
 #[derive(Clone, Debug)]
 pub struct Validated {
-    automaton: Automaton,
-    constant_values: Items<ConstantId, f64>,
-    initial: Items<VariableId, f64>,
-    initial_definitions: Items<DefinitionId, f64>,
-    domains: Items<VariableId, Interval>,
-    variable_variations: Items<VariableId, Variation>,
-    definition_variations: Items<DefinitionId, Variation>,
-    derived: Vec<Derived>,
+    automaton: Arc<Automaton>,
+    facts: Arc<Facts>,
+    values: Values,
 }
 
 impl Automaton {
@@ -56,24 +53,38 @@ fn stop_at(errors: &mut Vec<Diagnostic>) -> Result<(), Vec<Diagnostic>> {
 impl Validated {
     /// Gives up the checks, so that a pass can change the model.
     pub fn into_automaton(self) -> Automaton {
-        self.automaton
+        Arc::unwrap_or_clone(self.automaton)
     }
 
     pub fn automaton(&self) -> &Automaton {
         &self.automaton
     }
 
+    pub fn values(&self) -> &Values {
+        &self.values
+    }
+
+    /// The values that the model would have with these inputs, of which the last for each counts.
+    /// None if they break a rule: to learn which, set them in the automaton and validate it.
+    pub fn values_with(&self, inputs: &[(Input, f64)]) -> Option<Values> {
+        let (mut variant, mut errors) = (self.clone(), Vec::new());
+        variant.find_values(inputs);
+        selection::check(&variant, &mut errors);
+        values::check(&variant, &mut errors);
+        errors.is_empty().then_some(variant.values)
+    }
+
     pub fn constant(&self, id: ConstantId) -> f64 {
-        self.constant_values[id]
+        self.values.constants[id]
     }
 
     pub fn initial(&self, id: VariableId) -> f64 {
-        self.initial[id]
+        self.values.initial[id]
     }
 
     /// A variable's bounds, infinite where it has none.
     pub fn domain(&self, id: VariableId) -> Interval {
-        self.domains[id]
+        self.values.domains[id]
     }
 
     pub fn horizon(&self) -> Option<f64> {
@@ -82,7 +93,7 @@ impl Validated {
 
     /// The definitions and latched variables, each after those that it reads.
     pub fn derived(&self) -> &[Derived] {
-        &self.derived
+        &self.facts.derived
     }
 }
 

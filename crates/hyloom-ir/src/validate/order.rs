@@ -15,7 +15,7 @@ pub enum Derived {
 }
 
 /// Something with a value at the start.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Start {
     Constant(ConstantId),
     Definition(DefinitionId),
