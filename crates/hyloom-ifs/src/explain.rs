@@ -80,7 +80,7 @@ fn conflict(session: &Session, rows: &[u32]) -> Diagnostic {
 }
 
 fn describe(session: &Session, condition: Condition) -> Option<(Span, String)> {
-    let (selector, program) = (session.selector, session.solver.program());
+    let (selector, program) = (&session.selector, session.solver.program());
     Some(match condition {
         Condition::Least(column) => {
             let flow = selector.flows.get(column as usize)?;

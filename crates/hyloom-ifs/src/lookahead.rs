@@ -7,7 +7,10 @@
 //! choose among them as usual: the plan only holds a flow at an end of its range, or a constraint at
 //! its bound, once nothing else would meet the amount. So work is never put off without a gain.
 
+use std::sync::Arc;
+
 use hyloom_ir::{Diagnostic, Interval};
+use serde::{Deserialize, Serialize};
 
 use crate::lp::{self, Outcome, Program, Tableau, Total};
 use crate::selector::Place;
@@ -33,10 +36,10 @@ pub enum Step {
 }
 
 /// Steers a [`Session`] along a plan.
-#[derive(Debug)]
-pub struct Planner<'a> {
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Planner {
     /// Turns each period's parameters into a program.
-    scratch: Session<'a>,
+    scratch: Session,
     tableau: Tableau,
     /// For each flow, its amount in the first period and what is left of it. Empty without a plan.
     amounts: Vec<(f64, f64)>,
@@ -44,8 +47,8 @@ pub struct Planner<'a> {
     time_left: f64,
 }
 
-impl<'a> Planner<'a> {
-    pub fn new(selector: &'a Selector) -> Self {
+impl Planner {
+    pub fn new(selector: &Arc<Selector>) -> Self {
         let scratch = selector.session();
         Self { scratch, tableau: Tableau::default(), amounts: Vec::new(), time_left: 0.0 }
     }
@@ -105,7 +108,7 @@ impl<'a> Planner<'a> {
 
     fn targets(&self, session: &mut Session) -> Result<Vec<Target>, Diagnostic> {
         session.restate()?;
-        let (selector, program) = (session.selector, session.solver.program());
+        let (selector, program) = (&session.selector, session.solver.program());
         let mut targets = Vec::new();
         for (column, &amount) in self.amounts.iter().enumerate() {
             let bounds = session.range(column)?;
@@ -125,7 +128,7 @@ impl<'a> Planner<'a> {
     }
 
     fn program(&mut self, levels: &[f64], periods: &[Period]) -> Result<Program, Diagnostic> {
-        let selector = self.scratch.selector;
+        let selector = self.scratch.selector.clone();
         let mut program = Program::default();
         program.restart(selector.goal.objectives.len());
         let stock = |(place, &level): (&Place, _)| Stock::new(place.domain, level);

@@ -4,16 +4,19 @@ use hyloom_ir::{
     Action, ActionKind, Arc, Expr, NaryOp, Objective, Sense, Target, Validated, VariableId,
 };
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use crate::linear::Incidence;
 
 /// What a policy asks for, before the tie-break.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Goal {
     pub objectives: Vec<Objective>,
     /// Whether each speed is capped at the middle of its range.
     pub midpoint: bool,
     pub lookahead: Option<f64>,
+    /// Whether the objectives depend on the signs of the arcs' weights.
+    pub reads_arcs: bool,
 }
 
 impl Goal {
@@ -22,7 +25,7 @@ impl Goal {
         let name = model.selection.policy_in_force();
         if let Some(policy) = model.selection.policies.iter().find(|it| it.name == name) {
             let lookahead = policy.lookahead.as_ref().and_then(|it| model.constant_value(it));
-            return Self { objectives: policy.objectives.clone(), midpoint: false, lookahead };
+            return Self { objectives: policy.objectives.clone(), lookahead, ..Self::default() };
         }
         let incidence = Incidence::new(model);
         let (sense, terms): (_, Vec<_>) = match name {
@@ -36,7 +39,8 @@ impl Goal {
             _ => (Sense::Maximize, incidence.flows.iter().map(|&id| Expr::Speed(id)).collect()),
         };
         let objectives = vec![Objective { sense, value: Expr::nary(NaryOp::Sum, terms) }];
-        Self { objectives, midpoint: name == "midpoint", lookahead: None }
+        let reads_arcs = matches!(name, "max-outflow" | "min-stored");
+        Self { objectives, midpoint: name == "midpoint", lookahead: None, reads_arcs }
     }
 }
 

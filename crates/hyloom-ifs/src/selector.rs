@@ -4,18 +4,21 @@
 //! each flow with a minimum gets one more column, its shortfall, and a row that keeps speed and
 //! shortfall together at the minimum; the least total shortfall is then the first objective.
 
+use std::sync::Arc;
+
 use hyloom_ir::{
     Comparison, Expr, Interval, NaryOp, Sense, Span, Transition, TransitionId, Validated,
     VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use crate::linear::Incidence;
 use crate::lp::{Layout, Program, Total};
 use crate::{Goal, Session};
 
 /// Chooses the speeds of a model's ranged flows. Threads share it, each with a [`Session`].
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Selector {
     flow_ids: Vec<TransitionId>,
     place_ids: Vec<VariableId>,
@@ -27,11 +30,11 @@ pub struct Selector {
     pub(crate) relax: bool,
     /// With every flow stopped, every row free and every coefficient that varies at zero.
     pub(crate) program: Program,
-    pub(crate) layout: Layout,
+    pub(crate) layout: Arc<Layout>,
 }
 
 /// A number in the program.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Value {
     Fixed(f64),
     Parameter(u32),
@@ -47,7 +50,7 @@ impl Value {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Flow {
     pub name: String,
     pub span: Span,
@@ -61,7 +64,7 @@ pub(crate) struct Flow {
 }
 
 /// Where a flow's number goes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) enum Cell {
     Term(usize),
     Cost(usize),
@@ -69,7 +72,7 @@ pub(crate) enum Cell {
     Weight,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Place {
     pub name: String,
     pub span: Span,
@@ -77,7 +80,7 @@ pub(crate) struct Place {
     pub initial: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Constraint {
     pub span: Span,
     pub relation: Comparison,
@@ -85,18 +88,23 @@ pub(crate) struct Constraint {
 }
 
 /// What reads a parameter.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Reader {
     Flow(u32),
     Constraint(u32),
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Parameters {
     pub exprs: Vec<Expr>,
     pub initial: Vec<f64>,
     pub readers: Vec<Vec<Reader>>,
+    #[serde(skip)]
     indices: FxHashMap<Expr, u32>,
+    /// Whether a bound that reads a constant is a parameter too.
+    has_open_bounds: bool,
+    /// The expressions of constants whose values were built into the program.
+    folded: Vec<Expr>,
 }
 
 impl Parameters {
@@ -105,8 +113,22 @@ impl Parameters {
         if let Some(total) =
             terms.iter().map(|it| model.constant_value(it)).collect::<Option<Total>>()
         {
+            self.folded.extend(terms.into_iter().filter(|term| term.as_number().is_none()));
             return Value::Fixed(total.value());
         }
+        self.parameter(model, terms, reader)
+    }
+
+    /// The same for a bound of a column or a row, which a session changes at no cost.
+    fn bound(&mut self, model: &Validated, terms: Vec<Expr>, reader: Reader) -> Value {
+        let is_name = |node: &Expr| matches!(node, Expr::Constant(_) | Expr::Definition(_));
+        match self.has_open_bounds && terms.iter().any(|term| term.any(is_name)) {
+            true => self.parameter(model, terms, reader),
+            false => self.value(model, terms, reader),
+        }
+    }
+
+    fn parameter(&mut self, model: &Validated, terms: Vec<Expr>, reader: Reader) -> Value {
         let index =
             *self.indices.entry(Expr::nary(NaryOp::Sum, terms)).or_insert_with_key(|expr| {
                 self.exprs.push(expr.clone());
@@ -120,10 +142,35 @@ impl Parameters {
 }
 
 impl Selector {
-    pub fn new(model: &Validated) -> Self {
+    pub fn new(model: &Validated) -> Arc<Self> {
+        Arc::new(Self::build(model, false))
+    }
+
+    /// A selector that also serves other values of the constants in ranges, conditions and
+    /// constraints' bounds, which are among its [`Selector::parameters`]. It holds as long as the
+    /// expressions in [`Selector::folded`] keep their values.
+    pub fn with_open_bounds(model: &Validated) -> Arc<Self> {
+        let mut selector = Self::build(model, true);
+        let folded = &mut selector.parameters.folded;
+        let lookaheads = model.selection.policies.iter().flat_map(|policy| &policy.lookahead);
+        folded.extend(lookaheads.cloned());
+        if selector.goal.reads_arcs {
+            let arcs = model.transitions.iter().flat_map(|of| of.inputs.iter().chain(&of.outputs));
+            folded.extend(arcs.flat_map(|arc| arc.weight.constants()).map(Expr::Constant));
+        }
+        // A plan keeps each level within its domain.
+        for &id in selector.place_ids.iter().filter(|_| selector.goal.lookahead.is_some()) {
+            let place = &model.variables[id];
+            folded.extend(place.lower.iter().chain(&place.upper).cloned());
+        }
+        Arc::new(selector)
+    }
+
+    fn build(model: &Validated, has_open_bounds: bool) -> Self {
         let (incidence, goal) = (Incidence::new(model), Goal::of(model));
         let relax = model.selection.relax;
         let mut builder = Builder::new(model, usize::from(relax) + goal.objectives.len());
+        builder.parameters.has_open_bounds = has_open_bounds;
         incidence.flows.iter().for_each(|&id| builder.add_flow(&model.transitions[id]));
         for (index, objective) in goal.objectives.iter().enumerate() {
             let value = objective.value.clone();
@@ -140,7 +187,7 @@ impl Selector {
             let linear = incidence.linear(&(it.left.clone() - it.right.clone()));
             builder.add_row(linear.coefficients);
             let terms = linear.constant.into_iter().map(|term| -term).collect();
-            let bound = builder.parameters.value(model, terms, Reader::Constraint(index as u32));
+            let bound = builder.parameters.bound(model, terms, Reader::Constraint(index as u32));
             Constraint { span: it.span, relation: it.relation, bound }
         });
         let constraints = constraints.collect();
@@ -162,7 +209,7 @@ impl Selector {
             parameters: builder.parameters,
             goal,
             relax,
-            layout: Layout::new(&builder.program),
+            layout: Arc::new(Layout::new(&builder.program)),
             program: builder.program,
         }
     }
@@ -182,6 +229,11 @@ impl Selector {
         &self.parameters.exprs
     }
 
+    /// The expressions of constants whose values were built into the program.
+    pub fn folded(&self) -> &[Expr] {
+        &self.parameters.folded
+    }
+
     /// How far the policy looks ahead, if it does.
     pub fn lookahead(&self) -> Option<f64> {
         self.goal.lookahead
@@ -191,7 +243,7 @@ impl Selector {
         self.places.len()..self.places.len() + self.constraints.len()
     }
 
-    pub fn session(&self) -> Session<'_> {
+    pub fn session(self: &Arc<Self>) -> Session {
         Session::new(self)
     }
 }
@@ -231,7 +283,7 @@ impl<'a> Builder<'a> {
         let Some((low, high)) = crate::range(flow) else { return };
         let model = self.model;
         let reader = Reader::Flow(self.program.add_column(Interval::point(0.0), &[]));
-        let mut value = |expr: &Expr| self.parameters.value(model, vec![expr.clone()], reader);
+        let mut value = |expr: &Expr| self.parameters.bound(model, vec![expr.clone()], reader);
         let weights = flow.inputs.iter().chain(&flow.outputs).filter(|arc| {
             model.domain(arc.variable).low.is_finite()
                 && model.variation(&arc.weight) != Variation::Constant

@@ -1,5 +1,7 @@
 //! The speeds at the initial marking, how far each could move, and what its maximum is worth.
 
+use std::sync::Arc;
+
 use hyloom_ir::{Diagnostic, Interval, Sense, Span};
 
 use crate::lp::{Layout, Outcome, Program, Tableau};
@@ -18,7 +20,9 @@ pub struct Sensitivity {
 impl Selector {
     /// An entry for each of [`Selector::flows`], and the warning if minimum speeds gave way. It
     /// does not look ahead.
-    pub fn sensitivity(&self) -> Result<(Vec<Sensitivity>, Option<Diagnostic>), Diagnostic> {
+    pub fn sensitivity(
+        self: &Arc<Self>,
+    ) -> Result<(Vec<Sensitivity>, Option<Diagnostic>), Diagnostic> {
         let mut session = self.session();
         session.reset_to_initial();
         session.select()?;

@@ -1,14 +1,17 @@
 //! One thread's choice of speeds, from one macro-event to the next.
 
+use std::sync::Arc;
+
 use hyloom_ir::rounding::near;
 use hyloom_ir::{Comparison, Diagnostic, Interval};
+use serde::{Deserialize, Serialize};
 
 use crate::explain;
 use crate::lp::{Marks, Solver};
-use crate::selector::{Cell, Flow, Reader, Selector};
+use crate::selector::{Cell, Reader, Selector};
 
 /// Which bounds of its domain a place is on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Edge {
     Inside,
     Lower,
@@ -40,10 +43,10 @@ impl Edge {
 }
 
 /// The state of the choice. What it answers depends only on the calls since [`Session::reset`].
-#[derive(Debug)]
-pub struct Session<'a> {
-    pub(crate) selector: &'a Selector,
-    pub(crate) solver: Solver<'a>,
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Session {
+    pub(crate) selector: Arc<Selector>,
+    pub(crate) solver: Solver,
     pub(crate) parameters: Vec<f64>,
     stale_flows: Marks,
     stale_constraints: Marks,
@@ -56,11 +59,11 @@ pub struct Session<'a> {
     warning: Option<Diagnostic>,
 }
 
-impl<'a> Session<'a> {
-    pub(crate) fn new(selector: &'a Selector) -> Self {
+impl Session {
+    pub(crate) fn new(selector: &Arc<Selector>) -> Self {
         let mut session = Self {
-            selector,
-            solver: Solver::new(&selector.layout, selector.program.clone()),
+            selector: selector.clone(),
+            solver: Solver::new(selector.layout.clone(), selector.program.clone()),
             parameters: selector.parameters.initial.clone(),
             stale_flows: Marks::new(selector.flows.len()),
             stale_constraints: Marks::new(selector.constraints.len()),
@@ -99,7 +102,8 @@ impl<'a> Session<'a> {
     /// Resets, and puts each place on the edge that the initial marking has it on.
     pub fn reset_to_initial(&mut self) {
         self.reset();
-        for (index, place) in self.selector.places.iter().enumerate() {
+        for index in 0..self.changes.len() {
+            let place = &self.selector.places[index];
             self.set_edge(index, Edge::of(place.initial, place.domain));
         }
     }
@@ -255,9 +259,9 @@ impl<'a> Session<'a> {
             range.high = range.low.midpoint(range.high);
         }
         if !flow.varying.is_empty() && flow.enabled.get(&self.parameters) != 0.0 {
-            self.reshape(column, flow)?;
+            self.reshape(column)?;
         }
-        if let Some((shortfall, row)) = flow.relaxed {
+        if let Some((shortfall, row)) = self.selector.flows[column as usize].relaxed {
             let low = std::mem::take(&mut range.low);
             let minimum = Interval { low, high: f64::INFINITY };
             self.solver.set_column(shortfall, Interval { low: 0.0, high: low });
@@ -267,7 +271,8 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn reshape(&mut self, column: u32, flow: &Flow) -> Result<(), Diagnostic> {
+    fn reshape(&mut self, column: u32) -> Result<(), Diagnostic> {
+        let flow = &self.selector.flows[column as usize];
         let numbers = flow.varying.iter().map(|&(cell, value)| (cell, value.get(&self.parameters)));
         for (cell, number) in numbers.clone() {
             if !number.is_finite() || matches!(cell, Cell::Weight) && number < 0.0 {
@@ -275,7 +280,7 @@ impl<'a> Session<'a> {
             }
         }
         write_cells(&mut self.solver, column, numbers);
-        mark_places(self.selector, column, &mut self.stale_places);
+        mark_places(&self.selector, column, &mut self.stale_places);
         Ok(())
     }
 
@@ -283,7 +288,7 @@ impl<'a> Session<'a> {
     /// if it must solve again.
     fn add_up_places(&mut self) -> Result<bool, Diagnostic> {
         for &column in self.solver.changed.members() {
-            mark_places(self.selector, column, &mut self.stale_places);
+            mark_places(&self.selector, column, &mut self.stale_places);
         }
         while let Some(place) = self.stale_places.pop() {
             let program = self.solver.program();

@@ -7,7 +7,10 @@
 //! Warm answers differ from cold ones in their last bits. So they never enter the memo, and the
 //! move depends only on what has happened since [`Solver::reset`].
 
+use std::sync::Arc;
+
 use hyloom_ir::Interval;
+use serde::{Deserialize, Serialize};
 
 use super::chain::Chain;
 use super::memo::{Entry, Fingerprint, Memo};
@@ -34,7 +37,7 @@ pub struct Trouble {
     pub unbounded: Vec<u32>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Warm {
     program: Program,
     tableau: Tableau,
@@ -42,39 +45,68 @@ struct Warm {
     outdated: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct ComponentState {
     strain: usize,
     warm: Option<Box<Warm>>,
 }
 
-#[derive(Debug)]
-pub struct Solver<'a> {
-    layout: &'a Layout,
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Solver {
+    layout: Arc<Layout>,
     program: Program,
     values: Vec<f64>,
     /// The columns whose value has changed, until the caller clears them.
     pub changed: Marks,
-    /// Stand for each column's coefficients, then for those with its bounds, then for each row.
-    shapes: Vec<Fingerprint>,
-    column_prints: Vec<Fingerprint>,
-    row_prints: Vec<Fingerprint>,
-
-    dirty_columns: Marks,
-    dirty_rows: Marks,
-    dirty_components: Marks,
-    /// What this solve has reached so far, block after block.
-    seen_columns: Marks,
-    seen_rows: Marks,
-
+    prints: Prints,
+    dirty: Dirty,
+    seen: Seen,
     components: Vec<ComponentState>,
-    spare: Vec<Warm>,
-    memo: Memo,
-    cold: Cold,
+    #[serde(skip)]
+    scratch: Scratch,
     /// The simplex solves so far.
     pub solves: u64,
     /// The cost since the reset, in about nanoseconds, whatever the memo held.
     pub work: u64,
+}
+
+/// The fingerprints from which a block's key in the memo is added up.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Prints {
+    /// Of each column's coefficients.
+    shapes: Vec<Fingerprint>,
+    /// Of those together with the column's bounds.
+    columns: Vec<Fingerprint>,
+    rows: Vec<Fingerprint>,
+}
+
+/// What has changed since the last solve.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Dirty {
+    columns: Marks,
+    rows: Marks,
+    components: Marks,
+}
+
+/// What the present solve has reached so far, block after block.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Seen {
+    columns: Marks,
+    rows: Marks,
+}
+
+/// Memory that saves work and changes no answer, so a copy of a solver starts without it.
+#[derive(Debug, Default)]
+struct Scratch {
+    spare: Vec<Warm>,
+    memo: Memo,
+    cold: Cold,
+}
+
+impl Clone for Scratch {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 /// The memory of a solve from the start.
@@ -88,29 +120,28 @@ struct Cold {
     tableau: Tableau,
 }
 
-impl<'a> Solver<'a> {
-    pub fn new(layout: &'a Layout, program: Program) -> Self {
+impl Solver {
+    pub fn new(layout: Arc<Layout>, program: Program) -> Self {
         let (width, height) = (program.columns.len(), program.rows.len());
         let shapes: Vec<_> = (0..width).map(Fingerprint::of).collect();
+        let bounded = shapes.iter().zip(&program.columns);
+        let columns = bounded.map(|(shape, bounds)| shape.within(*bounds)).collect();
         let row_print = |row| Fingerprint::of(width + row).within(program.rows[row]);
         let mut solver = Self {
-            layout,
             values: vec![0.0; width],
             changed: Marks::new(width),
-            column_prints: shapes.iter().zip(&program.columns).map(|(a, b)| a.within(*b)).collect(),
-            row_prints: (0..height).map(row_print).collect(),
-            shapes,
-            dirty_columns: Marks::new(width),
-            dirty_rows: Marks::new(height),
-            dirty_components: Marks::new(layout.components.len()),
-            seen_columns: Marks::new(width),
-            seen_rows: Marks::new(height),
+            prints: Prints { shapes, columns, rows: (0..height).map(row_print).collect() },
+            dirty: Dirty {
+                columns: Marks::new(width),
+                rows: Marks::new(height),
+                components: Marks::new(layout.components.len()),
+            },
+            seen: Seen { columns: Marks::new(width), rows: Marks::new(height) },
             components: layout.components.iter().map(|_| ComponentState::default()).collect(),
-            spare: Vec::new(),
-            memo: Memo::default(),
-            cold: Cold { positions: vec![0; width], ..Cold::default() },
+            scratch: Scratch::default(),
             solves: 0,
             work: 0,
+            layout,
             program,
         };
         solver.reset();
@@ -137,19 +168,19 @@ impl<'a> Solver<'a> {
 
     /// Has the next solve redo every block.
     pub fn start_over(&mut self) {
-        self.dirty_columns.clear();
-        self.dirty_rows.clear();
-        self.dirty_components.clear();
+        self.dirty.columns.clear();
+        self.dirty.rows.clear();
+        self.dirty.components.clear();
         (0..self.components.len()).for_each(|component| self.cool(component));
     }
 
     /// Takes a component back to blocks, all of them dirty.
     fn cool(&mut self, component: usize) {
         let state = std::mem::take(&mut self.components[component]);
-        self.spare.extend(state.warm.map(|warm| *warm));
+        self.scratch.spare.extend(state.warm.map(|warm| *warm));
         let component = &self.layout.components[component];
-        component.columns.iter().for_each(|&column| _ = self.dirty_columns.insert(column));
-        component.rows.iter().for_each(|&row| _ = self.dirty_rows.insert(row));
+        component.columns.iter().for_each(|&column| _ = self.dirty.columns.insert(column));
+        component.rows.iter().for_each(|&row| _ = self.dirty.rows.insert(row));
     }
 
     #[inline]
@@ -167,7 +198,7 @@ impl<'a> Solver<'a> {
     ) {
         let shape =
             edit(&mut self.program).fold(Fingerprint::of(column as usize), Fingerprint::with);
-        if std::mem::replace(&mut self.shapes[column as usize], shape) != shape {
+        if std::mem::replace(&mut self.prints.shapes[column as usize], shape) != shape {
             let component = self.layout.column_homes[column as usize].component;
             if let Some(warm) = &mut self.components[component as usize].warm {
                 warm.outdated = true;
@@ -178,19 +209,19 @@ impl<'a> Solver<'a> {
 
     fn column_changed(&mut self, column: u32) {
         let bounds = self.program.columns[column as usize];
-        self.column_prints[column as usize] = self.shapes[column as usize].within(bounds);
+        self.prints.columns[column as usize] = self.prints.shapes[column as usize].within(bounds);
         let home = self.layout.column_homes[column as usize];
         if let Some(warm) = &mut self.components[home.component as usize].warm {
             warm.tableau.set_column(home.position as usize, bounds);
-            self.dirty_components.insert(home.component);
+            self.dirty.components.insert(home.component);
             return;
         }
-        self.dirty_columns.insert(column);
+        self.dirty.columns.insert(column);
         if bounds.low == bounds.high {
             // A fixed column ties nothing together, so each of its rows may be in another block.
             for &row in self.layout.rows_of(column) {
                 if self.program.rows[row as usize] != Interval::ALL {
-                    self.dirty_rows.insert(row);
+                    self.dirty.rows.insert(row);
                 }
             }
         }
@@ -210,19 +241,19 @@ impl<'a> Solver<'a> {
     fn row_changed(&mut self, row: u32, bounds: Interval, optimum_stands: bool) {
         if bounds != Interval::ALL {
             let print = Fingerprint::of(self.values.len() + row as usize);
-            self.row_prints[row as usize] = print.within(bounds);
+            self.prints.rows[row as usize] = print.within(bounds);
         }
         let home = self.layout.row_homes[row as usize];
         if let Some(warm) = &mut self.components[home.component as usize].warm {
             warm.tableau.set_row(home.position as usize, bounds, &warm.program);
-            self.dirty_components.insert(home.component);
+            self.dirty.components.insert(home.component);
         } else if bounds != Interval::ALL {
             if !optimum_stands {
-                self.dirty_rows.insert(row);
+                self.dirty.rows.insert(row);
             }
         } else if !optimum_stands {
             for &(column, _) in self.program.row(row as usize) {
-                self.dirty_columns.insert(column);
+                self.dirty.columns.insert(column);
             }
         }
     }
@@ -242,23 +273,23 @@ impl<'a> Solver<'a> {
 
     /// Brings the values to the optimum. After a failure, call [`Solver::start_over`].
     pub fn solve(&mut self) -> Result<(), Trouble> {
-        while let Some(component) = self.dirty_components.pop() {
+        while let Some(component) = self.dirty.components.pop() {
             self.solve_warm(component as usize);
         }
-        self.seen_columns.clear();
-        self.seen_rows.clear();
-        while let Some(row) = self.dirty_rows.pop() {
-            let start = (self.seen_columns.members().len(), self.seen_rows.members().len());
-            if self.program.rows[row as usize] != Interval::ALL && self.seen_rows.insert(row) {
+        self.seen.columns.clear();
+        self.seen.rows.clear();
+        while let Some(row) = self.dirty.rows.pop() {
+            let start = (self.seen.columns.members().len(), self.seen.rows.members().len());
+            if self.program.rows[row as usize] != Interval::ALL && self.seen.rows.insert(row) {
                 self.solve_block(start)?;
             }
         }
-        while let Some(column) = self.dirty_columns.pop() {
-            let start = (self.seen_columns.members().len(), self.seen_rows.members().len());
+        while let Some(column) = self.dirty.columns.pop() {
+            let start = (self.seen.columns.members().len(), self.seen.rows.members().len());
             let bounds = self.program.columns[column as usize];
             if bounds.low == bounds.high {
                 self.set_value(column, bounds.low);
-            } else if !self.seen_columns.contains(column) {
+            } else if !self.seen.columns.contains(column) {
                 self.reach(column);
                 self.solve_block(start)?;
             }
@@ -276,10 +307,10 @@ impl<'a> Solver<'a> {
     /// Adds a column to the block, with its rows that have a bound.
     #[inline]
     fn reach(&mut self, column: u32) {
-        if self.seen_columns.insert(column) {
+        if self.seen.columns.insert(column) {
             for &row in self.layout.rows_of(column) {
                 if self.program.rows[row as usize] != Interval::ALL {
-                    self.seen_rows.insert(row);
+                    self.seen.rows.insert(row);
                 }
             }
         }
@@ -287,35 +318,35 @@ impl<'a> Solver<'a> {
 
     /// Completes and solves the block whose columns and rows were seen from `start` on.
     fn solve_block(&mut self, start: (usize, usize)) -> Result<(), Trouble> {
-        let Some(&first_row) = self.seen_rows.members().get(start.1) else {
-            return self.solve_alone(self.seen_columns.members()[start.0]);
+        let Some(&first_row) = self.seen.rows.members().get(start.1) else {
+            return self.solve_alone(self.seen.columns.members()[start.0]);
         };
         let mut print = Fingerprint::default();
         let mut next = start.1;
-        while let Some(&row) = self.seen_rows.members().get(next) {
+        while let Some(&row) = self.seen.rows.members().get(next) {
             next += 1;
-            print.add(self.row_prints[row as usize]);
+            print.add(self.prints.rows[row as usize]);
             for at in 0..self.program.row(row as usize).len() {
                 let column = self.program.row(row as usize)[at].0;
                 let bounds = self.program.columns[column as usize];
                 if bounds.high != 0.0 {
-                    print.add(self.column_prints[column as usize]);
+                    print.add(self.prints.columns[column as usize]);
                 }
                 if bounds.low != bounds.high {
                     self.reach(column);
                 }
             }
         }
-        let entry = match self.memo.find(print) {
+        let entry = match self.scratch.memo.find(print) {
             Some(entry) => entry,
             None => self.solve_cold(print, start.1)?,
         };
-        for &(column, value) in self.memo.values(entry) {
+        for &(column, value) in self.scratch.memo.values(entry) {
             if std::mem::replace(&mut self.values[column as usize], value) != value {
                 self.changed.insert(column);
             }
         }
-        let size = self.memo.values(entry).len();
+        let size = self.scratch.memo.values(entry).len();
         self.work += 40 + 25 * size as u64;
         self.strain(first_row, if entry.hard && size >= LARGE { size * size } else { 0 });
         Ok(())
@@ -334,9 +365,9 @@ impl<'a> Solver<'a> {
 
     #[cold]
     fn solve_cold(&mut self, print: Fingerprint, first_row: usize) -> Result<Entry, Trouble> {
-        let Cold { columns, rows, positions, program, chain, tableau } = &mut self.cold;
+        let Cold { columns, rows, positions, program, chain, tableau } = &mut self.scratch.cold;
         rows.clear();
-        rows.extend(&self.seen_rows.members()[first_row..]);
+        rows.extend(&self.seen.rows.members()[first_row..]);
         rows.sort_unstable();
         columns.clear();
         let terms = rows.iter().flat_map(|&row| self.program.row(row as usize));
@@ -344,14 +375,15 @@ impl<'a> Solver<'a> {
         columns.extend(terms.map(|term| term.0).filter(running));
         columns.sort_unstable();
         columns.dedup();
+        positions.resize(self.values.len(), 0);
         self.program.extract(columns, rows, positions, program);
         if chain.settle(program) {
-            return Ok(self.memo.keep(print, columns, &chain.values, false));
+            return Ok(self.scratch.memo.keep(print, columns, &chain.values, false));
         }
         self.solves += 1;
         let outcome = tableau.solve(program);
         if outcome == Outcome::Optimal {
-            return Ok(self.memo.keep(print, columns, tableau.values(), true));
+            return Ok(self.scratch.memo.keep(print, columns, tableau.values(), true));
         }
         let values = columns.iter().zip(tableau.values());
         let unbounded = values.filter(|(_, value)| value.is_infinite()).map(|(&column, _)| column);
@@ -373,7 +405,7 @@ impl<'a> Solver<'a> {
 
     #[cold]
     fn warm_up(&mut self, component: usize) {
-        let mut warm = self.spare.pop().unwrap_or_default();
+        let mut warm = self.scratch.spare.pop().unwrap_or_default();
         self.solves += 1;
         if self.start_warm(component, &mut warm) == Outcome::Optimal {
             self.components[component].warm = Some(Box::new(warm));
@@ -382,7 +414,8 @@ impl<'a> Solver<'a> {
 
     fn start_warm(&mut self, component: usize, warm: &mut Warm) -> Outcome {
         let component = &self.layout.components[component];
-        let positions = &mut self.cold.positions;
+        let positions = &mut self.scratch.cold.positions;
+        positions.resize(self.values.len(), 0);
         self.program.extract(&component.columns, &component.rows, positions, &mut warm.program);
         warm.outdated = false;
         self.work += 500 * component.columns.len() as u64;
@@ -391,20 +424,21 @@ impl<'a> Solver<'a> {
 
     fn solve_warm(&mut self, component: usize) {
         let Some(mut warm) = self.components[component].warm.take() else { return };
-        let columns = &self.layout.components[component].columns;
+        let width = self.layout.components[component].columns.len();
         let pivots = warm.tableau.pivots();
-        let outcome = if warm.outdated || pivots > PIVOTS_PER_COLUMN * columns.len() {
+        let outcome = if warm.outdated || pivots > PIVOTS_PER_COLUMN * width {
             self.start_warm(component, &mut warm)
         } else {
             warm.tableau.solve_again()
         };
         let pivots = warm.tableau.pivots().saturating_sub(pivots) as u64;
         self.solves += u64::from(pivots > 0);
-        self.work += 100 + pivots * (200 + 5 * columns.len() as u64);
+        self.work += 100 + pivots * (200 + 5 * width as u64);
         while let Some(position) =
             warm.tableau.changed.pop().filter(|_| outcome == Outcome::Optimal)
         {
-            self.set_value(columns[position as usize], warm.tableau.values()[position as usize]);
+            let column = self.layout.components[component].columns[position as usize];
+            self.set_value(column, warm.tableau.values()[position as usize]);
         }
         self.components[component].warm = Some(warm);
         if outcome != Outcome::Optimal {

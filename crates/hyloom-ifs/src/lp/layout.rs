@@ -1,24 +1,25 @@
 //! What never changes about a program: which rows hold which columns.
 
 use petgraph::unionfind::UnionFind;
+use serde::{Deserialize, Serialize};
 
 use super::Program;
 
 /// Columns and rows that no bounds can tie to any others.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Component {
     pub columns: Vec<u32>,
     pub rows: Vec<u32>,
 }
 
 /// A component, and a position in its list of columns or of rows.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Home {
     pub component: u32,
     pub position: u32,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Layout {
     rows_of: Vec<Vec<u32>>,
     pub components: Vec<Component>,

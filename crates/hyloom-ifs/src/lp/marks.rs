@@ -1,6 +1,8 @@
 //! A set of indices that lists its members, and is emptied in time proportional to their number.
 
-#[derive(Clone, Debug, Default)]
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Marks {
     members: Vec<u32>,
     marked: Vec<bool>,

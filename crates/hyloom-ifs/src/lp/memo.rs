@@ -2,6 +2,7 @@
 
 use hyloom_ir::Interval;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 /// The memo starts afresh when it holds this many blocks or values: about 10 MB in all.
 pub const BLOCKS: usize = 100_000;
@@ -9,7 +10,7 @@ pub const VALUES: usize = 1 << 19;
 
 /// 128 bits that stand for the numbers of a column or a row. A block's is the sum over its parts,
 /// so it can be found without sorting them. Two blocks share one with a chance of 2⁻¹²⁸.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Fingerprint(u64, u64);
 
 impl Fingerprint {

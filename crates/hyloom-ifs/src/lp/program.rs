@@ -1,10 +1,11 @@
 //! A linear program whose optimum is unique.
 
 use hyloom_ir::Interval;
+use serde::{Deserialize, Serialize};
 
 /// Maximise each objective in turn and then each column in turn, keeping every column and every
 /// row within its bounds.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Program {
     pub columns: Vec<Interval>,
     pub objectives: usize,

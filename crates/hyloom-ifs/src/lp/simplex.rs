@@ -11,6 +11,7 @@
 use std::cmp::Ordering;
 
 use hyloom_ir::Interval;
+use serde::{Deserialize, Serialize};
 
 use super::{Marks, Outcome, Program, Total, bits};
 
@@ -20,7 +21,7 @@ pub const CELLS: usize = 1 << 26;
 /// A difference of two cells is zero below this share of either.
 const CANCELLATION: f64 = 1e-10;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Role {
     Basic(u32),
     Nonbasic(u32),
@@ -29,7 +30,7 @@ enum Role {
 }
 
 /// A nonbasic variable that could bring a basic one back to its bounds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Candidate {
     position: usize,
     /// How far it moves for each unit that the basic variable recovers.
@@ -38,7 +39,7 @@ struct Candidate {
     gain: f64,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tableau {
     width: usize,
     /// The first slots hold the objectives.

@@ -1,5 +1,7 @@
 //! The macro-states of a group of flows, each with its speeds.
 
+use std::sync::Arc;
+
 use hyloom_ir::{Diagnostic, Expr, Interval, Span, Validated};
 use rustc_hash::FxHashMap;
 
@@ -56,7 +58,7 @@ pub struct Unfolded {
 }
 
 /// A place that flows can only move away from its bounds ties nothing together.
-pub fn groups(model: &Validated, selector: &Selector) -> Vec<Group> {
+pub fn groups(model: &Validated, selector: &Arc<Selector>) -> Vec<Group> {
     let mut can_bind = vec![false; selector.places.len()];
     for arc in selector.flows().iter().flat_map(|&id| model.transitions[id].changes()) {
         let (weight, domain) = (policy::range(model, &arc.weight), model.domain(arc.variable));
@@ -112,7 +114,7 @@ impl Group {
 /// At most `limit` states.
 pub fn explore(
     model: &Validated,
-    selector: &Selector,
+    selector: &Arc<Selector>,
     group: Group,
     limit: usize,
 ) -> Result<Unfolded, Diagnostic> {
@@ -163,7 +165,7 @@ fn unknown(selector: &Selector, parameter: usize) -> Diagnostic {
 struct Explorer<'a> {
     group: &'a Group,
     combinations: &'a [Vec<f64>],
-    session: Session<'a>,
+    session: Session,
     states: Vec<MacroState>,
     indices: FxHashMap<(usize, Vec<Bound>), usize>,
     positions: Vec<u32>,
@@ -172,7 +174,7 @@ struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
-    fn new(selector: &'a Selector, group: &'a Group, combinations: &'a [Vec<f64>]) -> Self {
+    fn new(selector: &Arc<Selector>, group: &'a Group, combinations: &'a [Vec<f64>]) -> Self {
         Self {
             group,
             combinations,
@@ -230,7 +232,7 @@ impl<'a> Explorer<'a> {
         combination: usize,
         bounds: &[Bound],
     ) -> Result<Result<Motion, String>, Diagnostic> {
-        let (group, selector) = (self.group, self.session.selector);
+        let (group, selector) = (self.group, self.session.selector.clone());
         if !self.state_program(combination, bounds) {
             return Ok(Err("invalid_speed_range".into()));
         }

@@ -210,7 +210,7 @@ impl Compiler<'_> {
         }
     }
 
-    pub fn plant(&mut self, selector: Selector) -> Plant {
+    pub fn plant(&mut self, selector: std::sync::Arc<Selector>) -> Plant {
         let mut parameters = Vec::new();
         for (at, parameter) in selector.parameters().iter().enumerate() {
             let node = self.lower(parameter, Reading::Share);

@@ -72,9 +72,9 @@ impl Plan {
         let is_ranged = |kind: &Kind| matches!(kind, Kind::Flow(Speed::Range(..)));
         let selector =
             model.transitions.iter().any(|it| is_ranged(&it.kind)).then(|| Selector::new(&model));
-        let mut compiler = Compiler::new(&model, &request, selector.as_ref());
+        let mut compiler = Compiler::new(&model, &request, selector.as_deref());
         // Flows come first: what follows may need the variables' slopes.
-        let flows = compiler.flows(selector.as_ref());
+        let flows = compiler.flows(selector.as_deref());
         let plant = selector.map(|selector| compiler.plant(selector));
         let (mut jumps, hazards) = compiler.jumps();
         let latches = compiler.latches();

@@ -58,7 +58,7 @@ pub struct Motion {
 
 /// The ranged flows. The places that they change are the first moving variables.
 pub struct Plant {
-    pub selector: Selector,
+    pub selector: std::sync::Arc<Selector>,
     pub parameters: Vec<Value>,
     pub speeds: Vec<Reg>,
     pub domains: Vec<Interval>,

@@ -15,7 +15,7 @@ use crate::{Plan, limits};
 const INSTANTS_PER_PERIOD: usize = 100;
 
 pub struct Foresight<'a> {
-    planner: Planner<'a>,
+    planner: Planner,
     window: f64,
     shadow: Option<Box<Run<'a>>>,
     /// The jumps that assign to a place, each with that place.
@@ -32,7 +32,7 @@ pub struct Foresight<'a> {
 }
 
 impl<'a> Foresight<'a> {
-    pub fn new(plan: &Plan, selector: &'a Selector) -> Option<Box<Self>> {
+    pub fn new(plan: &Plan, selector: &std::sync::Arc<Selector>) -> Option<Box<Self>> {
         let (window, model) = (selector.lookahead()?, &plan.model);
         let place = |id| selector.places().binary_search(&id).ok();
         let (mut resets, mut is_read) = (Vec::new(), vec![false; selector.places().len()]);

@@ -11,7 +11,7 @@ use crate::{Cause, Observer, Plan};
 
 pub struct PlantState<'a> {
     plant: &'a Plant,
-    pub session: Session<'a>,
+    pub session: Session,
     /// If the policy looks ahead.
     pub foresight: Option<Box<Foresight<'a>>>,
     edges: Vec<Edge>,
