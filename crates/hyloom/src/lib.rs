@@ -68,6 +68,10 @@ pub use times::Times;
 pub use vary::Vary;
 pub use write::write_file;
 
+/// The version and a hash of the sources. Two processes exchange runs only if they have the same,
+/// since the layout of the data and the digits that a seed gives may change with any edit.
+const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("HYLOOM_SOURCE_HASH"));
+
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/rust.md")]
 struct Manual;

@@ -11,13 +11,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::model::Variants;
-use crate::{Error, ErrorKind, Model, Result};
+use crate::{BUILD, Error, ErrorKind, Model, Result};
 
-/// Opens each parcel and reply, since their layout and a seed's digits belong to one version.
-const STAMP: &str = concat!("hyloom ", env!("CARGO_PKG_VERSION"), "\n");
 const POLL: Duration = Duration::from_millis(50);
-/// What a parcel should take, so that a scheduler's few milliseconds for each do not count.
+/// How long a parcel should take to work, so that the scheduler's overhead for it is negligible.
 const PARCEL_SECONDS: f64 = 0.25;
+/// The size that a reply should stay under.
 const REPLY_BYTES: f64 = 2e6;
 const KEPT_MODELS: usize = 4;
 
@@ -47,7 +46,7 @@ impl fmt::Debug for dyn Executor {
 /// files, and may be shared between threads.
 #[derive(Default)]
 pub struct Worker {
-    /// Each with its model as it travelled, the latest first.
+    /// The workers of the latest models, each with its packed model. The most recent comes first.
     kept: Mutex<VecDeque<(Vec<u8>, Arc<study::Worker>)>>,
 }
 
@@ -55,38 +54,42 @@ pub struct Worker {
 struct Parcel {
     #[serde(with = "serde_bytes")]
     model: Vec<u8>,
-    shares: Vec<Share>,
+    parts: Vec<JobPart>,
 }
 
-/// Some blocks of one job. Those after a fault get an empty summary, which is never looked at.
+/// Some blocks of one job. The blocks after a fault are not run, and get empty summaries.
 #[derive(Serialize, Deserialize)]
-struct Share {
+struct JobPart {
     task: Arc<Task>,
     seed: u64,
     blocks: Vec<Range<u64>>,
 }
 
+/// A line that names the build, and then the value as MessagePack.
 fn pack(value: &impl Serialize) -> Vec<u8> {
-    let mut bytes = STAMP.as_bytes().to_vec();
+    let mut bytes = format!("hyloom {BUILD}\n").into_bytes();
     rmp_serde::encode::write(&mut bytes, value).expect("plain data can be written to memory");
     bytes
 }
 
 fn unpack<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
-    let other = || format!("every worker and the client must have {}", STAMP.trim());
-    let bytes = bytes.strip_prefix(STAMP.as_bytes()).ok_or_else(other)?;
+    let Some(bytes) = bytes.strip_prefix(format!("hyloom {BUILD}\n").as_bytes()) else {
+        return Err(format!(
+            "every worker and the client must have the same build, hyloom {BUILD}"
+        ));
+    };
     rmp_serde::from_slice(bytes).map_err(|error| format!("cannot unpack a parcel: {error}"))
 }
 
 impl Worker {
     /// Does a parcel's runs on this thread, and gives the reply. A failed run is part of the reply;
-    /// an error means that the parcel is damaged or from another version.
+    /// an error means that the parcel is damaged or from another build.
     pub fn work(&self, parcel: &[u8]) -> Result<Vec<u8>> {
         let refuse = |why| Error::plain(ErrorKind::Run, why, "");
-        let Parcel { model, shares } = unpack(parcel).map_err(refuse)?;
+        let Parcel { model, parts } = unpack(parcel).map_err(refuse)?;
         let worker = self.for_model(model).map_err(refuse)?;
         let mut summaries = Vec::new();
-        for Share { task, seed, blocks } in shares {
+        for JobPart { task, seed, blocks } in parts {
             let (end, failed) = (summaries.len() + blocks.len(), std::cell::Cell::new(false));
             let mut jobs = blocks.into_iter().map(|runs| Job::new(task.clone(), seed, runs));
             worker.work(&mut || jobs.next().filter(|_| !failed.get()), &|_| true, &mut |summary| {
@@ -129,47 +132,53 @@ impl<'a> Remote<'a> {
     }
 
     fn parcel(&self, batch: &Batch, blocks: &[usize]) -> Vec<u8> {
-        let shares = blocks.chunk_by(|&a, &b| batch.job_of(a) == batch.job_of(b)).map(|blocks| {
+        let parts = blocks.chunk_by(|&a, &b| batch.job_of(a) == batch.job_of(b)).map(|blocks| {
             let Job { task, seed, .. } = batch.block(blocks[0]);
-            Share { task, seed, blocks: blocks.iter().map(|&it| batch.block(it).runs).collect() }
+            JobPart {
+                task,
+                seed,
+                blocks: blocks.iter().map(|&block| batch.block(block).runs).collect(),
+            }
         });
-        pack(&Parcel { model: self.model.clone(), shares: shares.collect() })
+        pack(&Parcel { model: self.model.clone(), parts: parts.collect() })
     }
 
-    /// `out` holds the blocks of each parcel that has not come back.
+    /// Submits parcels and collects their replies until the batch is done or halted. Parcels grow
+    /// from one block to the size that [`PARCEL_SECONDS`] and [`REPLY_BYTES`] allow.
     fn exchange(
         &self,
         batch: &Batch,
         collector: &mut Collector,
-        out: &mut Out,
+        pending: &mut Pending,
     ) -> Result<(), String> {
-        let broke = |error: io::Error| format!("the executor failed: {error}");
-        let (mut next, mut affordable) = (0, 1);
+        let failed = |error: io::Error| format!("the executor failed: {error}");
+        let (mut next, mut parcel_size) = (0, 1);
         while !collector.is_done() && collector.poll(0.0) {
             // One parcel at work and one waiting for each worker.
             let room = 2 * self.executor.workers().max(1);
-            while out.len() < room && next < collector.frontier(room * affordable) {
-                let size = affordable.min(batch.blocks().saturating_sub(next).div_ceil(room));
-                let wanted =
-                    std::iter::successors(batch.next_wanted(next), |it| batch.next_wanted(it + 1));
+            while pending.len() < room && next < collector.frontier(room * parcel_size) {
+                let size = parcel_size.min(batch.blocks().saturating_sub(next).div_ceil(room));
+                let wanted = std::iter::successors(batch.next_wanted(next), |block| {
+                    batch.next_wanted(block + 1)
+                });
                 let blocks: Vec<usize> = wanted.take(size).collect();
                 let Some(last) = blocks.last() else { break };
                 next = last + 1;
                 let ticket = new_ticket();
-                self.executor.submit(ticket, self.parcel(batch, &blocks)).map_err(broke)?;
-                out.insert(ticket, blocks);
+                self.executor.submit(ticket, self.parcel(batch, &blocks)).map_err(failed)?;
+                pending.insert(ticket, blocks);
             }
-            let Some((ticket, reply)) = self.executor.receive(POLL).map_err(broke)? else {
+            let Some((ticket, reply)) = self.executor.receive(POLL).map_err(failed)? else {
                 continue;
             };
-            let Some(blocks) = out.remove(&ticket) else { continue };
+            let Some(blocks) = pending.remove(&ticket) else { continue };
             let summaries: Vec<Summary> = unpack(&reply)?;
             if summaries.len() != blocks.len() {
                 return Err("the executor gave the reply to another parcel".into());
             }
             let seconds: f64 = summaries.iter().map(|summary| summary.seconds).sum();
             let growth = (PARCEL_SECONDS / seconds).min(REPLY_BYTES / reply.len() as f64).min(16.0);
-            affordable = ((growth * blocks.len() as f64) as usize).max(1);
+            parcel_size = ((growth * blocks.len() as f64) as usize).max(1);
             blocks
                 .into_iter()
                 .zip(summaries)
@@ -179,7 +188,8 @@ impl<'a> Remote<'a> {
     }
 }
 
-type Out = HashMap<u64, Vec<usize>>;
+/// The blocks of each parcel that has not come back, by its ticket.
+type Pending = HashMap<u64, Vec<usize>>;
 
 /// No ticket is given twice, so a late reply is never taken for another's.
 fn new_ticket() -> u64 {
@@ -195,9 +205,24 @@ impl study::Executor for Remote<'_> {
         batch: &Batch,
         collector: &mut Collector,
     ) -> Result<(), String> {
-        let mut out = Out::new();
-        let outcome = self.exchange(batch, collector, &mut out);
-        out.into_keys().for_each(|ticket| self.executor.cancel(ticket));
+        let mut pending = Pending::new();
+        let outcome = self.exchange(batch, collector, &mut pending);
+        pending.into_keys().for_each(|ticket| self.executor.cancel(ticket));
         outcome
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_parcel_from_another_build_of_the_same_version_is_refused() {
+        let mut parcel = pack(&7_u8);
+        assert_eq!(unpack::<u8>(&parcel), Ok(7));
+        let last_of_hash = parcel.iter().position(|&byte| byte == b'\n').unwrap() - 1;
+        parcel[last_of_hash] ^= 1;
+        let refusal = Worker::default().work(&parcel).unwrap_err().to_string();
+        assert!(refusal.contains("the same build") && refusal.contains(BUILD), "{refusal}");
     }
 }
