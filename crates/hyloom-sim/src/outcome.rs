@@ -62,7 +62,7 @@ pub struct Failure {
     pub diagnostic: Box<Diagnostic>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum FailureKind {
     /// The model cannot go on: Zeno, no admissible speeds, not a number.
     Model,
@@ -73,7 +73,7 @@ pub enum FailureKind {
 }
 
 /// The work that a run took.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     /// Jumps fired and boundaries reached.
     pub events: u64,

@@ -14,7 +14,6 @@ mod quantile;
 mod study;
 mod summary;
 mod tally;
-mod wire;
 mod worker;
 
 pub use batch::{Batch, Collector, Executor};

@@ -4,7 +4,7 @@ use hyloom_ir::Diagnostic;
 use hyloom_sim::{Counts, FailureKind};
 use serde::{Deserialize, Serialize};
 
-use crate::{Tally, wire};
+use crate::Tally;
 
 /// Runs may warn of many things, and the first few say enough.
 const WARNINGS: usize = 100;
@@ -29,12 +29,10 @@ pub struct Summary {
     /// Over all runs, for each transition of the model under the setting. A flow has 0.
     pub firings: Vec<u64>,
     /// Over all runs, a failed one included.
-    #[serde(with = "wire::WireCounts")]
     pub counts: Counts,
     /// The CPU time of the runs, without that of compiling the model.
     pub seconds: f64,
     /// Each once, in the order of the runs.
-    #[serde(with = "wire::diagnostics")]
     pub warnings: Vec<Diagnostic>,
     pub fault: Option<Fault>,
 }
@@ -43,7 +41,7 @@ pub struct Summary {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Fault {
     /// The setting gives no valid model, or the task does not fit it.
-    Setting(#[serde(with = "wire::diagnostics")] Vec<Diagnostic>),
+    Setting(Vec<Diagnostic>),
     /// The failed run with the lowest index.
     Run(Box<FailedRun>),
 }
@@ -53,9 +51,7 @@ pub struct FailedRun {
     pub index: u64,
     /// What repeats it, as the first run.
     pub seed: u64,
-    #[serde(with = "wire::WireKind")]
     pub kind: FailureKind,
-    #[serde(with = "wire::diagnostic")]
     pub diagnostic: Diagnostic,
     /// The cells of the rows that it reached.
     pub path: Vec<f64>,
