@@ -4,8 +4,6 @@
 //! calls the Rust API without the interpreter's lock, and hands back bytes and text.
 
 mod call;
-#[path = "../../hyloom/src/bin/hyloom/cli/mod.rs"]
-mod cli;
 mod executor;
 mod keywords;
 mod model;
@@ -33,7 +31,7 @@ mod native {
     /// Runs the command line, and returns its exit code.
     #[pyfunction]
     fn main(py: Python, arguments: Vec<OsString>) -> PyResult<u8> {
-        crate::call::guarded(|| py.detach(|| crate::cli::run(arguments)))
+        crate::call::guarded(|| py.detach(|| hyloom::cli::run(arguments)))
     }
 
     /// The name and the description of each bundled example.

@@ -17,6 +17,8 @@
 
 mod analyze;
 mod check;
+#[doc(hidden)]
+pub mod cli;
 mod convert;
 mod diagnostics;
 mod document;

@@ -1,5 +1,4 @@
-use hyloom::AnalyzeOptions;
-
+use crate::AnalyzeOptions;
 use crate::cli::flags::{ModelFlags, count};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};

@@ -1,10 +1,9 @@
 use std::path::PathBuf;
 
-use hyloom::{Monitor, SimulateOptions};
-
 use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, spaced_number};
 use crate::cli::output::{self, OutputFlags};
 use crate::cli::{Outcome, progress};
+use crate::{Monitor, SimulateOptions};
 
 /// Run a model, and print its path or the mean and deviation of many
 #[derive(clap::Args)]

@@ -1,11 +1,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use hyloom::{ConvertOptions, Format, Model, OptimizeOptions, Result};
-
 use crate::cli::flags::{ModelFlags, RunFlags, seconds};
 use crate::cli::output::{self, OutputFlags};
 use crate::cli::{Failure, Outcome, progress};
+use crate::{ConvertOptions, Format, Model, OptimizeOptions, Result};
 
 /// Find the constants and the policy with the best mean of a measure
 ///

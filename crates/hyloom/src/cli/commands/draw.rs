@@ -2,10 +2,10 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use hyloom::{DrawOptions, View};
 
 use crate::cli::flags::ModelFlags;
 use crate::cli::{Failure, Outcome, output};
+use crate::{DrawOptions, View};
 
 /// Draw a model as a net, an automaton or a network of processes
 #[derive(clap::Args)]

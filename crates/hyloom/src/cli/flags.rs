@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use hyloom::{ErrorKind, Jumps, Model, Monitor, Result, RunOptions, Settings, Times, Vary};
 
 use super::output;
+use crate::{ErrorKind, Jumps, Model, Monitor, Result, RunOptions, Settings, Times, Vary};
 
 /// The files, and what changes the model that they give.
 #[derive(Args)]
@@ -125,12 +125,12 @@ impl RunFlags {
     }
 
     /// Tells the seed if it was drawn, and the work if it was asked for.
-    pub fn report(&self, result: &Result<hyloom::Table>) {
-        if let (Ok(Some(seed)), None) = (result.as_ref().map(hyloom::Table::seed), self.seed) {
+    pub fn report(&self, result: &Result<crate::Table>) {
+        if let (Ok(Some(seed)), None) = (result.as_ref().map(crate::Table::seed), self.seed) {
             output::say(&format!("note: seed {seed}; repeat this with --seed {seed}"));
         }
         if let Some(table) = output::table_of(result).filter(|_| self.stats) {
-            let hyloom::Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
+            let crate::Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
             output::say(&format!(
                 "events: {events}\nsteps: {steps}\nLP solves: {lp_solves}\nCPU seconds: {cpu_seconds:.6}"
             ));

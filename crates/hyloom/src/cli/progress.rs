@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use hyloom::{Monitor, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::interrupt;
+use crate::{Monitor, Progress};
 
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(400);

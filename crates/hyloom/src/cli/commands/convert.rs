@@ -1,9 +1,8 @@
 use std::path::PathBuf;
 
-use hyloom::{ConvertOptions, Format};
-
 use crate::cli::flags::ModelFlags;
 use crate::cli::{Failure, Outcome, output};
+use crate::{ConvertOptions, Format};
 
 /// Write a model in another formalism or format
 ///

@@ -1,7 +1,6 @@
 use std::time::Duration;
 
-use hyloom::ExploreOptions;
-
+use crate::ExploreOptions;
 use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, seconds, share};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};

@@ -1,8 +1,7 @@
-use hyloom::{MeasureOptions, Result};
-
 use crate::cli::flags::{ModelFlags, RunFlags, share};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
+use crate::{MeasureOptions, Result};
 
 /// Estimate a model's measures, each with a 95% interval
 ///

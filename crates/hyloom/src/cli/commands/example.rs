@@ -22,7 +22,7 @@ pub struct Example {
 impl Example {
     pub fn run(self) -> Outcome {
         let Some(name) = &self.name else { return list() };
-        let text = hyloom::Example::named(name.trim_start_matches("example:"))?.text();
+        let text = crate::Example::named(name.trim_start_matches("example:"))?.text();
         let Some(path) = &self.output else { return Ok(output::print(text)?) };
         if path.is_file() {
             // It may be the copy that the user has been editing.
@@ -34,9 +34,9 @@ impl Example {
 }
 
 fn list() -> Outcome {
-    let rows = hyloom::Example::all().map(|it| [it.name(), it.file_name(), it.description()]);
+    let rows = crate::Example::all().map(|it| [it.name(), it.file_name(), it.description()]);
     if io::stdout().is_terminal() {
-        let width = hyloom::Example::all().map(|it| it.file_name().len()).max().unwrap_or(0);
+        let width = crate::Example::all().map(|it| it.file_name().len()).max().unwrap_or(0);
         let lines: String =
             rows.map(|[_, file, about]| format!("{file:width$}  {about}\n")).collect();
         return Ok(output::print(&lines)?);

@@ -4,9 +4,9 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf, absolute};
 
 use clap::{Args, ValueEnum};
-use hyloom::{Diagnostics, Document, Error, ErrorKind, Model, Result, Table, write_file};
 
 use super::{Failure, Outcome, interrupt, is_closed_pipe};
+use crate::{Diagnostics, Document, Error, ErrorKind, Model, Result, Table, write_file};
 
 /// The flags of a command whose result is a table.
 #[derive(Args)]

@@ -1,5 +1,4 @@
-use hyloom::ReachOptions;
-
+use crate::ReachOptions;
 use crate::cli::flags::{ModelFlags, count};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};

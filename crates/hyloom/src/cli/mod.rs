@@ -1,4 +1,5 @@
-//! The command line. The Python package compiles this module too, for its own `hyloom` command.
+//! Internal to Hyloom, with no stable interface: the command line, which the `hyloom` program and
+//! the Python package's command of that name both call.
 
 mod commands;
 mod flags;
@@ -13,7 +14,8 @@ use std::ffi::OsString;
 use std::io;
 
 use clap::Parser;
-use hyloom::{Error, ErrorKind};
+
+use crate::{Error, ErrorKind};
 
 /// Room for the deepest nesting that a model may have. Only what is used takes memory.
 const STACK_BYTES: usize = 64 << 20;
