@@ -1,5 +1,6 @@
 //! Says why no speeds could be chosen.
 
+use hyloom_ir::keyword::RELAX;
 use hyloom_ir::{Diagnostic, Span};
 
 use crate::Session;
@@ -73,9 +74,13 @@ fn conflict(session: &Session, rows: &[u32]) -> Diagnostic {
     let mut error = Diagnostic::error(span, format!("no speeds are admissible: {}", list(words)));
     error.related = parts.into_iter().filter(|part| part.0 != span).take(LISTED).collect();
     error.with_hint(if conditions.iter().any(|it| matches!(it, Condition::Least(_))) {
-        "lower the minimum speed, or pass `--relax` to lower it only while it cannot be kept"
+        format!(
+            "lower the minimum speed, or pass `{RELAX}` to lower it only while it cannot be kept"
+        )
     } else {
-        "loosen the constraint: `--relax` lowers minimum speeds alone, and none is in the way"
+        format!(
+            "loosen the constraint: `{RELAX}` lowers minimum speeds alone, and none is in the way"
+        )
     })
 }
 

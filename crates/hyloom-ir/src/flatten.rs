@@ -5,6 +5,7 @@
 
 use std::fmt;
 
+use crate::keyword::FLATTEN;
 use crate::{
     ActionKind, Automaton, Component, ComponentId, Definition, Diagnostic, Expr, FreshNames, Id,
     Items, Mode, ModeId, NaryOp, Renumbering, Span, Transition, TransitionId, Trigger, Validated,
@@ -154,7 +155,7 @@ impl Validated {
                  flattening are {FLAT_MODES} modes and {FLAT_TRANSITIONS} transitions",
                 size.modes
             );
-            let hint = "leave out `--flatten`: the model runs and converts as it is";
+            let hint = format!("leave out `{FLATTEN}`: the model runs and converts as it is");
             return Err(Diagnostic::error(self.components[first].span, message).with_hint(hint));
         }
         Ok((Flattener::new(self, &reach, &joined).finish(), notes))

@@ -16,6 +16,7 @@ mod increment;
 mod inline;
 mod interval;
 pub mod json;
+pub mod keyword;
 pub mod limits;
 mod operator;
 mod product;

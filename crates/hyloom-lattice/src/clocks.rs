@@ -99,7 +99,7 @@ fn reset_rival(winner: &mut Transition, clock: &Clock, rival: &Transition) {
     jump.assignments.push(Assignment { variable: lost, value: Expr::from(lost) + wiped });
     let message = format!(
         "the clock of `{}` starves: its agent's other actions reset it before it reaches 1; \
-         `--jumps stochastic` gives it its chance",
+         as a stochastic jump it would have its chance",
         rival.name
     );
     let warn = vec![Action::new(ActionKind::Warn(message), rival.span)];

@@ -1,5 +1,6 @@
 //! From the automaton to agents: one for each mode, or for each transition of a net.
 
+use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Assignment, Automaton, Diagnostic, Expr, FreshNames, Items, Kind, ModeId, Renumbering, Span,
     Speed, Transition, TransitionId, Trigger, Validated, VariableId,
@@ -55,12 +56,12 @@ fn refuse(errors: impl Iterator<Item = Diagnostic>) -> Result<(), Vec<Diagnostic
 const OTHER_TARGETS: &str = "sCCP has stochastic actions alone; .ghpn, .hyflow and .tdha have more";
 
 fn unfit_transition(model: &Validated, transition: &Transition) -> Option<Diagnostic> {
+    let as_jumps =
+        format!("`{}` makes jumps of the flows that can move", CONTINUOUS.with_text("none"));
     let (what, hint) = match &transition.kind {
         Kind::Flow(Speed::Range(..)) => ("has a speed that a policy picks", OTHER_TARGETS),
         Kind::Flow(_) if transition.is_equation() => ("is a differential equation", OTHER_TARGETS),
-        Kind::Flow(_) => {
-            ("is a flow", "`--continuous none` makes jumps of the flows that can move")
-        }
+        Kind::Flow(_) => ("is a flow", &*as_jumps),
         Kind::Jump(jump) => match jump.trigger {
             Trigger::Stochastic(_) => return None,
             _ if model.template_of(transition.mode).is_some() => {

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+use hyloom_ir::keyword::{STOP_WHEN, WARMUP};
 use hyloom_sim::Request;
 use serde::{Deserialize, Serialize};
 
@@ -57,10 +58,11 @@ pub struct Task {
 
 impl Task {
     /// The likely reason why a measure is not a number.
-    pub fn nan_hint(&self) -> &'static str {
+    pub fn nan_hint(&self) -> String {
         match self.stop_when.is_some() && self.warmup > 0.0 {
-            true => "a run that --stop-when ends within the --warmup has no measures",
-            false => "it may divide 0 by 0, or take the root or the logarithm of a negative number",
+            true => format!("a run that {STOP_WHEN} ends within the {WARMUP} has no measures"),
+            false => "it may divide 0 by 0, or take the root or the logarithm of a negative number"
+                .into(),
         }
     }
 }

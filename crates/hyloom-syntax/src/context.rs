@@ -1,5 +1,6 @@
 //! What a reader is given, and what a writer hands back.
 
+use hyloom_ir::keyword::{CONTINUOUS, JUMPS};
 use hyloom_ir::limits::FILE_BYTES;
 use hyloom_ir::{Automaton, Diagnostic, Sources, Span, Validated};
 
@@ -120,10 +121,11 @@ pub enum Later {
 impl Later {
     /// A writer's note that its file behaves as the source does, but would not under these flags.
     pub fn differs(self, span: Span, why: &str) -> Diagnostic {
+        let mean = JUMPS.with_text("mean");
         let flags = match self {
-            Self::Partition => "`--continuous`",
-            Self::Clocks => "`--jumps mean`",
-            Self::Both => "`--continuous` or `--jumps mean`",
+            Self::Partition => format!("`{CONTINUOUS}`"),
+            Self::Clocks => format!("`{mean}`"),
+            Self::Both => format!("`{CONTINUOUS}` or `{mean}`"),
         };
         Diagnostic::note(span, format!("{flags} may act otherwise on the written file: {why}"))
             .with_hint("if you need it, pass it to `convert`")

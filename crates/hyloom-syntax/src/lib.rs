@@ -79,7 +79,7 @@ pub use parser::{Name, Parsed, Parser, Reported};
 pub use print::{
     Identifiers, Names, Printer, declarations, format_number, paragraphs, spell, wrapped,
 };
-pub use render::{Colors, render};
+pub use render::{Colors, render, render_for};
 pub use selection::SelectionStatement;
 pub use simplify::{freeze_structural, simplify, simplify_all};
 pub use statement::{Binding, Block, Notation};

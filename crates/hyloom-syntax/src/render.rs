@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use hyloom_ir::keyword::Caller;
 use hyloom_ir::{Diagnostic, Severity, Sources, Span};
 
 /// Diagnostics shown with their source lines. Later ones get a line each.
@@ -23,8 +24,18 @@ pub enum Colors {
     Terminal,
 }
 
-/// Each diagnostic with its `FILE:LINE:COLUMN`, source line and hint. It does not end in a newline.
+/// As [`render_for`] a user of the command line.
 pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colors: Colors) -> String {
+    render_for(Caller::Program, diagnostics, sources, colors)
+}
+
+/// Each diagnostic with its `FILE:LINE:COLUMN`, source line and hint. It does not end in a newline.
+pub fn render_for(
+    caller: Caller,
+    diagnostics: &[Diagnostic],
+    sources: &Sources,
+    colors: Colors,
+) -> String {
     let renderer = match colors {
         Colors::Plain => Renderer::plain(),
         Colors::Terminal => Renderer::styled(),
@@ -33,7 +44,7 @@ pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colors: Colors) -> 
     let mut parts = Vec::new();
     for (at, diagnostic) in diagnostics.iter().enumerate().take(SHOWN) {
         let in_full = at < IN_FULL;
-        let group = group(diagnostic, sources);
+        let group = group(caller, diagnostic, sources);
         let text = renderer.clone().short_message(!in_full).render(&[group]);
         parts.push(if in_full { text + "\n" } else { text });
     }
@@ -43,19 +54,22 @@ pub fn render(diagnostics: &[Diagnostic], sources: &Sources, colors: Colors) -> 
     parts.join("\n").trim_end().to_owned()
 }
 
-fn group<'a>(diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {
+fn group<'a>(caller: Caller, diagnostic: &'a Diagnostic, sources: &'a Sources) -> Group<'a> {
     let level = match diagnostic.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
         Severity::Note => Level::NOTE,
     };
-    let mut group = Group::with_title(level.primary_title(shortened(&diagnostic.message)));
-    group = with_place(group, sources, diagnostic.span, None);
+    let mut group =
+        Group::with_title(level.primary_title(shortened(&caller.spell(&diagnostic.message))));
+    group = with_place(caller, group, sources, diagnostic.span, None);
     for (span, label) in diagnostic.related.iter().take(RELATED) {
-        group = with_place(group, sources, *span, Some(label));
+        group = with_place(caller, group, sources, *span, Some(&caller.spell(label)));
     }
     match &diagnostic.hint {
-        Some(hint) => group.element(Level::HELP.with_name("hint").message(shortened(hint))),
+        Some(hint) => {
+            group.element(Level::HELP.with_name("hint").message(shortened(&caller.spell(hint))))
+        }
         None => group,
     }
 }
@@ -71,6 +85,7 @@ fn shortened(message: &str) -> String {
 
 /// Adds the line that `span` starts on. A place with a label is a related one.
 fn with_place<'a>(
+    caller: Caller,
     group: Group<'a>,
     sources: &'a Sources,
     span: Span,
@@ -84,10 +99,10 @@ fn with_place<'a>(
         .annotation(kind.span(marked).label(label.map(shortened)));
     // An excerpt that is cut at the front would get the wrong column.
     if column - 1 > BEFORE {
-        let origin = Origin::path(&source.name).line(line).char_column(column);
+        let origin = Origin::path(caller.spell(&source.name)).line(line).char_column(column);
         group.element(origin).element(snippet)
     } else {
-        group.element(snippet.path(&source.name))
+        group.element(snippet.path(caller.spell(&source.name)))
     }
 }
 

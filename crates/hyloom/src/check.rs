@@ -1,87 +1,83 @@
 //! `check`: a summary of a model.
 
-use hyloom_ir::{Kind, Speed, Transition, Trigger, Validated};
+use std::collections::BTreeMap;
 
-use crate::table::number;
-use crate::{Column, ConvertOptions, Format, Model, Table};
+use hyloom_ir::Validated;
 
-/// Past this many transitions or named values, trying each conversion would take longer than reading the model.
+use crate::table::{Properties, number};
+use crate::{ConvertOptions, Format, Model, Table, TransitionKind};
+
+/// Past this many transitions or named values, trying each conversion would take longer than
+/// reading the model.
 const CONVERTED_TRANSITIONS: usize = 5_000;
 const CONVERTED_VALUES: usize = 50_000;
 const LISTED_NAMES: usize = 12;
 
-impl Model {
-    /// A summary in the columns `property,value`: what the model holds, and which formalisms it
-    /// converts to. A model that has errors cannot be loaded at all.
-    pub fn check(&self) -> Table {
-        let model = self.automaton();
-        let shared = || model.variables.iter().filter(|it| it.owner.is_none() && !it.hidden);
-        let formats: Vec<_> = self.formats().iter().map(Format::to_string).collect();
-        let templates = model.components.iter().filter(|it| it.template.is_some()).count();
-        let counts = [
-            ("constants", model.constants.len()),
-            ("whole_variables", shared().filter(|it| it.whole).count()),
-            ("real_variables", shared().filter(|it| !it.whole).count()),
-            ("observables", model.definitions.iter().filter(|it| !it.hidden).count()),
-            ("components", model.components.len() - templates),
-            ("processes", templates),
-        ];
-        let counts = counts.into_iter().chain(transition_counts(model));
-        let mut rows = vec![("model", self.name()), ("format", formats.join(" "))];
-        rows.extend(counts.map(|(what, count)| (what, count.to_string())).filter(|it| it.1 != "0"));
-        rows.push(("policies", listed(model.selection.policies.iter().map(|it| &*it.name))));
-        rows.push(("measures", listed(model.measures.iter().map(|it| &*it.name))));
-        rows.push((
-            "until",
-            model.horizon().map(|until| number(until).to_string()).unwrap_or_default(),
-        ));
-        rows.push(("converts_to", self.targets()));
-        rows.retain(|(_, value)| !value.is_empty());
-        let (properties, values): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
-        let mut table =
-            Table::new([Column::texts("property", properties), Column::texts("value", values)]);
-        table.describe(self, &[]);
-        table
+pub(crate) fn summary(model: &Model) -> Table {
+    let automaton = model.automaton();
+    let formats: Vec<_> = model.formats().iter().map(Format::to_string).collect();
+    let mut rows = vec![("model", model.name()), ("format", formats.join(" "))];
+    let counts = counts(model).into_iter().chain(transition_counts(automaton));
+    let counts = counts.filter(|&(_, count)| count > 0);
+    rows.extend(counts.map(|(what, count)| (what, count.to_string())));
+    rows.extend([
+        ("policies", listed(automaton.selection.policies.iter().map(|policy| &*policy.name))),
+        ("measures", listed(automaton.measures.iter().map(|measure| &*measure.name))),
+        ("until", automaton.horizon().map(|until| number(until).to_string()).unwrap_or_default()),
+        ("converts_to", targets(model)),
+    ]);
+    let mut properties = Properties::default();
+    for (property, value) in rows.into_iter().filter(|(_, value)| !value.is_empty()) {
+        properties.add(property, value);
     }
-
-    fn targets(&self) -> String {
-        let model = self.automaton();
-        if model.constants.len() + model.variables.len() + model.definitions.len()
-            > CONVERTED_VALUES
-        {
-            return format!("(not tried for over {CONVERTED_VALUES} named values)");
-        }
-        if model.transitions.len() > CONVERTED_TRANSITIONS {
-            return format!("(not tried for over {CONVERTED_TRANSITIONS} transitions)");
-        }
-        let writes = |format: &Format| self.convert(*format, &ConvertOptions::default()).is_ok();
-        listed(Format::NOTATIONS.into_iter().filter(writes).map(|it| it.row().name))
-    }
+    properties.into_table(model)
 }
 
-fn transition_counts(model: &Validated) -> Vec<(&'static str, usize)> {
-    let mut counts: Vec<(&str, usize)> = Vec::new();
-    for kind in model.transitions.iter().map(kind) {
-        match counts.iter_mut().find(|(known, _)| *known == kind) {
-            Some((_, count)) => *count += 1,
-            None => counts.push((kind, 1)),
-        }
+fn counts(model: &Model) -> [(&'static str, usize); 6] {
+    let (automaton, variables) = (model.automaton(), model.variables());
+    let whole = variables.iter().filter(|variable| variable.whole).count();
+    let observables = automaton.definitions.iter().filter(|definition| !definition.hidden);
+    let components = &automaton.components;
+    let processes = components.iter().filter(|component| component.template.is_some()).count();
+    [
+        ("constants", automaton.constants.len()),
+        ("whole_variables", whole),
+        ("real_variables", variables.len() - whole),
+        ("observables", observables.count()),
+        ("components", components.len() - processes),
+        ("processes", processes),
+    ]
+}
+
+fn transition_counts(model: &Validated) -> BTreeMap<&'static str, usize> {
+    let mut counts = BTreeMap::new();
+    for transition in &model.transitions {
+        let property = match TransitionKind::of(transition) {
+            TransitionKind::Continuous => "rate_flows",
+            TransitionKind::FirstOrder => "speed_flows",
+            TransitionKind::Immediate => "immediate_jumps",
+            TransitionKind::Stochastic => "stochastic_jumps",
+            TransitionKind::Delayed => "delayed_jumps",
+            TransitionKind::Scheduled => "scheduled_jumps",
+        };
+        *counts.entry(property).or_default() += 1;
     }
-    counts.sort_unstable();
     counts
 }
 
-fn kind(transition: &Transition) -> &'static str {
-    match &transition.kind {
-        Kind::Flow(Speed::Rate(_)) => "rate_flows",
-        Kind::Flow(Speed::Range(..)) => "speed_flows",
-        Kind::Jump(jump) => match jump.trigger {
-            Trigger::Immediate => "immediate_jumps",
-            Trigger::Stochastic(_) => "stochastic_jumps",
-            Trigger::Delay { .. } => "delayed_jumps",
-            Trigger::Schedule { .. } => "scheduled_jumps",
-        },
+/// The notations that the model converts to.
+fn targets(model: &Model) -> String {
+    let automaton = model.automaton();
+    let values =
+        automaton.constants.len() + automaton.variables.len() + automaton.definitions.len();
+    if values > CONVERTED_VALUES {
+        return format!("(not tried for over {CONVERTED_VALUES} named values)");
     }
+    if automaton.transitions.len() > CONVERTED_TRANSITIONS {
+        return format!("(not tried for over {CONVERTED_TRANSITIONS} transitions)");
+    }
+    let converts = |format: &Format| model.convert(*format, &ConvertOptions::default()).is_ok();
+    listed(Format::NOTATIONS.into_iter().filter(converts).map(|format| format.row().name))
 }
 
 fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {

@@ -2,19 +2,28 @@
 
 use std::fmt;
 
+use hyloom_ir::keyword::{self, Caller};
 use hyloom_ir::{self as ir, Sources};
-use hyloom_syntax::{Colors, render};
+use hyloom_syntax::{Colors, render_for};
 use serde::{Deserialize, Serialize};
 
-/// Finding a line takes time, and nobody reads this many.
+/// The most diagnostics that are kept as items, since finding the line of each takes time.
 const LISTED: usize = 500;
 
 /// Errors, warnings and notes. They display with their source lines and hints.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Diagnostics {
     items: Vec<Diagnostic>,
-    plain: String,
-    colored: String,
+    library: Text,
+    /// The same text, with options spelt as flags.
+    program: Text,
+}
+
+/// Diagnostics as they are shown.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Text {
+    pub plain: String,
+    pub colored: String,
 }
 
 /// One error, warning or note.
@@ -35,7 +44,7 @@ pub struct Diagnostic {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Location {
-    /// The file's path, as it was given.
+    /// The file's path as it was given, or the name of the option whose text this is.
     pub file: String,
     /// Counted from 1.
     pub line: usize,
@@ -57,18 +66,29 @@ pub enum Severity {
 
 impl Diagnostics {
     pub(crate) fn new(diagnostics: &[ir::Diagnostic], sources: &Sources) -> Self {
-        Self {
-            items: diagnostics.iter().take(LISTED).map(|it| Diagnostic::new(it, sources)).collect(),
-            plain: render(diagnostics, sources, Colors::Plain),
-            colored: render(diagnostics, sources, Colors::Terminal),
-        }
+        let listed = diagnostics.iter().take(LISTED);
+        let items = listed.map(|diagnostic| Diagnostic::new(diagnostic, sources)).collect();
+        let text = |caller| Text {
+            plain: render_for(caller, diagnostics, sources, Colors::Plain),
+            colored: render_for(caller, diagnostics, sources, Colors::Terminal),
+        };
+        let library = text(Caller::Library);
+        let differs = diagnostics.iter().any(|diagnostic| names_an_option(diagnostic, sources));
+        let program = if differs { text(Caller::Program) } else { library.clone() };
+        Self { items, library, program }
     }
 
     pub(crate) fn append(&mut self, later: Diagnostics) {
-        let gap = if self.is_empty() || later.is_empty() { "" } else { "\n\n" };
-        self.plain.extend([gap, &later.plain]);
-        self.colored.extend([gap, &later.colored]);
+        self.library.append(&later.library);
+        self.program.append(&later.program);
         self.items.extend(later.items);
+    }
+
+    pub(crate) fn text_for(&self, caller: Caller) -> &Text {
+        match caller {
+            Caller::Library => &self.library,
+            Caller::Program => &self.program,
+        }
     }
 
     /// Whether there is nothing to say.
@@ -83,14 +103,29 @@ impl Diagnostics {
 
     /// The text that they display as, with a terminal's colours.
     pub fn colored(&self) -> &str {
-        &self.colored
+        &self.library.colored
     }
 }
 
 impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.plain)
+        f.write_str(&self.library.plain)
     }
+}
+
+impl Text {
+    fn append(&mut self, later: &Text) {
+        let gap = if self.plain.is_empty() || later.plain.is_empty() { "" } else { "\n\n" };
+        self.plain.extend([gap, &later.plain]);
+        self.colored.extend([gap, &later.colored]);
+    }
+}
+
+fn names_an_option(diagnostic: &ir::Diagnostic, sources: &Sources) -> bool {
+    let source = sources.get(diagnostic.span.source).map(|source| &source.name);
+    let labels = diagnostic.related.iter().map(|(_, label)| label);
+    let mut texts = labels.chain([&diagnostic.message]).chain(&diagnostic.hint).chain(source);
+    texts.any(|text| keyword::is_named_in(text))
 }
 
 impl Diagnostic {
@@ -100,13 +135,14 @@ impl Diagnostic {
             ir::Severity::Warning => Severity::Warning,
             ir::Severity::Note => Severity::Note,
         };
+        let spell = |text: &str| Caller::Library.spell(text);
         let place = sources.locate(diagnostic.span);
         let location = place.map(|(source, line, column)| Location {
-            file: source.name.clone(),
+            file: spell(&source.name),
             line,
             column,
         });
-        let (message, hint) = (diagnostic.message.clone(), diagnostic.hint.clone());
+        let (message, hint) = (spell(&diagnostic.message), diagnostic.hint.as_deref().map(spell));
         Self { severity, message, location, hint }
     }
 }

@@ -46,7 +46,7 @@ impl Document {
         let beside = |(extension, text)| (path.with_extension(extension), text);
         let companions: Vec<_> = self.companions().map(beside).collect();
         self.model.check_output(path)?;
-        // JANI is JSON too.
+        // `.json` is allowed for any target, since JANI is JSON too.
         if let Some((own, named)) = self.format.zip(Format::from_path(path))
             && ![own, Format::Json].contains(&named)
         {

@@ -2,11 +2,12 @@
 
 use std::str::FromStr;
 
+use hyloom_ir::keyword::{DEPTH, FLATTEN, UNFOLD, VIEW};
 use hyloom_ir::{Diagnostic, Sources};
 use hyloom_report::{Drawing, TooLarge};
 use hyloom_syntax::{Context, Written};
 
-use crate::convert::prepare;
+use crate::convert::{for_target, prepare};
 use crate::error::Problem;
 use crate::{ConvertOptions, Document, Error, ErrorKind, Format, Model, Result};
 
@@ -38,71 +39,71 @@ pub enum View {
     Network,
 }
 
-impl Model {
-    /// Draws the model under its settings.
-    pub fn draw(&self, options: &DrawOptions) -> Result<Document> {
-        let mut notes = Vec::new();
-        let mut drawing = self.drawing(options, &mut notes)?;
-        if let Some(depth) = options.depth {
-            drawing = drawing.closed(depth);
-        }
-        let text = if options.dot { drawing.dot() } else { drawing.svg().map_err(too_large)? };
-        Ok(Document::new(self, None, Written::new(text, notes)))
+pub(crate) fn document(model: &Model, options: &DrawOptions) -> Result<Document> {
+    let mut notes = Vec::new();
+    let mut drawing = drawing(model, options, &mut notes)?;
+    if let Some(depth) = options.depth {
+        drawing = drawing.closed(depth);
     }
+    let text = if options.dot { drawing.dot() } else { drawing.svg().map_err(too_large)? };
+    Ok(Document::new(model, None, Written::new(text, notes)))
+}
 
-    pub(crate) fn drawing(
-        &self,
-        options: &DrawOptions,
-        notes: &mut Vec<Diagnostic>,
-    ) -> Result<Drawing> {
-        let DrawOptions { view, dot, depth, flatten, unfold } = *options;
-        if view == Some(View::Network) && (flatten || unfold) {
-            let message = "--flatten and --unfold leave no network to draw";
-            return Err(Error::usage(message, "leave out --view"));
-        }
-        let natural = view.is_none() && !flatten && !unfold;
-        if view == Some(View::Network) || natural {
-            match self.network(view.is_some())? {
-                Some(network) => return Ok(network),
-                None if natural => {}
-                None => {
-                    let hint = "draw it with --view automaton or --view net";
-                    return Err(Error::usage("only a single .hyflow file has a network", hint));
-                }
-            }
-        }
-        let bare = self.for_target(Format::Ghpn)?;
-        let passes = ConvertOptions { flatten, unfold, ..ConvertOptions::default() };
-        let model = prepare(bare.automaton(), &passes, notes).map_err(|it| self.error(it))?;
-        if view == Some(View::Net) || natural && self.formats().iter().all(|&it| is_net(it)) {
-            if !dot && depth.is_none() {
-                TooLarge::check(model.variables.len() + model.transitions.len())
-                    .map_err(too_large)?;
-            }
-            let raised = hyloom_net::raise(&model, notes);
-            match raised.and_then(|net| Ok((net.clone().lower().validate()?, net))) {
-                Ok((lowered, net)) => return Ok(Drawing::net(&self.name(), &net, &lowered)),
-                Err(_) if natural => notes.clear(),
-                Err(errors) => return Err(self.error(errors)),
-            }
-        }
-        Ok(Drawing::automaton(&self.name(), &model))
+pub(crate) fn drawing(
+    model: &Model,
+    options: &DrawOptions,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Drawing> {
+    let DrawOptions { view, dot, depth, flatten, unfold } = *options;
+    if view == Some(View::Network) && (flatten || unfold) {
+        let message = &format!("{FLATTEN} and {UNFOLD} leave no network to draw");
+        return Err(Error::usage(message, &format!("leave out {VIEW}")));
     }
+    let as_written = view.is_none() && !flatten && !unfold;
+    if view == Some(View::Network) || as_written {
+        match network(model, view.is_some())? {
+            Some(network) => return Ok(network),
+            None if as_written => {}
+            None => {
+                let [automaton, net] = ["automaton", "net"].map(|view| VIEW.with_text(view));
+                let hint = &format!("draw it with {automaton} or {net}");
+                return Err(Error::usage("only a single .hyflow file has a network", hint));
+            }
+        }
+    }
+    let bare = for_target(model, Format::Ghpn)?;
+    let passes = ConvertOptions { flatten, unfold, ..ConvertOptions::default() };
+    let prepared =
+        prepare(bare.automaton(), &passes, notes).map_err(|problem| model.error(problem))?;
+    if view == Some(View::Net) || as_written && model.formats().iter().all(|&format| is_net(format))
+    {
+        if !dot && depth.is_none() {
+            TooLarge::check(prepared.variables.len() + prepared.transitions.len())
+                .map_err(too_large)?;
+        }
+        let raised = hyloom_net::raise(&prepared, notes);
+        match raised.and_then(|net| Ok((net.clone().lower().validate()?, net))) {
+            Ok((lowered, net)) => return Ok(Drawing::net(&model.name(), &net, &lowered)),
+            Err(_) if as_written => notes.clear(),
+            Err(errors) => return Err(model.error(errors)),
+        }
+    }
+    Ok(Drawing::automaton(&model.name(), &prepared))
+}
 
-    /// None unless it is one `.hyflow` file, which uses a module or has been `asked` for it.
-    fn network(&self, asked: bool) -> Result<Option<Drawing>> {
-        if self.formats() != [Format::Hyflow] {
-            return Ok(None);
-        }
-        let (files, name) = (&self.origin().files, &self.origin().roots[0].0);
-        let mut context = Context::new(files.clone());
-        context.settings = self.settings().set.clone();
-        let source = context.add(name, &files.bytes(name)).map_err(|error| vec![error]);
-        let network = source.and_then(|source| hyloom_process::read_network(&mut context, source));
-        let network = network.map_err(|errors| Problem::from(errors).located(&context.sources))?;
-        Ok((asked || network.components.len() > 1)
-            .then(|| Drawing::network(&self.name(), &network)))
+/// The network of a model that is one `.hyflow` file. Unless this view was `asked` for, a file that
+/// uses no module has none.
+fn network(model: &Model, asked: bool) -> Result<Option<Drawing>> {
+    if model.formats() != [Format::Hyflow] {
+        return Ok(None);
     }
+    let (files, name) = (&model.origin().files, &model.origin().roots[0].0);
+    let mut context = Context::new(files.clone());
+    context.settings = model.settings().set.clone();
+    let source = context.add(name, &files.bytes(name)).map_err(|error| vec![error]);
+    let network = source.and_then(|source| hyloom_process::read_network(&mut context, source));
+    let network = network.map_err(|errors| Problem::from(errors).located(&context.sources))?;
+    Ok((asked || network.components.len() > 1).then(|| Drawing::network(&model.name(), &network)))
 }
 
 fn is_net(format: Format) -> bool {
@@ -111,7 +112,8 @@ fn is_net(format: Format) -> bool {
 }
 
 fn too_large(refusal: TooLarge) -> Error {
-    let hint = "write it as .dot for Graphviz, or close its modules with --depth 0";
+    let hint =
+        &format!("write it as .dot for Graphviz, or close its modules with {}", DEPTH.with(0));
     Error::plain(ErrorKind::Model, refusal.to_string(), hint)
 }
 

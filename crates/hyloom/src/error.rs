@@ -111,7 +111,7 @@ impl From<io::Error> for Error {
     }
 }
 
-/// An error whose spans are not yet looked up.
+/// An error whose spans have not yet been turned into files and lines.
 #[derive(Debug)]
 pub(crate) struct Problem {
     pub kind: ErrorKind,

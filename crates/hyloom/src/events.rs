@@ -5,70 +5,66 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
-use hyloom_ir::{Kind, Speed, Validated};
+use hyloom_ir::Validated;
+use hyloom_ir::keyword::{EVENTS, RUNS};
 use hyloom_sim::{Cause, Event, Observer, Run};
 use hyloom_study::{FailedRun, Fault, Summary};
 
 use crate::simulate::Simulation;
 use crate::table::Csv;
-use crate::{Error, ErrorKind, Model, Monitor, Result, SimulateOptions, Stats, Table, write_file};
+use crate::{
+    Error, ErrorKind, Model, Monitor, Result, SimulateOptions, Stats, Table, TransitionKind,
+    write_file,
+};
 
-const REPORTS: Duration = Duration::from_millis(50);
+/// The least time between two reports to the monitor.
+const REPORT_INTERVAL: Duration = Duration::from_millis(50);
 
-impl Model {
-    /// As [`Model::simulate`] for one run, whose events it streams to a CSV file. That is kept
-    /// if the run fails, since it shows how that came about.
-    ///
-    /// The columns are `time`, `event`, the observed ones just after the event, and `NAME.speed` for
-    /// each transition whose speed a policy picks. An event is a transition's name, `(start)`,
-    /// `(empty PLACE)`, `(full PLACE)`, or `(speeds)` if they changed for another reason.
-    pub fn simulate_events(
-        &self,
-        options: &SimulateOptions,
-        path: impl AsRef<Path>,
-    ) -> Result<Table> {
-        self.check_output(&path)?;
-        write_file(path, |csv| match self.log_events(options, csv) {
-            Err(error) if error.kind() != ErrorKind::Run => Err(error),
-            result => Ok(result),
-        })?
-    }
-
-    fn log_events(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
-        if options.run.runs.is_some_and(|runs| runs > 1) {
-            return Err(Error::usage("--events follows one run", "leave out --runs"));
-        }
-        let (simulation, _) = Simulation::new(self, options)?;
-        let mut log = Log {
-            model: simulation.plan.model(),
-            names: &simulation.names,
-            csv: Csv::new(csv),
-            written: Ok(()),
-            path: Vec::new(),
-            monitor: options.run.monitor.as_ref(),
-            until: simulation.plan.request().until,
-            reported: Instant::now(),
-        };
-        log.header()?;
-        let (mut run, started, seed) =
-            (Run::new(&simulation.plan), ThreadTime::now(), simulation.seed);
-        let outcome = run.run(seed, &mut log);
-        let stats = Stats::new((run.counts(), started.elapsed().as_secs_f64()));
-        log.written?;
-        log.csv.finish()?;
-        let mut summary = Summary { warnings: run.warnings().to_vec(), ..Summary::default() };
-        match outcome {
-            Ok(()) => summary.paths = log.path,
-            Err(failure) => {
-                let (kind, diagnostic, path) = (failure.kind, *failure.diagnostic, log.path);
-                let failed = FailedRun { index: 0, seed, kind, diagnostic, path };
-                summary.fault = Some(Fault::Run(Box::new(failed)));
-            }
-        }
-        simulation.finish(summary, stats)
-    }
+pub(crate) fn to_file(model: &Model, options: &SimulateOptions, path: &Path) -> Result<Table> {
+    model.check_output(path)?;
+    write_file(path, |csv| match log_events(model, options, csv) {
+        Err(error) if error.kind() != ErrorKind::Run => Err(error),
+        result => Ok(result),
+    })?
 }
 
+fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
+    if options.run.runs.is_some_and(|runs| runs > 1) {
+        return Err(Error::usage(
+            &format!("{EVENTS} follows one run"),
+            &format!("leave out {RUNS}"),
+        ));
+    }
+    let (simulation, _) = Simulation::new(model, options)?;
+    let mut log = Log {
+        model: simulation.plan.model(),
+        names: &simulation.names,
+        csv: Csv::new(csv),
+        written: Ok(()),
+        path: Vec::new(),
+        monitor: options.run.monitor.as_ref(),
+        until: simulation.plan.request().until,
+        reported: Instant::now(),
+    };
+    log.header()?;
+    let (mut run, started, seed) = (Run::new(&simulation.plan), ThreadTime::now(), simulation.seed);
+    let outcome = run.run(seed, &mut log);
+    let stats = Stats::new((run.counts(), started.elapsed().as_secs_f64()));
+    log.written?;
+    log.csv.finish()?;
+    let mut summary = Summary { warnings: run.warnings().to_vec(), ..Summary::default() };
+    match outcome {
+        Ok(()) => summary.paths = log.path,
+        Err(failure) => {
+            let (kind, diagnostic, path) = (failure.kind, *failure.diagnostic, log.path);
+            let failed = FailedRun { index: 0, seed, kind, diagnostic, path };
+            summary.fault = Some(Fault::Run(Box::new(failed)));
+        }
+    }
+    simulation.finish(summary, stats)
+}
+
+/// Writes a run's events as they come, and keeps its rows.
 struct Log<'a, W: Write> {
     model: &'a Validated,
     names: &'a [String],
@@ -82,9 +78,10 @@ struct Log<'a, W: Write> {
 
 impl<W: Write> Log<'_, W> {
     fn header(&mut self) -> io::Result<()> {
-        let ranged = self.model.transitions.iter();
-        let ranged = ranged.filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
-        let speeds = ranged.map(|it| format!("{}.speed", it.name));
+        let transitions = self.model.transitions.iter();
+        let ranged =
+            transitions.filter(|flow| TransitionKind::of(flow) == TransitionKind::FirstOrder);
+        let speeds = ranged.map(|flow| format!("{}.speed", flow.name));
         let columns = ["time".into(), "event".into()].into_iter().chain(self.names.iter().cloned());
         columns.chain(speeds).try_for_each(|name| self.csv.text(&name))?;
         self.csv.end_row()
@@ -122,7 +119,8 @@ impl<W: Write> Observer for Log<'_, W> {
     }
 
     fn keep_going(&mut self, time: f64) -> bool {
-        let Some(monitor) = self.monitor.filter(|_| self.reported.elapsed() >= REPORTS) else {
+        let Some(monitor) = self.monitor.filter(|_| self.reported.elapsed() >= REPORT_INTERVAL)
+        else {
             return self.written.is_ok();
         };
         self.reported = Instant::now();

@@ -27,10 +27,12 @@ impl Example {
     /// The example or the file of modules with this name, with or without its extension.
     pub fn named(name: &str) -> Result<Self> {
         let mut files = Self::all().chain(Self::files());
-        files.find(|it| [it.name(), it.file_name(), it.path].contains(&name)).ok_or_else(|| {
-            let names = Self::all().map(|it| it.name());
-            Problem::unknown("example", name, names).located(&Sources::default())
-        })
+        files
+            .find(|example| [example.name(), example.file_name(), example.path].contains(&name))
+            .ok_or_else(|| {
+                let names = Self::all().map(|example| example.name());
+                Problem::unknown("example", name, names).located(&Sources::default())
+            })
     }
 
     /// Its file's name, without the extension.

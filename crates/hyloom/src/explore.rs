@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use hyloom_ir::keyword::{BUDGET, CONTINUOUS, JUMPS, OBSERVE, POINTS, RUNS, SEED, TOLERANCE};
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_sim::ABSENT;
 use hyloom_study::Task;
 use hyloom_study::explore::{self, Candidate, Distance, Exploration, Failure};
 
 use crate::limits::COMPARED_CELLS;
-use crate::runs::{Ensemble, require};
+use crate::runs::{self, Ensemble, require};
 use crate::simulate::column_names;
 use crate::table::{Figure, number, significant};
 use crate::{
@@ -51,15 +52,15 @@ impl Model {
     /// If the monitor stops the search, the result is the best so far.
     pub fn explore(&self, options: &ExploreOptions) -> Result<Table> {
         let search = self.search(options)?;
-        let mut study = self.study(&options.run)?;
+        let mut study = runs::study(self, &options.run)?;
         let found = explore::explore(&mut study, self.automaton(), &search);
         let found = found.map_err(|failure| match failure {
             Failure::Executor(message) => Error::plain(ErrorKind::Run, message, ""),
             Failure::Exact(fault) => {
                 let mut problem = Ensemble { seed: None, runs: 1 }.problem(fault.clone());
-                let mut flags = String::from("--continuous none");
+                let mut flags = CONTINUOUS.with_text("none");
                 if let hyloom_study::Fault::Run(run) = fault {
-                    flags += &format!(" --seed {}", run.seed);
+                    flags += &format!(" {}", SEED.with(run.seed));
                 }
                 let text = format!("this was in exact simulation, with {flags}");
                 problem.diagnostics.push(Diagnostic::note(Span::default(), text));
@@ -83,23 +84,35 @@ impl Model {
     /// Checks the options.
     fn search(&self, options: &ExploreOptions) -> Result<explore::Options> {
         let chosen = [
-            ("--continuous", self.settings().continuous.is_some(), "it searches the partitions"),
-            ("--jumps mean", self.settings().jumps == Some(Jumps::Mean), "it compares ensembles"),
-            ("--runs", options.run.runs.is_some(), "it chooses the runs; limit it with --budget"),
+            (
+                CONTINUOUS.to_string(),
+                self.settings().continuous.is_some(),
+                "it searches the partitions",
+            ),
+            (
+                JUMPS.with_text("mean"),
+                self.settings().jumps == Some(Jumps::Mean),
+                "it compares ensembles",
+            ),
+            (
+                RUNS.to_string(),
+                options.run.runs.is_some(),
+                &format!("it chooses the runs; limit it with {BUDGET}"),
+            ),
         ];
         if let Some((flag, _, why)) = chosen.into_iter().find(|it| it.1) {
             return Err(Error::usage(format!("`explore` takes no {flag}"), why));
         }
         let &ExploreOptions { tolerance, budget, .. } = options;
-        require(tolerance > 0.0 && tolerance.is_finite(), "--tolerance", tolerance, "above 0")?;
-        require(budget != Some(Duration::ZERO), "--budget", 0.0, "above 0")?;
+        require(tolerance > 0.0 && tolerance.is_finite(), TOLERANCE, tolerance, "above 0")?;
+        require(budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
         let mut run = options.run.clone();
         run.until = run.until.or(self.automaton().horizon()).or(options.times.last());
         let observed = observe::items(&options.observe);
         let columns = column_names(self, &observed)?;
-        let base = self.task(&run)?;
-        let times = options.times.up_to(self.horizon(&run)?)?;
-        let hint = "pick some columns with --observe, or lower --points";
+        let base = runs::task(self, &run)?;
+        let times = options.times.up_to(runs::horizon(self, &run)?)?;
+        let hint = &format!("pick some columns with {OBSERVE}, or lower {POINTS}");
         COMPARED_CELLS.check(times.len() as f64 * columns.len() as f64, hint)?;
         let task = Task { times, columns: (!observed.is_empty()).then_some(observed), ..base };
         Ok(explore::Options { task, columns, tolerance, seed: run.seed_or_draw(), budget })
@@ -144,15 +157,14 @@ fn notes(found: &Exploration) -> Vec<Diagnostic> {
     let caveats = found.caveats.iter().map(|text| Diagnostic::warning(Span::default(), text));
     let reference = match reference.as_str() {
         "none" => "exact simulation".into(),
-        flag => format!("--continuous {}", shell_word(flag)),
+        flag => CONTINUOUS.with_text(flag),
     };
     let plural = if *runs == 1 { "" } else { "s" };
     let compared = note(format!("errors are against {runs} run{plural} of {reference}"));
     let timed = best.timed_speedup.filter(|_| best.flag != "none").map_or(String::new(), |ratio| {
         format!(", {} times as fast as exact simulation by CPU time,", significant(ratio, 2))
     });
-    let answer =
-        note(format!("the best partition{timed} is --continuous {}", shell_word(&best.flag)));
+    let answer = note(format!("the best partition{timed} is {}", CONTINUOUS.with_text(&best.flag)));
     [compared]
         .into_iter()
         .chain(discrete(&found.discrete).map(note))
@@ -178,10 +190,4 @@ fn discrete(reasons: &[(String, String)]) -> Option<String> {
     let rest = (left_out > 0).then(|| format!("\nand {left_out} more"));
     let lines: String = lines.chain(rest).collect();
     (!lines.is_empty()).then(|| format!("why the other transitions stay discrete:{lines}"))
-}
-
-/// A flag's value as it can be pasted into a shell.
-fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|it| it.is_alphanumeric() || "_.,:=-".contains(it));
-    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -49,7 +49,8 @@ impl Files {
 
     /// Whether the file at this path is one of them.
     pub fn contains(&self, path: &Path) -> bool {
-        path.is_file() && path.canonicalize().is_ok_and(|it| self.kept().names.contains_key(&it))
+        path.is_file()
+            && path.canonicalize().is_ok_and(|full| self.kept().names.contains_key(&full))
     }
 }
 

@@ -11,7 +11,7 @@
 //!
 //! A [`Model`] is immutable and cheap to clone. Each command of the `hyloom` program is a method of
 //! it, whose options have the names of the flags, and whose result is a [`Table`] or a
-//! [`Document`].
+//! [`Document`]. The analyses also give typed results, such as an [`Analysis`].
 
 #![deny(missing_docs)]
 
@@ -19,6 +19,8 @@ mod analyze;
 mod check;
 #[doc(hidden)]
 pub mod cli;
+mod commands;
+mod contents;
 mod convert;
 mod diagnostics;
 mod document;
@@ -29,6 +31,7 @@ mod examples;
 mod explore;
 mod files;
 mod format;
+mod lattice;
 mod limits;
 mod measure;
 mod model;
@@ -36,19 +39,24 @@ mod observe;
 mod optimize;
 mod partition;
 mod passes;
+mod reach;
 mod reading;
 mod remote;
 mod report;
+mod run_options;
 mod runs;
 mod settings;
 mod simulate;
 mod speeds;
+mod sweep;
 mod table;
 mod times;
 mod vary;
+mod words;
 mod write;
 
-pub use analyze::{AnalyzeOptions, ReachOptions};
+pub use analyze::{Analysis, AnalyzeOptions, Invariant, Invariants, ModelClass, StateSpace};
+pub use contents::{Constant, Measure, Transition, TransitionKind, Variable};
 pub use convert::ConvertOptions;
 pub use diagnostics::{Diagnostic, Diagnostics, Location, Severity};
 pub use document::Document;
@@ -57,14 +65,18 @@ pub use error::{Error, ErrorKind, Result};
 pub use examples::Example;
 pub use explore::ExploreOptions;
 pub use format::Format;
+pub use lattice::{Lattice, Partition};
 pub use measure::MeasureOptions;
 pub use model::Model;
 pub use optimize::OptimizeOptions;
-pub use partition::{Lattice, Partition};
+pub use partition::{Mobility, Regime};
+pub use reach::{ReachOptions, Reachability, Step, Witness};
 pub use remote::{Executor, Worker};
-pub use runs::{Monitor, Progress, RunOptions, Stats};
+pub use run_options::RunOptions;
+pub use runs::{Monitor, Progress, Stats};
 pub use settings::{Jumps, Settings};
 pub use simulate::SimulateOptions;
+pub use speeds::{InitialSpeeds, Speed};
 pub use table::{Cells, Column, Table};
 pub use times::Times;
 pub use vary::Vary;

@@ -13,7 +13,7 @@ pub const OUTPUT_ROWS: Limit = Limit { name: "output rows", most: 10_000_000 };
 pub const OUTPUT_CELLS: Limit = Limit { name: "output cells", most: 200_000_000 };
 pub const RUNS: Limit = Limit { name: "runs", most: 10_000_000_000 };
 /// For one setting.
-pub const PRECISION_RUNS: Limit = Limit { name: "runs for --precision", most: 100_000_000 };
+pub const PRECISION_RUNS: Limit = Limit { name: "runs for a precision", most: 100_000_000 };
 pub const SETTINGS: Limit = Limit { name: "settings in a sweep", most: 1_000_000 };
 /// Observed columns times output times, in `explore`.
 pub const COMPARED_CELLS: Limit = Limit { name: "compared cells", most: 1_000_000 };

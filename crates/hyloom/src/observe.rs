@@ -1,31 +1,30 @@
-//! Names and expressions given in flags.
+//! Names and expressions given in options.
 
+use hyloom_ir::keyword::Keyword;
 use hyloom_ir::{Diagnostic, Expr, Sources, Span, Validated};
 use hyloom_syntax::{Vocabulary, split_list};
 
 use crate::error::Problem;
 use crate::{ErrorKind, Model, Result};
 
-impl Model {
-    /// The expressions that a flag such as `--observe` gives. What is wrong in them is wrong usage.
-    pub(crate) fn observables(&self, flag: &str, texts: &[String]) -> Result<Vec<Expr>> {
-        let mut sources = Sources::default();
-        resolve(self.automaton(), texts, flag, &mut sources).map_err(|diagnostics| {
-            Problem { kind: ErrorKind::Usage, diagnostics }.located(&sources)
-        })
-    }
+/// The expressions that an option such as `observe` gives. A mistake in them is a usage error.
+pub(crate) fn expressions(model: &Model, option: Keyword, texts: &[String]) -> Result<Vec<Expr>> {
+    let mut sources = Sources::default();
+    resolve(model.automaton(), texts, &option.to_string(), &mut sources)
+        .map_err(|diagnostics| Problem { kind: ErrorKind::Usage, diagnostics }.located(&sources))
 }
 
-/// Each text becomes a source with the name of its flag.
+/// Reads each text as an observable. It is added to `sources` under the name `option`, so that an
+/// error can point into it.
 pub fn resolve(
     model: &Validated,
     texts: &[String],
-    flag: &str,
+    option: &str,
     sources: &mut Sources,
 ) -> Result<Vec<Expr>, Vec<Diagnostic>> {
     let (mut vocabulary, mut found, mut errors) = (None, Vec::new(), Vec::new());
     for text in texts {
-        let source = sources.add(flag, &**text);
+        let source = sources.add(option, &**text);
         let span = Span::new(source, 0..text.len());
         match vocabulary.get_or_insert_with(|| Vocabulary::new(model)).expression(sources, source) {
             Ok(expr) => {
@@ -51,7 +50,7 @@ pub fn words(text: &str) -> impl Iterator<Item = &str> {
         quoted ^= character == '`';
         character == ' ' && !quoted
     };
-    text.split(separates).filter(|it| !it.is_empty())
+    text.split(separates).filter(|word| !word.is_empty())
 }
 
 /// The heading of an observed column: its text, without the quotes of a lone name.

@@ -1,6 +1,7 @@
 //! The passes that [`Settings`] ask for, in their order: values, product, policy, partition, clocks.
 //! Those that only a conversion asks for are in `convert`.
 
+use hyloom_ir::keyword::SET;
 use hyloom_ir::{
     Automaton, Diagnostic, Expr, Factor, FreshNames, Objective, Policy, Sense, Span, Validated,
     product,
@@ -70,7 +71,7 @@ pub fn unknown_value(model: &Automaton, name: &str) -> Problem {
         let shaping = model.constants.iter().find(|it| it.structural && name.contains('['));
         problem.diagnostics.extend(shaping.map(|it| {
             let text = format!(
-                "`{}` shapes the model, so --set it to a value that gives `{name}`",
+                "`{}` shapes the model, so {SET} it to a value that gives `{name}`",
                 it.name
             );
             Diagnostic::note(Span::default(), text)

@@ -96,9 +96,10 @@ fn unreadable(path: &Path, error: &std::io::Error) -> Error {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let entries = Path::new(".").join(path).with_file_name("").read_dir().into_iter().flatten();
     let beside: Vec<String> =
-        entries.flat_map(|it| it.ok()?.file_name().into_string().ok()).collect();
+        entries.flat_map(|entry| entry.ok()?.file_name().into_string().ok()).collect();
     let beside = || beside.iter().map(String::as_str);
-    let completed = beside().find(|it| stem(it) == name && Format::from_path(it).is_some());
+    let completed =
+        beside().find(|neighbor| stem(neighbor) == name && Format::from_path(neighbor).is_some());
     let near = completed.or_else(|| suggest(&name, beside()));
     let hint = match (Example::named(&name), near) {
         _ if error.kind() != std::io::ErrorKind::NotFound => String::new(),

@@ -26,7 +26,8 @@ pub struct Settings {
     pub relax: bool,
     /// As [`Setting::priority`], which only a search sets.
     pub(crate) priority: Vec<String>,
-    /// Whether mean-time clocks go without the warning for a starved one, which only the IR can say.
+    /// Whether mean-time clocks leave out their warning for a starved clock, which most formats
+    /// cannot hold.
     pub(crate) bare_clocks: bool,
 }
 
@@ -41,7 +42,7 @@ pub enum Jumps {
 }
 
 impl Settings {
-    /// These, with `later` on top.
+    /// These settings, overridden by `later`.
     pub(crate) fn and(&self, later: &Settings) -> Settings {
         let Settings { set, continuous, jumps, policy, relax, priority, bare_clocks } =
             later.clone();

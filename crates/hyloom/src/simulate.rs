@@ -4,17 +4,16 @@ use std::collections::HashSet;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use hyloom_ir::keyword::{EACH, OBSERVE, QUANTILES, RUNS};
 use hyloom_ir::{Diagnostic, Span, Variation};
 use hyloom_sim::Plan;
 use hyloom_study::{Fault, Halted, Job, Keep, Study, Summary, Task, quantiles};
 
-use crate::runs::{Ensemble, require};
+use crate::runs::{self, Ensemble, require};
 use crate::table::{Csv, Figure, number};
 use crate::{Column, Error, Model, Result, RunOptions, Stats, Table, Times, limits, observe};
 
 const NO_COLUMN: &str = "the model has nothing to show";
-const NO_COLUMN_HINT: &str =
-    "declare a variable or an observable, or name something with --observe";
 
 /// The options of [`Model::simulate`].
 #[derive(Clone, Debug, Default)]
@@ -33,48 +32,41 @@ pub struct SimulateOptions {
     pub quantiles: Vec<f64>,
 }
 
-impl Model {
-    /// Runs the model. One run gives the columns `time,A,B,…`, and several give
-    /// `time,A.mean,A.sd,…` with the sample deviation.
-    ///
-    /// A failed run fails its ensemble, and [`Error::partial`] has the rows that it reached. If
-    /// the monitor stops the work, it has those of the runs that had ended.
-    pub fn simulate(&self, options: &SimulateOptions) -> Result<Table> {
-        let (simulation, mut study) = Simulation::new(self, options)?;
-        let summary = simulation.run(&mut study)?;
-        simulation.finish(summary, Stats::new(study.spent()))
-    }
+pub(crate) fn to_table(model: &Model, options: &SimulateOptions) -> Result<Table> {
+    let (simulation, mut study) = Simulation::new(model, options)?;
+    let summary = simulation.run(&mut study)?;
+    simulation.finish(summary, Stats::new(study.spent()))
+}
 
-    /// As [`Model::simulate`], but writes the rows as CSV and returns a table without them.
-    ///
-    /// With [`SimulateOptions::each`] they are written as the runs end, a failed one's too, so that
-    /// memory does not grow. Otherwise a failed run's are left in [`Error::partial`].
-    pub fn simulate_to(&self, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
-        let (simulation, mut study) = Simulation::new(self, options)?;
-        if !options.each {
-            let mut summary = simulation.run(&mut study)?;
-            let single = simulation.runs == 1 && summary.fault.is_none();
-            let path = if single { std::mem::take(&mut summary.paths) } else { Vec::new() };
-            let table = simulation.finish(summary, Stats::new(study.spent()))?;
-            table.write_csv(&mut *csv)?;
-            simulation.write_paths(&path, 0, csv)?;
-            return Ok(table.without_rows());
-        }
-        simulation.paths(&[], 0).write_csv(&mut *csv)?;
-        let (mut summary, mut written) = (Summary::default(), Ok(()));
-        let streamed = study.stream(&[simulation.job()], &mut |_, mut block| {
-            let mut cells = std::mem::take(&mut block.paths);
-            if let Some(Fault::Run(failed)) = &mut block.fault {
-                cells.append(&mut failed.path);
-            }
-            written = simulation.write_paths(&cells, summary.runs, csv);
-            summary.merge(block);
-            written.is_ok()
-        });
-        written?;
-        streamed.map_err(|halt| self.error(halt))?;
-        simulation.finish(summary, Stats::new(study.spent()))
+pub(crate) fn to_csv(
+    model: &Model,
+    options: &SimulateOptions,
+    csv: &mut dyn Write,
+) -> Result<Table> {
+    let (simulation, mut study) = Simulation::new(model, options)?;
+    if !options.each {
+        let mut summary = simulation.run(&mut study)?;
+        let single = simulation.runs == 1 && summary.fault.is_none();
+        let path = if single { std::mem::take(&mut summary.paths) } else { Vec::new() };
+        let table = simulation.finish(summary, Stats::new(study.spent()))?;
+        table.write_csv(&mut *csv)?;
+        simulation.write_paths(&path, 0, csv)?;
+        return Ok(table.without_rows());
     }
+    simulation.paths(&[], 0).write_csv(&mut *csv)?;
+    let (mut summary, mut written) = (Summary::default(), Ok(()));
+    let streamed = study.stream(&[simulation.job()], &mut |_, mut block| {
+        let mut cells = std::mem::take(&mut block.paths);
+        if let Some(Fault::Run(failed)) = &mut block.fault {
+            cells.append(&mut failed.path);
+        }
+        written = simulation.write_paths(&cells, summary.runs, csv);
+        summary.merge(block);
+        written.is_ok()
+    });
+    written?;
+    streamed.map_err(|halt| model.error(halt))?;
+    simulation.finish(summary, Stats::new(study.spent()))
 }
 
 /// Checked options, and what turns their runs into a table.
@@ -97,20 +89,21 @@ impl<'a> Simulation<'a> {
         let (observed, names) = columns(model, options)?;
         let cells = runs > 1 && !options.each;
         let paths = !cells || !options.quantiles.is_empty();
-        let base = model.task(&run)?;
+        let base = runs::task(model, &run)?;
         let task = Arc::new(Task {
             keep: Keep { cells, paths, ..Keep::default() },
-            times: options.times.up_to(model.horizon(&run)?)?,
+            times: options.times.up_to(runs::horizon(model, &run)?)?,
             columns: (!observed.is_empty()).then_some(observed),
             ..base
         });
-        let hint = "ask for fewer rows, or pick some columns with --observe";
+        let hint = &format!("ask for fewer rows, or pick some columns with {OBSERVE}");
         limits::OUTPUT_CELLS.check(task.times.len() as f64 * names.len() as f64, hint)?;
         if options.each {
             let rows = task.times.len() as f64 * runs as f64;
-            limits::OUTPUT_ROWS.check(rows, "ask for fewer rows or runs, or leave out --each")?;
+            limits::OUTPUT_ROWS
+                .check(rows, &format!("ask for fewer rows or runs, or leave out {EACH}"))?;
         }
-        let study = model.study(&options.run)?;
+        let study = runs::study(model, &options.run)?;
         let plan = study.plan(&task).map_err(|errors| model.error(errors))?;
         Ok((Self { model, options, task, plan, names, seed: run.seed_or_draw(), runs }, study))
     }
@@ -120,7 +113,7 @@ impl<'a> Simulation<'a> {
         study.run_one(self.job()).map_err(|Halted { reason, mut partial }| {
             let summary = Summary { fault: None, ..partial.remove(0) };
             let rows = || self.table(&summary, Stats::new(study.spent()));
-            self.model.cut_short(reason, summary.runs, rows)
+            runs::cut_short(self.model, reason, summary.runs, rows)
         })
     }
 
@@ -131,7 +124,7 @@ impl<'a> Simulation<'a> {
         let Keep { paths, cells, .. } = self.task.keep;
         let held = u64::from(paths) * self.runs + u64::from(cells) * SUMS;
         let copies = held as f64 + self.options.quantiles.len() as f64;
-        let hint = "ask for fewer rows or runs, or pick some columns with --observe";
+        let hint = &format!("ask for fewer rows or runs, or pick some columns with {OBSERVE}");
         limits::OUTPUT_CELLS.check(copies * (self.task.times.len() * self.names.len()) as f64, hint)
     }
 
@@ -162,10 +155,11 @@ impl<'a> Simulation<'a> {
             None if self.task.keep.cells => self.moments(summary),
             _ => self.paths(&summary.paths, 0),
         };
+        table.describe(self.model, self.options.times.warning().as_slice());
         table.describe(self.model, &summary.warnings);
         if self.names.is_empty() {
             let warning = Diagnostic::warning(Span::default(), NO_COLUMN);
-            table.describe(self.model, &[warning.with_hint(NO_COLUMN_HINT)]);
+            table.describe(self.model, &[warning.with_hint(no_column_hint())]);
             table.figure = Figure::None;
         }
         (table.seed, table.stats, table.task) = (seed, stats, Some(self.task.clone()));
@@ -187,7 +181,7 @@ impl<'a> Simulation<'a> {
         table
     }
 
-    /// Writes the rows of [`Simulation::paths`] without making its copy of them.
+    /// Writes the rows of [`Simulation::paths`] without building a table.
     fn write_paths(&self, cells: &[f64], first: u64, output: &mut dyn Write) -> io::Result<()> {
         let (times, mut csv) = (&self.task.times, Csv::new(output));
         for (row, values) in cells.chunks(self.width()).enumerate() {
@@ -213,12 +207,17 @@ impl<'a> Simulation<'a> {
         for (at, name) in self.names.iter().enumerate() {
             let cells = || (0..times.len()).map(|row| row * width + at);
             let estimates: Vec<_> = cells().map(|cell| summary.cells.estimate(cell)).collect();
-            columns
-                .push(Column::numbers(format!("{name}.mean"), estimates.iter().map(|it| it.mean)));
-            columns.push(Column::numbers(format!("{name}.sd"), estimates.iter().map(|it| it.sd)));
+            columns.push(Column::numbers(
+                format!("{name}.mean"),
+                estimates.iter().map(|estimate| estimate.mean),
+            ));
+            columns.push(Column::numbers(
+                format!("{name}.sd"),
+                estimates.iter().map(|estimate| estimate.sd),
+            ));
             let over_runs = |cell| summary.paths.iter().skip(cell).step_by(times.len() * width);
             let found: Vec<_> =
-                cells().map(|it| quantiles(over_runs(it).copied(), shares)).collect();
+                cells().map(|cell| quantiles(over_runs(cell).copied(), shares)).collect();
             for (which, share) in shares.iter().enumerate() {
                 let name = format!("{name}.q{}", number(*share));
                 columns.push(Column::numbers(name, found.iter().map(|row| row[which])));
@@ -232,18 +231,25 @@ impl<'a> Simulation<'a> {
 
 fn check_quantiles(options: &SimulateOptions, runs: u64) -> Result<()> {
     for (at, &share) in options.quantiles.iter().enumerate() {
-        require((0.0..=1.0).contains(&share), "--quantiles", share, "shares from 0 to 1")?;
+        require((0.0..=1.0).contains(&share), QUANTILES, share, "shares from 0 to 1")?;
         if options.quantiles[..at].contains(&share) {
-            return Err(Error::usage(format!("--quantiles lists {} twice", number(share)), ""));
+            return Err(Error::usage(format!("{QUANTILES} lists {} twice", number(share)), ""));
         }
     }
     match options.quantiles.is_empty() {
-        false if options.each => Err(Error::usage("--each and --quantiles exclude each other", "")),
-        false if runs == 1 => {
-            Err(Error::usage("--quantiles needs several runs", "add --runs 1000"))
+        false if options.each => {
+            Err(Error::usage(&format!("{EACH} and {QUANTILES} exclude each other"), ""))
         }
+        false if runs == 1 => Err(Error::usage(
+            &format!("{QUANTILES} needs several runs"),
+            &format!("add {}", RUNS.with(1000)),
+        )),
         _ => Ok(()),
     }
+}
+
+fn no_column_hint() -> String {
+    format!("declare a variable or an observable, or name something with {OBSERVE}")
 }
 
 /// What the task should observe, if not the default, and the headings.
@@ -254,7 +260,8 @@ fn columns(model: &Model, options: &SimulateOptions) -> Result<(Vec<String>, Vec
         && automaton.definitions.is_empty()
         && automaton.transitions.is_empty()
         && automaton.measures.is_empty();
-    // Its events are still of use. A column that is never shown marks the rows that a run reached.
+    // A model without columns still runs, for the sake of its events. The task then observes a
+    // constant, which is not shown, so that the rows that a run reached can be counted.
     if observed.is_empty() && automaton.columns().next().is_none() && !is_blank {
         return Ok((vec!["0".into()], Vec::new()));
     }
@@ -265,14 +272,14 @@ fn columns(model: &Model, options: &SimulateOptions) -> Result<(Vec<String>, Vec
 pub(crate) fn column_names(model: &Model, observe: &[String]) -> Result<Vec<String>> {
     if observe.is_empty() {
         let names: Vec<_> = model.automaton().columns().map(|(name, _)| name.into()).collect();
-        let nothing = || Error::plain(crate::ErrorKind::Model, NO_COLUMN, NO_COLUMN_HINT);
+        let nothing = || Error::plain(crate::ErrorKind::Model, NO_COLUMN, &no_column_hint());
         return if names.is_empty() { Err(nothing()) } else { Ok(names) };
     }
-    model.observables("--observe", observe)?;
+    observe::expressions(model, OBSERVE, observe)?;
     let mut seen = HashSet::new();
     let headings = observe.iter().map(|text| observe::heading(text));
     if let Some(twice) = headings.clone().find(|name| !seen.insert(*name)) {
-        return Err(Error::usage(format!("--observe lists `{twice}` twice"), ""));
+        return Err(Error::usage(format!("{OBSERVE} lists `{twice}` twice"), ""));
     }
     Ok(headings.map(String::from).collect())
 }

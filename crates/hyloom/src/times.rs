@@ -1,6 +1,8 @@
 //! The times of a simulation's rows.
 
+use hyloom_ir::keyword::{AT, POINTS, STEP, UNTIL};
 use hyloom_ir::rounding::{same_instant, snap};
+use hyloom_ir::{Diagnostic, Span};
 
 use crate::runs::require;
 use crate::table::number;
@@ -31,18 +33,42 @@ impl Times {
         Some(times.iter().copied().filter(|time| time.is_finite()).fold(0.0, f64::max))
     }
 
+    /// The warning for listed times whose rows do not come one for each, in the order given.
+    pub(crate) fn warning(&self) -> Option<Diagnostic> {
+        let Self::At(times) = self else { return None };
+        let mut sorted = times.clone();
+        sorted.sort_by(f64::total_cmp);
+        let repeated =
+            sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| number(pair[0]));
+        let change = match (times.is_sorted(), repeated) {
+            (true, None) => return None,
+            (false, None) => "is not in rising order, so the rows are sorted".into(),
+            (true, Some(time)) => format!("repeats {time}, and each time gets one row"),
+            (false, Some(time)) => {
+                format!(
+                    "is not in rising order and repeats {time}, so the rows are sorted and merged"
+                )
+            }
+        };
+        let warning = Diagnostic::warning(Span::default(), format!("{AT} {change}"));
+        Some(
+            warning
+                .with_hint("match the rows by their `time`, or list each time once and in order"),
+        )
+    }
+
     /// The times, rising.
     pub(crate) fn up_to(&self, until: f64) -> Result<Vec<f64>> {
         let mut times = match *self {
             Self::Points(points) => {
-                require(points > 0, "--points", 0.0, "at least 1")?;
-                limits::OUTPUT_ROWS.check(points as f64, "lower --points")?;
+                require(points > 0, POINTS, 0.0, "at least 1")?;
+                limits::OUTPUT_ROWS.check(points as f64, &format!("lower {POINTS}"))?;
                 spaced(0.0, until, points)
             }
             Self::Step(step) => {
-                require(step > 0.0 && step.is_finite(), "--step", step, "above 0")?;
+                require(step > 0.0 && step.is_finite(), STEP, step, "above 0")?;
                 let steps = snap(until / step).floor();
-                limits::OUTPUT_ROWS.check(steps + 1.0, "raise --step")?;
+                limits::OUTPUT_ROWS.check(steps + 1.0, &format!("raise {STEP}"))?;
                 let ([digits], scale) = decimal([step]);
                 (0..=steps as usize).map(|at| (at as f64 * digits / scale).min(until)).collect()
             }
@@ -55,14 +81,15 @@ impl Times {
 
 fn listed(times: &[f64], until: f64) -> Result<Vec<f64>> {
     if times.is_empty() {
-        return Err(Error::usage("--at lists no time", ""));
+        return Err(Error::usage(&format!("{AT} lists no time"), ""));
     }
     limits::OUTPUT_ROWS.check(times.len() as f64, "list fewer times")?;
     for &time in times {
-        require(time.is_finite() && time >= 0.0, "--at", time, "times from 0 up")?;
+        require(time.is_finite() && time >= 0.0, AT, time, "times from 0 up")?;
         if time > until && !same_instant(time, until) {
-            let message = format!("--at {} is past the horizon, {}", number(time), number(until));
-            return Err(Error::usage(message, "move the horizon with --until"));
+            let message =
+                format!("{} is past the horizon, {}", AT.with(number(time)), number(until));
+            return Err(Error::usage(message, &format!("move the horizon with {UNTIL}")));
         }
     }
     let mut times: Vec<f64> = times.iter().map(|time| time.min(until) + 0.0).collect();
@@ -83,11 +110,12 @@ pub(crate) fn spaced(first: f64, last: f64, count: usize) -> Vec<f64> {
     inner.chain([last]).collect()
 }
 
-/// The numbers as whole ones over a power of ten, if they are short decimals; else over 1.
+/// Short decimals as whole numbers and the power of ten that divides them: 0.25 is 25 over 100.
+/// Other numbers are given as they are, over 1.
 fn decimal<const N: usize>(numbers: [f64; N]) -> ([f64; N], f64) {
-    let scaled = |scale: f64| (numbers.map(|it| (it * scale).round()), scale);
+    let scaled = |scale: f64| (numbers.map(|value| (value * scale).round()), scale);
     let mut candidates = (0..=15).map(|places| scaled(10_u64.pow(places) as f64));
-    let exact = candidates.find(|(digits, scale)| digits.map(|it| it / scale) == numbers);
+    let exact = candidates.find(|(digits, scale)| digits.map(|whole| whole / scale) == numbers);
     exact.unwrap_or((numbers, 1.0))
 }
 

@@ -4,8 +4,9 @@ use std::str::FromStr;
 
 use crate::times::spaced;
 use crate::{Error, Model, Result, Settings, limits, passes};
+use hyloom_ir::keyword::{POLICY, VARY};
 
-/// A constant or an initial value, and what it may be. It parses from what `--vary` takes:
+/// A constant or an initial value, and what it may be. It parses from a text such as
 /// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, and for a search `k=0..20` for a range
 /// or `n=1..8:whole` for its whole numbers.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,8 +41,8 @@ impl Vary {
         Self { name: name.into(), values: Values::Whole(low, high) }
     }
 
-    /// The name with its first value, as [`Settings::set`] takes them. A model under it has what
-    /// that value brings into being, such as `x[3]` for `n=3,4`.
+    /// The name with its first value, as [`Settings::set`] takes them. A model under it has the
+    /// names that exist only with that value, such as `x[3]` for `n=3,4`.
     pub fn first(&self) -> Option<(String, f64)> {
         let value = match self.values {
             Values::List(ref values) => *values.first()?,
@@ -53,7 +54,7 @@ impl Vary {
     fn check_values(&self) -> Result<()> {
         let fault = match self.values {
             Values::List(ref values) if values.is_empty() => "has no values",
-            Values::List(ref values) if values.iter().any(|it| it.is_nan()) => "holds NaN",
+            Values::List(ref values) if values.iter().any(|value| value.is_nan()) => "holds NaN",
             Values::Range(low, high) | Values::Whole(low, high) if !(high - low).is_finite() => {
                 "has an end that is not finite"
             }
@@ -65,7 +66,7 @@ impl Vary {
             _ => return Ok(()),
         };
         let hint = "list some numbers, or give a range with its lower end first";
-        Err(Error::usage(format!("--vary {} {fault}", self.name), hint))
+        Err(Error::usage(format!("`{}` in {VARY} {fault}", self.name), hint))
     }
 }
 
@@ -76,11 +77,11 @@ impl FromStr for Vary {
         let text = hyloom_syntax::plain_punctuation(text);
         let hint = match text.split_once('=') {
             Some(("policy", _)) => {
-                "`optimize` compares the policies, and --policy picks one".into()
+                format!("`optimize` compares the policies, and {POLICY} picks one")
             }
             _ => format!("{FORMS}; {RANGES}"),
         };
-        let wrong = || Error::usage(format!("cannot read --vary {text}"), &hint);
+        let wrong = || Error::usage(format!("cannot read {}", VARY.with_text(&text)), &hint);
         let number = |text: &str| text.trim().parse::<f64>().map_err(|_| wrong());
         let (name, values) = text.rsplit_once('=').ok_or_else(wrong)?;
         let name = crate::observe::heading(name);
@@ -105,27 +106,32 @@ impl FromStr for Vary {
     }
 }
 
-impl Model {
-    /// Refuses names that the model lacks or that come twice, and values that are none.
-    pub(crate) fn check_varied(&self, varied: &[Vary]) -> Result<()> {
-        let has = |model: &Model, vary: &Vary| {
-            passes::settable(model.automaton()).any(|name| name == vary.name)
-        };
-        // One name's value may bring another name into being.
-        let first = || {
-            let set = varied.iter().filter(|it| has(self, it)).filter_map(Vary::first).collect();
-            self.with_settings(&Settings { set, ..Settings::default() })
-        };
-        for (at, vary) in varied.iter().enumerate() {
-            if !has(self, vary) && !first().is_ok_and(|model| has(&model, vary)) {
-                return Err(self.error(passes::unknown_value(self.automaton(), &vary.name)));
-            } else if varied[..at].iter().any(|earlier| earlier.name == vary.name) {
-                return Err(Error::usage(format!("--vary names `{}` twice", vary.name), FORMS));
-            }
-            vary.check_values()?;
+/// Refuses names that the model lacks or that come twice, and empty or reversed values.
+pub(crate) fn check(model: &Model, varied: &[Vary]) -> Result<()> {
+    let has = |variant: &Model, vary: &Vary| {
+        passes::settable(variant.automaton()).any(|name| name == vary.name)
+    };
+    // A name may exist only under another's value, as `x[3]` does for `n=3,4`.
+    let first = || {
+        let set = varied.iter().filter(|vary| has(model, vary)).filter_map(Vary::first).collect();
+        model.with_settings(&Settings { set, ..Settings::default() })
+    };
+    for (at, vary) in varied.iter().enumerate() {
+        if !has(model, vary) && !first().is_ok_and(|variant| has(&variant, vary)) {
+            return Err(model.error(passes::unknown_value(model.automaton(), &vary.name)));
+        } else if varied[..at].iter().any(|earlier| earlier.name == vary.name) {
+            return Err(Error::usage(format!("{VARY} names `{}` twice", vary.name), FORMS));
         }
-        Ok(())
+        vary.check_values()?;
     }
+    Ok(())
+}
+
+/// Whether a varied name may change what the model holds, and not only a number in it.
+pub(crate) fn is_structural(model: &Model, vary: &Vary) -> bool {
+    let automaton = model.automaton();
+    let mut structural = automaton.constants.iter().filter(|constant| constant.structural);
+    structural.any(|constant| constant.name == vary.name)
 }
 
 /// Every combination of the listed values, with the last name changing fastest.
@@ -133,11 +139,15 @@ pub(crate) fn combinations(varied: &[Vary]) -> Result<Vec<Vec<(String, f64)>>> {
     let mut settings = vec![Vec::new()];
     for Vary { name, values } in varied {
         let Values::List(values) = values else {
-            return Err(Error::usage(format!("--vary {name} needs a number of values"), FORMS));
+            return Err(Error::usage(
+                format!("`{name}` in {VARY} needs a number of values"),
+                FORMS,
+            ));
         };
         limits::SETTINGS.check(settings.len() as f64 * values.len() as f64, "vary fewer values")?;
-        let extend = |start: Vec<_>| {
-            values.iter().map(move |&value| [&start[..], &[(name.clone(), value)]].concat())
+        let extend = |start: Vec<(String, f64)>| {
+            let with = move |&value| start.iter().cloned().chain([(name.clone(), value)]).collect();
+            values.iter().map(with)
         };
         settings = settings.into_iter().flat_map(extend).collect();
     }

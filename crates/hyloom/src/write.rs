@@ -23,7 +23,7 @@ fn replace<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Re
     if is_stream || old.as_ref().is_some_and(|old| !old.is_file()) {
         return buffered(&File::options().append(true).open(path)?, fill);
     } else if old.is_some() {
-        // Renaming would get round the file's own permissions.
+        // A read-only file must be refused, and renaming over it would succeed.
         File::options().write(true).open(path)?;
     }
     // The file that a link points at is replaced, not the link.

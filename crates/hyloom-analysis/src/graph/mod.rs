@@ -6,6 +6,7 @@ mod store;
 
 use std::fmt;
 
+use hyloom_ir::keyword::{CONTINUOUS, PRIORITIES};
 use hyloom_ir::{Diagnostic, Validated};
 
 use crate::limits::STATE_BYTES;
@@ -134,8 +135,8 @@ fn check_discrete(
     if let Some(flow) = model.transitions.iter().find(|it| it.is_flow()) {
         let message = format!("`{}` is a flow, so the model's states cannot be listed", flow.name);
         let hint = match flow.rate() {
-            Some(_) => "make the flows jumps with `--continuous none`",
-            None => "ask about the states of a first-order net with `reach`",
+            Some(_) => format!("make the flows jumps with `{}`", CONTINUOUS.with_text("none")),
+            None => "ask about the states of a first-order net with `reach`".into(),
         };
         return Err(Diagnostic::error(flow.span, message).with_hint(hint));
     }
@@ -161,7 +162,7 @@ fn check_discrete(
             jump.span,
             format!("`{}` reads the time, so it is not known when it goes first", jump.name),
         )
-        .with_hint("leave out `--priorities`")),
+        .with_hint(format!("leave out `{PRIORITIES}`"))),
         None => Ok(()),
     }
 }

@@ -2,6 +2,7 @@
 
 mod expression;
 
+use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Comparison, Diagnostic, Expr, Measure, NaryOp, Span, Statistic, Transition, Trigger, Validated,
 };
@@ -43,8 +44,10 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
 }
 
 fn refusal(transition: &Transition) -> Option<Diagnostic> {
+    let as_jumps =
+        format!("`{}` makes a jump of each flow that can be one", CONTINUOUS.with_text("none"));
     let (does, hint) = match transition.jump().map(|it| &it.trigger) {
-        None => ("is a flow", "`--continuous none` makes a jump of each flow that can be one"),
+        None => ("is a flow", &*as_jumps),
         Some(Trigger::Delay { .. }) => ("fires after a delay", "give it a rate instead"),
         Some(Trigger::Schedule { .. }) => ("is scheduled", "give it a rate instead"),
         Some(_) => return None,

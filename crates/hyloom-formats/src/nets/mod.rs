@@ -5,6 +5,7 @@ mod capacity;
 pub mod formula;
 pub mod layout;
 
+use hyloom_ir::keyword::UNTIL;
 use hyloom_ir::{Diagnostic, Span, Validated};
 use hyloom_net::Net;
 
@@ -43,5 +44,5 @@ pub fn left_out<'a>(
 pub fn horizon_left_out(target: &str, model: &Validated) -> Option<Diagnostic> {
     let until = model.horizon()?;
     let note = Diagnostic::note(model.until_span, format!("{target} has no horizon"));
-    Some(note.with_hint(format!("run it with `--until {until}`")))
+    Some(note.with_hint(format!("run it with `{}`", UNTIL.with(until))))
 }

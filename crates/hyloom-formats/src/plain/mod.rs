@@ -4,6 +4,7 @@ mod ranges;
 mod sliding;
 mod timers;
 
+use hyloom_ir::keyword::UNFOLD;
 use hyloom_ir::rounding::whole;
 use hyloom_ir::{
     Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, ModeId,
@@ -264,8 +265,9 @@ pub fn cannot(transition: &Transition, does: &str, target: &str, hint: &str) -> 
 fn refusal(model: &Validated, transition: &Transition, target: &str) -> Option<Diagnostic> {
     let mut is_random = false;
     transition.for_each_expr(&mut |it| is_random |= it.is_random());
+    let unfold = format!("add `{UNFOLD}`");
     let (does, hint) = match (&transition.kind, transition.jump().map(|it| &it.trigger)) {
-        (Kind::Flow(Speed::Range(..)), _) => ("has a range of speeds", "add `--unfold`"),
+        (Kind::Flow(Speed::Range(..)), _) => ("has a range of speeds", &*unfold),
         _ if is_random => {
             ("draws a random number", "use its mean, or convert to one of Hyloom's own notations")
         }

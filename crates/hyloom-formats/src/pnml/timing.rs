@@ -1,5 +1,6 @@
 //! The timing that PIPE, pm4py and ProM add to a transition.
 
+use hyloom_ir::keyword;
 use hyloom_ir::{Arc, Constant, Diagnostic, Distribution, Expr, NaryOp, Span, Trigger, UnaryOp};
 use hyloom_net::{Firing, Net, Transition};
 use hyloom_syntax::Context;
@@ -189,12 +190,11 @@ impl Distributions {
                 span,
                 format!("the distributions are read as {}", readings[taken]),
             );
-            notes.push(
-                note.with_hint(format!(
-                    "`--set {READING}={other}` reads them as {}",
-                    readings[other]
-                )),
-            );
+            notes.push(note.with_hint(format!(
+                "`{}` reads them as {}",
+                keyword::set([(READING, other)]),
+                readings[other]
+            )));
         }
         Some(Constant {
             structural: true,

@@ -3,6 +3,7 @@
 //! The file has the model's reachability graph. Rates do not change that, so they are left out with
 //! a warning; whatever does change it is refused.
 
+use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Arc, Diagnostic, Expr, Id, Interval, TransitionId, Trigger, Validated, VariableId, rounding,
 };
@@ -69,7 +70,10 @@ fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), 
         Firing::Continuous(_) => {
             return Err(refuse(
                 "is continuous",
-                "make it a jump with `--continuous none`, or convert to .hpn or .andl",
+                &format!(
+                    "make it a jump with `{}`, or convert to .hpn or .andl",
+                    CONTINUOUS.with_text("none")
+                ),
             ));
         }
         Firing::Discrete { trigger: Trigger::Immediate, .. } => Some("is immediate"),

@@ -1,6 +1,7 @@
 //! Gives Snoopy's net its meaning.
 
 use hyloom_ir as ir;
+use hyloom_ir::keyword;
 use hyloom_ir::{
     Arc, Automaton, BinaryOp, Comparison, Definition, Diagnostic, Expr, FreshNames, Id, NaryOp,
     Span, Speed, TransitionId, Trigger, UnaryOp, VariableId,
@@ -109,7 +110,8 @@ impl<'a> Lowering<'a> {
             Some(value) => value.into(),
             None => {
                 let error = Diagnostic::error(*span, format!("the constant `{name}` has no value"));
-                return Err(error.with_hint(format!("give it one with `--set {name}=VALUE`")));
+                let set = keyword::set([(name, "VALUE")]);
+                return Err(error.with_hint(format!("give it one with `{set}`")));
             }
         };
         self.assembly.net.common.constants.push(ir::Constant::new(name, value, *span));

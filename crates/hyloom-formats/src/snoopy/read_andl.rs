@@ -1,5 +1,6 @@
 //! Reads ANDL, Snoopy's text form.
 
+use hyloom_ir::keyword::SET;
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_net::TestKind;
 
@@ -35,7 +36,7 @@ pub fn model(text: &str, source: u32, notes: &mut Vec<Diagnostic>) -> Read<Model
     reader.net()?;
     notes.extend(reader.sets.map(|span| {
         Diagnostic::note(span, "of the file's sets of values, the first is used")
-            .with_hint("give other values with `--set`")
+            .with_hint(format!("give other values with `{SET}`"))
     }));
     Ok(reader.model)
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use hyloom_ir::keyword::SET;
 use hyloom_ir::{Diagnostic, FreshNames, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -61,7 +62,8 @@ pub fn model(root: Element, notes: &mut Vec<Diagnostic>) -> Result<Model, Diagno
             span,
             format!("of the file's sets of values, the one chosen in Snoopy is used: {sets}"),
         );
-        notes.push(note.with_hint("choose another in Snoopy, or give values with `--set`"));
+        notes
+            .push(note.with_hint(format!("choose another in Snoopy, or give values with `{SET}`")));
     }
     Ok(reader.model)
 }

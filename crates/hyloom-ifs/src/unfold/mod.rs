@@ -16,6 +16,7 @@ mod possible;
 
 use std::collections::BTreeSet;
 
+use hyloom_ir::keyword::{POLICY, SET, UNFOLD};
 use hyloom_ir::{Automaton, ConstantId, Diagnostic, Expr, Renumbering, Selection, Span, Validated};
 
 use crate::Selector;
@@ -33,7 +34,8 @@ pub fn unfold(model: &Validated) -> Result<(Automaton, Vec<Diagnostic>), Diagnos
         && !selector.flows.is_empty()
     {
         let message = format!("the policy `{}` looks ahead, so it cannot be unfolded", policy.name);
-        let hint = "its speeds depend on levels and timers: choose another with `--policy`";
+        let hint =
+            format!("its speeds depend on levels and timers: choose another with `{POLICY}`");
         return Err(Diagnostic::error(policy.span, message).with_hint(hint));
     }
     let mut emitter = emit::Emitter::new(model, &selector);
@@ -53,8 +55,9 @@ fn too_many(span: Span) -> Diagnostic {
     let message = format!(
         "unfolding the policy takes more than {MACRO_STATES} macro-states, the limit MACRO_STATES"
     );
-    Diagnostic::error(span, message)
-        .with_hint("keep the policy: `.fohpn`, `.tdha` and `.json` hold it without `--unfold`")
+    Diagnostic::error(span, message).with_hint(format!(
+        "keep the policy: `.fohpn`, `.tdha` and `.json` hold it without `{UNFOLD}`"
+    ))
 }
 
 /// Writes the constants that went into the speeds as numbers. Left in, they could be set to no
@@ -93,6 +96,6 @@ fn freeze_constants(
     renumbering.apply(unfolded);
     let names = frozen.iter().map(|&id| format!("`{}`", model.constants[id].name)).collect();
     let message = format!("the unfolded speeds fix the value of {}", crate::explain::list(names));
-    let hint = "to change one, pass `--set` when converting";
+    let hint = format!("to change one, pass `{SET}` when converting");
     Some(Diagnostic::note(model.constants[first].span, message).with_hint(hint))
 }

@@ -5,6 +5,7 @@
 //! once. The sliding rule gives it, and so does the linear program. Where flows share a place, the
 //! sliding rule shares in proportion, which no linear objective does.
 
+use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, Speed, Transition,
     TransitionId, Validated, VariableId, Variation,
@@ -31,7 +32,7 @@ pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
     let is_moving = |id| model.variation(&Expr::Variable(id)) == Variation::Moving;
     let mut levels = FluidFinder::of(model, is_moving);
     let name = &flow.name;
-    let refuse = |message, hint| Some(Diagnostic::error(flow.span, message).with_hint(hint));
+    let refuse = |message, hint: &str| Some(Diagnostic::error(flow.span, message).with_hint(hint));
     let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
     for part in flow.expanded_rate().iter().chain(weights) {
         let cause = match levels.find(part) {
@@ -42,7 +43,8 @@ pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
         let message = format!(
             "the flow `{name}` varies with {cause}, but a speed is constant between events"
         );
-        return refuse(message, "convert to .ghpn, or make it a jump with `--continuous none`");
+        let none = CONTINUOUS.with_text("none");
+        return refuse(message, &format!("convert to .ghpn, or make it a jump with `{none}`"));
     }
     let changed: rustc_hash::FxHashSet<_> = flow.changes().iter().map(|it| it.variable).collect();
     let mut loops = flow.inputs.iter().map(|arc| arc.variable).filter(|id| !changed.contains(id));

@@ -13,6 +13,7 @@ mod tail;
 mod templates;
 mod text;
 
+use hyloom_ir::keyword::UNFOLD;
 use hyloom_ir::{
     Action, ActionKind, Automaton, ComponentId, Definition, Diagnostic, Expr, FreshNames, Kind,
     Span, Speed, Template, Transition, TransitionId, Validated, Variable, VariableId,
@@ -52,7 +53,7 @@ fn refusals(model: &Validated) -> Vec<Diagnostic> {
             let message =
                 format!("`{}` has a range of speeds, which no process can choose from", flow.name);
             Diagnostic::error(flow.span, message)
-                .with_hint("unfold the policy first, with --unfold")
+                .with_hint(format!("unfold the policy first, with {UNFOLD}"))
         })
         .collect();
     let parameters =

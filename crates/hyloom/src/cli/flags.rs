@@ -7,7 +7,9 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::output;
-use crate::{ErrorKind, Jumps, Model, Monitor, Result, RunOptions, Settings, Times, Vary};
+use crate::{
+    ErrorKind, Jumps, Model, Monitor, Result, RunOptions, Settings, Stats, Table, Times, Vary,
+};
 
 /// The files, and what changes the model that they give.
 #[derive(Args)]
@@ -26,7 +28,7 @@ pub struct ModelFlags {
 
     /// Whether the remaining jumps fire at random, or when their integrated rate reaches 1
     #[arg(long, value_name = "HOW", help_heading = "Model")]
-    #[arg(value_parser = PossibleValuesParser::new(["stochastic", "mean"]).try_map(|it| it.parse::<Jumps>()))]
+    #[arg(value_parser = PossibleValuesParser::new(["stochastic", "mean"]).try_map(|word| word.parse::<Jumps>()))]
     jumps: Option<Jumps>,
 
     /// A declared policy, or max-flow, max-outflow, min-stored, midpoint or priority
@@ -46,12 +48,14 @@ impl ModelFlags {
 
     /// The same for a sweep, in which `--set` may name what only the varied values give.
     pub fn load_varied(&self, varied: &[Vary]) -> Result<Model> {
-        let mut settings = Settings::default();
-        settings.set = self.set.clone();
-        settings.continuous = self.continuous.as_ref().map(|lists| lists.join(","));
-        settings.jumps = self.jumps;
-        settings.policy = self.policy.clone();
-        settings.relax = self.relax;
+        let mut settings = Settings {
+            set: self.set.clone(),
+            continuous: self.continuous.as_ref().map(|lists| lists.join(",")),
+            jumps: self.jumps,
+            policy: self.policy.clone(),
+            relax: self.relax,
+            ..Settings::default()
+        };
         let model = Model::load_with(&self.files, &settings).or_else(|error| {
             if error.kind() != ErrorKind::Usage || varied.is_empty() {
                 return Err(error);
@@ -64,73 +68,44 @@ impl ModelFlags {
     }
 }
 
-/// The horizon, the ensemble and the tolerances.
-#[derive(Args)]
-#[command(next_help_heading = "Runs")]
-pub struct RunFlags {
-    /// The horizon [default: the model's own]
-    #[arg(long, value_name = "T", allow_negative_numbers = true)]
-    until: Option<f64>,
+macro_rules! declare_flags {
+    ($($(#[$doc:meta])* $name:ident: $type:ident, arg($($arg:tt)*);)*) => {
+        /// The horizon, the ensemble and the tolerances.
+        #[derive(Args)]
+        #[command(next_help_heading = "Runs")]
+        pub struct RunFlags {
+            $(
+                $(#[$doc])*
+                #[arg(long, allow_negative_numbers = true, $($arg)*)]
+                pub $name: Option<$type>,
+            )*
+            /// Report events, steps, LP solves and CPU seconds on standard error
+            #[arg(long)]
+            stats: bool,
+        }
 
-    /// End a run early, once this holds
-    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
-    stop_when: Option<String>,
-
-    /// The number of runs
-    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
-    runs: Option<u64>,
-
-    /// Decides the result, for any number of threads [default: drawn, and reported]
-    #[arg(long, value_name = "S", allow_negative_numbers = true)]
-    seed: Option<u64>,
-
-    /// The number of threads [default: one for each core]
-    #[arg(long, value_name = "N", allow_negative_numbers = true)]
-    threads: Option<usize>,
-
-    /// Give up a run that takes longer, as a failed run
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
-    timeout: Option<Duration>,
-
-    /// The relative tolerance of integration [default: 1e-6]
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    rtol: Option<f64>,
-
-    /// The absolute tolerance of integration [default: 1e-9]
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    atol: Option<f64>,
-
-    /// Report events, steps, LP solves and CPU seconds on standard error
-    #[arg(long)]
-    stats: bool,
+        impl RunFlags {
+            pub fn options(&self, monitor: Monitor) -> RunOptions {
+                RunOptions { $($name: self.$name.clone(),)* executor: None, monitor: Some(monitor) }
+            }
+        }
+    };
 }
 
-impl RunFlags {
-    pub fn options(&self, monitor: Monitor) -> RunOptions {
-        let mut options = RunOptions::default();
-        options.until = self.until;
-        options.stop_when = self.stop_when.clone();
-        options.runs = self.runs;
-        options.seed = self.seed;
-        options.threads = self.threads;
-        options.timeout = self.timeout;
-        options.rtol = self.rtol;
-        options.atol = self.atol;
-        options.monitor = Some(monitor);
-        options
-    }
+crate::with_run_options!(declare_flags);
 
+impl RunFlags {
     pub fn is_ensemble(&self) -> bool {
         self.runs.is_some_and(|runs| runs > 1)
     }
 
     /// Tells the seed if it was drawn, and the work if it was asked for.
-    pub fn report(&self, result: &Result<crate::Table>) {
-        if let (Ok(Some(seed)), None) = (result.as_ref().map(crate::Table::seed), self.seed) {
+    pub fn report(&self, result: &Result<Table>) {
+        if let (Ok(Some(seed)), None) = (result.as_ref().map(Table::seed), self.seed) {
             output::say(&format!("note: seed {seed}; repeat this with --seed {seed}"));
         }
         if let Some(table) = output::table_of(result).filter(|_| self.stats) {
-            let crate::Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
+            let Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
             output::say(&format!(
                 "events: {events}\nsteps: {steps}\nLP solves: {lp_solves}\nCPU seconds: {cpu_seconds:.6}"
             ));
@@ -166,6 +141,10 @@ impl TimeFlags {
     }
 }
 
+pub fn parse_varied(texts: &[String]) -> Result<Vec<Vary>> {
+    texts.iter().map(|text| text.parse()).collect()
+}
+
 pub fn spaced_number(text: &str) -> Result<f64, std::num::ParseFloatError> {
     text.trim().parse()
 }
@@ -175,26 +154,27 @@ fn assignment(text: &str) -> Result<(String, f64), String> {
     if name.contains('=') && !name.contains('`') {
         return Err("give each name a --set of its own".into());
     }
-    let number = value.trim().replace('\u{2212}', "-").parse().ok().filter(|it: &f64| !it.is_nan());
+    let number =
+        value.trim().replace('\u{2212}', "-").parse().ok().filter(|number: &f64| !number.is_nan());
     let wrong = || format!("`{value}` is not a number such as 2, 0.5 or 1e-3");
     Ok((name.trim().trim_matches('`').into(), number.ok_or_else(wrong)?))
 }
 
-/// A number, with a word for those who write `5%`.
+/// A number, whose error helps those who write `5%`.
 pub fn share(text: &str) -> Result<f64, &'static str> {
     spaced_number(text).map_err(|_| "it must be a share, such as 0.05 for 5%")
 }
 
 /// A whole number, which may be written as `1e6`.
 pub fn count(text: &str) -> Result<u64, String> {
-    let whole = text.parse().ok().filter(|it: &f64| *it >= 0.0 && it.fract() == 0.0);
-    whole.map(|it| it as u64).ok_or_else(|| "it must be a whole number above 0".into())
+    let whole = text.parse().ok().filter(|number: &f64| *number >= 0.0 && number.fract() == 0.0);
+    whole.map(|whole| whole as u64).ok_or_else(|| "it must be a whole number above 0".into())
 }
 
 pub fn seconds(text: &str) -> Result<Duration, String> {
     /// A longer time could not be added to the clock's.
     const CENTURY: f64 = 3.2e9;
-    let positive = text.parse().ok().filter(|it: &f64| *it > 0.0);
-    let duration = positive.map(|it| Duration::from_secs_f64(it.min(CENTURY)));
+    let positive = text.parse().ok().filter(|seconds: &f64| *seconds > 0.0);
+    let duration = positive.map(|seconds| Duration::from_secs_f64(seconds.min(CENTURY)));
     duration.ok_or_else(|| "it must be a number of seconds above 0".into())
 }

@@ -11,13 +11,14 @@ use signal_hook::{consts, flag};
 
 const POLL: Duration = Duration::from_millis(20);
 /// Signals this close together are one request: `timeout` sends each twice.
-const ECHO: Duration = Duration::from_millis(500);
+const SAME_REQUEST: Duration = Duration::from_millis(500);
 /// After a second request, the time to remove a half-written file.
 const GRACE: Duration = Duration::from_secs(1);
 
 /// The number of the latest signal, or 0.
 static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
-static INSISTED: AtomicBool = AtomicBool::new(false);
+static REQUESTED_TWICE: AtomicBool = AtomicBool::new(false);
+/// How many calls of [`deferred`] are under way.
 static DEFERRALS: Mutex<usize> = Mutex::new(0);
 
 pub fn listen() {
@@ -29,7 +30,7 @@ pub fn listen() {
     let mut signals = vec![consts::SIGINT, consts::SIGTERM];
     #[cfg(unix)]
     {
-        signals.extend(Some(consts::SIGHUP).filter(|&it| !is_ignored(it)));
+        signals.extend(Some(consts::SIGHUP).filter(|&signal| !is_ignored(signal)));
         // A file past `ulimit -f` then fails as on a full disk.
         flag::register(consts::SIGXFSZ, Arc::default()).ok();
     }
@@ -40,7 +41,8 @@ pub fn listen() {
     }
 }
 
-/// Whether the program runs under `nohup`. Only Linux tells, but `nohup` leaves no terminal.
+/// Whether the program runs under `nohup`. Linux lists the ignored signals. Elsewhere we take a
+/// standard error that is no terminal as the sign, since `nohup` redirects it.
 #[cfg(unix)]
 fn is_ignored(signal: i32) -> bool {
     use io::IsTerminal;
@@ -61,10 +63,10 @@ fn watch(signalled: &AtomicBool) {
     if let 0 = *deferrals() {
         std::process::exit(exit_code().into());
     }
-    sleep(ECHO);
+    sleep(SAME_REQUEST);
     signalled.store(false, SeqCst);
     wait();
-    INSISTED.store(true, SeqCst);
+    REQUESTED_TWICE.store(true, SeqCst);
     sleep(GRACE);
     std::process::exit(exit_code().into());
 }
@@ -86,7 +88,7 @@ pub fn exit_code() -> u8 {
 pub fn deferred<T>(work: impl FnOnce() -> T) -> T {
     *deferrals() += 1;
     let result = work();
-    // After a signal, what the work gave has yet to be shown.
+    // After a signal the deferral stays, so that the result of the work can still be shown.
     *deferrals() -= usize::from(!requested());
     result
 }
@@ -96,7 +98,7 @@ pub struct Abandonable<'a>(pub &'a mut dyn Write);
 
 impl Write for Abandonable<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if INSISTED.load(SeqCst) {
+        if REQUESTED_TWICE.load(SeqCst) {
             Err(io::Error::other("interrupted"))
         } else {
             self.0.write(bytes)

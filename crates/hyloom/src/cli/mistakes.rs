@@ -19,9 +19,12 @@ pub fn explain(error: clap::Error) -> Failure {
 fn misplaced(flag: &str) -> Option<Failure> {
     let (cli, name) = (Cli::command(), flag.strip_prefix("--")?);
     let takes = |command: &&clap::Command| {
-        command.get_arguments().any(|it| it.get_long() == Some(name) && !it.is_hide_set())
+        command
+            .get_arguments()
+            .any(|argument| argument.get_long() == Some(name) && !argument.is_hide_set())
     };
-    let commands = cli.get_subcommands().filter(takes).map(|it| format!("`{}`", it.get_name()));
+    let commands =
+        cli.get_subcommands().filter(takes).map(|command| format!("`{}`", command.get_name()));
     let commands = commands.reduce(|list, next| format!("{list}, {next}"))?;
     let hint = match name {
         "format" => "it is the form of a table; `convert` names its target with --to".into(),

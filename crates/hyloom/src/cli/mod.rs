@@ -66,17 +66,17 @@ impl From<io::Error> for Failure {
 }
 
 thread_local! {
-    /// Those of the command that this thread runs. Under Python they are not the process's own.
+    /// The arguments of the command that this thread runs. Under Python they are not the process's own.
     static ARGUMENTS: RefCell<Vec<OsString>> = RefCell::default();
 }
 
 /// The running command as a shell would take it, with the seed if that was drawn.
 fn command_line(seed: Option<u64>) -> String {
     let mut words: Vec<String> = ARGUMENTS
-        .with_borrow(|all| all.iter().skip(1).map(|it| it.to_string_lossy().into()).collect());
-    let seeded = words.iter().any(|it| it == "--seed" || it.starts_with("--seed="));
+        .with_borrow(|all| all.iter().skip(1).map(|word| word.to_string_lossy().into()).collect());
+    let seeded = words.iter().any(|word| word == "--seed" || word.starts_with("--seed="));
     words.extend(
-        seed.filter(|_| !seeded).into_iter().flat_map(|it| ["--seed".into(), it.to_string()]),
+        seed.filter(|_| !seeded).into_iter().flat_map(|seed| ["--seed".into(), seed.to_string()]),
     );
     let quoted = words.iter().map(|word| shlex::try_quote(word).unwrap_or_default());
     quoted.fold("hyloom".into(), |line, word| format!("{line} {word}"))
@@ -103,7 +103,7 @@ fn exit_code(outcome: Outcome) -> u8 {
     match outcome {
         Ok(()) => 0,
         Err(Failure::Usage(error)) => {
-            // There is nowhere left to say that it could not be said.
+            // If standard error is closed, the failure to print cannot be reported.
             error.print().ok();
             error.exit_code() as u8
         }

@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf, absolute};
 
 use clap::{Args, ValueEnum};
+use hyloom_ir::keyword::Caller;
 
 use super::{Failure, Outcome, interrupt, is_closed_pipe};
 use crate::{Diagnostics, Document, Error, ErrorKind, Model, Result, Table, write_file};
@@ -71,7 +72,7 @@ impl OutputFlags {
 /// Refuses an input of the model, and a file that could not be written.
 pub fn check_path(model: &Model, path: &Path) -> Result<()> {
     model.check_output(path)?;
-    // To open a pipe and close it again would end its reader.
+    // A pipe is not tried, since its reader would see the end of the input.
     if path.exists() && !path.is_file() && !path.is_dir() {
         return Ok(());
     }
@@ -119,8 +120,8 @@ impl Output {
     }
 
     /// Shows a result with its notes. The rows of a failed run go to standard output, since a file
-    /// is written whole or not at all. So do those for a file that cannot be written, lest the work
-    /// be lost.
+    /// is written whole or not at all. So do those for a file that cannot be written, so that the
+    /// work is not lost.
     pub fn show(&self, result: Result<Table>) -> Outcome {
         let shown = match &result {
             Ok(table) => self.show_table(table).inspect_err(|error| {
@@ -196,10 +197,12 @@ pub fn say(line: &str) {
     writeln!(io::stderr(), "{line}").ok();
 }
 
+/// Writes diagnostics to standard error, with options spelt as flags.
 pub fn tell(diagnostics: &Diagnostics) {
+    let text = diagnostics.text_for(Caller::Program);
     match console::colors_enabled_stderr() {
         _ if diagnostics.is_empty() => {}
-        true => say(diagnostics.colored()),
-        false => say(&diagnostics.to_string()),
+        true => say(&text.colored),
+        false => say(&text.plain),
     }
 }

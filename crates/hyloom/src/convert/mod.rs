@@ -4,11 +4,12 @@ mod later;
 
 use std::borrow::Cow;
 
-use hyloom_ir::{Diagnostic, Expr, Kind, Speed, Transition, Validated};
+use hyloom_ir::keyword::SET;
+use hyloom_ir::{Diagnostic, Expr, Validated};
 
 use crate::error::Problem;
 use crate::runs::require_horizon;
-use crate::{Document, Error, Format, Jumps, Model, Result, Settings};
+use crate::{Document, Error, Format, Jumps, Model, Result, Settings, TransitionKind};
 
 /// The options of [`Model::convert`].
 #[derive(Clone, Debug, Default)]
@@ -22,36 +23,33 @@ pub struct ConvertOptions {
     pub unfold: bool,
 }
 
-impl Model {
-    /// Writes the model, under its settings, so that it behaves the same. What the target cannot say
-    /// is refused, each construct with its source line.
-    pub fn convert(&self, to: Format, options: &ConvertOptions) -> Result<Document> {
-        require_horizon(options.until)?;
-        let unwritten = || Error::usage(format!("{to} is read, but not written"), "");
-        let write = to.row().writer.ok_or_else(unwritten)?;
-        let refuse = |problem: Problem| self.error(problem);
-        let mut notes = Vec::new();
-        let source = self.for_target(to)?;
-        let is_ranged = |it: &Transition| matches!(it.kind, Kind::Flow(Speed::Range(..)));
-        let must_unfold = to.needs_rates() && source.automaton().transitions.iter().any(is_ranged);
-        let options = ConvertOptions { unfold: options.unfold || must_unfold, ..options.clone() };
-        let model = without_structural(source.automaton(), &mut notes).map_err(refuse)?;
-        let model = prepare(&model, &options, &mut notes).map_err(refuse)?;
-        let mut written = write(&model).map_err(|errors| self.error(errors))?;
-        written.notes.splice(..0, notes);
-        // Whoever has passed one of those flags already does as the note would advise.
-        if self.settings().continuous.is_none() && self.settings().jumps.is_none() {
-            written.notes.extend(later::differences(source.automaton(), to));
-        }
-        Ok(Document::new(self, Some(to), written))
+pub(crate) fn document(model: &Model, to: Format, options: &ConvertOptions) -> Result<Document> {
+    require_horizon(options.until)?;
+    let unwritten = || Error::usage(format!("{to} is read, but not written"), "");
+    let write = to.row().writer.ok_or_else(unwritten)?;
+    let refuse = |problem: Problem| model.error(problem);
+    let mut notes = Vec::new();
+    let source = for_target(model, to)?;
+    let is_ranged = |flow| TransitionKind::of(flow) == TransitionKind::FirstOrder;
+    let must_unfold = to.needs_rates() && source.automaton().transitions.iter().any(is_ranged);
+    let options = ConvertOptions { unfold: options.unfold || must_unfold, ..options.clone() };
+    let frozen = without_structural(source.automaton(), &mut notes).map_err(refuse)?;
+    let prepared = prepare(&frozen, &options, &mut notes).map_err(refuse)?;
+    let mut written = write(&prepared).map_err(|errors| model.error(errors))?;
+    written.notes.splice(..0, notes);
+    // The notes advise choosing the partition now, which these settings have done already.
+    if model.settings().continuous.is_none() && model.settings().jumps.is_none() {
+        written.notes.extend(later::differences(source.automaton(), to));
     }
+    Ok(Document::new(model, Some(to), written))
+}
 
-    /// The model without what serves a run's warnings alone, unless the target holds the whole IR.
-    pub(crate) fn for_target(&self, target: Format) -> Result<Model> {
-        let whole = matches!(target, Format::Tdha | Format::Json);
-        let bare_clocks = !whole && self.settings().jumps == Some(Jumps::Mean);
-        self.with_settings(&Settings { bare_clocks, ..Settings::default() })
-    }
+/// The model to write. Mean-time clocks carry a warning for a starved clock, which only the IR's
+/// own formats can hold, so it is left out for every other target.
+pub(crate) fn for_target(model: &Model, target: Format) -> Result<Model> {
+    let whole = matches!(target, Format::Tdha | Format::Json);
+    let bare_clocks = !whole && model.settings().jumps == Some(Jumps::Mean);
+    model.with_settings(&Settings { bare_clocks, ..Settings::default() })
 }
 
 /// A written model has its loops unrolled, so the constants that shaped them become numbers.
@@ -59,11 +57,12 @@ fn without_structural<'a>(
     model: &'a Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Cow<'a, Validated>, Problem> {
-    let structural: Vec<_> = model.constants.iter().filter(|it| it.structural).collect();
+    let structural: Vec<_> =
+        model.constants.iter().filter(|constant| constant.structural).collect();
     let Some(first) = structural.first() else { return Ok(Cow::Borrowed(model)) };
-    let names: Vec<_> = structural.iter().map(|it| format!("`{}`", it.name)).collect();
+    let names: Vec<_> = structural.iter().map(|constant| format!("`{}`", constant.name)).collect();
     let message = format!("what shapes the model is written as a number: {}", names.join(", "));
-    let hint = "to change one, pass `--set` when converting";
+    let hint = format!("to change one, pass `{SET}` when converting");
     notes.push(Diagnostic::note(first.span, message).with_hint(hint));
     Ok(Cow::Owned(hyloom_syntax::freeze_structural(model).validate()?))
 }

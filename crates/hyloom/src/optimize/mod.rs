@@ -5,16 +5,17 @@ mod verdict;
 
 use std::time::Duration;
 
+use hyloom_ir::keyword::{BUDGET, MAXIMIZE, MINIMIZE, RUNS, VARY};
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_study::Study;
 use hyloom_study::optimize::{self, Domain, Failure, Question};
 
 use crate::error::Problem;
 use crate::limits::SEARCHED_NAMES;
-use crate::runs::require;
+use crate::runs::{self, require};
 use crate::table::number;
-use crate::vary::Values;
-use crate::{Error, Model, Result, RunOptions, Stats, Table, Vary};
+use crate::vary::{self, Values};
+use crate::{Error, Model, Result, RunOptions, Stats, Table, Vary, measure};
 
 /// The options of [`Model::optimize`]. One of `maximize` and `minimize` must be given.
 #[derive(Clone, Debug, Default)]
@@ -51,7 +52,7 @@ impl Model {
     /// If the monitor stops the search, the result is the best so far.
     pub fn optimize(&self, options: &OptimizeOptions) -> Result<Table> {
         let mut question = self.question(options)?;
-        let (mut study, mut notes) = (self.study(&options.run)?, Vec::new());
+        let (mut study, mut notes) = (runs::study(self, &options.run)?, Vec::new());
         for vary in &options.vary {
             question.domains.push(self.domain(vary, &mut study, &question, &mut notes)?);
         }
@@ -71,7 +72,7 @@ impl Model {
             (Some(measure), None) => (measure, true),
             (None, Some(measure)) => (measure, false),
             _ => {
-                let hint = "give either --maximize MEASURE or --minimize MEASURE";
+                let hint = &format!("give either {MAXIMIZE} or {MINIMIZE}");
                 return Err(Error::usage("`optimize` needs one measure to improve", hint));
             }
         };
@@ -84,16 +85,17 @@ impl Model {
             let known = model.measures.iter().map(|it| it.name.as_str());
             return Err(self.error(Problem::unknown("measure", measure, known)));
         }
-        self.check_varied(&options.vary)?;
+        vary::check(self, &options.vary)?;
         SEARCHED_NAMES.check(options.vary.len() as f64, "derive some of them from one constant")?;
         let requirements = self.requirements(&options.subject_to)?;
-        let task = self.measure_task(&options.run, options.warmup)?;
-        require(options.budget != Some(Duration::ZERO), "--budget", 0.0, "above 0")?;
-        require(options.run.runs != Some(1), "--runs", 1.0, "at least 2, to give an interval")?;
+        let task = measure::task(self, &options.run, options.warmup)?;
+        require(options.budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
+        require(options.run.runs != Some(1), RUNS, 1.0, "at least 2, to give an interval")?;
         let is_fixed = self.settings().policy.is_some() || !self.settings().priority.is_empty();
         let policies = !is_fixed && !hyloom_ifs::Selector::new(model).flows().is_empty();
         if options.vary.is_empty() && !policies {
-            let hint = "name a constant and its range, as in --vary k=0..10";
+            let hint =
+                &format!("name a constant and its range, as in {}", VARY.with_text("k=0..10"));
             return Err(Error::usage("there is nothing to search", hint));
         }
         Ok(Question {

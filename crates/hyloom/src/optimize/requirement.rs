@@ -1,5 +1,6 @@
 //! The conditions of `--subject-to`.
 
+use hyloom_ir::keyword::SUBJECT_TO;
 use hyloom_ir::{Comparison, Diagnostic, Expr, Sources, Span, Validated};
 use hyloom_study::optimize::Requirement;
 use hyloom_syntax::Vocabulary;
@@ -12,7 +13,7 @@ impl Model {
         let (mut sources, mut requirements) = (Sources::default(), Vec::new());
         let mut vocabulary = Vocabulary::new(self.automaton());
         for text in observe::items(lists) {
-            let source = sources.add("--subject-to", &*text);
+            let source = sources.add(SUBJECT_TO.to_string(), &*text);
             let span = Span::new(source, 0..text.len());
             let read = vocabulary.measure(&sources, source).and_then(|condition| {
                 let parts = condition.conjuncts().into_iter();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hyloom_ir::keyword::{BUDGET, RUNS, SEED};
 use hyloom_ir::{Diagnostic, Expr, Severity, Span};
 use hyloom_sim::ABSENT;
 use hyloom_study::optimize::{Domain, Dropped, Ending, Entry, Optimum, Point, Policy, Question};
@@ -168,7 +169,7 @@ impl Verdict<'_> {
         if !is_met && self.optimum.others.iter().any(|it| it.meets) {
             let message =
                 format!("the runs were too few to show that a candidate meets {conditions}");
-            warn(message, "raise --budget, or narrow the ranges");
+            warn(message, &format!("raise {BUDGET}, or narrow the ranges"));
         } else if !is_met {
             warn(
                 format!("no candidate meets {conditions}; the nearest is shown"),
@@ -177,22 +178,22 @@ impl Verdict<'_> {
         } else if !best.meets {
             let message =
                 format!("the best met {conditions} in the search, but not in its fresh runs");
-            warn(message, "ask for a little more than you need, or raise --budget");
+            warn(message, &format!("ask for a little more than you need, or raise {BUDGET}"));
         } else if !best.surely_meets {
             let message = format!(
                 "the best is so near the edge of {conditions} that its runs cannot tell on which side"
             );
-            warn(message, "raise --runs");
+            warn(message, &format!("raise {RUNS}"));
         }
         let measure = &self.question.measure;
         if self.optimum.refuted && best.meets {
             let message = format!(
                 "the best has a worse `{measure}` in its fresh runs than in the search, so another may be better"
             );
-            warn(message, "the search may have missed a rare event; raise --budget");
+            warn(message, &format!("the search may have missed a rare event; raise {BUDGET}"));
         } else if self.optimum.thin {
             let message = format!("`{measure}` was the same in all or nearly all runs of the best");
-            warn(message, "if a rare event can change it, raise --budget and --runs");
+            warn(message, &format!("if a rare event can change it, raise {BUDGET} and {RUNS}"));
         }
         match self.optimum.ending {
             Ending::Interrupted => {
@@ -200,7 +201,7 @@ impl Verdict<'_> {
             }
             Ending::CutShort => warn(
                 "the budget ended before the search settled".into(),
-                "raise it with --budget SECONDS",
+                &format!("raise it with {}", BUDGET.with("SECONDS")),
             ),
             Ending::Exhausted | Ending::Settled => {}
         }
@@ -246,8 +247,9 @@ impl Verdict<'_> {
         }
         if best.fresh && !best.exact {
             text += &format!(
-                "\nthe fresh runs were --runs {} --seed {}",
-                best.runs, self.optimum.fresh_seed
+                "\nthe fresh runs were {} {}",
+                RUNS.with(best.runs),
+                SEED.with(self.optimum.fresh_seed)
             );
         }
         Diagnostic::note(Span::default(), text)

@@ -3,10 +3,11 @@
 mod plant;
 mod search;
 
+use hyloom_ir::keyword::Caller;
 use hyloom_report::{Cell, Drawing, Page};
 
 use crate::table::Figure;
-use crate::{Cells, DrawOptions, Model, Table};
+use crate::{Cells, DrawOptions, Model, Table, draw};
 
 /// A longer source file is not copied into the page.
 const SOURCE_BYTES: usize = 200_000;
@@ -28,7 +29,8 @@ impl Table {
         notes.append(self.notes().clone());
         if !notes.is_empty() {
             page.heading("Notes");
-            page.code(&notes.to_string());
+            let caller = if command.is_some() { Caller::Program } else { Caller::Library };
+            page.code(&notes.text_for(caller).plain);
         }
         if let Some(model) = &self.model {
             let best = self.first_choice().and_then(|settings| model.with_settings(settings).ok());
@@ -96,7 +98,7 @@ impl Table {
 }
 
 fn add_model(page: &mut Page, model: &Model) {
-    match model.drawing(&DrawOptions::default(), &mut Vec::new()) {
+    match draw::drawing(model, &DrawOptions::default(), &mut Vec::new()) {
         Ok(drawing) => page.drawing(&drawing),
         Err(refusal) => page.code(&refusal.to_string()),
     }

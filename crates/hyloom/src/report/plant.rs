@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use hyloom_ir::keyword::STOP_WHEN;
 use hyloom_ir::{
     Comparison, Expr, Kind, Measure, Speed, Statistic, Transition, Validated, VariableId,
 };
@@ -11,7 +12,7 @@ use hyloom_sim::{Event, Observer, Plan, Request, Run};
 use hyloom_study::run_seed;
 
 use crate::table::Figure;
-use crate::{Model, Table};
+use crate::{Model, Table, observe};
 
 /// The most runs that are made again.
 const RUNS: u64 = 100;
@@ -102,7 +103,7 @@ fn plan(model: &Model, table: &Table, buffers: &[VariableId]) -> Option<Plan> {
     let request = Request {
         measures: true,
         warmup: task.warmup,
-        stop_when: model.observables("--stop-when", task.stop_when.as_slice()).ok()?.pop(),
+        stop_when: observe::expressions(model, STOP_WHEN, task.stop_when.as_slice()).ok()?.pop(),
         rtol: task.rtol,
         atol: task.atol,
         max_work: Some(WORK),

@@ -62,7 +62,7 @@ impl<W: Write> Csv<W> {
     }
 }
 
-/// The crate's own conversion hides the kind, by which a closed pipe is known.
+/// Unwraps an I/O error. The `csv` crate's own conversion hides its kind, which tells a closed pipe.
 fn cause(error: csv::Error) -> io::Error {
     match error.into_kind() {
         csv::ErrorKind::Io(error) => error,

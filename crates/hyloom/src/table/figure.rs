@@ -15,7 +15,8 @@ const DRAWN_RUNS: usize = 50;
 pub enum Figure {
     #[default]
     None,
-    /// The time and a column for each of `stepwise`, with `rows` rows for each run.
+    /// The time and a column for each observable, with `rows` rows for each run. `stepwise` tells
+    /// which of them change only in jumps.
     Paths { stepwise: Vec<bool>, rows: usize },
     /// The time, and for each observable its mean, deviation and quantiles.
     Ensemble { runs: u64, quantiles: Vec<f64> },
@@ -37,8 +38,10 @@ impl Figure {
 impl Table {
     /// A plot with axes and a legend, and a band for an ensemble. Not every result has one.
     pub fn to_svg(&self) -> Option<String> {
-        let others = || self.intervals().map(|it| it.svg()).or_else(|| Some(self.front()?.svg()));
-        self.chart().map(|it| it.svg()).or_else(others)
+        let others = || {
+            self.intervals().map(|intervals| intervals.svg()).or_else(|| Some(self.front()?.svg()))
+        };
+        self.chart().map(|chart| chart.svg()).or_else(others)
     }
 
     fn values(&self, column: usize) -> &[f64] {
@@ -119,8 +122,9 @@ impl Table {
         let (mut series, mut places) = (Vec::new(), HashMap::new());
         let [mean, low, high] = ["mean", "low", "high"].map(|name| &self[name]);
         for (row, measure) in self.texts("measure").unwrap_or_default().iter().enumerate() {
-            let label =
-                |it: &Column| Some(format!("{} = {}", it.name, number(it.as_numbers()?[row])));
+            let label = |column: &Column| {
+                Some(format!("{} = {}", column.name, number(column.as_numbers()?[row])))
+            };
             let others: Vec<_> =
                 self.columns[FIRST_VARIED + 1..].iter().filter_map(label).collect();
             let name = if others.is_empty() { measure.clone() } else { others.join(", ") };

@@ -2,6 +2,7 @@
 
 mod export;
 mod figure;
+mod properties;
 mod text;
 
 use std::ops::Index;
@@ -12,6 +13,7 @@ pub(crate) use export::{Csv, number, significant};
 pub(crate) use figure::Figure;
 use hyloom_ir::Diagnostic;
 use hyloom_study::Task;
+pub(crate) use properties::Properties;
 use serde::{Deserialize, Serialize};
 
 use crate::{Diagnostics, Error, Model, Result, Stats, write_file};
@@ -26,7 +28,7 @@ pub struct Table {
     pub(crate) seed: Option<u64>,
     pub(crate) stats: Stats,
     pub(crate) figure: Figure,
-    /// What a report draws, and how it runs it again.
+    /// The model and the task, from which a report draws the model and repeats some runs.
     pub(crate) model: Option<Model>,
     pub(crate) task: Option<Arc<Task>>,
 }
@@ -86,6 +88,15 @@ impl Column {
 impl Table {
     pub(crate) fn new(columns: impl IntoIterator<Item = Column>) -> Self {
         Self { columns: columns.into_iter().collect(), ..Self::default() }
+    }
+
+    pub(crate) fn about(model: &Model, columns: impl IntoIterator<Item = Column>) -> Self {
+        Self { title: model.name(), model: Some(model.clone()), ..Self::new(columns) }
+    }
+
+    pub(crate) fn with_notes(mut self, notes: Diagnostics) -> Self {
+        self.notes.append(notes);
+        self
     }
 
     /// Says which model it is about, and adds warnings and notes on it.

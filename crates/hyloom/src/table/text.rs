@@ -47,7 +47,7 @@ fn lines(rows: impl Iterator<Item = usize>) -> impl Iterator<Item = Option<usize
 }
 
 fn cell(column: &Column, line: Option<usize>) -> String {
-    // A model's names must not steer the terminal.
+    // A control character in a model's name must not reach the terminal.
     let visible = |text: &str| text.replace(char::is_control, "\u{fffd}");
     match (&column.cells, line) {
         (_, None) => visible(&column.name),
@@ -69,7 +69,7 @@ fn aligned(columns: &[Shown], rows: impl Iterator<Item = usize> + Clone) -> impl
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let columns: Vec<_> =
-            self.columns.iter().map(|it| Shown::new(it, 0..self.rows())).collect();
+            self.columns.iter().map(|column| Shown::new(column, 0..self.rows())).collect();
         aligned(&columns, 0..self.rows()).fmt(f)
     }
 }

@@ -99,7 +99,7 @@ fn a_sweep_that_fails_keeps_the_settings_before_and_names_the_one() {
     options.vary = vec![Vary::list("k", [4.0, 0.5, 9.0])];
     let error = model.measure(&options).unwrap_err();
     assert_eq!((error.kind(), &error.partial().unwrap()["k"]), (ErrorKind::Run, &[4.0][..]));
-    assert!(error.to_string().contains("--set k=0.5"));
+    assert!(error.to_string().contains("set={\"k\": 0.5}"));
 }
 
 #[test]
@@ -154,7 +154,7 @@ fn work_that_is_stopped_keeps_what_it_has() {
     let error = net(POISSON).simulate(&options).unwrap_err();
     let mean = error.partial().unwrap()["n.mean"][1];
     assert!((mean - 10.0).abs() < 4.0 * (10.0_f64 / 2000.0).sqrt(), "{mean}");
-    assert!(error.to_string().contains("--seed 1"));
+    assert!(error.to_string().contains("`seed=1`"));
 }
 
 #[test]
@@ -178,7 +178,7 @@ fn a_sweep_tells_the_notes_of_each_setting() {
     let mut options = measured(None);
     options.vary = vec![Vary::list("x", [4.0, 4.5])];
     let (alone, swept) = (model.set("x", 4.5).unwrap().notes(), model.measure(&options).unwrap());
-    let note = format!("{} (with --set x=4.5)", alone.iter().next().unwrap().message);
+    let note = format!("{} (with `set={{\"x\": 4.5}}`)", alone.iter().next().unwrap().message);
     assert!(swept.notes().iter().any(|it| it.message == note), "{}", swept.notes());
 }
 
@@ -188,7 +188,7 @@ fn a_run_that_stops_within_the_warmup_is_explained() {
     (options.warmup, options.run.stop_when) = (3.0, Some("n >= 1".into()));
     for model in [POISSON, "until 5; place n = 0; delayed tick: -> n, after 1; measure count = n"] {
         let table = net(model).measure(&options).unwrap();
-        assert!(table["mean"][0].is_nan() && table.notes().to_string().contains("--warmup"));
+        assert!(table["mean"][0].is_nan() && table.notes().to_string().contains("`warmup`"));
     }
 }
 

@@ -20,6 +20,7 @@ mod properties;
 mod random_nets;
 mod sbml;
 mod spaceex;
+mod typed;
 mod usage;
 
 use std::path::PathBuf;

@@ -115,7 +115,7 @@ fn fresh_runs_that_refute_the_winner_send_the_search_back() {
     for seed in 1..=6 {
         let table = least(text, Vary::list("z", [0.0, 1.0]), None, seed);
         assert_eq!(table["z"][0], 1.0, "{table}");
-        resumed += u32::from(!table.notes().to_string().contains(&format!("--seed {}", seed + 1)));
+        resumed += u32::from(!table.notes().to_string().contains(&format!("seed={}", seed + 1)));
     }
     assert!(resumed > 0);
 }

@@ -37,7 +37,7 @@ fn the_error_of_each_partition_lies_in_its_interval() {
     }
     let notes = table.notes().to_string();
     assert!(
-        notes.contains("--continuous z_in,z_out") && notes.contains("y_in: as a flow"),
+        notes.contains("continuous=\"z_in,z_out\"") && notes.contains("y_in: as a flow"),
         "{notes}"
     );
 }

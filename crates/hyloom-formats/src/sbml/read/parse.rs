@@ -1,5 +1,6 @@
 //! From SBML's elements to a [`Model`]. Attributes that are left out take Level 2's defaults.
 
+use hyloom_ir::keyword;
 use hyloom_ir::{Diagnostic, Expr, Span};
 use hyloom_syntax::Context;
 use rustc_hash::FxHashSet;
@@ -360,8 +361,9 @@ impl<'a> Parser<'a, '_> {
         let needed = |id, symbol: &Symbol| self.math.is_used(id) || symbol.rule.is_some();
         match self.model.symbols.entries().find(|&(id, it)| is_unset(it) && needed(id, it)) {
             Some((_, Symbol { name, span, .. })) => {
+                let set = keyword::set([(name, "…")]);
                 Err(Diagnostic::error(*span, format!("`{name}` has no value"))
-                    .with_hint(format!("give it one in the file, or with `--set {name}=…`")))
+                    .with_hint(format!("give it one in the file, or with `{set}`")))
             }
             None => Ok(()),
         }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hyloom_ir::keyword::{CONTINUOUS, JUMPS};
 use hyloom_ir::{Arc, Diagnostic, Expr, Interval, NaryOp, Transition, Validated, VariableId};
 
 use super::symbols::{STOICHIOMETRY, Symbols, item};
@@ -53,7 +54,7 @@ fn jumps_become_flows(jumps: &[&Reaction], flows: &[&Reaction]) -> Option<Diagno
     let movable: Vec<_> =
         flows.iter().filter(|it| !it.is_equation()).map(|it| &*it.transition.name).collect();
     let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
-    let hint = format!("in Hyloom, `--continuous {list}` brings the jumps back");
+    let hint = format!("in Hyloom, `{}` brings the jumps back", CONTINUOUS.with_text(&list));
     Some(Diagnostic::warning(jumps.first()?.transition.span, message).with_hint(hint))
 }
 
@@ -66,7 +67,10 @@ fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
             jump,
             &does,
             TARGET,
-            "a reaction only takes and adds; `--jumps mean` would make it an event",
+            &format!(
+                "a reaction only takes and adds; `{}` would make it an event",
+                JUMPS.with_text("mean")
+            ),
         ));
     }
     let (rate, mut conditions) =

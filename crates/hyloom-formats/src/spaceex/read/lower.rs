@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use hyloom_ir::keyword;
 use hyloom_ir::{
     Automaton, Comparison, Constant, Definition, Diagnostic, Expr, FreshNames, Items, ModeId,
     NaryOp, Span, Variable,
@@ -70,11 +71,11 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
 
 fn no_values(names: &[&str], span: Span, config: &Config) -> Diagnostic {
     let message = format!("no initial value is known for {}", listed(names.iter().copied()));
-    let (name, file) = (names[0], &config.file);
+    let (set, file) = (keyword::set([(names[0], "…")]), &config.file);
     Diagnostic::error(span, message).with_hint(if config.exists {
-        format!("bound each by itself under `initially` in {file}, or use `--set {name}=…`")
+        format!("bound each by itself under `initially` in {file}, or use `{set}`")
     } else {
-        format!("put the model's {file} beside it, or give each with `--set {name}=…`")
+        format!("put the model's {file} beside it, or give each with `{set}`")
     })
 }
 
@@ -294,8 +295,10 @@ impl<'a> Lowering<'a> {
                     "the initial values break the invariant of each location of `{}`",
                     instance.path
                 );
-                return Err(Diagnostic::error(instance.span, message)
-                    .with_hint("choose others with `--set NAME=VALUE`"));
+                return Err(Diagnostic::error(instance.span, message).with_hint(format!(
+                    "choose others with `{}`",
+                    keyword::set([("NAME", "VALUE")])
+                )));
             };
             let mode = self.modes[at][location];
             let component = self.automaton.modes[mode].component;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use hyloom_ir::keyword;
 use hyloom_ir::{Diagnostic, Expr, Id, Items, ModeId, NaryOp, Span};
 
 use rustc_hash::FxHashMap;
@@ -186,8 +187,10 @@ impl Start {
                     crate::words::listed(names.iter().map(|&id| &*network.quantities[id].path));
                 let message =
                     format!("the centre of the initial bounds breaks a condition on {names}");
-                return Err(Diagnostic::error(self.span, message)
-                    .with_hint("choose a start with `--set NAME=VALUE`"));
+                return Err(Diagnostic::error(self.span, message).with_hint(format!(
+                    "choose a start with `{}`",
+                    keyword::set([("NAME", "VALUE")])
+                )));
             }
         }
         Ok(())

@@ -9,6 +9,7 @@ mod formula;
 mod locations;
 mod system;
 
+use hyloom_ir::keyword::{CONTINUOUS, JUMPS, SET};
 use hyloom_ir::{Diagnostic, Expr, Id, Validated, VariableId};
 use hyloom_syntax::{Written, format_number};
 
@@ -25,7 +26,9 @@ const TARGET: &str = "SpaceEx";
 type Result<T> = std::result::Result<T, Diagnostic>;
 
 pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
-    let hint = "`--jumps mean` fires it at its mean time, and `--continuous` can make it a flow";
+    let mean = JUMPS.with_text("mean");
+    let hint =
+        &format!("`{mean}` fires it at its mean time, and `{CONTINUOUS}` can make it a flow");
     let stochastic = model.transitions.iter().filter(|it| it.rate().is_some() && !it.is_flow());
     let mut refusals: Vec<_> =
         stochastic.map(|it| cannot(it, "is stochastic", TARGET, hint)).collect();
@@ -33,7 +36,8 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     refusals.extend(unwritable.map(|(id, it)| {
         let message =
             format!("`{}` starts at {}, which {TARGET} cannot express", it.name, model.initial(id));
-        Diagnostic::error(it.span, message).with_hint("give it a finite value with `--set`")
+        Diagnostic::error(it.span, message)
+            .with_hint(format!("give it a finite value with `{SET}`"))
     }));
     if !refusals.is_empty() {
         return Err(refusals);

@@ -35,12 +35,14 @@ impl Analyze {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        let mut options = AnalyzeOptions::default();
-        (options.states, options.priorities) = (self.states, self.priorities);
-        options.max_states = self.max_states;
+        let Self { states, priorities, max_states, .. } = self;
         output.show(progress::watched(|monitor| {
-            options.monitor = Some(monitor);
-            model.analyze(&options)
+            model.analyze(&AnalyzeOptions {
+                states,
+                priorities,
+                max_states,
+                monitor: Some(monitor),
+            })
         }))
     }
 }

@@ -42,10 +42,8 @@ pub struct Convert {
 impl Convert {
     pub fn run(self) -> Outcome {
         let target = self.target()?;
-        let mut options = ConvertOptions::default();
-        options.until = self.until;
-        options.flatten = self.flatten;
-        options.unfold = self.unfold;
+        let options =
+            ConvertOptions { until: self.until, flatten: self.flatten, unfold: self.unfold };
         let document = self.model.load()?.convert(target, &options)?;
         output::show_document(&document, self.output.as_deref())
     }

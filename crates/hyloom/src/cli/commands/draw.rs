@@ -29,7 +29,7 @@ pub struct Draw {
 
     /// What to draw it as [default: as it was written]
     #[arg(long, value_name = "VIEW")]
-    #[arg(value_parser = PossibleValuesParser::new(["net", "automaton", "network"]).try_map(|it| it.parse::<View>()))]
+    #[arg(value_parser = PossibleValuesParser::new(["net", "automaton", "network"]).try_map(|word| word.parse::<View>()))]
     view: Option<View>,
 
     /// Open only so many levels of modules, and draw the rest as closed boxes
@@ -47,12 +47,8 @@ pub struct Draw {
 
 impl Draw {
     pub fn run(self) -> Outcome {
-        let mut options = DrawOptions::default();
-        options.dot = self.is_dot()?;
-        options.view = self.view;
-        options.depth = self.depth;
-        options.flatten = self.flatten;
-        options.unfold = self.unfold;
+        let Self { view, depth, flatten, unfold, .. } = self;
+        let options = DrawOptions { view, dot: self.is_dot()?, depth, flatten, unfold };
         output::show_document(&self.model.load()?.draw(&options)?, self.output.as_deref())
     }
 

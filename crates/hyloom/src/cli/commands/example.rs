@@ -34,9 +34,11 @@ impl Example {
 }
 
 fn list() -> Outcome {
-    let rows = crate::Example::all().map(|it| [it.name(), it.file_name(), it.description()]);
+    let rows = crate::Example::all()
+        .map(|example| [example.name(), example.file_name(), example.description()]);
     if io::stdout().is_terminal() {
-        let width = crate::Example::all().map(|it| it.file_name().len()).max().unwrap_or(0);
+        let width =
+            crate::Example::all().map(|example| example.file_name().len()).max().unwrap_or(0);
         let lines: String =
             rows.map(|[_, file, about]| format!("{file:width$}  {about}\n")).collect();
         return Ok(output::print(&lines)?);

@@ -15,8 +15,8 @@ Examples:
   hyloom explore example:repressor
   hyloom explore example:repressor --observe Xp --tolerance 0.1 --budget 20
   hyloom explore example:repressor -o report.html")]
-#[command(mut_arg("continuous", |it| it.hide(true)), mut_arg("jumps", |it| it.hide(true)))]
-#[command(mut_arg("runs", |it| it.hide(true)))]
+#[command(mut_arg("continuous", |flag| flag.hide(true)), mut_arg("jumps", |flag| flag.hide(true)))]
+#[command(mut_arg("runs", |flag| flag.hide(true)))]
 pub struct Explore {
     #[command(flatten)]
     model: ModelFlags,
@@ -46,14 +46,14 @@ impl Explore {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        let mut options = ExploreOptions::default();
-        options.times = self.times.times();
-        options.observe = self.observe;
-        options.tolerance = self.tolerance;
-        options.budget = self.budget;
         let result = progress::watched(|monitor| {
-            options.run = self.run.options(monitor);
-            model.explore(&options)
+            model.explore(&ExploreOptions {
+                run: self.run.options(monitor),
+                times: self.times.times(),
+                observe: self.observe,
+                tolerance: self.tolerance,
+                budget: self.budget,
+            })
         });
         self.run.report(&result);
         output.show(result)

@@ -1,7 +1,7 @@
-use crate::cli::flags::{ModelFlags, RunFlags, share};
+use crate::MeasureOptions;
+use crate::cli::flags::{ModelFlags, RunFlags, parse_varied, share};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
-use crate::{MeasureOptions, Result};
 
 /// Estimate a model's measures, each with a 95% interval
 ///
@@ -36,15 +36,16 @@ pub struct Measure {
 
 impl Measure {
     pub fn run(self) -> Outcome {
-        let mut options = MeasureOptions::default();
-        options.vary = self.vary.iter().map(|text| text.parse()).collect::<Result<_>>()?;
-        let model = self.model.load_varied(&options.vary)?;
+        let vary = parse_varied(&self.vary)?;
+        let model = self.model.load_varied(&vary)?;
         let output = self.output.open(&model)?;
-        options.precision = self.precision;
-        options.warmup = self.warmup;
         let result = progress::watched(|monitor| {
-            options.run = self.run.options(monitor);
-            model.measure(&options)
+            model.measure(&MeasureOptions {
+                run: self.run.options(monitor),
+                vary,
+                precision: self.precision,
+                warmup: self.warmup,
+            })
         });
         self.run.report(&result);
         output.show(result)

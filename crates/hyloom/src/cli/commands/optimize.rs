@@ -1,10 +1,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::cli::flags::{ModelFlags, RunFlags, seconds};
+use crate::cli::flags::{ModelFlags, RunFlags, parse_varied, seconds};
 use crate::cli::output::{self, OutputFlags};
 use crate::cli::{Failure, Outcome, progress};
-use crate::{ConvertOptions, Format, Model, OptimizeOptions, Result};
+use crate::{ConvertOptions, Format, Model, OptimizeOptions};
 
 /// Find the constants and the policy with the best mean of a measure
 ///
@@ -16,7 +16,7 @@ Examples:
   hyloom optimize example:hedging_point --minimize cost --vary level=0..12
   hyloom optimize example:hedging_point --minimize held --vary level=0..12 --subject-to 'service >= 0.95'
   hyloom optimize example:workshop --maximize income --save best.fohpn")]
-#[command(mut_arg("runs", |it| it.help("The number of fresh runs for the winner [default: by the budget]")))]
+#[command(mut_arg("runs", |flag| flag.help("The number of fresh runs for the winner [default: by the budget]")))]
 #[command(group = clap::ArgGroup::new("goal").required(true))]
 pub struct Optimize {
     #[command(flatten)]
@@ -62,21 +62,23 @@ impl Optimize {
         let output = self.output.open(&model)?;
         output.check_other("--save", self.save.as_deref())?;
         let target = self.save.as_deref().map(|path| target(&model, path)).transpose()?;
-        let mut options = OptimizeOptions::default();
-        options.maximize = self.maximize;
-        options.minimize = self.minimize;
-        options.vary = self.vary.iter().map(|text| text.parse()).collect::<Result<_>>()?;
-        options.subject_to = self.subject_to;
-        options.warmup = self.warmup;
-        options.budget = self.budget;
+        let vary = parse_varied(&self.vary)?;
         let result = progress::watched(|monitor| {
-            options.run = self.run.options(monitor);
-            model.optimize(&options)
+            let run = self.run.options(monitor);
+            model.optimize(&OptimizeOptions {
+                run,
+                maximize: self.maximize,
+                minimize: self.minimize,
+                vary,
+                subject_to: self.subject_to,
+                warmup: self.warmup,
+                budget: self.budget,
+            })
         });
         self.run.report(&result);
         // The winner is saved first, so that a closed pipe does not lose it.
         let saved = match (target, &result) {
-            (Some(target), Ok(table)) => save(table.best(), target, options.run.until),
+            (Some(target), Ok(table)) => save(table.best(), target, self.run.until),
             _ => Ok(()),
         };
         // A failure to save outweighs a closed pipe.
@@ -90,8 +92,7 @@ fn save(best: Option<Model>, (path, format): (&Path, Format), until: Option<f64>
         output::say("note: nothing is saved, since no candidate meets the conditions");
         return Ok(());
     };
-    let mut options = ConvertOptions::default();
-    options.until = until;
+    let options = ConvertOptions { until, ..ConvertOptions::default() };
     output::show_document(&best.convert(format, &options)?, Some(path))
 }
 

@@ -31,10 +31,8 @@ impl Reach {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        let mut options = ReachOptions::default();
-        options.max_states = self.max_states;
         output.show(progress::watched(|monitor| {
-            options.monitor = Some(monitor);
+            let options = ReachOptions { max_states: self.max_states, monitor: Some(monitor) };
             model.reach(&self.target, &options)
         }))
     }

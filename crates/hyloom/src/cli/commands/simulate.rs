@@ -53,7 +53,8 @@ impl Simulate {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
         output.check_other("--events", self.events.as_deref())?;
-        // An ensemble's statistics are small, and kept in case they cannot be written.
+        // Only paths are streamed. An ensemble's statistics are small, so they are kept in memory
+        // and can still be shown if the file cannot be written.
         let is_paths = self.rows.each || !self.run.is_ensemble();
         let streams = self.events.is_none() && output.is_csv() && is_paths;
         let result = progress::watched(|monitor| {
@@ -75,12 +76,12 @@ impl Simulate {
 
     fn options(&self, monitor: Monitor) -> SimulateOptions {
         let RowFlags { times, observe, each, quantiles } = &self.rows;
-        let mut options = SimulateOptions::default();
-        options.run = self.run.options(monitor);
-        options.times = times.times();
-        options.observe = observe.clone();
-        options.each = *each;
-        options.quantiles = quantiles.clone();
-        options
+        SimulateOptions {
+            run: self.run.options(monitor),
+            times: times.times(),
+            observe: observe.clone(),
+            each: *each,
+            quantiles: quantiles.clone(),
+        }
     }
 }

@@ -35,7 +35,7 @@ fn pm4py_and_prom_mean_different_things_by_the_same_numbers() {
     assert_mean(&waiting("UNIFORM", "1;4", ""), 2.0, "p", 2.0 / 3.0);
     let prom = waiting("EXPONENTIAL", "2", "");
     assert_mean(&prom, 1.0, "p", (-0.5_f64).exp());
-    assert!(prom.notes().to_string().contains("--set pm4py=1"));
+    assert!(prom.notes().to_string().contains("set={\"pm4py\": 1}"));
     assert_mean(&prom.set("pm4py", 1.0).unwrap(), 1.0, "p", (-2.0_f64).exp());
 }
 

@@ -119,7 +119,7 @@ fn bad_files_are_refused_by_name() {
             ("1.5;", &format!("{deep};"), "nesting limit"),
             ("1.5;", &format!("1{};", "/2".repeat(5000)), "nesting limit"),
             ("sqr(x) /", "hill(x, K) /", "defined by itself"),
-            ("int N = 4", "int N", "--set N="),
+            ("int N = 4", "int N", "set={\"N\": "),
             ("log(N)", "gauss(N)", "`gauss`"),
             ("[gene >= 2]", "[gene > 2]", "expected `>=`"),
             ("waste;\n}", "waste;", "truncated"),
