@@ -2,7 +2,7 @@
 
 use hyloom_ir::limits::NESTING;
 use hyloom_ir::{
-    Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, Kind, ModeId, NaryOp, Span, Speed,
+    Arc, Automaton, BinaryOp, Comparison, Diagnostic, Expr, Kind, Law, ModeId, NaryOp, Span, Speed,
     Transition, UnaryOp, VariableId,
 };
 
@@ -77,7 +77,7 @@ pub fn piecewise(mut pieces: Vec<(Expr, Expr)>, otherwise: Expr) -> Expr {
     is_early.if_else(piecewise(pieces, Expr::ZERO), piecewise(later, otherwise))
 }
 
-/// The flow `x' = rate`. The prime in its name keeps it a flow under any partition.
+/// The differential equation `x' = rate`.
 pub fn equation(
     automaton: &Automaton,
     x: VariableId,
@@ -88,6 +88,7 @@ pub fn equation(
     let name = format!("{}'", automaton.variables[x].name);
     Transition {
         outputs: vec![Arc::new(x, 1.0)],
+        law: Law::Equation,
         ..Transition::new(name, mode, Kind::Flow(Speed::Rate(rate)), span)
     }
 }

@@ -102,6 +102,9 @@ pub struct Variable {
     /// Whether it is left out of the default output, as locals always are.
     #[serde(default, skip_serializing_if = "is_default")]
     pub hidden: bool,
+    /// Whether it stands for a merged mode: the probability that the mode is the current one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tendency: bool,
     #[serde(skip)]
     pub span: Span,
 }
@@ -269,8 +272,14 @@ impl Variable {
             latch: None,
             owner: None,
             hidden: false,
+            tendency: false,
             span,
         }
+    }
+
+    /// Whether it is a tendency as files without that field spelt one. Only readers may ask this.
+    pub fn is_named_as_tendency(&self) -> bool {
+        self.hidden && self.name.ends_with(".tendency")
     }
 }
 

@@ -315,7 +315,7 @@ impl<'a> Flattener<'a> {
         let embed = |mode: &mut ModeId| {
             *mode = self.mode(others + self.digits[*mode].map_or(0, |it| it.value * it.stride));
         };
-        let mut copy = transition.clone();
+        let mut copy = Transition { reverse_of: None, ..transition.clone() };
         embed(&mut copy.mode);
         if let Some(jump) = copy.jump_mut() {
             embed(&mut jump.to);

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::ser::Formatter;
 
 use crate::limits::NESTING;
-use crate::{Action, ActionKind, Automaton, Diagnostic, Span};
+use crate::{Action, ActionKind, Automaton, Diagnostic, Law, Span};
 
 /// The version of the format that is written, and the newest that is read.
-pub const VERSION: u64 = 1;
+pub const VERSION: u64 = 2;
 
 /// The value of the `format` field, by which a file is recognised.
 pub const FORMAT: &str = "hyloom-automaton";
@@ -55,7 +55,7 @@ pub fn read(text: &str, source: u32) -> Result<Automaton, Diagnostic> {
     let outline = outline(text, source)?;
     let located = |error| locate(&error, text, source);
     let start = Span::new(source, 0..0);
-    check_header(&serde_json::from_str(text).map_err(located)?, start)?;
+    let version = check_header(&serde_json::from_str(text).map_err(located)?, start)?;
     let parse = || {
         let mut deserializer = serde_json::Deserializer::from_str(text);
         deserializer.disable_recursion_limit();
@@ -69,10 +69,24 @@ pub fn read(text: &str, source: u32) -> Result<Automaton, Diagnostic> {
     let mut automaton = parsed?.map_err(located)?.automaton;
     attach_spans(&mut automaton, &outline, start);
     check_nesting(&automaton)?;
+    if version == 1 {
+        migrate_from_version_1(&mut automaton);
+    }
     Ok(automaton)
 }
 
-fn check_header(header: &Header, start: Span) -> Result<(), Diagnostic> {
+/// Version 1 marked equations and tendencies by their names.
+fn migrate_from_version_1(model: &mut Automaton) {
+    for flow in model.transitions.iter_mut().filter(|transition| transition.is_flow()) {
+        flow.law = Law::implied_by(&flow.name);
+    }
+    for variable in model.variables.iter_mut() {
+        variable.tendency = variable.is_named_as_tendency();
+    }
+}
+
+/// Returns the file's version.
+fn check_header(header: &Header, start: Span) -> Result<u64, Diagnostic> {
     let refuse = |message: String, hint| Err(Diagnostic::error(start, message).with_hint(hint));
     if header.format.as_deref() != Some(FORMAT) {
         return refuse(
@@ -81,7 +95,7 @@ fn check_header(header: &Header, start: Span) -> Result<(), Diagnostic> {
         );
     }
     match header.version {
-        Some(VERSION) => Ok(()),
+        Some(known @ 1..=VERSION) => Ok(known),
         Some(newer) if newer > VERSION => refuse(
             format!("this file has version {newer} of the format; the newest known is {VERSION}"),
             "a newer Hyloom wrote it: upgrade to read it",
@@ -300,13 +314,29 @@ mod tests {
     #[test]
     fn newer_and_damaged_files_are_refused_with_a_line() {
         let text = write(&decay());
-        let newer = text.replace("\"version\": 1", "\"version\": 2").replace("modes", "places");
-        assert!(refusal(&newer).contains("version 2"));
+        let newer = text.replace("\"version\": 2", "\"version\": 3").replace("modes", "places");
+        assert!(refusal(&newer).contains("version 3"));
         assert!(refusal(&text.replace("initial\":{", "begin\":{")).starts_with("9: unknown field"));
         assert!(refusal("{\"time\": [1]}").contains("not a model"));
         for end in 0..text.len() - 2 {
             refusal(&text[..end]);
         }
+    }
+
+    #[test]
+    fn names_have_a_meaning_in_version_1_alone() {
+        let mut model = decay();
+        model.transitions.first_mut().unwrap().name = "x'".into();
+        let variable = model.variables.first_mut().unwrap();
+        (variable.name, variable.hidden) = ("on.tendency".into(), true);
+        let marks = |text: &str| {
+            let model = read(text, 1).unwrap();
+            (model.transitions.first().unwrap().law, model.variables.first().unwrap().tendency)
+        };
+        let text = write(&model);
+        assert_eq!(marks(&text), (Law::Reversible, false));
+        let old = text.replace("\"version\": 2", "\"version\": 1");
+        assert_eq!(marks(&old), (Law::Equation, true));
     }
 
     #[test]

@@ -46,5 +46,5 @@ pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
 pub use product::{Factor, product};
 pub use renumber::Renumbering;
 pub use table::Table;
-pub use transition::{Arc, Assignment, Jump, Kind, Speed, Transition, Trigger};
+pub use transition::{Arc, Assignment, Jump, Kind, Law, Speed, Transition, Trigger};
 pub use validate::{Derived, Input, Validated, Values, Variation};

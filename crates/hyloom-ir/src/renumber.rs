@@ -88,6 +88,7 @@ impl Renumbering {
 
     fn transition(&self, transition: &mut Transition) {
         transition.mode = self.modes[transition.mode];
+        transition.reverse_of = transition.reverse_of.map(|id| self.transitions[id]);
         for arc in transition.inputs.iter_mut().chain(&mut transition.outputs) {
             arc.variable = self.variables[arc.variable];
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::automaton::is_default;
-use crate::{Action, BinaryOp, Expr, ModeId, Span, VariableId};
+use crate::{Action, BinaryOp, Expr, ModeId, Span, TransitionId, VariableId};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -19,8 +19,47 @@ pub struct Transition {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub outputs: Vec<Arc>,
     pub kind: Kind,
+    /// What a flow's rate stands for. It means nothing for a jump.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub law: Law,
+    /// For a jump that a partition has just added: the former flow whose backward direction it
+    /// fires. Like the span, it says where the transition came from, and is not saved.
+    #[serde(skip)]
+    pub reverse_of: Option<TransitionId>,
     #[serde(skip)]
     pub span: Span,
+}
+
+/// What a flow's rate stands for. It decides what a partition does, and never changes a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Law {
+    /// The net rate of a reaction that may run either way. It can become one jump or two.
+    #[default]
+    Reversible,
+    /// The rate of a reaction that only runs forwards. It can become one jump.
+    Irreversible,
+    /// A term of a differential equation. It counts no events, so it stays a flow.
+    Equation,
+}
+
+impl Law {
+    pub const ALL: [Self; 3] = [Self::Reversible, Self::Irreversible, Self::Equation];
+
+    /// Its clause in the notations.
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Self::Reversible => "reversible",
+            Self::Irreversible => "irreversible",
+            Self::Equation => "equation",
+        }
+    }
+
+    /// The law of a flow in a file that states none: a name like `x'` is short for an equation.
+    /// Only readers and writers may ask this.
+    pub fn implied_by(name: &str) -> Self {
+        if name.ends_with('\'') { Self::Equation } else { Self::Reversible }
+    }
 }
 
 /// A weight may depend on the state. On a variable with a lower bound, a negative one fails the run.
@@ -218,6 +257,8 @@ impl Transition {
             inputs,
             outputs,
             kind: kind.into(),
+            law: Law::default(),
+            reverse_of: None,
             span,
         }
     }
@@ -240,9 +281,9 @@ impl Transition {
         matches!(self.kind, Kind::Flow(_))
     }
 
-    /// A flow whose name ends in a prime is a differential equation, not a count of events.
+    /// Whether it is a term of a differential equation, not a count of events.
     pub fn is_equation(&self) -> bool {
-        self.is_flow() && self.name.ends_with('\'')
+        self.is_flow() && self.law == Law::Equation
     }
 
     pub fn changes_mode(&self) -> bool {

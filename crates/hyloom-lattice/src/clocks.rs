@@ -3,7 +3,7 @@
 use hyloom_ir::limits::ITEMS;
 use hyloom_ir::{
     Action, ActionKind, Arc, Assignment, Automaton, Comparison, Diagnostic, Expr, FreshNames,
-    Items, Kind, ModeId, Span, Speed, Transition, TransitionId, Trigger, Validated, Variable,
+    Items, Kind, Law, ModeId, Span, Speed, Transition, TransitionId, Trigger, Validated, Variable,
     VariableId,
 };
 
@@ -73,6 +73,7 @@ fn add_clocks(written: &Validated, model: &mut Automaton, warn: bool) -> Items<M
         let speed = Speed::Rate(bounds.clamped(rate.clone(), &bounds.inlined(rate)));
         let mut flow =
             Transition::new(flows.take(&format!("{name}.clock'")), *mode, Kind::Flow(speed), *span);
+        flow.law = Law::Equation;
         flow.outputs.push(Arc::new(variable, 1.0));
         model.transitions.push(flow);
         clocks[*mode].push(Clock { jump, variable, lost });

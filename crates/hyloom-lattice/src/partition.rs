@@ -1,7 +1,7 @@
 //! The partition pass (Definitions 8 and 9): rewrites a model for one κ.
 
 use hyloom_ir::{
-    Automaton, Comparison, Diagnostic, Expr, FreshNames, Interval, Items, Jump, Kind, Speed,
+    Automaton, Comparison, Diagnostic, Expr, FreshNames, Interval, Items, Jump, Kind, Law, Speed,
     Transition, TransitionId, Trigger, UnaryOp, Validated, VariableId,
 };
 use rustc_hash::FxHashMap;
@@ -56,6 +56,7 @@ impl Lattice<'_> {
     /// A stochastic jump as a flow, with its rate not yet clamped at zero.
     pub(crate) fn as_flow(&self, id: TransitionId) -> Transition {
         let mut flow = with_arcs(self.model, &self.model.transitions[id]).into_owned();
+        flow.law = Law::default();
         let proof = self.bounds.rate(&flow);
         let is_smooth = self.verdict(id).class == Class::Smooth;
         let is_needed = |condition: &&Expr| {
@@ -83,10 +84,10 @@ impl Lattice<'_> {
         let mut split = Vec::new();
         for &id in flows {
             let flow = &self.model.transitions[id];
-            let mut forward = flow.clone();
+            let mut forward = Transition { law: Law::default(), ..flow.clone() };
             let mut rate = rescaled(flow, |constant, ways| constant * ways);
             if let Some(directions) = reversible::split(&self.bounds, flow) {
-                let mut backward = flow.clone();
+                let mut backward = Transition { reverse_of: Some(id), ..forward.clone() };
                 backward.name = names.take(&format!("{}.reverse", flow.name));
                 std::mem::swap(&mut backward.inputs, &mut backward.outputs);
                 backward.kind =

@@ -66,7 +66,12 @@ impl Quotient {
                 let start = f64::from(model.components[mode.component].initial == id);
                 let name = names.take(&format!("{}.tendency", mode.name));
                 let variable = Variable::new(name, start.into(), mode.span);
-                model.variables.push(Variable { lower: Some(Expr::ZERO), hidden: true, ..variable })
+                model.variables.push(Variable {
+                    lower: Some(Expr::ZERO),
+                    hidden: true,
+                    tendency: true,
+                    ..variable
+                })
             })
         });
         let tendencies = tendencies.collect();

@@ -59,9 +59,9 @@ fn for_each_unrounded(expr: &Expr, visit: &mut dyn FnMut(Value)) {
 /// Makes real each variable that a flow changes, and each that a jump copies such a value into.
 pub fn make_real(model: &mut Automaton) {
     let flowing = flowing(model);
-    // The hidden ones are tendencies, which stand for a mode's 0 or 1.
+    // A tendency has taken the place of a mode's 0 or 1.
     let was_whole = |id: &VariableId| {
-        flowing[*id] && (model.variables[*id].whole || model.variables[*id].hidden)
+        flowing[*id] && (model.variables[*id].whole || model.variables[*id].tendency)
     };
     let mut found: Vec<Value> =
         model.variables.ids().filter(was_whole).map(Value::Variable).collect();

@@ -2,7 +2,7 @@
 
 use hyloom_ir as ir;
 use hyloom_ir::{
-    Arc, Assignment, Automaton, Comparison, Expr, Items, Jump, Kind, ModeId, Span, Speed,
+    Arc, Assignment, Automaton, Comparison, Expr, Items, Jump, Kind, Law, ModeId, Span, Speed,
     TransitionId, Trigger, VariableId,
 };
 use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
@@ -38,6 +38,8 @@ pub struct Transition {
     /// The test arcs and any other condition, joined by `and`: see [`Transition::tests`].
     pub condition: Expr,
     pub firing: Firing,
+    /// What the rate of a continuous transition stands for.
+    pub law: Law,
     pub span: Span,
 }
 
@@ -138,7 +140,15 @@ impl Transition {
     /// A transition with no arcs and no condition.
     pub fn new(name: impl Into<String>, firing: impl Into<Firing>, span: Span) -> Self {
         let (inputs, outputs, condition) = (Vec::new(), Vec::new(), Expr::TRUE);
-        Self { name: name.into(), inputs, outputs, condition, firing: firing.into(), span }
+        Self {
+            name: name.into(),
+            inputs,
+            outputs,
+            condition,
+            firing: firing.into(),
+            law: Law::default(),
+            span,
+        }
     }
 
     /// The test arcs in its condition, and the parts of the condition that are no arcs.
@@ -161,7 +171,8 @@ impl Transition {
     }
 
     fn of(transition: ir::Transition) -> Self {
-        let ir::Transition { name, inputs, outputs, guard: condition, kind, span, .. } = transition;
+        let ir::Transition { name, inputs, outputs, guard: condition, kind, law, span, .. } =
+            transition;
         let firing = match kind {
             Kind::Flow(speed) => Firing::Continuous(speed),
             Kind::Jump(jump) => {
@@ -170,7 +181,7 @@ impl Transition {
                 Firing::Discrete { trigger, weight, priority, resets }
             }
         };
-        Self { name, inputs, outputs, condition, firing, span }
+        Self { name, inputs, outputs, condition, firing, law, span }
     }
 
     fn lower(self, mode: ModeId) -> ir::Transition {
@@ -182,8 +193,14 @@ impl Transition {
                 Jump { weight, priority, assignments, ..Jump::new(trigger, mode) }.into()
             }
         };
-        let Self { name, inputs, outputs, condition: guard, span, .. } = self;
-        ir::Transition { name, mode, guard, inputs, outputs, kind, span }
+        let Self { name, inputs, outputs, condition: guard, law, span, .. } = self;
+        ir::Transition {
+            guard,
+            inputs,
+            outputs,
+            law,
+            ..ir::Transition::new(name, mode, kind, span)
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! `KIND name: INPUTS -> OUTPUTS, CLAUSES`, which nets and `.tdha` write alike.
 
 use hyloom_ir::{
-    Arc, Assignment, Diagnostic, Expr, Jump, Kind, ModeId, NaryOp, Span, Speed, Transition,
+    Arc, Assignment, Diagnostic, Expr, Jump, Kind, Law, ModeId, NaryOp, Span, Speed, Transition,
     Trigger, suggest,
 };
 use rustc_hash::FxHashMap;
@@ -14,7 +14,7 @@ const CLAUSES: [(&str, &[&str]); 5] = [
     ("immediate", &["when", "reset", "weight", "priority"]),
     ("delayed", &["after", "resume", "servers", "when", "reset", "weight", "priority"]),
     ("scheduled", &["at", "every", "until", "when", "reset", "weight", "priority"]),
-    ("continuous", &["rate", "speed", "when"]),
+    ("continuous", &["rate", "speed", "when", "equation", "irreversible", "reversible"]),
 ];
 
 pub(crate) fn is_clause(word: &str) -> bool {
@@ -30,6 +30,7 @@ pub struct TransitionStatement {
     clauses: Vec<(&'static str, Term)>,
     resets: Vec<Path>,
     resume: bool,
+    law: Option<Law>,
 }
 
 struct ArcSyntax {
@@ -63,7 +64,8 @@ impl TransitionStatement {
         let name = parser.path()?;
         parser.expect(":")?;
         let (inputs, outputs, clauses, resets) = Default::default();
-        let mut it = Self { kind, name, inputs, outputs, clauses, resets, resume: false };
+        let mut it =
+            Self { kind, name, inputs, outputs, clauses, resets, resume: false, law: None };
         let starts_clause = is_clause(parser.peek(0)) || extra.contains(&parser.peek(0));
         let mut more = starts_clause && !arrow_ahead(parser);
         if !more {
@@ -119,6 +121,13 @@ impl TransitionStatement {
         parser.advance();
         if keyword != "when" && self.get(keyword).is_some() {
             return Err(parser.repeated(keyword, span));
+        }
+        if let Some(law) = Law::ALL.into_iter().find(|law| law.keyword() == keyword) {
+            let Some(first) = self.law.replace(law) else { return Ok(()) };
+            let message = format!("`{}` is `{}` already", self.name.head.text, first.keyword());
+            return Err(
+                parser.report(Diagnostic::error(span, message).with_hint("keep one of them"))
+            );
         }
         match keyword {
             "resume" => self.resume = true,
@@ -201,7 +210,11 @@ impl TransitionStatement {
                 })
             }
         };
-        Transition { name, mode, guard, inputs, outputs, kind, span }
+        let law = match kind {
+            Kind::Flow(_) => self.law.unwrap_or(Law::implied_by(&name)),
+            Kind::Jump(_) => Law::default(),
+        };
+        Transition { guard, inputs, outputs, law, ..Transition::new(name, mode, kind, span) }
     }
 
     fn trigger(&self, take: &mut dyn FnMut(&str) -> Option<Expr>) -> Option<Trigger> {

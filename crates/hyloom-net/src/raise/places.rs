@@ -80,9 +80,7 @@ fn aliases(source: &Validated) -> FxHashMap<&Expr, &Definition> {
     let is_alias = |definition: &&Definition| match definition.value {
         _ if definition.presence.is_some() => false,
         Expr::InMode(_) => true,
-        Expr::Variable(id) => {
-            source.variables[id].name.strip_suffix(".tendency") == Some(&definition.name)
-        }
+        Expr::Variable(id) => source.variables[id].tendency,
         _ => false,
     };
     source.definitions.iter().rev().filter(is_alias).map(|it| (&it.value, it)).collect()

@@ -3,7 +3,7 @@
 use hyloom_ir::limits::ITEMS;
 use hyloom_ir::{
     Action, ActionKind, Arc, Array, ArrayId, Comparison, Definition, DefinitionId, Diagnostic,
-    Expr, Id, Kind, ModeId, NaryOp, Queue, QueueId, Span, Speed, Template, Transition,
+    Expr, Id, Kind, Law, ModeId, NaryOp, Queue, QueueId, Span, Speed, Template, Transition,
     TransitionId, UnaryOp, Variable, VariableId,
 };
 use hyloom_syntax::limits::exceeded;
@@ -395,7 +395,7 @@ impl<'a> Reader<'a> {
         self.builder.declare_full(&name, symbol, span)?;
         let (guard, outputs) = (self.presence(place.block), vec![Arc::new(id, 1.0)]);
         let flow = Transition::new(name, mode, Kind::Flow(Speed::Rate(rate)), span);
-        self.model().transitions.push(Transition { guard, outputs, ..flow });
+        self.model().transitions.push(Transition { guard, outputs, law: Law::Equation, ..flow });
         Ok(())
     }
 

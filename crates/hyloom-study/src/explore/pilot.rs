@@ -84,9 +84,9 @@ fn firings(runner: &Runner, model: &Validated, exact: &Ensemble) -> Items<Transi
     let mut firings = model.transitions.map(|_| counts.next().unwrap_or(0.0));
     if let Ok(plan) = runner.study().plan(&exact.task) {
         for (added, count) in plan.model().transitions.iter().skip(firings.len()).zip(counts) {
-            let name = added.name.strip_suffix(".reverse");
-            let forward = model.transitions.find(|it| Some(it.name.as_str()) == name);
-            forward.into_iter().for_each(|id| firings[id] += count);
+            if let Some(forward) = added.reverse_of {
+                firings[forward] += count;
+            }
         }
     }
     firings

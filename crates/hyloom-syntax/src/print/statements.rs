@@ -1,6 +1,6 @@
 //! The statements that several notations write alike. Each method gives whole lines.
 
-use hyloom_ir::{Arc, Expr, Jump, Kind, Sense, Speed, TransitionId, Trigger};
+use hyloom_ir::{Arc, Expr, Jump, Kind, Law, Sense, Speed, TransitionId, Trigger};
 
 use super::{Printer, declarations, format_number, spell, wrapped};
 use crate::term::Level;
@@ -89,8 +89,13 @@ impl Printer<'_> {
         };
         let (inputs, outputs) = (self.arcs(&transition.inputs), self.arcs(&transition.outputs));
         let condition = self.clause(", when", Some(&transition.guard).filter(|it| !it.is_one()));
-        let rest = transition.jump().map(|jump| self.jump_clauses(jump)).unwrap_or_default();
         let name = &self.names.transitions[id];
+        let implied = Law::implied_by(name.strip_suffix('`').unwrap_or(name));
+        let rest = match transition.jump() {
+            Some(jump) => self.jump_clauses(jump),
+            None if transition.law == implied => String::new(),
+            None => format!(", {}", transition.law.keyword()),
+        };
         format!("{keyword} {name}:{inputs} ->{outputs}{timing}{condition}{rest}")
     }
 

@@ -222,8 +222,9 @@ impl<'a> Reader<'a> {
         let id = VariableId::from_index(self.builder.automaton.variables.len());
         let name = self.declare_value(scope, &syntax.name, Symbol::variable(id))?;
         let (whole, hidden, owner) = (syntax.whole, syntax.hidden, self.template(scope));
-        let variable =
+        let mut variable =
             Variable { whole, hidden, owner, ..Variable::new(name, Expr::ZERO, syntax.span) };
+        variable.tendency = syntax.tendency || variable.is_named_as_tendency();
         self.builder.automaton.variables.push(variable);
         self.pending.push((scope, Pending::Variable(id, syntax)));
         Ok(())

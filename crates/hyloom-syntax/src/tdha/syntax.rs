@@ -34,6 +34,7 @@ pub struct VariableSyntax {
     pub domain: Option<(Term, Term)>,
     pub latch: Option<Term>,
     pub hidden: bool,
+    pub tendency: bool,
     pub span: Span,
 }
 
@@ -147,6 +148,7 @@ fn variable(parser: &mut Parser, whole: bool) -> Parsed<VariableSyntax> {
     let (name, initial) = (parser.path()?, parser.term_after("=")?);
     let domain = parser.eat("in").then(|| parser.range()).transpose()?;
     let (latch, hidden) = (parser.term_after("latch")?, parser.eat("hidden"));
+    let tendency = parser.eat("tendency");
     Ok(VariableSyntax {
         span: parser.since(name.span),
         name,
@@ -155,6 +157,7 @@ fn variable(parser: &mut Parser, whole: bool) -> Parsed<VariableSyntax> {
         domain,
         latch,
         hidden,
+        tendency,
     })
 }
 

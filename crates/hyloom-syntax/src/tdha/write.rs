@@ -168,6 +168,7 @@ fn variable(model: &Validated, printer: &Printer, id: VariableId) -> String {
     }
     text + &printer.clause(" latch", variable.latch.as_ref())
         + if variable.hidden { " hidden" } else { "" }
+        + if variable.tendency { " tendency" } else { "" }
 }
 
 fn transition(model: &Validated, printer: &Printer, id: TransitionId) -> String {

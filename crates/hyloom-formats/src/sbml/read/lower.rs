@@ -1,7 +1,7 @@
 //! From a [`Model`] to the IR.
 
 use hyloom_ir::{
-    Arc, Automaton, Constant, Definition, DefinitionId, Diagnostic, Expr, Items, Kind, ModeId,
+    Arc, Automaton, Constant, Definition, DefinitionId, Diagnostic, Expr, Items, Kind, Law, ModeId,
     Speed, Transition, Variable, VariableId,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -223,6 +223,7 @@ impl Lowering<'_> {
             let flow = Transition {
                 inputs: self.arcs(&reaction.reactants)?,
                 outputs: self.arcs(&reaction.products)?,
+                law: if reaction.reversible { Law::Reversible } else { Law::Irreversible },
                 ..Transition::new(name, self.mode, Kind::Flow(Speed::Rate(value)), span)
             };
             self.automaton.transitions.push(flow);

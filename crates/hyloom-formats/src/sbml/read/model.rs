@@ -63,6 +63,7 @@ pub struct Reaction {
     /// Each species that it changes, once, with its stoichiometry times its conversion factor.
     pub reactants: Vec<(SymbolId, Expr)>,
     pub products: Vec<(SymbolId, Expr)>,
+    pub reversible: bool,
 }
 
 impl Symbol {

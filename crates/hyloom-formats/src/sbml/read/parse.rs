@@ -236,7 +236,8 @@ impl<'a> Parser<'a, '_> {
         self.model.symbols[symbol].rule = rule;
         let reactants = self.participants(element, "listOfReactants")?;
         let products = self.participants(element, "listOfProducts")?;
-        self.model.reactions.push(Reaction { symbol, reactants, products });
+        let reversible = element.flag("reversible")?.unwrap_or(true);
+        self.model.reactions.push(Reaction { symbol, reactants, products, reversible });
         Ok(())
     }
 

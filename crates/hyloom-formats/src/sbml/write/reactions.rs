@@ -21,7 +21,7 @@ pub struct Reaction {
 
 impl Reaction {
     pub fn is_equation(&self) -> bool {
-        self.transition.is_flow() && self.transition.name.ends_with('\'')
+        self.transition.is_equation()
     }
 }
 
