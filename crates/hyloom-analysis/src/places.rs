@@ -1,7 +1,8 @@
 //! The model seen as a net. Its places are the variables, then the modes, which hold 0 or 1.
 
+use hyloom_ir::analysis::{LinearBuilder, Ranges};
 use hyloom_ir::{
-    ActionKind, Comparison, Expr, Id, Interval, Items, Kind, ModeId, Speed, Target, Transition,
+    ActionKind, Comparison, Expr, Id, Interval, Items, Kind, ModeId, Speed, Transition,
     TransitionId, Trigger, Validated, VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
@@ -128,12 +129,15 @@ pub struct Column {
 /// A transition's first column is the constant part of its change. Each expression that the rest
 /// depends on has a free column, so that moving all of `a` to `b` is still seen to keep `a + b`.
 pub fn incidence(model: &Validated) -> Vec<Column> {
+    let ranges = Ranges::new(model);
+    let may_run_backward =
+        |flow: &Transition| flow.expanded_rate().is_some_and(|rate| ranges.of(&rate).low < 0.0);
     let mut columns = Vec::new();
     for (id, transition) in model.transitions.entries() {
         let mut parts = split_change(model, transition).into_iter();
         let count = match &transition.kind {
             Kind::Jump(_) => Count::Whole,
-            Kind::Flow(Speed::Rate(_)) if may_run_backward(model, transition) => Count::Free,
+            Kind::Flow(Speed::Rate(_)) if may_run_backward(transition) => Count::Free,
             Kind::Flow(_) => Count::Amount,
         };
         columns.extend(parts.next().map(|change| Column { transition: Some(id), change, count }));
@@ -200,17 +204,11 @@ fn action_changes(
 ) -> Vec<Form> {
     let (mut variables, mut modes) = (Vec::new(), Vec::new());
     for action in actions {
-        action.walk(&mut |action| match &action.kind {
-            ActionKind::Assign(assignments) => {
-                for (target, _) in assignments {
-                    match target {
-                        Target::Variable(id) => variables.push(*id),
-                        Target::Element(id, _) => variables.extend(&model.arrays[*id].elements),
-                    }
-                }
+        action.for_each_assignment(model, &mut |id, _| variables.push(id));
+        action.walk(&mut |action| {
+            if let ActionKind::Goto(mode) = action.kind {
+                modes.push(mode);
             }
-            ActionKind::Goto(mode) => modes.push(*mode),
-            _ => {}
         });
     }
     variables.sort_unstable();
@@ -223,14 +221,4 @@ fn action_changes(
         changes.extend(siblings.map(|(id, _)| place(id).minus(&place(from))));
     }
     changes
-}
-
-fn may_run_backward(model: &Validated, flow: &Transition) -> bool {
-    let mut leaf = |node: &Expr| match node {
-        Expr::Constant(id) => Interval::point(model.constant(*id)),
-        Expr::Variable(id) => model.domain(*id),
-        Expr::InMode(_) => Interval::new(0.0, 1.0),
-        _ => Interval::ALL,
-    };
-    flow.expanded_rate().is_some_and(|rate| rate.range(&mut leaf).low < 0.0)
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use hyloom_ir::{BinaryOp, Expr, NaryOp, TransitionId, UnaryOp, VariableId};
+use hyloom_ir::analysis::LinearForm;
+use hyloom_ir::{Expr, TransitionId, VariableId};
 use rustc_hash::FxHashMap;
 
 /// The ranged flows, and how each changes each place.
@@ -39,42 +40,25 @@ impl Incidence {
         incidence
     }
 
+    /// `expr` must be linear in the speeds, as validation makes objectives and constraints.
     pub fn linear(&self, expr: &Expr) -> Linear {
-        let mut linear = Linear::default();
-        self.gather(expr, Expr::ONE, &mut linear);
-        linear
-    }
-
-    fn gather(&self, expr: &Expr, factor: Expr, sum: &mut Linear) {
-        let has_speed = |it: &Expr| it.any(|node| matches!(node, Expr::Speed(_) | Expr::Change(_)));
-        match expr {
-            Expr::Speed(id) => {
-                if let Ok(flow) = self.flows.binary_search(id) {
-                    sum.coefficients.entry(flow as u32).or_default().push(factor);
+        let is_speed = |node: &Expr| matches!(node, Expr::Speed(_) | Expr::Change(_));
+        let form = LinearForm::of(expr, is_speed).expect("validation has checked linearity");
+        let mut coefficients = BTreeMap::<u32, Vec<Expr>>::new();
+        let mut add = |flow: u32, term| coefficients.entry(flow).or_default().push(term);
+        for (unknown, factor) in form.terms {
+            match unknown {
+                Expr::Speed(id) if let Ok(flow) = self.flows.binary_search(&id) => {
+                    add(flow as u32, factor);
                 }
-            }
-            Expr::Change(id) => {
-                let place = self.places.binary_search(id).ok();
-                for (flow, weight) in place.iter().flat_map(|&place| &self.terms[place]) {
-                    let term = factor.clone() * weight.clone();
-                    sum.coefficients.entry(*flow).or_default().push(term);
+                Expr::Change(id) if let Ok(place) = self.places.binary_search(&id) => {
+                    for (flow, weight) in &self.terms[place] {
+                        add(*flow, factor.clone() * weight.clone());
+                    }
                 }
+                _ => {}
             }
-            Expr::Unary(UnaryOp::Negate, operand) => self.gather(operand, -factor, sum),
-            Expr::Nary(NaryOp::Sum, terms) => {
-                terms.iter().for_each(|term| self.gather(term, factor.clone(), sum));
-            }
-            Expr::Nary(NaryOp::Product, factors) if has_speed(expr) => {
-                let (linear, others): (Vec<_>, Vec<_>) =
-                    factors.iter().partition(|it| has_speed(it));
-                let factor =
-                    others.into_iter().fold(factor, |product, next| product * next.clone());
-                self.gather(linear[0], factor, sum);
-            }
-            Expr::Binary(BinaryOp::Divide, top, bottom) if has_speed(top) => {
-                self.gather(top, factor / (**bottom).clone(), sum);
-            }
-            _ => sum.constant.push(factor * expr.clone()),
         }
+        Linear { coefficients, constant: form.constants }
     }
 }

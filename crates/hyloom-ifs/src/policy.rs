@@ -1,8 +1,7 @@
 //! The policy in force, with the built-in ones written out.
 
-use hyloom_ir::{
-    Action, ActionKind, Arc, Expr, NaryOp, Objective, Sense, Target, Validated, VariableId,
-};
+use hyloom_ir::analysis::Ranges;
+use hyloom_ir::{Arc, Expr, NaryOp, Objective, Sense, Validated, VariableId};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +31,7 @@ impl Goal {
             "priority" => return Self::default(),
             "max-outflow" => (Sense::Maximize, exits(model, &incidence)),
             "min-stored" => {
-                let stores = drained(model);
+                let stores = drained(model, &Ranges::new(model));
                 let stores = incidence.places.iter().filter(|place| stores.contains(place));
                 (Sense::Minimize, stores.map(|&place| Expr::Change(place)).collect())
             }
@@ -46,8 +45,9 @@ impl Goal {
 
 /// The speeds of the flows that feed no place that anything drains.
 fn exits(model: &Validated, incidence: &Incidence) -> Vec<Expr> {
-    let stores = drained(model);
-    let feeds = |change: &Arc| range(model, &change.weight).high > 0.0;
+    let ranges = Ranges::new(model);
+    let stores = drained(model, &ranges);
+    let feeds = |change: &Arc| ranges.of(&change.weight).high > 0.0;
     let exits = incidence.flows.iter().filter(|&&id| {
         !model.transitions[id].changes().iter().any(|it| feeds(it) && stores.contains(&it.variable))
     });
@@ -55,35 +55,19 @@ fn exits(model: &Validated, incidence: &Incidence) -> Vec<Expr> {
 }
 
 /// The variables that some flow or jump can lower.
-fn drained(model: &Validated) -> FxHashSet<VariableId> {
+fn drained(model: &Validated, ranges: &Ranges) -> FxHashSet<VariableId> {
     let mut drained = FxHashSet::default();
     for transition in &model.transitions {
         let taken = |change: &Arc| {
             transition.inputs.iter().any(|input| input.variable == change.variable)
-                && range(model, &change.weight).low < 0.0
+                && ranges.of(&change.weight).low < 0.0
         };
         drained.extend(transition.changes().into_iter().filter(taken).map(|it| it.variable));
         let Some(jump) = transition.jump() else { continue };
         drained.extend(jump.assignments.iter().map(|it| it.variable));
-        let mut note = |action: &Action| {
-            let ActionKind::Assign(assignments) = &action.kind else { return };
-            for (target, _) in assignments {
-                match target {
-                    Target::Variable(id) => drained.extend([id]),
-                    Target::Element(id, _) => drained.extend(&model.arrays[*id].elements),
-                }
-            }
-        };
-        jump.actions.iter().for_each(|action| action.walk(&mut note));
+        for action in &jump.actions {
+            action.for_each_assignment(model, &mut |id, _| _ = drained.insert(id));
+        }
     }
     drained
-}
-
-/// Bounds on an expression over every state.
-pub fn range(model: &Validated, expr: &Expr) -> hyloom_ir::Interval {
-    use hyloom_ir::Interval;
-    expr.range(&mut |node| match node {
-        Expr::Variable(id) => model.domain(*id),
-        _ => model.constant_value(node).map_or(Interval::ALL, Interval::point),
-    })
 }

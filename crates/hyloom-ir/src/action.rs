@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ArrayId, ComponentId, Expr, ModeId, QueueId, Span, VariableId};
+use crate::{ArrayId, Automaton, ComponentId, Expr, ModeId, QueueId, Span, VariableId};
 
 /// A statement. A jump's actions are atomic: guards, timers and measures see only their end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -112,6 +112,21 @@ impl Action {
             ActionKind::While(_, body) => body.iter().for_each(|action| action.walk(visit)),
             _ => {}
         }
+    }
+
+    /// Visits each variable that this action or a nested one may assign, with the value.
+    pub fn for_each_assignment(&self, model: &Automaton, visit: &mut dyn FnMut(VariableId, &Expr)) {
+        self.walk(&mut |action| {
+            let ActionKind::Assign(assignments) = &action.kind else { return };
+            for (target, value) in assignments {
+                match target {
+                    Target::Variable(id) => visit(*id, value),
+                    Target::Element(id, _) => {
+                        model.arrays[*id].elements.iter().for_each(|&id| visit(id, value));
+                    }
+                }
+            }
+        });
     }
 
     /// Visits the actions nested in this one, then this one.

@@ -254,6 +254,14 @@ pub struct Measure {
     pub span: Span,
 }
 
+/// How a jump or a latch uses a value to change a variable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Update {
+    /// The value is the weight of an arc, in either direction.
+    Arc,
+    Assignment,
+}
+
 impl Constant {
     pub fn new(name: impl Into<String>, value: Expr, span: Span) -> Self {
         Self { name: name.into(), value, structural: false, span }
@@ -366,6 +374,53 @@ impl Automaton {
             random[self.modes[transition.mode].component] |= transition.changes_mode();
         }
         random
+    }
+
+    /// Whether a flow changes each variable.
+    pub fn flowing_variables(&self) -> Items<VariableId, bool> {
+        let mut flowing = self.variables.map(|_| false);
+        let flows = self.transitions.iter().filter(|transition| transition.is_flow());
+        flows.flat_map(Transition::changes).for_each(|change| flowing[change.variable] = true);
+        flowing
+    }
+
+    /// The outermost actions of the jumps, of the templates' setups and of the model's setup.
+    pub fn actions(&self) -> impl Iterator<Item = &Action> {
+        let jumps = self.transitions.iter().filter_map(Transition::jump);
+        let templates = self.components.iter().flat_map(|component| &component.template);
+        (jumps.flat_map(|jump| &jump.actions))
+            .chain(templates.flat_map(|template| &template.setup))
+            .chain(&self.setup)
+    }
+
+    /// Visits each value by which a jump, an action or a latch changes a variable.
+    pub fn for_each_update(&self, visit: &mut dyn FnMut(VariableId, &Expr, Update)) {
+        for transition in &self.transitions {
+            let Some(jump) = transition.jump() else { continue };
+            transition.arcs().for_each(|arc| visit(arc.variable, &arc.weight, Update::Arc));
+            for assignment in &jump.assignments {
+                visit(assignment.variable, &assignment.value, Update::Assignment);
+            }
+        }
+        for action in self.actions() {
+            action.for_each_assignment(self, &mut |id, value| visit(id, value, Update::Assignment));
+        }
+        for (id, variable) in self.variables.entries() {
+            variable.latch.iter().for_each(|latch| visit(id, latch, Update::Assignment));
+        }
+    }
+
+    /// Gives `fired(t)` a new expression for each transition that a pass has split or turned.
+    pub fn rewrite_fired(&mut self, total: impl Fn(TransitionId) -> Option<Expr>) {
+        for measure in self.measures.iter_mut() {
+            measure.value.rewrite(&mut |node| {
+                if let Expr::Fired(id) = *node
+                    && let Some(total) = total(id)
+                {
+                    *node = total;
+                }
+            });
+        }
     }
 
     /// The default output: shared variables, then definitions, but for the hidden ones.

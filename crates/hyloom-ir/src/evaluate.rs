@@ -3,6 +3,11 @@
 use crate::{Expr, NaryOp};
 
 impl Expr {
+    /// A number if the expression holds nothing but numbers, and else the expression itself.
+    pub fn folded(self) -> Expr {
+        self.evaluate(&mut |_| None).map_or(self, Expr::Number)
+    }
+
     /// Evaluates the arithmetic here, and asks `other` for the value of every other node: a name, a
     /// table lookup, a draw and so on. `None` if a value that is needed is unknown.
     pub fn evaluate(&self, other: &mut dyn FnMut(&Expr) -> Option<f64>) -> Option<f64> {

@@ -188,6 +188,11 @@ impl Expr {
         Expr::If(Box::new(self), Box::new(then), Box::new(otherwise))
     }
 
+    /// The value, or zero where that is negative.
+    pub fn positive_part(self) -> Expr {
+        Expr::Nary(NaryOp::Max, vec![self, Expr::ZERO])
+    }
+
     /// The conditions that must all hold for this one to: none for "true".
     pub fn conjuncts(&self) -> Vec<&Expr> {
         match self {

@@ -189,10 +189,8 @@ fn attach_spans(model: &mut Automaton, outline: &Outline, start: Span) {
 }
 
 fn check_nesting(model: &Automaton) -> Result<(), Diagnostic> {
-    let jumps = model.transitions.iter().filter_map(|it| it.jump()).flat_map(|it| &it.actions);
-    let setups = model.components.iter().flat_map(|it| &it.template).flat_map(|it| &it.setup);
-    let mut actions = jumps.chain(setups).chain(&model.setup);
-    let mut deep = actions.find(|it| block_depth(it) > NESTING).map(|it| it.span);
+    let too_deep_block = model.actions().find(|action| block_depth(action) > NESTING);
+    let mut deep = too_deep_block.map(|action| action.span);
     model.for_each_expr(&mut |expr, span| {
         deep = deep.or((expr.depth() > NESTING).then_some(span));
     });

@@ -5,6 +5,7 @@
 //! the only thing that the engine, the passes and the writers accept.
 
 mod action;
+pub mod analysis;
 mod automaton;
 mod diagnostic;
 mod evaluate;
@@ -14,7 +15,6 @@ mod fresh;
 mod id;
 mod increment;
 mod inline;
-mod interval;
 pub mod json;
 pub mod keyword;
 pub mod limits;
@@ -28,9 +28,10 @@ mod transition;
 mod validate;
 
 pub use action::{Action, ActionKind, Target};
+pub use analysis::Interval;
 pub use automaton::{
     Array, Automaton, Component, Constant, Constraint, Definition, Measure, Mode, Objective,
-    Policy, Queue, Selection, Sense, Template, Variable,
+    Policy, Queue, Selection, Sense, Template, Update, Variable,
 };
 pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
 pub use expr::{Expr, Statistic};
@@ -41,7 +42,6 @@ pub use id::{
     TransitionId, VariableId,
 };
 pub use inline::INLINED_INSTANCES;
-pub use interval::Interval;
 pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
 pub use product::{Factor, product};
 pub use renumber::Renumbering;

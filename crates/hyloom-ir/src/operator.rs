@@ -199,6 +199,18 @@ impl Comparison {
         }
     }
 
+    /// The comparison that holds just where this one fails, for operands that are numbers.
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Less => Self::GreaterOrEqual,
+            Self::LessOrEqual => Self::Greater,
+            Self::Equal => Self::NotEqual,
+            Self::NotEqual => Self::Equal,
+            Self::GreaterOrEqual => Self::Less,
+            Self::Greater => Self::LessOrEqual,
+        }
+    }
+
     /// The same comparison with its operands swapped.
     pub fn mirrored(self) -> Self {
         match self {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Span;
 use crate::rounding::near;
+use crate::{Interval, Span};
 
 /// A function through some points, which keeps its end values beyond them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,6 +21,14 @@ pub struct Table {
 impl Table {
     pub fn value(&self, x: f64) -> f64 {
         if x.is_nan() { x } else { self.value_in(self.segment(x), x) }
+    }
+
+    /// An interval that holds its values at these arguments.
+    pub fn range(&self, arguments: Interval) -> Interval {
+        let ends = [arguments.low, arguments.high];
+        let passed = &self.points[self.segment(ends[0])..self.segment(ends[1])];
+        let values = passed.iter().map(|&(_, value)| value).chain(ends.map(|end| self.value(end)));
+        values.map(Interval::point).reduce(Interval::hull).unwrap_or(Interval::ALL)
     }
 
     /// The number of points at or before `x`.

@@ -277,6 +277,11 @@ impl Transition {
         }
     }
 
+    /// The inputs, then the outputs.
+    pub fn arcs(&self) -> impl Iterator<Item = &Arc> + Clone {
+        self.inputs.iter().chain(&self.outputs)
+    }
+
     pub fn is_flow(&self) -> bool {
         matches!(self.kind, Kind::Flow(_))
     }

@@ -1,8 +1,10 @@
-//! What can be proved about the sign of a rate. A failed proof only ever costs a clamp or a guard.
+//! Proofs that a rate is not negative, or is zero wherever a condition fails. A proof that fails
+//! only costs a clamp or a guard.
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::{
-    Action, ActionKind, BinaryOp, Comparison, Expr, Interval, Items, MeasureId, NaryOp, Target,
-    Transition, UnaryOp, Validated, VariableId,
+    BinaryOp, Comparison, Expr, Interval, MeasureId, NaryOp, Transition, UnaryOp, Validated,
+    VariableId,
 };
 
 /// Stands for the part of a rate that an assumption is about. No rate can read a measure.
@@ -17,7 +19,7 @@ const INLINED: usize = 24;
 /// The values that each variable of a model can take.
 pub struct Bounds<'a> {
     model: &'a Validated,
-    ranges: Items<VariableId, Interval>,
+    ranges: Ranges<'a>,
 }
 
 /// Whether a proof may use that a variable is whole.
@@ -31,50 +33,18 @@ impl<'a> Bounds<'a> {
     /// The domains, and zero below each population. That is a variable without a lower bound, such
     /// as an SBML species, that nothing but a reaction takes from.
     pub fn new(model: &'a Validated) -> Self {
-        let hopeful = model.variables.entries().map(|(id, variable)| {
-            let domain = model.domain(id);
-            let may_count = variable.lower.is_none() && variable.latch.is_none();
-            let low = if may_count && model.initial(id) >= 0.0 { 0.0 } else { domain.low };
-            Interval::new(low, domain.high)
-        });
-        let mut bounds = Self { model, ranges: hopeful.collect() };
-        if model.variables.iter().any(|it| it.lower.is_none()) {
-            // A variable can go negative by reading one that does. A longer chain is not followed.
-            for _ in 0..4 {
-                for id in bounds.may_turn_negative() {
-                    bounds.ranges[id] = model.domain(id);
-                }
-            }
-        }
-        bounds
-    }
-
-    fn may_turn_negative(&self) -> Vec<VariableId> {
-        let mut found = Vec::new();
-        let mut check =
-            |id, value: &Expr| found.extend((self.range(value).low < 0.0).then_some(id));
-        let templates = self.model.components.iter().flat_map(|it| &it.template);
-        let mut actions: Vec<&Action> =
-            templates.flat_map(|it| &it.setup).chain(&self.model.setup).collect();
-        for transition in &self.model.transitions {
-            if let Some(jump) = transition.jump() {
-                transition.changes().iter().for_each(|it| check(it.variable, &it.weight));
-                jump.assignments.iter().for_each(|it| check(it.variable, &it.value));
-                actions.extend(&jump.actions);
-            } else if transition.is_equation() {
-                let rate = transition.expanded_rate().unwrap_or(Expr::ONE);
-                let changes = transition.changes().into_iter();
-                changes.for_each(|it| check(it.variable, &(it.weight * rate.clone())));
-            }
-        }
-        for action in actions {
-            for_each_assignment(self.model, action, &mut check);
-        }
-        found
+        let may_be_population = |id: &VariableId| {
+            let variable = &model.variables[*id];
+            variable.lower.is_none() && variable.latch.is_none() && model.initial(*id) >= 0.0
+        };
+        let candidates: Vec<_> = model.variables.ids().filter(may_be_population).collect();
+        let mut ranges = Ranges::new(model);
+        ranges.prove_not_negative(&candidates, |ranges| may_turn_negative(model, ranges));
+        Self { model, ranges }
     }
 
     pub fn variable(&self, id: VariableId) -> Interval {
-        self.ranges[id]
+        self.ranges.variable(id)
     }
 
     /// A transition's rate with its definitions written out, and mass action as a flow has it.
@@ -106,23 +76,11 @@ impl<'a> Bounds<'a> {
     }
 
     pub fn range(&self, expr: &Expr) -> Interval {
-        self.range_assuming(expr, Interval::ALL)
+        self.ranges.of(expr)
     }
 
     fn range_assuming(&self, expr: &Expr, assumed: Interval) -> Interval {
-        expr.range(&mut |node| match *node {
-            _ if *node == ASSUMED => assumed,
-            Expr::Variable(id) if self.ranges.contains_id(id) => self.ranges[id],
-            Expr::Time => Interval::new(0.0, f64::INFINITY),
-            Expr::InMode(_) => Interval::new(0.0, 1.0),
-            Expr::Delay(ref value, _) => self.range(value),
-            Expr::Lookup(id, _) => {
-                let values = || self.model.tables[id].points.iter().map(|point| point.1);
-                Interval::new(values().fold(f64::NAN, f64::min), values().fold(f64::NAN, f64::max))
-            }
-            Expr::Constant(id) => Interval::point(self.model.constant(id)),
-            _ => Interval::ALL,
-        })
+        self.ranges.overriding(expr, &|node| (*node == ASSUMED).then_some(assumed))
     }
 
     /// Whether `test` passes for the range of `expr` while `part` of it lies in `region`.
@@ -235,29 +193,27 @@ impl<'a> Bounds<'a> {
 
     /// `rate`, or zero where it is negative. `proof` is the form of it that is analysed.
     pub fn clamped(&self, rate: Expr, proof: &Expr) -> Expr {
-        if self.range(proof).low >= 0.0 { rate } else { positive_part(rate) }
+        if self.range(proof).low >= 0.0 { rate } else { rate.positive_part() }
     }
 }
 
-pub fn positive_part(expr: Expr) -> Expr {
-    Expr::Nary(NaryOp::Max, vec![Expr::ZERO, expr])
-}
-
-/// Visits each variable that an action may assign, with the value.
-pub fn for_each_assignment(
-    model: &hyloom_ir::Automaton,
-    action: &Action,
-    visit: &mut dyn FnMut(VariableId, &Expr),
-) {
-    action.walk(&mut |action| {
-        let ActionKind::Assign(assignments) = &action.kind else { return };
-        for (target, value) in assignments {
-            match target {
-                Target::Variable(id) => visit(*id, value),
-                Target::Element(id, _) => {
-                    model.arrays[*id].elements.iter().for_each(|&id| visit(id, value));
-                }
+/// The variables that something other than a reaction may take below zero.
+fn may_turn_negative(model: &Validated, ranges: &Ranges) -> Vec<VariableId> {
+    let mut found = Vec::new();
+    let mut check = |id, value: &Expr| found.extend((ranges.of(value).low < 0.0).then_some(id));
+    for transition in &model.transitions {
+        if let Some(jump) = transition.jump() {
+            transition.changes().iter().for_each(|change| check(change.variable, &change.weight));
+            for assignment in &jump.assignments {
+                check(assignment.variable, &assignment.value);
+            }
+        } else if transition.is_equation() {
+            let rate = transition.expanded_rate().unwrap_or(Expr::ONE);
+            for change in transition.changes() {
+                check(change.variable, &(change.weight * rate.clone()));
             }
         }
-    });
+    }
+    model.actions().for_each(|action| action.for_each_assignment(model, &mut check));
+    found
 }

@@ -1,9 +1,7 @@
 //! Finds variables that stay small because they are part of a total that never grows, like the
 //! states of one gene. It is a quick search, which may miss some.
 
-use hyloom_ir::{Items, TransitionId, Validated, VariableId};
-
-use crate::types::for_each_update;
+use hyloom_ir::{Items, TransitionId, Update, Validated, VariableId};
 
 /// How many sets are tried for each variable.
 const TRIES: usize = 64;
@@ -21,8 +19,8 @@ impl<'a> Totals<'a> {
     pub fn new(model: &'a Validated) -> Self {
         let mut is_count: Items<_, _> =
             model.variables.ids().map(|id| model.domain(id).low >= 0.0).collect();
-        for_each_update(model, &mut |id, value, assigns| {
-            is_count[id] &= !assigns && model.constant_value(value).is_some();
+        model.for_each_update(&mut |id, value, update| {
+            is_count[id] &= update == Update::Arc && model.constant_value(value).is_some();
         });
         let mut producers = model.variables.map(|_| Vec::new());
         let changes = model.transitions.entries().map(|(id, transition)| {

@@ -7,13 +7,12 @@
 
 use hyloom_ir::{
     Action, ActionKind, Arc, Automaton, Comparison, Distribution, Expr, FreshNames, Items, Jump,
-    ModeId, NaryOp, Span, Target, Transition, TransitionId, Trigger, UnaryOp, Variable, VariableId,
-    Variation,
+    ModeId, NaryOp, Span, Target, Transition, TransitionId, Trigger, UnaryOp, Update, Variable,
+    VariableId, Variation,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::conserved::Totals;
-use crate::partition::rewrite_fired;
 use crate::{Lattice, types};
 
 /// When a transition starts to flow. It jumps again at half of either threshold.
@@ -127,8 +126,9 @@ impl<'a> Switcher<'a> {
         let mut users = written.variables.map(|_| 0);
         pairs.iter().flat_map(|it| it.flow.changes()).for_each(|it| users[it.variable] += 1);
         let mut is_disturbed = written.variables.map(|_| false);
-        types::for_each_update(written, &mut |id, value, assigns| {
-            is_disturbed[id] |= assigns || written.variation(value) != Variation::Constant;
+        written.for_each_update(&mut |id, value, update| {
+            is_disturbed[id] |=
+                update == Update::Assignment || written.variation(value) != Variation::Constant;
         });
         Self {
             lattice,
@@ -175,7 +175,7 @@ impl<'a> Switcher<'a> {
                     .map(|it| (pair.jump, Expr::Fired(pair.jump) + Expr::Fired(flow) + it.into())),
             );
         }
-        rewrite_fired(&mut self.model, |id| totals.get(&id).cloned());
+        self.model.rewrite_fired(|id| totals.get(&id).cloned());
         types::make_real(&mut self.model);
         self.model
     }

@@ -99,8 +99,8 @@ impl Lattice<'_> {
             forward.kind = Jump::new(Trigger::Stochastic(rate), flow.mode).into();
             model.transitions[id] = forward;
         }
-        rewrite_fired(model, |id| Some(Expr::Fired(id) - Expr::Fired(*reverses.get(&id)?)));
-        let flowing = types::flowing(model);
+        model.rewrite_fired(|id| Some(Expr::Fired(id) - Expr::Fired(*reverses.get(&id)?)));
+        let flowing = model.flowing_variables();
         for &id in flows.iter().chain(reverses.values()) {
             self.guard_populations(&mut model.transitions[id], &flowing);
         }
@@ -136,21 +136,8 @@ fn rescaled(transition: &Transition, scale: fn(Expr, Expr) -> Expr) -> Expr {
     rate.rewrite(&mut |node| {
         if let Expr::MassAction(constant) = node {
             let scaled = scale((**constant).clone(), orderings.clone());
-            **constant = scaled.evaluate(&mut |_| None).map_or(scaled, Expr::Number);
+            **constant = scaled.folded();
         }
     });
     rate
-}
-
-/// Gives `fired(t)` a new expression for each transition that has become several.
-pub fn rewrite_fired(model: &mut Automaton, total: impl Fn(TransitionId) -> Option<Expr>) {
-    for measure in model.measures.iter_mut() {
-        measure.value.rewrite(&mut |node| {
-            if let Expr::Fired(id) = *node
-                && let Some(total) = total(id)
-            {
-                *node = total;
-            }
-        });
-    }
 }

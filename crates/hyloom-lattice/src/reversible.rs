@@ -2,7 +2,7 @@
 
 use hyloom_ir::{Arc, BinaryOp, Expr, NaryOp, Transition, UnaryOp};
 
-use crate::bounds::{Bounds, positive_part};
+use crate::bounds::Bounds;
 
 pub struct Directions {
     pub forward: Expr,
@@ -29,7 +29,7 @@ pub fn split(bounds: &Bounds, flow: &Transition) -> Option<Directions> {
     // A term that is negative after all belongs to the other direction.
     let hazard = |own: &Expr, other: &Expr| match bounds.range(other).low >= 0.0 {
         true => own.clone(),
-        false => positive_part(own.clone()) + positive_part(-other.clone()),
+        false => own.clone().positive_part() + (-other.clone()).positive_part(),
     };
     let (forward, backward) = (hazard(&forward, &backward), hazard(&backward, &forward));
     Some(Directions { forward, backward, by_terms: true })

@@ -1,11 +1,12 @@
 //! From the automaton to agents: one for each mode, or for each transition of a net.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Assignment, Automaton, Diagnostic, Expr, FreshNames, Items, Kind, ModeId, Renumbering, Span,
     Speed, Transition, TransitionId, Trigger, Validated, VariableId,
 };
-use hyloom_syntax::{Later, simplify};
+use hyloom_syntax::Later;
 use rustc_hash::FxHashMap;
 
 use crate::counters;

@@ -1,5 +1,6 @@
 //! Reads the model's expressions as linear forms and conditions.
 
+use hyloom_ir::analysis::LinearBuilder;
 use hyloom_ir::{BinaryOp, Comparison, Expr, NaryOp, UnaryOp, Validated, limits};
 use num_traits::Zero;
 
@@ -21,10 +22,6 @@ pub struct Linearizer<'a, F> {
 impl<'a, F: FnMut(&Expr) -> Option<Form>> Linearizer<'a, F> {
     pub fn new(model: &'a Validated, leaf: F) -> Self {
         Self { model, leaf, depth: 0, definitions: 0, exact: true }
-    }
-
-    pub fn form(&mut self, expr: &Expr) -> Option<Form> {
-        self.nested(expr, |this| this.arithmetic(expr)).or_else(|| (self.leaf)(expr))
     }
 
     /// A condition that holds wherever `expr` does.
@@ -54,18 +51,9 @@ impl<'a, F: FnMut(&Expr) -> Option<Form>> Linearizer<'a, F> {
             Expr::Number(value) => *value,
             Expr::Constant(id) => model.constant(*id),
             Expr::Definition(id) => return self.form(&model.definitions[*id].value),
-            Expr::Unary(UnaryOp::Negate, operand) => return Some(self.form(operand)?.negated()),
-            Expr::Nary(NaryOp::Sum, terms) => {
-                return terms
-                    .iter()
-                    .try_fold(Form::default(), |sum, it| Some(sum.plus(&self.form(it)?)));
-            }
-            Expr::Nary(NaryOp::Product, factors) => return self.product(factors),
-            Expr::Binary(BinaryOp::Divide, top, bottom) => {
-                let bottom = self.form(bottom)?;
-                let divisor = bottom.as_constant().filter(|it| !it.is_zero())?;
-                return Some(self.form(top)?.times(&divisor.recip()));
-            }
+            Expr::Unary(UnaryOp::Negate, _)
+            | Expr::Nary(NaryOp::Sum | NaryOp::Product, _)
+            | Expr::Binary(BinaryOp::Divide, ..) => return self.combine(expr),
             Expr::If(condition, then, otherwise) => {
                 let branch = if self.number(condition)? == 0.0 { otherwise } else { then };
                 return self.form(branch);
@@ -81,16 +69,6 @@ impl<'a, F: FnMut(&Expr) -> Option<Form>> Linearizer<'a, F> {
             _ => return None,
         };
         rational(value).map(Form::from)
-    }
-
-    fn product(&mut self, factors: &[Expr]) -> Option<Form> {
-        factors.iter().try_fold(Form::from(integer(1)), |product, factor| {
-            let factor = self.form(factor)?;
-            match factor.as_constant() {
-                Some(constant) => Some(product.times(constant)),
-                None => Some(factor.times(product.as_constant()?)),
-            }
-        })
     }
 
     /// The condition under which the truth of `expr` is `wanted`.
@@ -143,5 +121,33 @@ impl<'a, F: FnMut(&Expr) -> Option<Form>> Linearizer<'a, F> {
         } else {
             atom.into()
         })
+    }
+}
+
+impl<F: FnMut(&Expr) -> Option<Form>> LinearBuilder for Linearizer<'_, F> {
+    type Form = Form;
+
+    fn form(&mut self, expr: &Expr) -> Option<Form> {
+        self.nested(expr, |this| this.arithmetic(expr)).or_else(|| (self.leaf)(expr))
+    }
+
+    fn negated(form: Form) -> Form {
+        form.negated()
+    }
+
+    fn sum(first: Form, second: Form) -> Form {
+        first.plus(&second)
+    }
+
+    fn product(first: Form, second: Form) -> Option<Form> {
+        match second.as_constant() {
+            Some(factor) => Some(first.times(factor)),
+            None => Some(second.times(first.as_constant()?)),
+        }
+    }
+
+    fn quotient(dividend: Form, divisor: Form) -> Option<Form> {
+        let divisor = divisor.as_constant().filter(|divisor| !divisor.is_zero())?;
+        Some(dividend.times(&divisor.recip()))
     }
 }

@@ -1,5 +1,6 @@
 //! The steps of a first-order net on markings that are linear forms.
 
+use hyloom_ir::analysis::LinearBuilder;
 use hyloom_ir::{Comparison, Expr, Id, Kind, Speed, TransitionId, Validated, VariableId};
 use num_traits::Zero;
 

@@ -1,6 +1,6 @@
 //! What a model's arcs alone say about it: its class, invariants, bounds and dead transitions.
 
-mod ranges;
+mod envelope;
 mod semiflows;
 
 use std::fmt;
@@ -14,7 +14,7 @@ use crate::linear::{Form, Rational, float, rational};
 use crate::places::{Column, Place, incidence, places, rows};
 use crate::reach::{StateEquation, is_single_rate};
 use crate::untimed::{Forgotten, plan};
-use ranges::Ranges;
+use envelope::Envelope;
 use semiflows::semiflows;
 
 /// States searched for transitions that do fire, before the state equation is asked about the rest.
@@ -131,8 +131,8 @@ pub fn structure(model: &Validated) -> Structure {
     };
     let place_invariants = Invariants { found: sums.iter().map(invariant).collect(), complete };
     let starts: Vec<f64> = places.iter().map(|it| it.initial).collect();
-    let ranges = Ranges::new(model, &starts, &limits(&places, &sums, &initial), &columns);
-    let variables = places.iter().zip(&ranges.places).take(model.variables.len());
+    let envelope = Envelope::new(model, &starts, &limits(&places, &sums, &initial), &columns);
+    let variables = places.iter().zip(&envelope.places).take(model.variables.len());
     Structure {
         class: Class::of(model),
         place_invariants,
@@ -141,7 +141,7 @@ pub fn structure(model: &Validated) -> Structure {
             .filter(|it| it.0.shown)
             .map(|(it, range)| (it.name.clone(), range.high))
             .collect(),
-        dead: dead(model, &ranges.possible),
+        dead: dead(model, &envelope.possible),
     }
 }
 
@@ -153,7 +153,7 @@ pub(crate) fn possible(
 ) -> Items<TransitionId, bool> {
     let (starts, domains): (Vec<f64>, Vec<Interval>) =
         places.iter().map(|it| (it.initial, it.domain)).unzip();
-    Ranges::new(model, &starts, &domains, columns).possible
+    Envelope::new(model, &starts, &domains, columns).possible
 }
 
 fn named<'a>(sum: &Form, name: impl Fn(usize) -> &'a String) -> Vec<(String, num_bigint::BigInt)> {

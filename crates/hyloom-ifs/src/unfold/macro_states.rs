@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::{Diagnostic, Expr, Interval, Span, Validated};
 use rustc_hash::FxHashMap;
 
@@ -9,7 +10,7 @@ use super::discrete::{self, Obstacle};
 use super::possible::VALUES;
 use crate::lp::{self, Condition, Layout, Outcome, Program, Tableau};
 use crate::selector::Reader;
-use crate::{Selector, Session, explain, policy};
+use crate::{Selector, Session, explain};
 
 /// Flows that can hold one another back, and no others.
 #[derive(Debug, Default)]
@@ -59,9 +60,10 @@ pub struct Unfolded {
 
 /// A place that flows can only move away from its bounds ties nothing together.
 pub fn groups(model: &Validated, selector: &Arc<Selector>) -> Vec<Group> {
+    let ranges = Ranges::new(model);
     let mut can_bind = vec![false; selector.places.len()];
     for arc in selector.flows().iter().flat_map(|&id| model.transitions[id].changes()) {
-        let (weight, domain) = (policy::range(model, &arc.weight), model.domain(arc.variable));
+        let (weight, domain) = (ranges.of(&arc.weight), model.domain(arc.variable));
         if let Ok(place) = selector.places().binary_search(&arc.variable) {
             can_bind[place] |= weight.low < 0.0 && domain.low.is_finite()
                 || weight.high > 0.0 && domain.high.is_finite();

@@ -3,9 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::contexts::Context;
+use crate::analysis::LinearForm;
 use crate::{
-    BinaryOp, Comparison, Diagnostic, Expr, Kind, NaryOp, Selection, Span, Speed, Transition,
-    UnaryOp, Validated, VariableId, Variation, suggest,
+    Comparison, Diagnostic, Expr, Kind, Selection, Span, Speed, Transition, Validated, VariableId,
+    Variation, suggest,
 };
 
 impl Selection {
@@ -147,16 +148,9 @@ fn check_changes(
 
 fn is_linear(model: &Validated, expr: &Expr) -> bool {
     let is_speed = |node: &Expr| matches!(node, Expr::Speed(_) | Expr::Change(_));
-    let is_factor = |it: &Expr| !it.any(is_speed) && model.variation(it) < Variation::Moving;
-    match expr {
-        _ if is_speed(expr) || is_factor(expr) => true,
-        Expr::Unary(UnaryOp::Negate, operand) => is_linear(model, operand),
-        Expr::Nary(NaryOp::Sum, terms) => terms.iter().all(|term| is_linear(model, term)),
-        Expr::Nary(NaryOp::Product, factors) => {
-            let mut others = factors.iter().filter(|it| !is_factor(it));
-            others.next().is_none_or(|it| is_linear(model, it)) && others.next().is_none()
-        }
-        Expr::Binary(BinaryOp::Divide, top, bottom) => is_linear(model, top) && is_factor(bottom),
-        _ => false,
-    }
+    LinearForm::of(expr, is_speed).is_some_and(|form| {
+        let mut parts =
+            form.terms.iter().map(|(_, coefficient)| coefficient).chain(&form.constants);
+        parts.all(|part| model.variation(part) < Variation::Moving)
+    })
 }

@@ -5,6 +5,7 @@
 //! once. The sliding rule gives it, and so does the linear program. Where flows share a place, the
 //! sliding rule shares in proportion, which no linear objective does.
 
+use hyloom_ir::analysis::{Ranges, Sign};
 use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, Speed, Transition,
@@ -12,8 +13,6 @@ use hyloom_ir::{
 };
 use rustc_hash::FxHashMap;
 
-use super::bounds::{Bounds, Sign};
-use super::places::positive_part;
 use crate::conditions::FluidFinder;
 
 /// One direction of a rate flow. Its rate is not negative.
@@ -65,12 +64,12 @@ pub fn with_ranges(
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Automaton, Vec<Diagnostic>> {
     let mut errors: Vec<_> = model.transitions.iter().filter_map(|it| varies(model, it)).collect();
-    let bounds = Bounds::new(model);
+    let ranges = super::ranges::of(model);
     let refused: rustc_hash::FxHashSet<_> = errors.iter().map(|error| error.span).collect();
     let flows =
         model.transitions.entries().filter(|(_, it)| it.is_flow() && !refused.contains(&it.span));
-    let streams: Vec<Stream> = flows.flat_map(|(id, _)| streams(model, &bounds, id)).collect();
-    let limits = Limits::new(model, &bounds, &streams);
+    let streams: Vec<Stream> = flows.flat_map(|(id, _)| streams(model, &ranges, id)).collect();
+    let limits = Limits::new(model, &ranges, &streams);
     errors.extend(limits.shared_places());
     errors.extend(limits.left_to_the_policy());
     if let Some(report) =
@@ -100,22 +99,17 @@ pub fn with_ranges(
             if stream.backward { total - Expr::Fired(id) } else { total + Expr::Fired(id) },
         );
     }
-    for measure in ranged.measures.iter_mut() {
-        measure.value.rewrite(&mut |node| match node {
-            Expr::Fired(id) if let Some(total) = totals.get(id) => *node = total.clone(),
-            _ => {}
-        });
-    }
+    ranged.rewrite_fired(|id| totals.get(&id).cloned());
     Ok(ranged)
 }
 
-fn streams(model: &Validated, bounds: &Bounds, id: TransitionId) -> Vec<Stream> {
+fn streams(model: &Validated, ranges: &Ranges, id: TransitionId) -> Vec<Stream> {
     let flow = &model.transitions[id];
     let Some(rate) = flow.expanded_rate() else { return Vec::new() };
-    let given = bounds.given(flow);
+    let enabled = ranges.assuming(&flow.guard);
     let (mut takes, mut gives) = (Vec::new(), Vec::new());
     for change in flow.changes() {
-        let sign = bounds.sign(&change.weight, &given);
+        let sign = enabled.sign(&change.weight);
         if sign != Sign::NotNegative {
             takes.push(Arc::new(change.variable, -change.weight.clone()));
         }
@@ -127,11 +121,11 @@ fn streams(model: &Validated, bounds: &Bounds, id: TransitionId) -> Vec<Stream> 
         let (takes, gives) = if backward { (&gives, &takes) } else { (&takes, &gives) };
         Stream { id, backward, rate, takes: takes.clone(), gives: gives.clone() }
     };
-    match bounds.sign(&rate, &given) {
+    match enabled.sign(&rate) {
         Sign::NotNegative => vec![stream(false, rate)],
         Sign::NotPositive => vec![stream(true, -rate)],
         Sign::Either => {
-            vec![stream(false, positive_part(rate.clone())), stream(true, positive_part(-rate))]
+            vec![stream(false, rate.clone().positive_part()), stream(true, (-rate).positive_part())]
         }
     }
 }
@@ -168,7 +162,7 @@ pub struct Limits<'a> {
 }
 
 impl<'a> Limits<'a> {
-    fn new(model: &'a Validated, bounds: &Bounds, streams: &'a [Stream]) -> Self {
+    fn new(model: &'a Validated, ranges: &Ranges, streams: &'a [Stream]) -> Self {
         let domains = || model.variables.ids().map(|id| model.domain(id));
         let can_empty = domains().map(|it| it.low.is_finite()).collect();
         let can_fill = domains().map(|it| it.high.is_finite()).collect();
@@ -178,7 +172,7 @@ impl<'a> Limits<'a> {
         let mut surplus = model.variables.map(|_| 0.0);
         for stream in streams {
             let (flow, range) = (&model.transitions[stream.id], |arc: &Arc| {
-                bounds.range(&(arc.weight.clone() * stream.rate.clone()), &[])
+                ranges.of(&(arc.weight.clone() * stream.rate.clone()))
             });
             stream.takes.iter().for_each(|arc| surplus[arc.variable] -= range(arc).high);
             let always = flow.guard.is_one()

@@ -1,12 +1,13 @@
 //! The variables whose places act as they do only under the partition at hand.
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::{Diagnostic, Validated};
 use hyloom_syntax::Later;
 
-use super::bounds::Bounds;
 use super::places::{Holding, Places, Signed};
+use super::ranges::stays_positive;
 
-pub fn difference(source: &Validated, bounds: &Bounds, places: &Places) -> Option<Diagnostic> {
+pub fn difference(source: &Validated, ranges: &Ranges, places: &Places) -> Option<Diagnostic> {
     let movable =
         || source.transitions.iter().filter(|it| it.rate().is_some() && !it.is_equation());
     let mut movers = source.variables.map(|_| 0);
@@ -20,7 +21,7 @@ pub fn difference(source: &Validated, bounds: &Bounds, places: &Places) -> Optio
                     "is split into two places that only a flow can use"
                 }
                 // Once another transition flows, this one can take a whole token from a fraction.
-                _ if takes && movers[id] > 1 && bounds.stays_positive(id) => {
+                _ if takes && movers[id] > 1 && stays_positive(source, ranges, id) => {
                     "has no lower bound, but its place has"
                 }
                 _ => return None,

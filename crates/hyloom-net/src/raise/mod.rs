@@ -5,24 +5,23 @@
 //! the same afterwards. An assignment becomes a reset and a marking-dependent arc. A variable that
 //! may go negative becomes two places and an observable. A net stays as it is.
 
-mod bounds;
 mod deadlock;
 mod effects;
 mod first_order;
 mod later;
 mod places;
+mod ranges;
 mod transitions;
-mod wholeness;
 
+use hyloom_ir::analysis::{simplify, simplify_all};
 use hyloom_ir::{
     Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Jump, Kind, NaryOp, Span, Speed,
     Transition, Trigger, Validated, VariableId,
 };
-use hyloom_syntax::simplify_all;
 use hyloom_syntax::tdha::{DEFAULT_COMPONENT, DEFAULT_MODE};
 
-use self::bounds::{Bounds, top_speed};
 use self::places::{Holding, Places, Signed};
+use self::ranges::top_speed;
 use self::transitions::{ONLY_MODE, Raiser};
 use crate::Net;
 use crate::conditions::{FluidFinder, fluid_of_equal_arc};
@@ -77,14 +76,14 @@ fn in_places(source: &Validated) -> Raised<RaisedNet> {
         ..Automaton::default()
     };
     net.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
-    let bounds = Bounds::new(source);
+    let ranges = ranges::of(source);
     let mut values = Automaton::default();
-    let places = places::lay_out(source, &bounds, &mut values);
+    let places = places::lay_out(source, &ranges, &mut values);
     // The places and observables are in the net's terms already, so they come in afterwards.
     net.for_each_expr_mut(&mut |expr, _| places.translate(expr));
     (net.variables, net.definitions) = (values.variables, values.definitions);
     let (raiser, mut errors) =
-        (Raiser::new(source, &bounds, &places), policy_obstacles(source, &places));
+        (Raiser::new(source, &ranges, &places), policy_obstacles(source, &places));
     let mut turned = source.transitions.map(|_| false);
     for (id, transition) in source.transitions.entries() {
         let reversed = raiser.reversed(transition);
@@ -97,16 +96,11 @@ fn in_places(source: &Validated) -> Raised<RaisedNet> {
     if !errors.is_empty() {
         return Err(errors);
     }
-    for measure in net.measures.iter_mut() {
-        measure.value.rewrite(&mut |node| match *node {
-            Expr::Fired(id) if turned[id] => *node = -Expr::Fired(id),
-            _ => {}
-        });
-    }
+    net.rewrite_fired(|id| turned[id].then(|| -Expr::Fired(id)));
     add_helpers(source, &places, &mut net);
     simplify_all(&mut net);
     mend_conditions(&mut net);
-    let difference = later::difference(source, &bounds, &places);
+    let difference = later::difference(source, &ranges, &places);
     Ok(RaisedNet { net, groups: places.groups(source), difference })
 }
 
@@ -212,7 +206,7 @@ fn mend_conditions(net: &mut Automaton) {
                 }
                 _ => vec![part.clone()],
             });
-            *guard = hyloom_syntax::simplify(Expr::nary(NaryOp::And, parts));
+            *guard = simplify(Expr::nary(NaryOp::And, parts));
         }
     }
     drop(fluids);

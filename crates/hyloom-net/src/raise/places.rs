@@ -1,13 +1,14 @@
 //! The places that stand for variables and modes, and expressions in terms of them.
 
+use hyloom_ir::analysis::{Ranges, Sign};
 use hyloom_ir::{
-    Automaton, ComponentId, Definition, DefinitionId, Expr, FreshNames, Items, Kind, ModeId,
-    NaryOp, Speed, UnaryOp, Validated, Variable, VariableId, Variation,
+    Automaton, ComponentId, Definition, DefinitionId, Expr, FreshNames, Items, Kind, ModeId, Speed,
+    UnaryOp, Validated, Variable, VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
 
-use super::bounds::{Bounds, Sign, top_speed};
 use super::effects::{Effect, effects};
+use super::ranges::{stays_positive, top_speed};
 use crate::Place;
 use crate::modes::Modes;
 
@@ -60,15 +61,11 @@ pub struct Places {
     definitions: Items<DefinitionId, Expr>,
 }
 
-pub fn positive_part(expr: Expr) -> Expr {
-    Expr::Nary(NaryOp::Max, vec![expr, Expr::ZERO])
-}
-
 /// The places and the observables of the net, in `net`, and the way to them.
-pub fn lay_out(source: &Validated, bounds: &Bounds, net: &mut Automaton) -> Places {
+pub fn lay_out(source: &Validated, ranges: &Ranges, net: &mut Automaton) -> Places {
     let (names, aliases) = (FreshNames::of_values(source), aliases(source));
-    let mut layout = Layout { source, bounds, net, places: Places::default(), names, aliases };
-    let needs = needs(source, bounds);
+    let mut layout = Layout { source, ranges, net, places: Places::default(), names, aliases };
+    let needs = needs(source, ranges);
     source.variables.ids().for_each(|id| layout.add_variable(id, needs[id]));
     layout.add_modes();
     layout.add_definitions();
@@ -86,19 +83,19 @@ fn aliases(source: &Validated) -> FxHashMap<&Expr, &Definition> {
     source.definitions.iter().rev().filter(is_alias).map(|it| (&it.value, it)).collect()
 }
 
-fn needs(source: &Validated, bounds: &Bounds) -> Items<VariableId, Needs> {
+fn needs(source: &Validated, ranges: &Ranges) -> Items<VariableId, Needs> {
     let mut needs = source.variables.map(|_| Needs::default());
     for transition in &source.transitions {
         for (id, effect) in effects(source, transition) {
             let (Effect::Add(value) | Effect::Set(value)) = &effect else { continue };
-            let given = bounds.given(transition);
+            let enabled = ranges.assuming(&transition.guard);
             if let Kind::Flow(Speed::Rate(_)) = transition.kind {
                 let rate = top_speed(transition);
                 let moves =
                     source.variation(&rate).max(source.variation(value)) == Variation::Moving;
-                needs[id].borrows |= moves || bounds.sign(&rate, &given) == Sign::Either;
+                needs[id].borrows |= moves || enabled.sign(&rate) == Sign::Either;
             }
-            needs[id].drawn |= value.is_random() && bounds.sign(value, &given) == Sign::Either;
+            needs[id].drawn |= value.is_random() && enabled.sign(value) == Sign::Either;
         }
     }
     needs
@@ -106,7 +103,7 @@ fn needs(source: &Validated, bounds: &Bounds) -> Items<VariableId, Needs> {
 
 struct Layout<'a, 'n> {
     source: &'a Validated,
-    bounds: &'n Bounds<'n>,
+    ranges: &'n Ranges<'n>,
     net: &'n mut Automaton,
     places: Places,
     names: FreshNames,
@@ -122,10 +119,11 @@ impl Layout<'_, '_> {
     fn add_variable(&mut self, id: VariableId, needs: Needs) {
         let Variable { name, initial, lower, upper, hidden, span, .. } =
             self.source.variables[id].clone();
-        let (fluid, domain) = (!self.bounds.whole[id], self.source.domain(id));
+        let (fluid, domain) = (!self.ranges.is_whole(id), self.source.domain(id));
         let own =
             Place { name, fluid, initial: initial.clone(), capacity: upper.clone(), hidden, span };
-        if lower.as_ref().is_some_and(Expr::is_zero) || self.bounds.stays_positive(id) {
+        if lower.as_ref().is_some_and(Expr::is_zero) || stays_positive(self.source, self.ranges, id)
+        {
             let place = self.add(self.aliased(&Expr::Variable(id), own));
             self.places.holdings.push(Holding::Plain(place));
             self.places.values.push(place.into());
@@ -145,8 +143,8 @@ impl Layout<'_, '_> {
             let place = part("below", fluid, high - initial, None);
             (Holding::Below(place), -Expr::from(place))
         } else {
-            let plus = part("plus", fluid, positive_part(initial.clone()), None);
-            let minus = part("minus", fluid, positive_part(-initial), None);
+            let plus = part("plus", fluid, initial.clone().positive_part(), None);
+            let minus = part("minus", fluid, (-initial).positive_part(), None);
             let drawn = needs.drawn.then(|| part("drawn", true, Expr::ONE, None));
             let decoded = drawn.map_or(Expr::ZERO, |place| {
                 let value = Expr::unary(UnaryOp::Sinh, Expr::unary(UnaryOp::Ln, place.into()));

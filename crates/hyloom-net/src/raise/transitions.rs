@@ -1,29 +1,30 @@
 //! A flow or a jump as a net's transition.
 
+use hyloom_ir::analysis::{Ranges, Sign};
 use hyloom_ir::{
     Arc, Assignment, Comparison, Diagnostic, Expr, Kind, ModeId, Speed, Transition, Trigger,
     UnaryOp, Validated, VariableId,
 };
 
-use super::bounds::{Assumptions, Bounds, Sign};
 use super::effects::{Effect, effects, is_bounded};
-use super::places::{Holding, Places, Signed, origin, positive_part};
+use super::places::{Holding, Places, Signed, origin};
+use super::ranges::stays_positive;
 
 /// The one mode of a net.
 pub const ONLY_MODE: ModeId = ModeId(0);
 
 pub struct Raiser<'a> {
     source: &'a Validated,
-    bounds: &'a Bounds<'a>,
+    ranges: &'a Ranges<'a>,
     places: &'a Places,
     /// Whether some definition can be absent.
     has_absences: bool,
 }
 
 impl<'a> Raiser<'a> {
-    pub fn new(source: &'a Validated, bounds: &'a Bounds<'a>, places: &'a Places) -> Self {
+    pub fn new(source: &'a Validated, ranges: &'a Ranges<'a>, places: &'a Places) -> Self {
         let has_absences = source.definitions.iter().any(|it| it.presence.is_some());
-        Self { source, bounds, places, has_absences }
+        Self { source, ranges, places, has_absences }
     }
 
     /// A flow on unbounded variables whose rate is never positive, such as `v' = -g`, as one that
@@ -34,21 +35,19 @@ impl<'a> Raiser<'a> {
             return None;
         }
         let rate = flow.expanded_rate()?;
-        (self.bounds.sign(&rate, &self.bounds.given(flow)) == Sign::NotPositive).then(|| {
-            Transition {
-                inputs: flow.outputs.clone(),
-                outputs: flow.inputs.clone(),
-                kind: Kind::Flow(Speed::Rate(-rate)),
-                ..flow.clone()
-            }
+        (self.ranges.assuming(&flow.guard).sign(&rate) == Sign::NotPositive).then(|| Transition {
+            inputs: flow.outputs.clone(),
+            outputs: flow.inputs.clone(),
+            kind: Kind::Flow(Speed::Rate(-rate)),
+            ..flow.clone()
         })
     }
 
     pub fn raise(&self, original: &Transition) -> Result<Transition, Diagnostic> {
         let effects = effects(self.source, original);
-        let given = if effects.is_empty() { Vec::new() } else { self.bounds.given(original) };
+        let enabled = self.ranges.assuming(&original.guard);
         let mut draft =
-            Draft { raiser: self, original, given, net: original.clone(), resets: Vec::new() };
+            Draft { raiser: self, original, enabled, net: original.clone(), resets: Vec::new() };
         draft.keep_arcs(&effects);
         for (id, effect) in effects {
             match effect {
@@ -66,14 +65,15 @@ impl<'a> Raiser<'a> {
 struct Draft<'r, 'a> {
     raiser: &'r Raiser<'a>,
     original: &'r Transition,
-    given: Assumptions,
+    /// The ranges while its guard holds.
+    enabled: Ranges<'a>,
     net: Transition,
     resets: Vec<VariableId>,
 }
 
 impl Draft<'_, '_> {
     fn sign(&self, expr: &Expr) -> Sign {
-        self.raiser.bounds.sign(expr, &self.given)
+        self.enabled.sign(expr)
     }
 
     /// Whether more inputs would change how many timers it runs.
@@ -148,8 +148,8 @@ impl Draft<'_, '_> {
             Sign::NotNegative => self.give(plus, amount),
             Sign::NotPositive => self.give(minus, -amount),
             Sign::Either => {
-                self.give(plus, positive_part(amount.clone()));
-                self.give(minus, positive_part(-amount));
+                self.give(plus, amount.clone().positive_part());
+                self.give(minus, (-amount).positive_part());
             }
         }
     }
@@ -173,7 +173,7 @@ impl Draft<'_, '_> {
     }
 
     fn set(&mut self, id: VariableId, value: Expr) {
-        let Raiser { source, bounds, places, .. } = self.raiser;
+        let Raiser { source, ranges, places, .. } = self.raiser;
         let origin = || origin(source, id).unwrap_or(Expr::ZERO);
         let (place, amount) = match places.holdings[id] {
             Holding::Plain(place) => (place, value),
@@ -182,14 +182,14 @@ impl Draft<'_, '_> {
             Holding::Signed(signed) => return self.set_signed(signed, value),
         };
         // A step out of the domain is disabled, where a negative weight would fail the run.
-        if !bounds.stays_positive(id)
+        if !stays_positive(source, ranges, id)
             && !amount.is_random()
             && self.sign(&amount) != Sign::NotNegative
         {
             self.require(amount.clone().compare(Comparison::GreaterOrEqual, Expr::ZERO));
         }
         let is_empty = places.holdings[id].plain().is_some()
-            && bounds.range(&Expr::Variable(id), &self.given).as_point() == Some(0.0);
+            && self.enabled.variable(id).as_point() == Some(0.0);
         if !is_empty {
             self.resets.push(place);
         }

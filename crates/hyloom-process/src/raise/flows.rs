@@ -102,7 +102,7 @@ impl Raiser<'_> {
     /// left out where the rate itself never pushes past the bound.
     fn room(&self, flow: &Transition, rate: &Expr, direction: f64) -> Vec<Expr> {
         let pushes = |id: VariableId, bound: &&Expr| {
-            let range = self.ranges.at(rate, id, bound);
+            let range = self.ranges.given(rate, id, self.ranges.of(bound));
             if direction > 0.0 { range.high > 0.0 } else { range.low < 0.0 }
         };
         let mut tests = Vec::new();

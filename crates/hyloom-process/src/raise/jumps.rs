@@ -1,8 +1,9 @@
 //! Each jump of a plain component, as a process that waits for it and carries it out.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::{
-    ActionKind, Arc, BinaryOp, Comparison, ComponentId, Distribution, Expr, Jump, NaryOp, Target,
-    Transition, TransitionId, Trigger, UnaryOp, VariableId, Variation,
+    ActionKind, Arc, BinaryOp, Comparison, ComponentId, Distribution, Expr, Interval, Jump, NaryOp,
+    Target, Transition, TransitionId, Trigger, UnaryOp, VariableId, Variation,
 };
 
 use super::Raiser;
@@ -20,10 +21,6 @@ pub struct Firing<'a> {
 
 fn draw(rate: Expr) -> Expr {
     Expr::Draw(Distribution::Exponential, vec![rate])
-}
-
-pub fn at_least_zero(value: Expr) -> Expr {
-    Expr::Nary(NaryOp::Max, vec![Expr::ZERO, value])
 }
 
 impl<'a> Raiser<'a> {
@@ -74,8 +71,9 @@ impl<'a> Raiser<'a> {
         let mut tests = vec![transition.guard.clone()];
         for arc in &transition.inputs {
             let variable = &self.source.variables[arc.variable];
-            let stops_itself =
-                |(rate, lower)| self.ranges.at(rate, arc.variable, lower).high <= 0.0;
+            let stops_itself = |(rate, lower)| {
+                self.ranges.given(rate, arc.variable, self.ranges.of(lower)).high <= 0.0
+            };
             let one_token = variable.whole && arc.weight.is_one();
             if !(one_token && rate.as_ref().zip(variable.lower.as_ref()).is_some_and(stops_itself))
             {
@@ -85,7 +83,7 @@ impl<'a> Raiser<'a> {
         for (id, value) in updates.iter().filter(|(_, value)| !value.is_random()) {
             let variable = &self.source.variables[*id];
             let is_assigned = jump.assignments.iter().any(|it| it.variable == *id);
-            let change = self.ranges.of(&hyloom_syntax::simplify(value.clone() - (*id).into()));
+            let change = self.ranges.of(&simplify(value.clone() - (*id).into()));
             let range = self.ranges.of(value);
             let may_fall =
                 |it: &&Expr| is_assigned && change.low < 0.0 && range.low < self.ranges.of(it).high;
@@ -102,7 +100,7 @@ impl<'a> Raiser<'a> {
                 variable.upper.iter().filter(may_rise).map(|it| test(Comparison::LessOrEqual, it)),
             );
         }
-        hyloom_syntax::simplify(Expr::nary(NaryOp::And, tests))
+        simplify(Expr::nary(NaryOp::And, tests))
     }
 
     /// The way by which a jump fires, with its place among the others.
@@ -122,8 +120,13 @@ impl<'a> Raiser<'a> {
         let mut rate = transition.expanded_rate().expect("a stochastic jump has a rate");
         let is_bounded = |arc: &Arc| self.source.domain(arc.variable).low >= 0.0;
         let written = transition.rate().filter(|_| transition.inputs.iter().all(is_bounded));
-        if self.ranges.of(written.unwrap_or(&rate)).low < 0.0 {
-            rate = at_least_zero(rate);
+        // Mass action multiplies its constant by counts of ways, which are never negative.
+        let mass_action = |node: &Expr| match node {
+            Expr::MassAction(constant) => Some(self.ranges.of(constant) * Interval::NOT_NEGATIVE),
+            _ => None,
+        };
+        if self.ranges.overriding(written.unwrap_or(&rate), &mass_action).low < 0.0 {
+            rate = rate.positive_part();
         }
         let label = self.label(id);
         let variation = self.source.variation(&rate);
@@ -165,7 +168,7 @@ impl<'a> Raiser<'a> {
         let whole = if is_fixed { after.clone() } else { Expr::Number(-1.0) };
         if !is_fixed {
             let after =
-                if after.is_random() { at_least_zero(after.clone()) } else { after.clone() };
+                if after.is_random() { after.clone().positive_part() } else { after.clone() };
             let is_new = Expr::from(left).compare(Comparison::Less, Expr::ZERO);
             body.push(Code::If(is_new, vec![Code::assign(left, after)], Vec::new()));
         }
@@ -173,7 +176,7 @@ impl<'a> Raiser<'a> {
         fire.body.push(Code::assign(left, whole.clone()));
         let pause = Way::until(!firing.enabled).in_tier(self.top);
         let pause =
-            pause.then(vec![Code::assign(left, at_least_zero(Expr::from(due) - Expr::Time))]);
+            pause.then(vec![Code::assign(left, (Expr::from(due) - Expr::Time).positive_part())]);
         body.extend([Code::Var(due, Expr::Time + left.into()), Code::Wait(vec![fire, pause])]);
         vec![Code::Var(left, whole), Code::forever(body)]
     }

@@ -7,22 +7,21 @@ mod code;
 mod flows;
 mod jumps;
 mod modes;
-mod ranges;
 mod servers;
 mod tail;
 mod templates;
 mod text;
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::keyword::UNFOLD;
 use hyloom_ir::{
-    Action, ActionKind, Automaton, ComponentId, Definition, Diagnostic, Expr, FreshNames, Kind,
-    Span, Speed, Template, Transition, TransitionId, Validated, Variable, VariableId,
+    Action, ActionKind, Automaton, ComponentId, Definition, Diagnostic, Expr, FreshNames, Interval,
+    Kind, Span, Speed, Template, Transition, TransitionId, Validated, Variable, VariableId,
 };
 use hyloom_syntax::Written;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use code::Process;
-use ranges::Ranges;
 
 /// Writes a model as `.hyflow`. Its ranged flows must have been unfolded.
 pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
@@ -108,7 +107,7 @@ impl<'a> Raiser<'a> {
         let templates = source.components.iter().filter(|it| it.template.is_some());
         Self {
             source,
-            ranges: Ranges::new(source),
+            ranges: Ranges::with_constants(source, |id| same_sign(source.constant(id))),
             model: source.automaton().clone(),
             derivatives: FxHashMap::default(),
             processes: Vec::new(),
@@ -154,5 +153,14 @@ impl<'a> Raiser<'a> {
 
     fn label(&self, id: TransitionId) -> Option<TransitionId> {
         self.counted.contains(&id).then_some(id)
+    }
+}
+
+/// The values that a constant may be set to in the written file. Only its sign is relied on.
+fn same_sign(value: f64) -> Interval {
+    match value {
+        0.0 => Interval::new(0.0, 1e100),
+        1e-100..=1e100 => Interval::new(1e-100, 1e100),
+        _ => Interval::ALL,
     }
 }

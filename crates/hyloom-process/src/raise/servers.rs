@@ -6,7 +6,7 @@ use hyloom_ir::{
 
 use super::Raiser;
 use super::code::{Code, Process, Way};
-use super::jumps::{Firing, at_least_zero};
+use super::jumps::Firing;
 
 /// What the timers and their keeper share.
 struct Pool {
@@ -48,7 +48,7 @@ impl Raiser<'_> {
             body.push(Code::Var(due, Expr::Time + delay.into()));
             giving_up.push(Code::Do(ActionKind::Push(
                 paused,
-                at_least_zero(Expr::from(due) - Expr::Time),
+                (Expr::from(due) - Expr::Time).positive_part(),
             )));
         }
         giving_up.push(Code::assign(pool.lost, Expr::ZERO));
@@ -78,7 +78,7 @@ impl Raiser<'_> {
             let any = Expr::QueueSize(paused).compare(Comparison::Greater, Expr::ZERO);
             let again =
                 [self.newest_to_front(keeper, paused), vec![start(Some(Expr::Pop(paused)))]];
-            Code::If(any, again.concat(), vec![start(Some(at_least_zero(after.clone())))])
+            Code::If(any, again.concat(), vec![start(Some(after.clone().positive_part()))])
         });
         let add = vec![
             Code::assign(count, Expr::from(count) + Expr::ONE),

@@ -1,10 +1,11 @@
 //! The text of a raised model.
 
+use hyloom_ir::analysis::{simplify, simplify_all};
 use hyloom_ir::{
     ActionKind, Array, Automaton, Definition, Expr, FreshNames, NaryOp, QueueId, Target, Variable,
     VariableId,
 };
-use hyloom_syntax::{Printer, Written, declarations, paragraphs, simplify, simplify_all, wrapped};
+use hyloom_syntax::{Printer, Written, declarations, paragraphs, wrapped};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Raiser;

@@ -1,7 +1,8 @@
 //! A model's parts as labels, in the words of the notations.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::{Action, Expr, Speed, Trigger, Validated};
-use hyloom_syntax::{Printer, simplify, tdha};
+use hyloom_syntax::{Printer, tdha};
 
 pub struct Notation<'a> {
     pub model: &'a Validated,

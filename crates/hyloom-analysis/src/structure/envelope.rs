@@ -1,22 +1,23 @@
 //! A range for each place that no run leaves, and the transitions that those ranges rule out.
 
-use hyloom_ir::{DefinitionId, Derived, Expr, Interval, Items, TransitionId, Validated};
+use hyloom_ir::analysis::Ranges;
+use hyloom_ir::{Interval, Items, TransitionId, Validated};
 use num_traits::Signed;
 
-use crate::places::{Column, Count, enabling, place_of};
+use crate::places::{Column, Count, enabling};
 
 /// Passes over the transitions before all the rest are taken as possible.
 const MOST_PASSES: usize = 200;
 
-pub struct Ranges<'a> {
+pub struct Envelope<'a> {
     model: &'a Validated,
     pub places: Vec<Interval>,
-    definitions: Items<DefinitionId, Interval>,
+    ranges: Ranges<'a>,
     /// False for a transition that can never fire.
     pub possible: Items<TransitionId, bool>,
 }
 
-impl<'a> Ranges<'a> {
+impl<'a> Envelope<'a> {
     /// Starts from the initial marking, and widens a place to its `limits` once something that can
     /// fire moves it that way.
     pub fn new(
@@ -28,13 +29,13 @@ impl<'a> Ranges<'a> {
         let mut this = Self {
             model,
             places: initial.iter().map(|&value| Interval::point(value)).collect(),
-            definitions: model.definitions.map(|_| Interval::ALL),
+            ranges: Ranges::new(model),
             possible: model.transitions.map(|_| false),
         };
         let mut groups: Vec<&[Column]> =
             columns.chunk_by(|a, b| a.transition == b.transition).collect();
         for pass in 0.. {
-            this.update_definitions();
+            this.update_ranges();
             let waiting = groups.len();
             groups.retain(|group| {
                 let fires =
@@ -52,27 +53,18 @@ impl<'a> Ranges<'a> {
         this
     }
 
-    fn update_definitions(&mut self) {
-        for derived in self.model.derived() {
-            if let Derived::Definition(id) = *derived {
-                self.definitions[id] = self.range(&self.model.definitions[id].value);
-            }
-        }
-    }
-
-    fn range(&self, expr: &Expr) -> Interval {
-        expr.range(&mut |node| match node {
-            Expr::Constant(id) => Interval::point(self.model.constant(*id)),
-            Expr::Definition(id) => self.definitions[*id],
-            _ => place_of(self.model, node).map_or(Interval::ALL, |place| self.places[place]),
-        })
+    fn update_ranges(&mut self) {
+        let (variables, modes) = self.places.split_at(self.model.variables.len());
+        self.ranges.update(|table| {
+            (table.variables, table.modes) = (variables.to_vec().into(), modes.to_vec().into());
+        });
     }
 
     fn may_fire(&self, id: TransitionId) -> bool {
         let transition = &self.model.transitions[id];
         let rate = transition.expanded_rate();
         let needed = [enabling(self.model, transition)].into_iter().chain(rate);
-        needed.into_iter().all(|expr| self.range(&expr).as_point() != Some(0.0))
+        needed.into_iter().all(|expr| self.ranges.truth(&expr) != Some(false))
     }
 
     fn widen(&mut self, column: &Column, limits: &[Interval]) {

@@ -1,11 +1,14 @@
 //! Tidier expressions of the same value, for a person to read.
 
-use hyloom_ir::{Automaton, BinaryOp, Comparison, Expr, NaryOp, Renumbering, UnaryOp, Validated};
 use rustc_hash::FxHashMap;
 
-/// The same value up to rounding, wherever that is finite, with numbers folded, like terms collected and operands that
-/// change nothing left out. Constants stay symbolic, each draw and `pop` stays in its order, and a
-/// number stays as it was written, like `1 / 3`, if its value has no short spelling.
+use crate::{Automaton, BinaryOp, Comparison, Expr, NaryOp, UnaryOp};
+
+/// Folds numbers, collects like terms and leaves out operands that change nothing. The value stays
+/// the same up to rounding, wherever it is finite.
+///
+/// Constants stay symbolic, and draws and `pop` keep their order. A number stays as it was written,
+/// like `1 / 3`, if its value has no short spelling.
 pub fn simplify(mut expr: Expr) -> Expr {
     expr.rewrite(&mut |node| *node = simplify_node(std::mem::replace(node, Expr::ZERO)));
     move_minus_inward(&mut expr, false);
@@ -15,26 +18,6 @@ pub fn simplify(mut expr: Expr) -> Expr {
 /// Simplifies every expression of a model.
 pub fn simplify_all(model: &mut Automaton) {
     model.for_each_expr_mut(&mut |expr, _| *expr = simplify(std::mem::replace(expr, Expr::ZERO)));
-}
-
-/// The model with each structural constant written as a number. Its loops are unrolled for good,
-/// so to set such a constant in the written file would change only some of what depends on it.
-pub fn freeze_structural(model: &Validated) -> Automaton {
-    let mut frozen = model.automaton().clone();
-    frozen.for_each_expr_mut(&mut |expr, _| {
-        expr.rewrite(&mut |node| match *node {
-            Expr::Constant(id) if model.constants[id].structural => {
-                *node = model.constant(id).into()
-            }
-            _ => {}
-        });
-    });
-    let kept: Vec<_> =
-        model.constants.ids().filter(|&id| !model.constants[id].structural).collect();
-    let mut renumbering = Renumbering::identity(&frozen);
-    renumbering.constants = Renumbering::keep(&mut frozen.constants, &kept);
-    renumbering.apply(&mut frozen);
-    frozen
 }
 
 /// A node whose operands are simple already.
