@@ -18,6 +18,7 @@ mod partitions;
 mod pictures;
 mod properties;
 mod random_nets;
+mod saved;
 mod sbml;
 mod spaceex;
 mod typed;
