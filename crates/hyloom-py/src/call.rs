@@ -1,5 +1,6 @@
 //! Calls into Rust that release the interpreter, stop on Ctrl-C and raise the package's exceptions.
 
+use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
@@ -38,16 +39,19 @@ pub fn diagnostics<'py>(
     py: Python<'py>,
     all: &Diagnostics,
 ) -> PyResult<(String, Vec<Bound<'py, PyAny>>)> {
-    let items = all.iter().map(|it| {
-        let severity = match it.severity {
+    let items = all.iter().map(|item| {
+        let severity = match item.severity {
             Severity::Error => "error",
             Severity::Warning => "warning",
             _ => "note",
         };
-        let place = it.location.as_ref();
-        let (file, line, column) =
-            (place.map(|at| &at.file), place.map(|at| at.line), place.map(|at| at.column));
-        errors(py, "Diagnostic", (severity, &it.message, file, line, column, &it.hint))
+        let place = item.location.as_ref();
+        let (file, line, column) = (
+            place.map(|place| &place.file),
+            place.map(|place| place.line),
+            place.map(|place| place.column),
+        );
+        errors(py, "Diagnostic", (severity, &item.message, file, line, column, &item.hint))
     });
     Ok((all.to_string(), items.collect::<PyResult<_>>()?))
 }
@@ -70,15 +74,19 @@ pub fn usage(py: Python, text: impl Into<String>) -> PyErr {
     raised(errors(py, "UsageError", (text.into(),)))
 }
 
+/// The exception for a fault of ours.
+pub fn bug(py: Python, what: impl Display) -> PyErr {
+    raised(errors(py, "Error", (format!("a bug in Hyloom: {what}"),)))
+}
+
 /// Turns a panic into an ordinary exception.
 pub fn guarded<T>(work: impl FnOnce() -> T) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
         let known = panic
             .downcast_ref::<&str>()
             .copied()
-            .or(panic.downcast_ref::<String>().map(|it| &**it));
-        let text = format!("a bug in Hyloom: {}", known.unwrap_or("it panicked"));
-        Python::attach(|py| raised(errors(py, "Error", (text,))))
+            .or(panic.downcast_ref::<String>().map(|text| &**text));
+        Python::attach(|py| bug(py, known.unwrap_or("it panicked")))
     })
 }
 

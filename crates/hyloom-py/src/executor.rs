@@ -23,21 +23,23 @@ impl Dispatch {
 impl Executor for Dispatch {
     fn workers(&self) -> usize {
         // What is wrong with the executor shows in the next call.
-        self.with(|it| it.call_method0("workers")?.extract()).unwrap_or(1)
+        self.with(|dispatch| dispatch.call_method0("workers")?.extract()).unwrap_or(1)
     }
 
     fn submit(&self, ticket: u64, parcel: Vec<u8>) -> io::Result<()> {
-        self.with(|it| {
-            it.call_method1("submit", (ticket, PyBytes::new(it.py(), &parcel))).map(drop)
+        self.with(|dispatch| {
+            dispatch
+                .call_method1("submit", (ticket, PyBytes::new(dispatch.py(), &parcel)))
+                .map(drop)
         })
     }
 
     fn receive(&self, patience: Duration) -> io::Result<Option<(u64, Vec<u8>)>> {
-        self.with(|it| it.call_method1("receive", (patience.as_secs_f64(),))?.extract())
+        self.with(|dispatch| dispatch.call_method1("receive", (patience.as_secs_f64(),))?.extract())
     }
 
     fn cancel(&self, ticket: u64) {
-        self.with(|it| it.call_method1("cancel", (ticket,)).map(drop)).ok();
+        self.with(|dispatch| dispatch.call_method1("cancel", (ticket,)).map(drop)).ok();
     }
 }
 

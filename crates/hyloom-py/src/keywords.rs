@@ -11,27 +11,47 @@ use pyo3::exceptions::{PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::call::{exception, usage};
+use crate::call::{bug, exception, usage};
 use crate::executor::Dispatch;
 
-/// The keywords of one call. One that is missing or `None` has its default.
-#[derive(FromPyObject)]
-pub struct Keywords<'py>(Bound<'py, PyDict>);
+/// The keywords of one call. One that is `None` has its default.
+///
+/// Python must pass exactly those that are read here. Anything else is a bug in the package, and is
+/// raised as one, so that no option is silently ignored.
+pub struct Keywords<'py> {
+    unread: Bound<'py, PyDict>,
+}
 
 impl<'py> Keywords<'py> {
-    pub fn py(&self) -> Python<'py> {
-        self.0.py()
+    /// Gives what `read` makes of the keywords, if it has read them all.
+    pub fn read_all<T>(
+        keywords: &Bound<'py, PyDict>,
+        read: impl FnOnce(&Self) -> PyResult<T>,
+    ) -> PyResult<T> {
+        let keywords = Self { unread: keywords.copy()? };
+        let options = read(&keywords)?;
+        match keywords.unread.keys().iter().next() {
+            Some(name) => Err(bug(keywords.py(), format!("the keyword `{name}` is not read"))),
+            None => Ok(options),
+        }
     }
 
-    /// Reads a keyword's value, and names the keyword if that fails.
+    pub fn py(&self) -> Python<'py> {
+        self.unread.py()
+    }
+
+    /// Takes a keyword and reads its value. An error names the keyword.
     fn read<T>(
         &self,
         name: &str,
         read: impl FnOnce(&Bound<'py, PyAny>) -> PyResult<T>,
     ) -> PyResult<Option<T>> {
-        let Some(value) = self.0.get_item(name)?.filter(|it| !it.is_none()) else {
+        let missing = || bug(self.py(), format!("the keyword `{name}` is not passed"));
+        let value = self.unread.get_item(name)?.ok_or_else(missing)?;
+        self.unread.del_item(name)?;
+        if value.is_none() {
             return Ok(None);
-        };
+        }
         read(&value).map(Some).map_err(|error| match self.py() {
             py if error.is_instance_of::<PyTypeError>(py) => {
                 PyTypeError::new_err(format!("{name}: {}", error.value(py)))
@@ -89,7 +109,7 @@ impl<'py> Keywords<'py> {
     pub fn settings(&self) -> PyResult<Settings> {
         let mut settings = Settings::default();
         settings.set = self
-            .read("set", |it| entries(it, |name, value| Ok((name, value.extract()?))))?
+            .read("set", |mapping| entries(mapping, |name, value| Ok((name, value.extract()?))))?
             .unwrap_or_default();
         let list =
             |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(",") };
@@ -102,14 +122,14 @@ impl<'py> Keywords<'py> {
 
     pub fn run(&self, monitor: Monitor) -> PyResult<RunOptions> {
         let mut options = RunOptions::default();
-        options.until = self.get("until")?;
-        options.stop_when = self.get("stop_when")?;
-        options.runs = self.get("runs")?;
-        options.seed = self.get("seed")?;
-        options.threads = self.get("threads")?;
-        options.timeout = self.seconds("timeout")?;
-        options.rtol = self.get("rtol")?;
-        options.atol = self.get("atol")?;
+        macro_rules! read_options {
+            (@value $name:ident Duration) => { self.seconds(stringify!($name))? };
+            (@value $name:ident $type:ident) => { self.get::<$type>(stringify!($name))? };
+            ($($(#[$doc:meta])* $name:ident: $type:ident, arg $arg:tt;)*) => {
+                $(options.$name = read_options!(@value $name $type);)*
+            };
+        }
+        hyloom::with_run_options!(read_options);
         options.monitor = Some(monitor);
         let dispatch = |executor: &Bound<'py, PyAny>| {
             self.py()
@@ -132,17 +152,21 @@ impl<'py> Keywords<'py> {
         }
     }
 
-    /// As the flags have it, or a mapping from names to a flag's text or to numbers.
+    /// Texts such as `k=0..1:11`, or a mapping from each name to such a range or to numbers.
     pub fn vary(&self) -> PyResult<Vec<Vary>> {
         let entry = |name: String, values: &Bound<'py, PyAny>| match values.cast::<PyString>() {
             Ok(text) => parse(PyString::new(self.py(), &format!("{name}={text}")).as_any()),
-            Err(_) if values.cast::<PyTuple>().is_ok_and(|it| it.len() == 2) => {
+            Err(_) if values.cast::<PyTuple>().is_ok_and(|tuple| tuple.len() == 2) => {
                 Err(PyTypeError::new_err("write \"1..2\" for a range, or [1, 2] for two values"))
             }
             Err(_) => Ok(Vary::list(&name, one_or_many(values, extract)?)),
         };
-        let read = |it: &Bound<'py, PyAny>| {
-            if it.hasattr("items")? { entries(it, entry) } else { one_or_many(it, parse) }
+        let read = |varied: &Bound<'py, PyAny>| {
+            if varied.hasattr("items")? {
+                entries(varied, entry)
+            } else {
+                one_or_many(varied, parse)
+            }
         };
         Ok(self.read("vary", read)?.unwrap_or_default())
     }
@@ -178,7 +202,7 @@ fn entries<'py, T>(
     let pairs = mapping.call_method0("items")?.try_iter()?;
     pairs
         .map(|pair| {
-            pair?.extract::<(String, Bound<PyAny>)>().and_then(|(name, it)| read(name, &it))
+            pair?.extract::<(String, Bound<PyAny>)>().and_then(|(name, value)| read(name, &value))
         })
         .collect()
 }

@@ -7,6 +7,8 @@ mod call;
 mod executor;
 mod keywords;
 mod model;
+mod options;
+mod records;
 mod results;
 
 use pyo3::prelude::*;

@@ -1,30 +1,56 @@
 //! A model, with a method for each command.
 
-use std::path::PathBuf;
-
-use hyloom::{
-    AnalyzeOptions, ConvertOptions, DrawOptions, ExploreOptions, Format, MeasureOptions,
-    OptimizeOptions, ReachOptions, SimulateOptions,
-};
+use hyloom::Monitor;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyDict};
 
-use crate::call::{Call, call, diagnostics, pack, unpack, usage};
+use crate::call::{Call, call, diagnostics, pack, unpack};
 use crate::keywords::Keywords;
+use crate::options;
+use crate::records::{Object, ToPython};
 use crate::results::{Document, Notes, Table};
+
+/// A typed result, and its notes as a text to warn with.
+type Noted<'py> = PyResult<(Bound<'py, PyAny>, String)>;
+/// Reads a command's options, which get this monitor.
+type Read<Options> = fn(&Keywords, Monitor) -> PyResult<Options>;
+/// A command of the library.
+type Work<Options, T> = fn(&hyloom::Model, &Options) -> hyloom::Result<T>;
 
 #[pyclass(frozen, module = "hyloom._native")]
 pub struct Model(pub hyloom::Model);
 
 impl Model {
-    fn table(
+    /// Does work that takes no monitor.
+    fn ask<T: Send + 'static>(
         &self,
         py: Python,
-        call: Call,
-        work: impl FnOnce(&hyloom::Model) -> hyloom::Result<hyloom::Table> + Send + 'static,
-    ) -> PyResult<Table> {
+        work: impl FnOnce(&hyloom::Model) -> hyloom::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
         let model = self.0.clone();
-        call.run(py, move || work(&model).map(Table::from), Some)
+        call(py, move || work(&model))
+    }
+
+    /// Does work that Ctrl-C stops through its monitor. For `so_far`, see [`Call::run`].
+    fn watched<Options: Send + 'static, T: Send + 'static>(
+        &self,
+        keywords: &Bound<PyDict>,
+        read: Read<Options>,
+        work: Work<Options, T>,
+        so_far: fn(T) -> Option<Table>,
+    ) -> PyResult<T> {
+        let (call, model) = (Call::default(), self.0.clone());
+        let options = Keywords::read_all(keywords, |given| read(given, call.monitor()))?;
+        call.run(keywords.py(), move || work(&model, &options), so_far)
+    }
+
+    fn table<Options: Send + 'static>(
+        &self,
+        keywords: &Bound<PyDict>,
+        read: Read<Options>,
+        work: Work<Options, hyloom::Table>,
+    ) -> PyResult<Table> {
+        self.watched(keywords, read, work, |table| Some(table.into())).map(Table::from)
     }
 }
 
@@ -40,24 +66,29 @@ impl Model {
     }
 
     #[staticmethod]
-    fn load(keywords: Keywords) -> PyResult<Self> {
-        let (paths, settings) = (keywords.paths("paths")?, keywords.settings()?);
+    fn load(keywords: &Bound<PyDict>) -> PyResult<Self> {
+        let (paths, settings) =
+            Keywords::read_all(keywords, |given| Ok((given.paths("paths")?, given.settings()?)))?;
         call(keywords.py(), move || hyloom::Model::load_with(paths, &settings)).map(Self)
     }
 
     #[staticmethod]
-    fn parse(keywords: Keywords) -> PyResult<Self> {
-        let text: String = keywords.required("text", Keywords::get)?;
-        let format = keywords.required("format", Keywords::parsed)?;
+    fn parse(keywords: &Bound<PyDict>) -> PyResult<Self> {
+        let (text, format): (String, _) = Keywords::read_all(keywords, |given| {
+            Ok((
+                given.required("text", Keywords::get)?,
+                given.required("format", Keywords::parsed)?,
+            ))
+        })?;
         call(keywords.py(), move || hyloom::Model::parse(&text, format)).map(Self)
     }
 
-    fn with_settings(&self, keywords: Keywords) -> PyResult<Self> {
-        let (model, settings) = (self.0.clone(), keywords.settings()?);
+    fn with_settings(&self, keywords: &Bound<PyDict>) -> PyResult<Self> {
+        let settings = Keywords::read_all(keywords, Keywords::settings)?;
         if settings == hyloom::Settings::default() {
-            return Ok(Self(model));
+            return Ok(Self(self.0.clone()));
         }
-        call(keywords.py(), move || model.with_settings(&settings)).map(Self)
+        self.ask(keywords.py(), move |model| model.with_settings(&settings)).map(Self)
     }
 
     fn name(&self) -> String {
@@ -68,98 +99,96 @@ impl Model {
         diagnostics(py, &self.0.notes())
     }
 
+    fn constants<'py>(&self, py: Python<'py>) -> Object<'py> {
+        self.0.constants().to_python(py)
+    }
+
+    fn variables<'py>(&self, py: Python<'py>) -> Object<'py> {
+        self.0.variables().to_python(py)
+    }
+
+    fn transitions<'py>(&self, py: Python<'py>) -> Object<'py> {
+        self.0.transitions().to_python(py)
+    }
+
+    fn measures<'py>(&self, py: Python<'py>) -> Object<'py> {
+        // Printing an expression recurses, so it needs the large stack of a call.
+        self.ask(py, |model| Ok(model.measures()))?.to_python(py)
+    }
+
     fn check(&self, py: Python) -> PyResult<Table> {
-        self.table(py, Call::default(), |model| Ok(model.check()))
+        self.ask(py, |model| Ok(model.check())).map(Table::from)
     }
 
     fn partition(&self, py: Python) -> PyResult<Table> {
-        self.table(py, Call::default(), hyloom::Model::partition)
+        self.ask(py, hyloom::Model::partition).map(Table::from)
+    }
+
+    fn regimes<'py>(&self, py: Python<'py>) -> Object<'py> {
+        self.ask(py, hyloom::Model::regimes)?.to_python(py)
     }
 
     fn speeds(&self, py: Python) -> PyResult<Table> {
-        self.table(py, Call::default(), hyloom::Model::speeds)
+        self.ask(py, hyloom::Model::speeds).map(Table::from)
     }
 
-    fn simulate(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), SimulateOptions::default());
-        options.run = keywords.run(call.monitor())?;
-        options.times = keywords.times()?;
-        options.observe = keywords.texts("observe")?.unwrap_or_default();
-        options.quantiles = keywords.numbers("quantiles")?.unwrap_or_default();
-        keywords.fill("each", &mut options.each)?;
-        let events: Option<PathBuf> = keywords.get("events")?;
-        self.table(keywords.py(), call, move |model| match events {
-            Some(path) => model.simulate_events(&options, path),
-            None => model.simulate(&options),
+    fn initial_speeds<'py>(&self, py: Python<'py>) -> Noted<'py> {
+        let found = self.ask(py, hyloom::Model::initial_speeds)?;
+        Ok((found.to_python(py)?, found.notes.to_string()))
+    }
+
+    fn simulate(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::simulate, |model, (options, events)| match events {
+            Some(path) => model.simulate_events(options, path),
+            None => model.simulate(options),
         })
     }
 
-    fn measure(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), MeasureOptions::default());
-        options.run = keywords.run(call.monitor())?;
-        options.vary = keywords.vary()?;
-        options.precision = keywords.get("precision")?;
-        keywords.fill("warmup", &mut options.warmup)?;
-        self.table(keywords.py(), call, move |model| model.measure(&options))
+    fn measure(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::measure, hyloom::Model::measure)
     }
 
-    fn explore(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), ExploreOptions::default());
-        options.run = keywords.run(call.monitor())?;
-        options.times = keywords.times()?;
-        options.observe = keywords.texts("observe")?.unwrap_or_default();
-        options.budget = keywords.seconds("budget")?;
-        keywords.fill("tolerance", &mut options.tolerance)?;
-        self.table(keywords.py(), call, move |model| model.explore(&options))
+    fn explore(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::explore, hyloom::Model::explore)
     }
 
-    fn optimize(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), OptimizeOptions::default());
-        options.run = keywords.run(call.monitor())?;
-        options.maximize = keywords.get("maximize")?;
-        options.minimize = keywords.get("minimize")?;
-        options.vary = keywords.vary()?;
-        options.subject_to = keywords.texts("subject_to")?.unwrap_or_default();
-        options.budget = keywords.seconds("budget")?;
-        keywords.fill("warmup", &mut options.warmup)?;
-        self.table(keywords.py(), call, move |model| model.optimize(&options))
+    fn optimize(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::optimize, hyloom::Model::optimize)
     }
 
-    fn analyze(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), AnalyzeOptions::default());
-        keywords.fill("states", &mut options.states)?;
-        keywords.fill("priorities", &mut options.priorities)?;
-        options.max_states = keywords.get("max_states")?;
-        options.monitor = Some(call.monitor());
-        self.table(keywords.py(), call, move |model| model.analyze(&options))
+    fn analyze(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::analyze, hyloom::Model::analyze)
     }
 
-    fn reach(&self, keywords: Keywords) -> PyResult<Table> {
-        let (call, mut options) = (Call::default(), ReachOptions::default());
-        let target: String = keywords.required("target", Keywords::get)?;
-        options.max_states = keywords.get("max_states")?;
-        options.monitor = Some(call.monitor());
-        self.table(keywords.py(), call, move |model| model.reach(&target, &options))
+    fn analysis<'py>(&self, keywords: &Bound<'py, PyDict>) -> Noted<'py> {
+        let found = self.watched(keywords, options::analyze, hyloom::Model::analysis, |_| None)?;
+        Ok((found.to_python(keywords.py())?, found.notes.to_string()))
     }
 
-    fn convert(&self, keywords: Keywords) -> PyResult<Document> {
-        let (model, mut options) = (self.0.clone(), ConvertOptions::default());
-        let by_extension = keywords.get::<PathBuf>("output")?.and_then(Format::from_path);
-        let unknown = || usage(keywords.py(), "name the format with to=, such as to=\"sbml\"");
-        let to = keywords.parsed("to")?.or(by_extension).ok_or_else(unknown)?;
-        options.until = keywords.get("until")?;
-        keywords.fill("flatten", &mut options.flatten)?;
-        keywords.fill("unfold", &mut options.unfold)?;
-        call(keywords.py(), move || model.convert(to, &options)).map(Document)
+    fn reach(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {
+        self.table(keywords, options::reach, |model, (target, options)| {
+            model.reach(target, options)
+        })
     }
 
-    fn draw(&self, keywords: Keywords) -> PyResult<Document> {
-        let (model, mut options) = (self.0.clone(), DrawOptions::default());
-        options.view = keywords.parsed("view")?;
-        options.depth = keywords.get("depth")?;
-        keywords.fill("dot", &mut options.dot)?;
-        keywords.fill("flatten", &mut options.flatten)?;
-        keywords.fill("unfold", &mut options.unfold)?;
-        call(keywords.py(), move || model.draw(&options)).map(Document)
+    fn reachability<'py>(&self, keywords: &Bound<'py, PyDict>) -> Object<'py> {
+        let work: Work<(String, _), _> =
+            |model, (target, options)| model.reachability(target, options);
+        self.watched(keywords, options::reach, work, |_| None)?.to_python(keywords.py())
+    }
+
+    fn convert(&self, keywords: &Bound<PyDict>) -> PyResult<Document> {
+        let (to, options) = Keywords::read_all(keywords, options::convert)?;
+        self.ask(keywords.py(), move |model| model.convert(to, &options)).map(Document)
+    }
+
+    fn draw(&self, keywords: &Bound<PyDict>) -> PyResult<Document> {
+        let options = Keywords::read_all(keywords, options::draw)?;
+        self.ask(keywords.py(), move |model| model.draw(&options)).map(Document)
+    }
+
+    /// The SVG that a notebook shows for it.
+    fn drawing(&self, py: Python) -> PyResult<String> {
+        self.ask(py, |model| Ok(model.draw(&Default::default())?.text().into()))
     }
 }

@@ -67,7 +67,9 @@ def test_a_worker_may_be_stopped_midway(arrivals: hyloom.Model) -> None:
         def stop_a_busy_worker() -> None:
             while not finished.is_set() and not stopped:
                 for address, tasks in client.processing().items():
-                    worker = [it for it in cluster.workers.values() if it.worker_address == address]
+                    worker = [
+                        one for one in cluster.workers.values() if one.worker_address == address
+                    ]
                     if tasks and not stopped:
                         os.kill(worker[0].pid, signal.SIGKILL)
                         stopped.append(address)

@@ -28,7 +28,7 @@ class Diagnostic:
 
 
 class Error(Exception):
-    """The base of Hyloom's exceptions. Its text is what the command line would print."""
+    """The base of Hyloom's exceptions. Its text has each diagnostic with its source line."""
 
     diagnostics: Sequence[Diagnostic] = ()
     """Every error that was found, with the warnings and notes that may explain them."""

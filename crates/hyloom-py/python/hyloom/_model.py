@@ -1,43 +1,39 @@
-"""Models. Each method hands its keywords, as `locals()`, to the native one of the same name.
-
-The keywords are written out in each signature, since a notebook completes and shows only those.
-"""
+"""Models. Each method hands its keywords to the native one of the same name."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from . import _native
 from ._errors import Diagnostic, Error, UsageError, warn
+from ._keywords import Numbers, Settings, SettingsAndRun, Texts, ValuesAndRun, Varied, takes
+from ._records import (
+    Analysis,
+    Constant,
+    InitialSpeeds,
+    Measure,
+    Reachability,
+    Regime,
+    Transition,
+    Variable,
+)
 from ._results import Document, FilePath, Table, picture
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from typing_extensions import Unpack
 
-Jumps = Literal["stochastic", "mean"]
-Values = Mapping[str, float]
-Texts = str | Iterable[str]
-Numbers = float | Iterable[float]
-Varied = Mapping[str, str | Iterable[float]] | Texts
+Noted = TypeVar("Noted", Analysis, InitialSpeeds)
 
 
-def load(
-    *paths: FilePath,
-    set: Values | None = None,
-    continuous: Texts | None = None,
-    jumps: Jumps | None = None,
-    policy: str | None = None,
-    relax: bool = False,
-) -> Model:
+@takes(Settings)
+def load(*paths: FilePath, **shared: Unpack[Settings]) -> Model:
     """Reads a file in any format, or the product of several. `"example:NAME"` is a bundled one.
 
-    The keywords are those of `Model.with_settings`. Here they apply before the model is checked,
-    so they can supply what a file lacks.
+    The keywords apply before the model is checked, so they can supply what a file lacks.
     """
-    return _announced(_native.Model.load(locals()))
+    return _announced(_native.Model.load({"paths": paths, **shared}))
 
 
 def parse(text: str, format: str) -> Model:
@@ -64,6 +60,12 @@ def _table(native: _native.Table) -> Table:
     return Table(native)
 
 
+def _noted(result: Noted, notes: str) -> Noted:
+    if any(note.severity == "warning" for note in result.notes):
+        warn(notes)
+    return result
+
+
 def _document(native: _native.Document, output: FilePath | None) -> Document:
     if output is not None:
         native.save(output)
@@ -72,11 +74,19 @@ def _document(native: _native.Document, output: FilePath | None) -> Document:
     return Document(native)
 
 
+def _is_dot(output: FilePath, asked: bool) -> bool:
+    name = os.fspath(output).lower()
+    dot = asked or name.endswith((".dot", ".gv"))
+    if dot == name.endswith(".svg"):
+        raise UsageError("output: its name must end in .svg, or for DOT in .dot")
+    return dot
+
+
 class Model:
     """A checked model in any formalism, from `load` or `parse`. It is immutable.
 
-    Each method is the command of that name, and its keywords are the flags. All take those of
-    `with_settings`, and those that run the model take the ones that `simulate` lists first.
+    Each method is the command of that name, and its keywords are the flags. `analysis`,
+    `reachability`, `initial_speeds` and `regimes` give typed results in place of a table.
     """
 
     def __init__(self, native: _native.Model) -> None:
@@ -94,54 +104,57 @@ class Model:
         """The warnings and assumptions from reading it."""
         return self._native.notes()[1]
 
-    def _under(self, keywords: dict[str, Any]) -> _native.Model:
-        return _announced(self._native.with_settings(keywords), self.notes)._native
+    @property
+    def constants(self) -> tuple[Constant, ...]:
+        """Its constants, with their values under its settings."""
+        return self._native.constants()
 
-    def with_settings(
-        self,
-        *,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
-    ) -> Model:
-        """This model with further settings, which override those that it has.
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """Its places, fluids and other variables, without hidden ones and a process's own."""
+        return self._native.variables()
 
-        Args:
-            set: Values for constants, and initial values for variables.
-            continuous: The transitions that flow, where `*` is a wildcard, or `"all"`,
-                `"smooth"`, `"none"` or `"dynamic"`.
-            jumps: Whether the remaining jumps are random, or fire when their integrated rate is 1.
-            policy: The declared or built-in policy of a first-order net.
-            relax: Whether minimum speeds give way when no speeds are admissible.
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        """Its flows and jumps."""
+        return self._native.transitions()
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        """Its measures."""
+        return self._native.measures()
+
+    def _under(self, settings: Mapping[str, Any]) -> _native.Model:
+        return _announced(self._native.with_settings(dict(settings)), self.notes)._native
+
+    def _split(
+        self, arguments: Mapping[str, Any], **fixed: None
+    ) -> tuple[_native.Model, dict[str, Any]]:
+        """Turns a method's `locals()` into the model under its settings, and its other keywords.
+
+        The native side refuses a keyword that it does not read, and one that is missing. `fixed`
+        names those that it reads but that this method does not offer.
         """
-        return Model(self._under(locals()))
+        keywords = {**arguments, **arguments["shared"], **fixed}
+        del keywords["self"], keywords["shared"]
+        settings = {name: keywords.pop(name) for name in Settings.__annotations__}
+        return self._under(settings), keywords
 
-    def check(
-        self,
-        *,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
-    ) -> Table:
+    @takes(Settings)
+    def with_settings(self, **shared: Unpack[Settings]) -> Model:
+        """This model with further settings, which override those that it has."""
+        return Model(self._under(shared))
+
+    @takes(Settings)
+    def check(self, **shared: Unpack[Settings]) -> Table:
         """A summary in the columns `property,value`. A model with errors does not load at all."""
-        return _table(self._under(locals()).check())
+        return _table(self._under(shared).check())
 
+    @takes(SettingsAndRun)
     def simulate(
         self,
         *,
-        until: float | None = None,
-        stop_when: str | None = None,
         runs: int | None = None,
-        seed: int | None = None,
-        threads: int | None = None,
-        timeout: float | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        executor: Executor | Client | None = None,
         points: int | None = None,
         step: float | None = None,
         at: Numbers | None = None,
@@ -149,24 +162,12 @@ class Model:
         each: bool = False,
         quantiles: Numbers | None = None,
         events: FilePath | None = None,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[SettingsAndRun],
     ) -> Table:
         """Runs the model. One run gives `time,A,B,…`, and several give `time,A.mean,A.sd,…`.
 
         Args:
-            until: The horizon, if not the model's own.
-            stop_when: A condition that ends a run early.
             runs: The number of runs (1).
-            seed: It alone decides the result. Without it one is drawn: see `Table.seed`.
-            threads: The number of threads (all cores), or of an executor's workers (all).
-            timeout: The seconds after which a run is given up, as a failed one.
-            rtol: The relative tolerance of integration (1e-6).
-            atol: The absolute one (1e-9).
-            executor: A Dask client or any `concurrent.futures.Executor`, to take the runs.
             points: The number of rows from 0 to the horizon (201).
             step: Or the time between rows.
             at: Or their times.
@@ -178,28 +179,18 @@ class Model:
         Raises:
             RunError: A run failed. Its `partial` has the rows that it reached.
         """
-        return _table(self._under(locals()).simulate(locals()))
+        model, keywords = self._split(locals())
+        return _table(model.simulate(keywords))
 
+    @takes(SettingsAndRun)
     def measure(
         self,
         *,
         vary: Varied | None = None,
         precision: float | None = None,
         warmup: float = 0,
-        until: float | None = None,
-        stop_when: str | None = None,
         runs: int | None = None,
-        seed: int | None = None,
-        threads: int | None = None,
-        timeout: float | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        executor: Executor | Client | None = None,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[SettingsAndRun],
     ) -> Table:
         """Estimates the measures: `measure,mean,sd,low,high`, with a 95% interval of the mean.
 
@@ -211,8 +202,10 @@ class Model:
             precision: Adds runs until each interval's half-width is this share of its mean.
             warmup: The time that is left out of every measure, at the start.
         """
-        return _table(self._under(locals()).measure(locals()))
+        model, keywords = self._split(locals())
+        return _table(model.measure(keywords))
 
+    @takes(Settings)
     def convert(
         self,
         to: str | None = None,
@@ -221,11 +214,7 @@ class Model:
         until: float | None = None,
         flatten: bool = False,
         unfold: bool = False,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[Settings],
     ) -> Document:
         """The model in another formalism or format, with the same behaviour.
 
@@ -239,20 +228,20 @@ class Model:
         Raises:
             ModelError: The target cannot say something. Each such construct is named.
         """
-        return _document(self._under(locals()).convert(locals()), output)
+        model, keywords = self._split(locals())
+        return _document(model.convert(keywords), output)
 
-    def partition(
-        self,
-        *,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
-    ) -> Table:
+    @takes(Settings)
+    def partition(self, **shared: Unpack[Settings]) -> Table:
         """Whether each transition flows, and whether it could: `transition,regime,class,reason`."""
-        return _table(self._under(locals()).partition())
+        return _table(self._under(shared).partition())
 
+    @takes(Settings)
+    def regimes(self, **shared: Unpack[Settings]) -> tuple[Regime, ...]:
+        """The rows of `partition`, as records."""
+        return self._under(shared).regimes()
+
+    @takes(ValuesAndRun)
     def explore(
         self,
         *,
@@ -262,17 +251,7 @@ class Model:
         step: float | None = None,
         at: Numbers | None = None,
         observe: Texts | None = None,
-        until: float | None = None,
-        stop_when: str | None = None,
-        seed: int | None = None,
-        threads: int | None = None,
-        timeout: float | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        executor: Executor | Client | None = None,
-        set: Values | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[ValuesAndRun],
     ) -> Table:
         """Finds the fastest partition that stays close to exact simulation.
 
@@ -285,20 +264,20 @@ class Model:
             budget: The seconds to search. Without it the search stops by counted work, and a seed
                 gives the same answer on any machine.
         """
-        return _table(self._under(locals()).explore(locals()))
+        model, keywords = self._split(locals(), runs=None, continuous=None, jumps=None)
+        return _table(model.explore(keywords))
 
-    def speeds(
-        self,
-        *,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
-    ) -> Table:
+    @takes(Settings)
+    def speeds(self, **shared: Unpack[Settings]) -> Table:
         """A first-order net's speeds at its initial marking: `transition,speed,min,max,price`."""
-        return _table(self._under(locals()).speeds())
+        return _table(self._under(shared).speeds())
 
+    @takes(Settings)
+    def initial_speeds(self, **shared: Unpack[Settings]) -> InitialSpeeds:
+        """The rows of `speeds`, as records."""
+        return _noted(*self._under(shared).initial_speeds())
+
+    @takes(SettingsAndRun)
     def optimize(
         self,
         *,
@@ -308,20 +287,8 @@ class Model:
         subject_to: Texts | None = None,
         warmup: float = 0,
         budget: float | None = None,
-        until: float | None = None,
-        stop_when: str | None = None,
         runs: int | None = None,
-        seed: int | None = None,
-        threads: int | None = None,
-        timeout: float | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        executor: Executor | Client | None = None,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[SettingsAndRun],
     ) -> Table:
         """Finds the constants, and a first-order net's policy, with the best mean of a measure.
 
@@ -337,19 +304,17 @@ class Model:
             budget: The seconds to search, as for `explore`.
             runs: The winner's fresh runs. The search chooses its own.
         """
-        return _table(self._under(locals()).optimize(locals()))
+        model, keywords = self._split(locals())
+        return _table(model.optimize(keywords))
 
+    @takes(Settings)
     def analyze(
         self,
         *,
         states: bool = False,
         priorities: bool = False,
         max_states: int | None = None,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[Settings],
     ) -> Table:
         """The model's class, size, invariants, bounds and dead transitions: `property,value`.
 
@@ -358,25 +323,42 @@ class Model:
             priorities: Whether, there, an enabled immediate transition holds back the others.
             max_states: The states at which the search stops (10 million).
         """
-        return _table(self._under(locals()).analyze(locals()))
+        model, keywords = self._split(locals())
+        return _table(model.analyze(keywords))
 
-    def reach(
+    @takes(Settings)
+    def analysis(
         self,
-        target: str,
         *,
+        states: bool = False,
+        priorities: bool = False,
         max_states: int | None = None,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[Settings],
+    ) -> Analysis:
+        """What `analyze` finds, with the same keywords, as typed values."""
+        model, keywords = self._split(locals())
+        return _noted(*model.analysis(keywords))
+
+    @takes(Settings)
+    def reach(
+        self, target: str, *, max_states: int | None = None, **shared: Unpack[Settings]
     ) -> Table:
         """Whether the untimed model can reach a state in which the condition `target` holds.
 
         The row `reachable` is `yes` with a witness, or `no` or `unknown` with a reason.
         """
-        return _table(self._under(locals()).reach(locals()))
+        model, keywords = self._split(locals())
+        return _table(model.reach(keywords))
 
+    @takes(Settings)
+    def reachability(
+        self, target: str, *, max_states: int | None = None, **shared: Unpack[Settings]
+    ) -> Reachability:
+        """What `reach` finds, with the same keywords, as typed values."""
+        model, keywords = self._split(locals())
+        return model.reachability(keywords)
+
+    @takes(Settings)
     def draw(
         self,
         output: FilePath | None = None,
@@ -386,11 +368,7 @@ class Model:
         dot: bool = False,
         flatten: bool = False,
         unfold: bool = False,
-        set: Values | None = None,
-        continuous: Texts | None = None,
-        jumps: Jumps | None = None,
-        policy: str | None = None,
-        relax: bool = False,
+        **shared: Unpack[Settings],
     ) -> Document:
         """Draws the model as SVG, which shows as a picture in a notebook.
 
@@ -403,18 +381,17 @@ class Model:
             unfold: Whether to draw the macro-states of the policy.
         """
         if output is not None:
-            name = os.fspath(output).lower()
-            dot = dot or name.endswith((".dot", ".gv"))
-            if dot == name.endswith(".svg"):
-                raise UsageError("output: its name must end in .svg, or for DOT in .dot")
-        return _document(self._under(locals()).draw(locals()), output)
+            dot = _is_dot(output, dot)
+        model, keywords = self._split(locals())
+        del keywords["output"]
+        return _document(model.draw(keywords), output)
 
     def __repr__(self) -> str:
         return f"<hyloom.Model {self.name}>"
 
     def _repr_html_(self) -> str:
         try:
-            drawing = picture(self._native.draw({}).text())
+            drawing = picture(self._native.drawing())
         except Error:
             drawing = ""  # It is too large to lay out.
         return drawing + Table(self._native.check())._repr_html_()

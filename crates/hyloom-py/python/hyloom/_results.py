@@ -30,7 +30,7 @@ SHOWN_COLUMNS = 12
 
 @dataclass(frozen=True)
 class Stats:
-    """The work that a result took, as `--stats` reports it."""
+    """The work that a result took, in events, numerical steps, linear programs and CPU time."""
 
     events: int
     steps: int
