@@ -5,13 +5,19 @@ use hyloom_ir::{Diagnostic, Expr, Span, UnaryOp, Validated, Variation};
 
 /// About the first flow that a moving variable switches on and off.
 pub fn in_guards(model: &Validated) -> Option<Diagnostic> {
-    let mut flows = model.transitions.iter().filter(|it| it.is_flow() && !it.is_equation());
+    let mut flows = model
+        .transitions
+        .iter()
+        .filter(|transition| transition.is_flow() && !transition.is_equation());
     flows.find_map(|flow| in_condition(model, &flow.guard, &flow.name, flow.span))
 }
 
 /// About the first flow whose rate jumps as a moving variable passes a level.
 pub fn in_rates(model: &Validated) -> Option<Diagnostic> {
-    let rates = model.transitions.iter().filter_map(|it| Some((it.rate()?, &it.name, it.span)));
+    let rates = model
+        .transitions
+        .iter()
+        .filter_map(|transition| Some((transition.rate()?, &transition.name, transition.span)));
     let (mut pending, mut read) = (Vec::from_iter(rates), model.definitions.map(|_| false));
     let mut warning = None;
     while let Some((expr, flow, span)) = pending.pop().filter(|_| warning.is_none()) {
@@ -34,9 +40,9 @@ pub fn in_condition(
     flow: &str,
     span: Span,
 ) -> Option<Diagnostic> {
-    let is_level = |it: &Expr| {
-        matches!(it, Expr::Variable(_) | Expr::Definition(_))
-            && model.variation(it) == Variation::Moving
+    let is_level = |node: &Expr| {
+        matches!(node, Expr::Variable(_) | Expr::Definition(_))
+            && model.variation(node) == Variation::Moving
     };
     condition.any(is_level).then(|| {
         let message = format!(

@@ -73,7 +73,7 @@ pub fn piecewise(mut pieces: Vec<(Expr, Expr)>, otherwise: Expr) -> Expr {
             .rfold(otherwise, |rest, (condition, value)| condition.if_else(value, rest));
     }
     let later = pieces.split_off(pieces.len() / 2);
-    let is_early = Expr::nary(NaryOp::Or, pieces.iter().map(|it| it.0.clone()));
+    let is_early = Expr::nary(NaryOp::Or, pieces.iter().map(|(condition, _)| condition.clone()));
     is_early.if_else(piecewise(pieces, Expr::ZERO), piecewise(later, otherwise))
 }
 
@@ -112,7 +112,7 @@ pub fn elementary(node: &Expr) -> Option<Expr> {
                 BinaryOp::Modulo => a.clone() - b.clone() * of(UnaryOp::Floor, &ratio()),
                 BinaryOp::Choose => {
                     let ways =
-                        [a, b, &(a.clone() - b.clone())].map(|it| of(UnaryOp::Factorial, it));
+                        [a, b, &(a.clone() - b.clone())].map(|count| of(UnaryOp::Factorial, count));
                     let [all, taken, left] = ways;
                     a.clone().compare(Less, b.clone()).if_else(Expr::ZERO, all / (taken * left))
                 }

@@ -83,8 +83,8 @@ mod tests {
 
     #[test]
     fn numbers_are_short() {
-        let shown =
-            [0.1 + 0.2, -0.0, 123456.0, 1.23456e-7, 2e12, -f64::INFINITY].map(|it| rounded(it, 4));
+        let shown = [0.1 + 0.2, -0.0, 123456.0, 1.23456e-7, 2e12, -f64::INFINITY]
+            .map(|value| rounded(value, 4));
         assert_eq!(shown, ["0.3", "0", "123456", "1.235e-7", "2e12", "-inf"]);
     }
 

@@ -209,10 +209,10 @@ impl<'a> Builder<'a> {
             errors.iter().any(|error| inside(error.span))
         };
         let model = &self.automaton;
-        let mut values = (model.constants.iter().map(|it| it.span))
-            .chain(model.variables.iter().map(|it| it.span))
-            .chain(model.tables.iter().map(|it| it.span))
-            .chain(model.definitions.iter().map(|it| it.span));
+        let mut values = (model.constants.iter().map(|constant| constant.span))
+            .chain(model.variables.iter().map(|variable| variable.span))
+            .chain(model.tables.iter().map(|table| table.span))
+            .chain(model.definitions.iter().map(|definition| definition.span));
         // A placeholder in a value would show as errors wherever the value is used.
         if self.has_errors()
             && !self.halted
@@ -262,7 +262,9 @@ impl<'a> Builder<'a> {
 
     /// A scope and those whose names it sees, from the innermost out.
     pub(crate) fn outward(&self, scope: Scope) -> impl Iterator<Item = Scope> {
-        std::iter::successors(Some(scope), |&it| (it != Scope::FILE).then(|| self.frame(it).outer))
+        std::iter::successors(Some(scope), |&inner| {
+            (inner != Scope::FILE).then(|| self.frame(inner).outer)
+        })
     }
 
     /// What the names declared in a scope start with: `press.`, or nothing in the file.
@@ -336,7 +338,9 @@ impl<'a> Builder<'a> {
         loop {
             match &self.frame(scope).holds {
                 Holds::Counter(own, _) if *own == name => return true,
-                Holds::Instance(it) => return it.arguments.iter().any(|(own, _)| *own == name),
+                Holds::Instance(instance) => {
+                    return instance.arguments.iter().any(|(own, _)| *own == name);
+                }
                 _ => scope = self.frame(scope).outer,
             }
         }

@@ -120,18 +120,23 @@ impl<'a, S> Expansion<'a, S> {
         for (&(id, scope), (binding, presence)) in self.observables.iter().zip(&self.definitions) {
             builder.automaton.definitions[id].value = builder.expr(scope, &binding.value);
             builder.automaton.definitions[id].presence =
-                presence.as_ref().map(|it| builder.expr(scope, it));
+                presence.as_ref().map(|presence| builder.expr(scope, presence));
         }
         for &(id, scope, term) in &self.measures {
             builder.automaton.measures[id].value =
                 builder.lower(scope, term, IN_MEASURE).unwrap_or(Expr::ONE);
         }
         // A file's horizon goes before those of the files that it includes, which are loaded later.
-        let Some(&(scope, term, span)) = self.horizons.iter().min_by_key(|it| it.2) else { return };
+        let Some(&(scope, term, span)) = self.horizons.iter().min_by_key(|(_, _, span)| *span)
+        else {
+            return;
+        };
         builder.automaton.until = Some(builder.expr(scope, term));
         builder.automaton.until_span = span;
-        for &(_, _, other) in
-            self.horizons.iter().filter(|it| it.2.source == span.source && it.2 != span)
+        for &(_, _, other) in self
+            .horizons
+            .iter()
+            .filter(|(_, _, other)| other.source == span.source && *other != span)
         {
             let error = Diagnostic::error(other, "the horizon is given twice");
             builder
@@ -221,7 +226,9 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
     /// Whether the numbers that shape a statement are known by now.
     fn is_ready(&mut self, Site { statement, scope, .. }: Site<'a, S>) -> bool {
         let terms: Vec<&Term> = match &statement.0 {
-            Statement::Constants(list) => list.iter().flat_map(|it| it.name.indices()).collect(),
+            Statement::Constants(list) => {
+                list.iter().flat_map(|binding| binding.name.indices()).collect()
+            }
             Statement::Table { name, .. } | Statement::Use { name, .. } => name.indices().collect(),
             Statement::For { range, .. } => vec![&range.0, &range.1],
             _ => return true,
@@ -279,7 +286,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         match statement {
             Statement::Constants(list) => {
                 self.spend(NAMING_COST * list.len(), span)?;
-                list.iter().for_each(|it| self.constant(scope, it));
+                list.iter().for_each(|binding| self.constant(scope, binding));
             }
             Statement::Table { name, points, step } => self.table(site, name, points, *step)?,
             Statement::Module(module) => self.module(scope, module),
@@ -378,7 +385,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         arguments: &'a [Term],
     ) -> Parsed<()> {
         let (module, home) = self.find_module(site.scope, module)?;
-        let parameters = module.parameters.iter().map(|it| it.text.as_str());
+        let parameters = module.parameters.iter().map(|parameter| parameter.text.as_str());
         if parameters.len() != arguments.len() {
             let (called, wanted, given) = (&module.name.text, parameters.len(), arguments.len());
             let plural = if wanted == 1 { "" } else { "s" };
@@ -390,7 +397,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         }
         let full = self.builder.full_name(site.scope, name)?;
         let sizes: Vec<usize> =
-            arguments.iter().map(|it| self.builder.size_of(site.scope, it)).collect();
+            arguments.iter().map(|argument| self.builder.size_of(site.scope, argument)).collect();
         if sizes.iter().any(|&size| size > EXPRESSION_SIZE) {
             return Err(self.builder.halt(too_large(site.statement.1)));
         }

@@ -20,17 +20,22 @@ impl Vocabulary {
         for (id, constant) in model.constants.entries() {
             add(&constant.name, Symbol::Value(Expr::Constant(id)));
         }
-        for (id, variable) in model.variables.entries().filter(|(_, it)| it.owner.is_none()) {
+        for (id, variable) in
+            model.variables.entries().filter(|(_, variable)| variable.owner.is_none())
+        {
             add(&variable.name, Symbol::variable(id));
         }
         for (id, definition) in model.definitions.entries() {
             add(&definition.name, Symbol::Value(Expr::Definition(id)));
         }
-        model.tables.entries().for_each(|(id, it)| add(&it.name, Symbol::Table(id)));
-        model.arrays.entries().for_each(|(id, it)| add(&it.name, Symbol::Array(id)));
-        model.queues.entries().for_each(|(id, it)| add(&it.name, Symbol::Queue(id)));
-        model.transitions.entries().for_each(|(id, it)| add(&it.name, Symbol::Transition(id)));
-        model.measures.entries().for_each(|(id, it)| add(&it.name, Symbol::Measure(id)));
+        model.tables.entries().for_each(|(id, table)| add(&table.name, Symbol::Table(id)));
+        model.arrays.entries().for_each(|(id, array)| add(&array.name, Symbol::Array(id)));
+        model.queues.entries().for_each(|(id, queue)| add(&queue.name, Symbol::Queue(id)));
+        model
+            .transitions
+            .entries()
+            .for_each(|(id, transition)| add(&transition.name, Symbol::Transition(id)));
+        model.measures.entries().for_each(|(id, measure)| add(&measure.name, Symbol::Measure(id)));
         for (id, mode) in model.modes.entries() {
             add(
                 &format!("{}.{}", model.components[mode.component].name, mode.name),
@@ -56,7 +61,7 @@ impl Vocabulary {
     /// The same for what a measure may say, other measures included. A measure's name alone is
     /// that measure, even if a variable shares it.
     pub fn measure(&mut self, sources: &Sources, source: u32) -> Result<Expr, Vec<Diagnostic>> {
-        let text = sources.get(source).map_or("", |it| it.text.trim());
+        let text = sources.get(source).map_or("", |source| source.text.trim());
         match self.0.get(Space::Measure, text) {
             Some(&Symbol::Measure(id)) => Ok(Expr::Measure(id)),
             _ => self.read(sources, source, IN_MEASURE),
@@ -69,7 +74,7 @@ impl Vocabulary {
         source: u32,
         spaces: Spaces,
     ) -> Result<Expr, Vec<Diagnostic>> {
-        let text = sources.get(source).map_or("", |it| &it.text);
+        let text = sources.get(source).map_or("", |source| &source.text);
         if let Some(Symbol::Value(expr)) = self.0.get(Space::Value, text.trim()) {
             return Ok(expr.clone());
         }

@@ -43,12 +43,12 @@ const SPECIAL: [(&str, &[&str]); 13] = [
 
 /// The names of the built-in functions.
 pub(crate) fn functions() -> impl Iterator<Item = &'static str> {
-    (UnaryOp::ALL.iter().map(|it| it.name()))
-        .chain(BinaryOp::ALL.iter().map(|it| it.name()))
-        .chain(Distribution::ALL.iter().map(|it| it.name()))
+    (UnaryOp::ALL.iter().map(|op| op.name()))
+        .chain(BinaryOp::ALL.iter().map(|op| op.name()))
+        .chain(Distribution::ALL.iter().map(|distribution| distribution.name()))
         .chain(["min", "max"])
-        .chain(STATISTICS.map(|it| it.0))
-        .chain(SPECIAL.map(|it| it.0))
+        .chain(STATISTICS.map(|(name, _)| name))
+        .chain(SPECIAL.map(|(name, _)| name))
         .filter(|name| name.starts_with(char::is_alphabetic) && *name != "not")
 }
 
@@ -318,17 +318,18 @@ impl Builder<'_> {
         }
         let is_value = self.try_resolve(scope, path, IN_MODEL).is_some();
         let tables = self.automaton.tables.iter().map(|table| table.name.as_str());
-        let hint = match suggest(name, tables.chain(functions().map(|it| -> &str { it }))) {
-            _ if is_value => format!("to multiply, write `{name} * (...)`"),
-            _ if name == "log" => "write `ln` for the natural logarithm, or `log10`".into(),
-            _ if name == "mean" || name == "avg" => "the mean over time is `average`".into(),
-            _ if name == "random" || name == "rand" => "write `uniform(0, 1)`".into(),
-            _ if name == "holds" => {
-                "`holds(x, w)` is a part of an sCCP guard, joined by `and`".into()
-            }
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "check its spelling, or declare a table of that name".into(),
-        };
+        let hint =
+            match suggest(name, tables.chain(functions().map(|function| -> &str { function }))) {
+                _ if is_value => format!("to multiply, write `{name} * (...)`"),
+                _ if name == "log" => "write `ln` for the natural logarithm, or `log10`".into(),
+                _ if name == "mean" || name == "avg" => "the mean over time is `average`".into(),
+                _ if name == "random" || name == "rand" => "write `uniform(0, 1)`".into(),
+                _ if name == "holds" => {
+                    "`holds(x, w)` is a part of an sCCP guard, joined by `and`".into()
+                }
+                Some(near) => format!("did you mean `{near}`?"),
+                None => "check its spelling, or declare a table of that name".into(),
+            };
         self.report(
             Diagnostic::error(path.span, format!("unknown function `{name}`")).with_hint(hint),
         )
@@ -337,14 +338,16 @@ impl Builder<'_> {
 
 /// The parameters of a function that has a fixed number of them.
 fn parameters(function: &str) -> Option<&'static [&'static str]> {
-    if UnaryOp::from_name(function).is_some() || STATISTICS.iter().any(|it| it.0 == function) {
+    if UnaryOp::from_name(function).is_some()
+        || STATISTICS.iter().any(|(name, _)| *name == function)
+    {
         Some(&["x"])
     } else if BinaryOp::from_name(function).is_some() {
         Some(&["a", "b"])
     } else if let Some(distribution) = Distribution::from_name(function) {
         Some(distribution.parameters())
     } else {
-        SPECIAL.iter().find(|it| it.0 == function).map(|it| it.1)
+        SPECIAL.iter().find(|(name, _)| *name == function).map(|(_, parameters)| *parameters)
     }
 }
 
@@ -386,7 +389,7 @@ fn apply(function: &str, operands: Vec<Expr>) -> Expr {
         };
     }
     let [operand] = boxed(operands);
-    match (UnaryOp::from_name(function), STATISTICS.iter().find(|it| it.0 == function)) {
+    match (UnaryOp::from_name(function), STATISTICS.iter().find(|(name, _)| *name == function)) {
         (Some(op), _) => Expr::Unary(op, operand),
         (_, Some(&(_, statistic))) => Expr::Statistic(statistic, operand),
         _ => Expr::MassAction(operand),

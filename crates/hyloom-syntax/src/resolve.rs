@@ -133,8 +133,8 @@ impl<'a> Builder<'a> {
     pub(crate) fn size_of(&self, scope: Scope, term: &Term) -> usize {
         let parameter = |name: &str| {
             self.outward(scope).find_map(|scope| match &self.frame(scope).holds {
-                Holds::Instance(it) => {
-                    Some(it.sizes[it.arguments.iter().position(|own| own.0 == name)?])
+                Holds::Instance(instance) => {
+                    Some(instance.sizes[instance.arguments.iter().position(|own| own.0 == name)?])
                 }
                 _ => None,
             })
@@ -171,7 +171,7 @@ impl<'a> Builder<'a> {
         let Damage { words, total, .. } = &self.damage;
         let excused = *total
             || words.contains(&path.head.text)
-            || rest.split(['.', '[']).any(|it| words.contains(it));
+            || rest.split(['.', '[']).any(|word| words.contains(word));
         if self.tentative || self.halted || self.reported.contains(&path.span) {
             return Reported;
         }
@@ -205,21 +205,25 @@ impl<'a> Builder<'a> {
         let all = tables
             .flat_map(|(_, names)| names.keys())
             .take(EFFORT / (1 + self.reported.len().pow(2)));
-        let mut known: Vec<&str> = all.map(|it| it.strip_prefix(prefix).unwrap_or(it)).collect();
+        let mut known: Vec<&str> =
+            all.map(|full| full.strip_prefix(prefix).unwrap_or(full)).collect();
         known.extend(self.bound_names(scope));
         if spaces.contains(&Space::Value) {
             known.extend(["time", "inf"].into_iter().filter(|_| name.len() > 2));
         }
         known.sort_unstable();
         let stem = name.rsplit_once('[').map_or(name, |(stem, _)| stem);
-        let index =
-            |it: &&str| it.strip_prefix(stem)?.strip_prefix('[')?.strip_suffix(']')?.parse().ok();
+        let index = |full: &&str| {
+            full.strip_prefix(stem)?.strip_prefix('[')?.strip_suffix(']')?.parse().ok()
+        };
         let indices: Vec<i64> = known.iter().filter_map(index).collect();
         if let (Some(low), Some(high)) = (indices.iter().min(), indices.iter().max()) {
             return format!("those declared run from `{stem}[{low}]` to `{stem}[{high}]`");
         }
-        let member =
-            known.iter().copied().find(|it| it.rsplit_once('.').is_some_and(|it| it.1 == name));
+        let member = known
+            .iter()
+            .copied()
+            .find(|full| full.rsplit_once('.').is_some_and(|(_, last)| last == name));
         match suggest(name, known).or(member) {
             Some(near) => format!("did you mean `{near}`?"),
             None => "check its spelling, or declare it".into(),
@@ -235,7 +239,9 @@ impl<'a> Builder<'a> {
                 Holds::Counter(name, _) => names.push(*name),
                 Holds::Local(local) => names.push(&local.0),
                 Holds::Locals(locals) => names.extend(locals.keys().map(String::as_str)),
-                Holds::Instance(instance) => names.extend(instance.arguments.iter().map(|it| it.0)),
+                Holds::Instance(instance) => {
+                    names.extend(instance.arguments.iter().map(|(parameter, _)| *parameter))
+                }
             }
         }
         names

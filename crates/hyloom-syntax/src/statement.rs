@@ -166,7 +166,8 @@ impl Parser<'_> {
             "const" => Statement::Constants(self.separated(",", Self::binding)?),
             "until" => Statement::Until(self.term()?),
             "observe" | "define" => {
-                let definition = |it: &mut Self| Ok((it.binding()?, it.term_after("while")?));
+                let definition =
+                    |parser: &mut Self| Ok((parser.binding()?, parser.term_after("while")?));
                 let list = self.separated(",", definition)?;
                 Statement::Definitions { list, hidden: keyword == "define" }
             }
@@ -196,7 +197,9 @@ impl Parser<'_> {
         let points = match self.kind(0) {
             Kind::Symbol(_) if self.is("[") => {
                 let hint = "list the points like this: [(0, 1.5), (10, 3)]";
-                Points::Listed(self.hinted(hint, |it| it.bracketed(["[", "]"], Self::point))?)
+                Points::Listed(
+                    self.hinted(hint, |parser| parser.bracketed(["[", "]"], Self::point))?,
+                )
             }
             _ => Points::File(self.text()?),
         };

@@ -63,7 +63,7 @@ impl Builder<'_> {
             if step.is_err() {
                 let state =
                     if self.tentative { ConstantState::Lowered } else { ConstantState::Broken };
-                let waiting = stack.iter().filter(|it| it.1).map(|it| it.0);
+                let waiting = stack.iter().filter(|(_, is_waiting)| *is_waiting).map(|(id, _)| *id);
                 waiting.chain(resumed.then_some(id)).for_each(|id| self.constants[id] = state);
                 return step;
             }

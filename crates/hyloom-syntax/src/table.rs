@@ -42,7 +42,11 @@ pub(crate) fn read(context: &mut Context, source: u32) -> Result<Vec<(f64, f64)>
         let error = Diagnostic::error(pair[1].1, "this row is out of order");
         errors.push(error.with_hint("sort the rows by the first column"));
     }
-    if errors.is_empty() { Ok(points.into_iter().map(|it| it.0).collect()) } else { Err(errors) }
+    if errors.is_empty() {
+        Ok(points.into_iter().map(|(point, _)| point).collect())
+    } else {
+        Err(errors)
+    }
 }
 
 /// The separator under which most of the first rows start with two numbers. Commas come late, since they
@@ -58,7 +62,10 @@ fn separator(text: &str) -> u8 {
         rows(sample, 0, separator).iter().filter(is_pair).count()
     };
     // The last of equals wins.
-    [b' ', b',', b'|', b'\t', b';'].into_iter().max_by_key(|&it| pairs(it)).unwrap_or(b',')
+    [b' ', b',', b'|', b'\t', b';']
+        .into_iter()
+        .max_by_key(|&separator| pairs(separator))
+        .unwrap_or(b',')
 }
 
 fn rows(text: &str, source: u32, separator: u8) -> Vec<Row> {

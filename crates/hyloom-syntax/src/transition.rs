@@ -60,30 +60,32 @@ impl TransitionStatement {
         extra: &[&'static str],
         parse_extra: &mut dyn FnMut(&str, &mut Parser) -> Parsed<()>,
     ) -> Parsed<Self> {
-        let &(kind, allowed) = CLAUSES.iter().find(|it| it.0 == keyword).expect("a kind's keyword");
+        let &(kind, allowed) =
+            CLAUSES.iter().find(|(own, _)| *own == keyword).expect("a kind's keyword");
         let name = parser.path()?;
         parser.expect(":")?;
         let (inputs, outputs, clauses, resets) = Default::default();
-        let mut it =
+        let mut statement =
             Self { kind, name, inputs, outputs, clauses, resets, resume: false, law: None };
         let starts_clause = is_clause(parser.peek(0)) || extra.contains(&parser.peek(0));
         let mut more = starts_clause && !arrow_ahead(parser);
         if !more {
-            it.inputs = if parser.is("->") { Vec::new() } else { arcs(parser)? };
+            statement.inputs = if parser.is("->") { Vec::new() } else { arcs(parser)? };
             parser.expect("->")?;
-            it.outputs = if parser.is(",") || parser.at_end() { Vec::new() } else { arcs(parser)? };
+            statement.outputs =
+                if parser.is(",") || parser.at_end() { Vec::new() } else { arcs(parser)? };
             more = parser.eat(",");
         }
         while more {
             match extra.iter().find(|word| parser.eat(word)) {
                 Some(word) => parse_extra(word, parser)?,
-                None => it.clause(parser, allowed, extra)?,
+                None => statement.clause(parser, allowed, extra)?,
             }
-            more = parser.eat(",") || is_clause(parser.peek(0)) && it.continues(parser)?;
+            more = parser.eat(",") || is_clause(parser.peek(0)) && statement.continues(parser)?;
         }
-        it.clauses.shrink_to_fit();
-        it.check_complete(parser)?;
-        Ok(it)
+        statement.clauses.shrink_to_fit();
+        statement.check_complete(parser)?;
+        Ok(statement)
     }
 
     /// Only the parts of a schedule follow one another without a comma.
@@ -101,7 +103,7 @@ impl TransitionStatement {
         extra: &[&str],
     ) -> Parsed<()> {
         let (word, span) = (parser.peek(0), parser.span());
-        let Some(&keyword) = allowed.iter().find(|it| **it == word) else {
+        let Some(&keyword) = allowed.iter().find(|clause| **clause == word) else {
             let known = [allowed, extra].concat();
             let hint = match suggest(word, known.iter().copied()) {
                 Some(near) if !is_clause(word) && !word.is_empty() => {
@@ -196,7 +198,7 @@ impl TransitionStatement {
                 let mut resets: Vec<_> = self
                     .resets
                     .iter()
-                    .filter_map(|it| builder.variable(scope, it, noun).ok())
+                    .filter_map(|reset| builder.variable(scope, reset, noun).ok())
                     .collect();
                 let mut seen = rustc_hash::FxHashSet::default();
                 resets.retain(|&id| seen.insert(id));

@@ -26,7 +26,10 @@ impl Scope for Levels<'_> {
             Some(&place) => Ok(place.into()),
             None if name == "pi" => Ok(std::f64::consts::PI.into()),
             None if name == "e" => Ok(std::f64::consts::E.into()),
-            None if name.strip_prefix("delta_").is_some_and(|it| self.places.contains_key(it)) => {
+            None if name
+                .strip_prefix("delta_")
+                .is_some_and(|place| self.places.contains_key(place)) =>
+            {
                 Err(Diagnostic::error(
                     span,
                     format!("a rate that reads a drift, `{name}`, is not supported"),
@@ -57,10 +60,12 @@ impl Reader<'_> {
     }
 
     fn referred_rate(&mut self, name: &str, from: Element, span: Span) -> Read<Expr> {
-        let is_static =
-            |it: &Element| it.name() == "continuousTransition" && it.attribute("id") == Some(name);
+        let is_static = |sibling: &Element| {
+            sibling.name() == "continuousTransition" && sibling.attribute("id") == Some(name)
+        };
         let mut siblings = from.parent().into_iter().flat_map(Element::children);
-        let Some(&id) = self.transitions.get(name).filter(|_| siblings.any(|it| is_static(&it)))
+        let Some(&id) =
+            self.transitions.get(name).filter(|_| siblings.any(|sibling| is_static(&sibling)))
         else {
             let error = Diagnostic::error(
                 span,

@@ -8,8 +8,9 @@ use crate::nets::ArcKind;
 use crate::xml::Element;
 
 fn parameter(node: Element, name: &str) -> Read<Expr> {
-    let Some(found) =
-        node.children_named("parameter").find(|it| it.attribute("name") == Some(name))
+    let Some(found) = node
+        .children_named("parameter")
+        .find(|parameter| parameter.attribute("name") == Some(name))
     else {
         let message = format!(
             "the distribution `{}` of `{}` has no parameter `{name}`",
@@ -42,9 +43,8 @@ impl<'a> Reader<'a> {
                 );
                 draw(Distribution::Normal, "mu", "sigma")
             }
-            "foldednormal" => {
-                draw(Distribution::Normal, "mu", "sigma").map(|it| Expr::unary(UnaryOp::Abs, it))
-            }
+            "foldednormal" => draw(Distribution::Normal, "mu", "sigma")
+                .map(|normal| Expr::unary(UnaryOp::Abs, normal)),
             "lognormal" => draw(Distribution::Lognormal, "mu", "sigma"),
             other => Err(Diagnostic::error(
                 node.attribute_span("cdf"),

@@ -71,7 +71,7 @@ impl<'a> Reader<'a> {
         root.required_child("places")?;
         self.names = group("places")
             .chain(group("transitions"))
-            .filter_map(|it| it.attribute("id"))
+            .filter_map(|node| node.attribute("id"))
             .collect();
         group("places").try_for_each(|node| self.place(node))?;
         group("transitions").try_for_each(|node| self.transition(node))?;
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
 
     /// Says an assumption, unless it was said before.
     fn assume(&mut self, span: Span, message: &str) {
-        if self.notes.iter().all(|it| it.message != message) {
+        if self.notes.iter().all(|note| note.message != message) {
             self.notes.push(Diagnostic::note(span, message));
         }
     }

@@ -36,15 +36,15 @@ impl Reader<'_> {
         });
         for at_place in claims.chunk_by(|a, b| a.place == b.place) {
             let (takers, givers): (Vec<Claim>, Vec<Claim>) =
-                at_place.iter().partition(|it| it.takes);
+                at_place.iter().partition(|claim| claim.takes);
             let capacity = self.assembly.net.places[at_place[0].place].capacity.clone();
             let sides = [(&takers, &givers, Some(Expr::ZERO)), (&givers, &takers, capacity)];
             // Both sides are worked out from the rates as the file gives them.
             let mut factors = Vec::new();
             for (rivals, suppliers, edge) in sides {
-                let is_even = rivals
-                    .iter()
-                    .all(|it| (it.priority, it.share) == (rivals[0].priority, rivals[0].share));
+                let is_even = rivals.iter().all(|rival| {
+                    (rival.priority, rival.share) == (rivals[0].priority, rivals[0].share)
+                });
                 if let Some(edge) = edge.filter(|_| !is_even && !suppliers.is_empty()) {
                     self.isolate(at_place, &claims)?;
                     factors.extend(self.ration(rivals, suppliers, edge)?);
@@ -65,9 +65,9 @@ impl Reader<'_> {
     /// stays empty or full for good only stops it, which a guard can say.
     fn isolate(&mut self, at_place: &[Claim], all: &[Claim]) -> Read<()> {
         let place = at_place[0].place;
-        let elsewhere = all.iter().filter(|it| it.place != place);
+        let elsewhere = all.iter().filter(|claim| claim.place != place);
         for other in
-            elsewhere.filter(|it| at_place.iter().any(|own| own.transition == it.transition))
+            elsewhere.filter(|claim| at_place.iter().any(|own| own.transition == claim.transition))
         {
             let net = &self.assembly.net;
             let level = Expr::from(other.place);
@@ -76,7 +76,7 @@ impl Reader<'_> {
                 Some(capacity) => level.compare(Comparison::Less, capacity.clone()),
                 None => continue,
             };
-            if all.iter().any(|it| it.place == other.place && it.takes != other.takes) {
+            if all.iter().any(|claim| claim.place == other.place && claim.takes != other.takes) {
                 let [place, second] = [place, other.place].map(|id| &net.places[id].name);
                 let flow = &net.transitions[other.transition].name;
                 let message = format!(
@@ -91,8 +91,9 @@ impl Reader<'_> {
     }
 
     fn total(&mut self, claims: &[Claim], factor: impl Fn(&Claim) -> f64) -> Read<Expr> {
-        claims.iter().try_fold(Expr::ZERO, |sum, it| {
-            Ok(sum + Expr::from(it.weight * factor(it)) * self.nominal_rate(it.transition)?)
+        claims.iter().try_fold(Expr::ZERO, |sum, claim| {
+            Ok(sum
+                + Expr::from(claim.weight * factor(claim)) * self.nominal_rate(claim.transition)?)
         })
     }
 
@@ -113,7 +114,7 @@ impl Reader<'_> {
             for whole in 0..class.len() {
                 let left = self.budget.copy(&supply, class[0].span)?
                     - self.total(&rivals[..served + whole], |_| 1.0)?;
-                let shares = self.total(&class[whole..], |it| it.share)?;
+                let shares = self.total(&class[whole..], |claim| claim.share)?;
                 levels.push(
                     shares
                         .clone()

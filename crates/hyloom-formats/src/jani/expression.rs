@@ -37,15 +37,17 @@ impl<'a> Printer<'a> {
         let names = model
             .constants
             .iter()
-            .map(|it| &*it.name)
-            .chain(model.variables.iter().map(|it| &*it.name));
+            .map(|constant| &*constant.name)
+            .chain(model.variables.iter().map(|variable| &*variable.name));
         let mut identifiers = Identifiers::new(
             "JANI",
             &KEYWORDS,
-            names.chain(model.definitions.iter().map(|it| &*it.name)),
+            names.chain(model.definitions.iter().map(|definition| &*definition.name)),
         );
-        let constants = model.constants.map(|it| identifiers.take(&it.name, it.span));
-        let variables = model.variables.map(|it| identifiers.take(&it.name, it.span));
+        let constants =
+            model.constants.map(|constant| identifiers.take(&constant.name, constant.span));
+        let variables =
+            model.variables.map(|variable| identifiers.take(&variable.name, variable.span));
         let (integers, budget) = (model.constants.map(|_| false), Budget::default());
         let mut printer = Self {
             plain,
@@ -57,13 +59,15 @@ impl<'a> Printer<'a> {
             span: Span::default(),
             depth: 0,
         };
-        let counts = model
-            .variables
+        let counts =
+            model.variables.iter().filter(|variable| variable.whole).flat_map(|variable| {
+                variable.lower.iter().chain(&variable.upper).chain([&variable.initial])
+            });
+        let arcs = model
+            .transitions
             .iter()
-            .filter(|it| it.whole)
-            .flat_map(|it| it.lower.iter().chain(&it.upper).chain([&it.initial]));
-        let arcs = model.transitions.iter().flat_map(|it| it.inputs.iter().chain(&it.outputs));
-        for count in counts.chain(arcs.map(|it| &it.weight)) {
+            .flat_map(|transition| transition.inputs.iter().chain(&transition.outputs));
+        for count in counts.chain(arcs.map(|arc| &arc.weight)) {
             for id in count.constants() {
                 printer.integers[id] =
                     model.constants[id].value.as_number().and_then(whole).is_some();
@@ -83,9 +87,9 @@ impl<'a> Printer<'a> {
         for (id, constant) in
             model.constants.entries().filter(|(id, _)| model.constant(*id).is_finite())
         {
-            let is_late = constant.value.any(|it| {
-                matches!(it, Expr::Constant(other) if *other > id)
-                    || matches!(it, Expr::Definition(_))
+            let is_late = constant.value.any(|node| {
+                matches!(node, Expr::Constant(other) if *other > id)
+                    || matches!(node, Expr::Definition(_))
             });
             let number = Expr::from(model.constant(id));
             let value = if self.integers[id] {
@@ -97,7 +101,7 @@ impl<'a> Printer<'a> {
             let kind = if self.integers[id] { "int" } else { "real" };
             declarations.push(json!({"name": self.constants[id], "type": kind, "value": value}));
         }
-        for (id, variable) in model.variables.entries().filter(|(_, it)| !it.whole) {
+        for (id, variable) in model.variables.entries().filter(|(_, variable)| !variable.whole) {
             let value = self.real(&model.initial(id).into(), variable.span)?;
             declarations.push(json!({"name": self.variables[id], "type": "real", "value": value}));
         }
@@ -106,7 +110,7 @@ impl<'a> Printer<'a> {
 
     pub fn variables(&mut self) -> Result<Vec<Value>> {
         let (model, mut declarations) = (&self.plain.model, Vec::new());
-        for (id, variable) in model.variables.entries().filter(|(_, it)| it.whole) {
+        for (id, variable) in model.variables.entries().filter(|(_, variable)| variable.whole) {
             let (mut kind, domain) = (json!({"kind": "bounded", "base": "int"}), model.domain(id));
             for (key, bound, value) in [
                 ("lower-bound", &variable.lower, domain.low.ceil()),
@@ -139,7 +143,7 @@ impl<'a> Printer<'a> {
             Expr::Unary(UnaryOp::Floor | UnaryOp::Ceil, _) => true,
             Expr::Unary(UnaryOp::Negate | UnaryOp::Abs, x) => self.is_integer(x),
             Expr::Nary(_, operands) => {
-                expr.is_truth() || operands.iter().all(|it| self.is_integer(it))
+                expr.is_truth() || operands.iter().all(|operand| self.is_integer(operand))
             }
             Expr::If(_, then, otherwise) => self.is_integer(then) && self.is_integer(otherwise),
             _ => expr.is_truth(),
@@ -278,12 +282,13 @@ fn check_counts(plain: &Plain) -> std::result::Result<(), Refusals> {
         .model
         .transitions
         .iter()
-        .flat_map(|it| plain.updates(it))
-        .for_each(|it| changed[it.0] = true);
-    let reals = plain.model.variables.entries().filter(|&(id, it)| changed[id] && !it.whole);
-    let refusal = |(_, it): (_, &Variable)| {
-        let message = format!("`{}` is real, and the states of {TARGET} are counts", it.name);
-        Diagnostic::error(it.span, message)
+        .flat_map(|transition| plain.updates(transition))
+        .for_each(|(id, _)| changed[id] = true);
+    let reals =
+        plain.model.variables.entries().filter(|&(id, variable)| changed[id] && !variable.whole);
+    let refusal = |(_, variable): (_, &Variable)| {
+        let message = format!("`{}` is real, and the states of {TARGET} are counts", variable.name);
+        Diagnostic::error(variable.span, message)
             .with_hint("make it a discrete place or a whole variable")
     };
     let refusals: Vec<_> = reals.map(refusal).collect();
@@ -294,7 +299,7 @@ fn binary(op: &str, left: Value, right: Value) -> Value {
     Value::Object(
         [("op", op.into()), ("left", left), ("right", right)]
             .into_iter()
-            .map(|(key, it)| (key.into(), it))
+            .map(|(key, value)| (key.into(), value))
             .collect(),
     )
 }

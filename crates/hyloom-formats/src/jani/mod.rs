@@ -30,11 +30,11 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
         &mut notes,
     )?;
     notes.extend(measures_left_out(
-        model.measures.iter().filter(|it| reachability(model, it).is_none()),
+        model.measures.iter().filter(|measure| reachability(model, measure).is_none()),
         "JANI",
     ));
-    notes.extend(plain.invariants.first().map(|it| {
-        Diagnostic::warning(it.1, "JANI's Markov models have no invariants, so those are left out")
+    notes.extend(plain.invariants.first().map(|(_, span)| {
+        Diagnostic::warning(*span, "JANI's Markov models have no invariants, so those are left out")
     }));
     let classes = plain.precedence(TARGET)?;
     let mut file = File { plain: &plain, printer: Printer::new(&plain)? };
@@ -46,7 +46,7 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
 fn refusal(transition: &Transition) -> Option<Diagnostic> {
     let as_jumps =
         format!("`{}` makes a jump of each flow that can be one", CONTINUOUS.with_text("none"));
-    let (does, hint) = match transition.jump().map(|it| &it.trigger) {
+    let (does, hint) = match transition.jump().map(|jump| &jump.trigger) {
         None => ("is a flow", &*as_jumps),
         Some(Trigger::Delay { .. }) => ("fires after a delay", "give it a rate instead"),
         Some(Trigger::Schedule { .. }) => ("is scheduled", "give it a rate instead"),
@@ -94,11 +94,15 @@ impl File<'_> {
         for class in classes {
             edges.push(self.choice(class, &mut earlier)?);
         }
-        for jump in self.plain.model.transitions.iter().filter(|it| it.rate().is_some()) {
+        for jump in
+            self.plain.model.transitions.iter().filter(|transition| transition.rate().is_some())
+        {
             edges.push(self.race(jump)?);
         }
         let (mut variables, mut shown) = (self.printer.variables()?, Vec::new());
-        for definition in self.plain.model.definitions.iter().filter(|it| !it.hidden) {
+        for definition in
+            self.plain.model.definitions.iter().filter(|definition| !definition.hidden)
+        {
             let name = self.printer.identifiers.take(&definition.name, definition.span);
             variables
                 .push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
@@ -106,7 +110,7 @@ impl File<'_> {
             shown.push(json!({"ref": name, "value": value}));
         }
         let properties =
-            source.measures.iter().filter_map(|it| self.property(source, it).transpose());
+            source.measures.iter().filter_map(|measure| self.property(source, measure).transpose());
         let properties = properties.collect::<Result<Vec<_>>>()?;
         let automaton = self.printer.identifiers.fresh("jumps");
         Ok(json!({
@@ -156,11 +160,11 @@ impl File<'_> {
     /// One edge that draws among the immediate jumps of one priority, unless an `earlier` one is
     /// enabled. So nothing is left to a scheduler.
     fn choice(&mut self, class: &[&Transition], earlier: &mut Expr) -> Result<Value> {
-        let enabled: Vec<_> = class.iter().map(|it| self.plain.enabled(it)).collect();
+        let enabled: Vec<_> = class.iter().map(|jump| self.plain.enabled(jump)).collect();
         let share = |(jump, enabled): (&&Transition, &Expr)| {
             crate::plain::gated(
                 enabled.clone(),
-                jump.jump().map_or(Expr::ONE, |it| it.weight.clone()),
+                jump.jump().map_or(Expr::ONE, |jump| jump.weight.clone()),
             )
         };
         let shares: Vec<_> = class.iter().zip(&enabled).map(share).collect();
@@ -176,14 +180,19 @@ impl File<'_> {
                 "assignments": self.assignments(jump)?,
             }));
         }
-        let span = class.first().map_or(Span::default(), |it| it.span);
+        let span = class.first().map_or(Span::default(), |jump| jump.span);
         let guard = self.printer.truth(&simplify(any.clone().and(!earlier.clone())), span)?;
         *earlier = earlier.clone().or(any);
         Ok(json!({"location": LOCATION, "guard": {"exp": guard}, "destinations": destinations}))
     }
 
     fn property(&mut self, source: &Validated, measure: &Measure) -> Result<Option<Value>> {
-        let target = self.plain.model.definitions.iter().find(|it| it.name == target_name(measure));
+        let target = self
+            .plain
+            .model
+            .definitions
+            .iter()
+            .find(|definition| definition.name == target_name(measure));
         let Some((target, (_, limit))) = target.zip(reachability(source, measure)) else {
             return Ok(None);
         };

@@ -96,7 +96,7 @@ pub fn unknown<'a>(
     known.sort_unstable();
     let hint = suggest(name, known).map_or_else(
         || "declare it, or remove what refers to it".to_owned(),
-        |it| format!("did you mean `{it}`?"),
+        |near| format!("did you mean `{near}`?"),
     );
     Diagnostic::error(span, format!("there is no {what} `{name}`")).with_hint(hint)
 }

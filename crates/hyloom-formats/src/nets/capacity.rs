@@ -8,7 +8,8 @@ use crate::words::listed;
 /// `model` is the net, lowered. The new inputs would count in mass action, so the caller must write
 /// that out for each transition that gains one.
 pub fn add_complements(net: &mut Net, model: &Validated) -> Vec<Diagnostic> {
-    let no_room = net.places.entries().filter(|(id, it)| it.fluid && model.domain(*id).high == 0.0);
+    let no_room =
+        net.places.entries().filter(|(id, place)| place.fluid && model.domain(*id).high == 0.0);
     let warn = |(_, place): (_, &Place)| {
         let message = format!("nothing flows through `{}` once it has a complement", place.name);
         Diagnostic::warning(place.span, message).with_hint("give it a capacity above zero")
@@ -35,7 +36,7 @@ pub fn add_complements(net: &mut Net, model: &Validated) -> Vec<Diagnostic> {
     }
     net.transitions.iter_mut().for_each(|transition| mirror(transition, &complements));
     let added = &(*net.places)[complements.len()..];
-    let names = listed(added.iter().map(|it| &*it.name));
+    let names = listed(added.iter().map(|place| &*place.name));
     let message = format!("each capacity is written as a complementary place: {names}");
     notes.extend(added.first().map(|first| Diagnostic::note(first.span, message)));
     notes
@@ -54,9 +55,12 @@ fn mirror(transition: &mut Transition, complements: &Items<VariableId, Option<Va
     let mut touched: Vec<VariableId> = arcs.chain(transition.resets().iter().copied()).collect();
     touched.sort_unstable();
     touched.dedup();
-    for (place, free) in touched.into_iter().filter_map(|it| Some((it, complements[it]?))) {
+    for (place, free) in touched.into_iter().filter_map(|place| Some((place, complements[place]?)))
+    {
         let weight = |arcs: &[Arc]| {
-            arcs.iter().find(|it| it.variable == place).map_or(Expr::ZERO, |it| it.weight.clone())
+            arcs.iter()
+                .find(|arc| arc.variable == place)
+                .map_or(Expr::ZERO, |arc| arc.weight.clone())
         };
         let added = weight(&transition.outputs);
         let taken = if transition.resets().contains(&place) {

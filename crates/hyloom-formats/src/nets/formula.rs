@@ -172,7 +172,7 @@ impl<'a> Parser<'a> {
         loop {
             let rest = self.rest();
             let next = OPERATORS.into_iter().find(|(symbol, _)| rest.starts_with(symbol));
-            let Some((operator, level)) = next.filter(|it| it.1 >= least) else { break };
+            let Some((operator, level)) = next.filter(|(_, level)| *level >= least) else { break };
             self.at += operator.len();
             let right = self.operation(POWER_LEVEL.min(level + 1))?;
             left = apply(operator, left, right);

@@ -34,7 +34,7 @@ pub fn left_out<'a>(
 ) -> Option<Diagnostic> {
     let mut items = items.into_iter().peekable();
     let span = items.peek()?.1;
-    let names = listed(items.map(|it| it.0.as_str()));
+    let names = listed(items.map(|(name, _)| name.as_str()));
     Some(Diagnostic::warning(
         span,
         format!("{target} has no {what}, so they are left out: {names}"),

@@ -53,7 +53,7 @@ pub fn measures_left_out<'a>(
     let span = measures.clone().next()?.span;
     let message = format!(
         "{target} has no form for these measures, so they are left out: {}",
-        listed(measures.map(|it| &*it.name))
+        listed(measures.map(|measure| &*measure.name))
     );
     Some(Diagnostic::warning(span, message))
 }
@@ -66,8 +66,11 @@ impl Plain {
         timers: Timers,
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Self, Refusals> {
-        let refusals: Vec<_> =
-            model.transitions.iter().filter_map(|it| refusal(model, it, target)).collect();
+        let refusals: Vec<_> = model
+            .transitions
+            .iter()
+            .filter_map(|transition| refusal(model, transition, target))
+            .collect();
         if !refusals.is_empty() {
             return Err(refusals);
         }
@@ -88,9 +91,10 @@ impl Plain {
         });
         let mut invariants = Vec::new();
         for id in automaton.modes.ids() {
-            let absent = tokens[id].map_or(Expr::FALSE, |it| !holds_token(it));
+            let absent = tokens[id].map_or(Expr::FALSE, |token| !holds_token(token));
             let mode = &mut automaton.modes[id];
-            invariants.extend(mode.invariant.take().map(|it| (absent.or(it), mode.span)));
+            invariants
+                .extend(mode.invariant.take().map(|invariant| (absent.or(invariant), mode.span)));
         }
         let plain = Self { model: automaton.validate()?, tokens, invariants, counters: Vec::new() };
         timers::lower(plain, target, timers)
@@ -102,19 +106,19 @@ impl Plain {
 
     /// The new value of each variable that a jump changes.
     pub fn updates(&self, jump: &Transition) -> Vec<(VariableId, Expr)> {
-        let assignments = jump.jump().map_or(&[][..], |it| &it.assignments);
+        let assignments = jump.jump().map_or(&[][..], |jump| &jump.assignments);
         let mut updates = Vec::new();
         for assignment in assignments {
-            let added = jump.outputs.iter().filter(|it| it.variable == assignment.variable);
+            let added = jump.outputs.iter().filter(|arc| arc.variable == assignment.variable);
             updates.push((
                 assignment.variable,
-                added.fold(assignment.value.clone(), |sum, it| sum + it.weight.clone()),
+                added.fold(assignment.value.clone(), |sum, arc| sum + arc.weight.clone()),
             ));
         }
         let by_arcs = jump
             .changes()
             .into_iter()
-            .filter(|arc| assignments.iter().all(|it| it.variable != arc.variable));
+            .filter(|arc| assignments.iter().all(|assignment| assignment.variable != arc.variable));
         updates.extend(by_arcs.map(|arc| (arc.variable, Expr::from(arc.variable) + arc.weight)));
         updates
     }
@@ -123,7 +127,7 @@ impl Plain {
     pub fn conditions(&self, jump: &Transition) -> Vec<Expr> {
         let mut conditions: Vec<_> = jump.guard.conjuncts().into_iter().cloned().collect();
         let mut ranges = self.ranges();
-        conditions.iter().for_each(|it| ranges.assume(it));
+        conditions.iter().for_each(|condition| ranges.assume(condition));
         let mut require = |condition: Expr| {
             if ranges.truth(&condition) != Some(true) && !conditions.contains(&condition) {
                 ranges.assume(&condition);
@@ -131,10 +135,10 @@ impl Plain {
             }
         };
         jump.inputs.iter().filter_map(|arc| self.holds_weight(arc)).for_each(&mut require);
-        let assignments = jump.jump().map_or(&[][..], |it| &it.assignments);
+        let assignments = jump.jump().map_or(&[][..], |jump| &jump.assignments);
         for (id, value) in self.updates(jump) {
             let variable = &self.model.variables[id];
-            let is_assigned = assignments.iter().any(|it| it.variable == id);
+            let is_assigned = assignments.iter().any(|assignment| assignment.variable == id);
             let lower = variable.lower.clone().filter(|_| is_assigned);
             let bounds = [
                 (Comparison::GreaterOrEqual, lower),
@@ -169,18 +173,20 @@ impl Plain {
         let is_token = |id: &VariableId| self.tokens.contains(&Some(*id));
         updates
             .iter()
-            .map(|it| it.0)
+            .map(|(id, _)| *id)
             .filter(is_token)
             .for_each(|id| ranges.set(id, hyloom_ir::Interval::new(0.0, 1.0)));
         ranges.assume(&enabled);
-        updates.iter().any(|it| self.counters.contains(&it.0))
+        updates.iter().any(|(id, _)| self.counters.contains(id))
             || ranges.truth(&after(&enabled, &updates)) == Some(false)
     }
 
     /// The jumps that have no rate, in classes of equal precedence from the first to the last.
     pub fn precedence(&self, target: &str) -> Result<Vec<Vec<&Transition>>, Refusals> {
         let (mut ranked, mut refusals) = (Vec::new(), Vec::new());
-        for transition in self.model.transitions.iter().filter(|it| it.rate().is_none()) {
+        for transition in
+            self.model.transitions.iter().filter(|transition| transition.rate().is_none())
+        {
             let Some(jump) = transition.jump() else { continue };
             match self.model.constant_value(&jump.priority) {
                 Some(priority) => ranked.push(((jump.tier, priority + 0.0), transition)),
@@ -193,22 +199,24 @@ impl Plain {
             }
         }
         ranked.sort_by(|(a, _), (b, _)| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
-        let classes =
-            ranked.chunk_by(|a, b| a.0 == b.0).map(|class| class.iter().map(|it| it.1).collect());
+        let classes = ranked
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|class| class.iter().map(|(_, jump)| *jump).collect());
         if refusals.is_empty() { Ok(classes.collect()) } else { Err(refusals) }
     }
 
     /// Whether one of two jumps changes what the other reads or changes.
     pub fn interfere(&self, a: &Transition, b: &Transition) -> bool {
         let disturbs = |a: &Transition, b: &Transition| {
-            let changed: Vec<_> = self.updates(a).into_iter().map(|it| Expr::from(it.0)).collect();
+            let changed: Vec<_> =
+                self.updates(a).into_iter().map(|(id, _)| Expr::from(id)).collect();
             let mut read = self
                 .updates(b)
                 .into_iter()
                 .flat_map(|(id, value)| [id.into(), value])
                 .chain(self.conditions(b));
             read.any(|expr| {
-                expr.any(|it| matches!(it, Expr::Definition(_)) || changed.contains(it))
+                expr.any(|node| matches!(node, Expr::Definition(_)) || changed.contains(node))
             })
         };
         disturbs(a, b) || disturbs(b, a)
@@ -233,8 +241,8 @@ impl Plain {
                 Expr::Definition(id) => {
                     inline(model, &model.definitions[*id].value, depth + 1, budget, span)
                 }
-                _ => crate::expand::map_children(expr, |it| {
-                    inline(model, it, depth + 1, budget, span)
+                _ => crate::expand::map_children(expr, |child| {
+                    inline(model, child, depth + 1, budget, span)
                 }),
             }
         }
@@ -246,7 +254,7 @@ impl Plain {
 pub fn after(expr: &Expr, updates: &[(VariableId, Expr)]) -> Expr {
     let mut expr = expr.clone();
     expr.rewrite(&mut |node| {
-        if let Some((_, value)) = updates.iter().find(|it| *node == Expr::Variable(it.0)) {
+        if let Some((_, value)) = updates.iter().find(|(id, _)| *node == Expr::Variable(*id)) {
             *node = value.clone();
         }
     });
@@ -264,9 +272,9 @@ pub fn cannot(transition: &Transition, does: &str, target: &str, hint: &str) -> 
 
 fn refusal(model: &Validated, transition: &Transition, target: &str) -> Option<Diagnostic> {
     let mut is_random = false;
-    transition.for_each_expr(&mut |it| is_random |= it.is_random());
+    transition.for_each_expr(&mut |expr| is_random |= expr.is_random());
     let unfold = format!("add `{UNFOLD}`");
-    let (does, hint) = match (&transition.kind, transition.jump().map(|it| &it.trigger)) {
+    let (does, hint) = match (&transition.kind, transition.jump().map(|jump| &jump.trigger)) {
         (Kind::Flow(Speed::Range(..)), _) => ("has a range of speeds", &*unfold),
         _ if is_random => {
             ("draws a random number", "use its mean, or convert to one of Hyloom's own notations")
@@ -288,7 +296,7 @@ fn modes_to_tokens(
     automaton: &mut Automaton,
 ) -> Items<ModeId, Option<VariableId>> {
     let (mut names, mut sizes) = (FreshNames::of_values(model), model.components.map(|_| 0));
-    model.modes.iter().for_each(|it| sizes[it.component] += 1);
+    model.modes.iter().for_each(|mode| sizes[mode.component] += 1);
     let token = |(id, mode): (ModeId, &hyloom_ir::Mode)| {
         let component = &model.components[mode.component];
         (sizes[mode.component] > 1).then(|| {
@@ -316,8 +324,9 @@ fn modes_to_tokens(
                     token.map_or(Expr::TRUE, holds_token).and(transition.guard.clone())
             }
         }
-        if let Some((from, to)) =
-            token.zip(transition.jump().and_then(|it| tokens[it.to])).filter(|it| it.0 != it.1)
+        if let Some((from, to)) = token
+            .zip(transition.jump().and_then(|jump| tokens[jump.to]))
+            .filter(|(from, to)| *from != *to)
         {
             transition.inputs.push(Arc::new(from, 1.0));
             transition.outputs.push(Arc::new(to, 1.0));
@@ -332,7 +341,9 @@ fn spell_out(model: &Validated, tokens: &Items<ModeId, Option<VariableId>>, node
     match node {
         Expr::InMode(id) => *node = tokens[*id].map_or(Expr::ONE, Expr::from),
         Expr::Lookup(id, at) => *node = interpolation(&model.tables[*id], at),
-        Expr::Binary(BinaryOp::Choose, n, k) if !k.any(|it| matches!(it, Expr::Variable(_))) => {
+        Expr::Binary(BinaryOp::Choose, n, k)
+            if !k.any(|node| matches!(node, Expr::Variable(_))) =>
+        {
             let Some(k) = model
                 .constant_value(k)
                 .and_then(whole)

@@ -61,7 +61,7 @@ impl<'a> Ranges<'a> {
     /// Narrows the variables that a condition compares with something. Ranges stay closed.
     pub fn assume(&mut self, condition: &Expr) {
         match condition {
-            Expr::Nary(NaryOp::And, parts) => parts.iter().for_each(|it| self.assume(it)),
+            Expr::Nary(NaryOp::And, parts) => parts.iter().for_each(|part| self.assume(part)),
             Expr::Compare(relation, left, right) => {
                 self.narrow(left, *relation, right);
                 self.narrow(right, relation.mirrored(), left);

@@ -61,8 +61,9 @@ impl<'a> Flows<'a> {
         }
         for half in &mut flows.halves {
             let (limits, stops): (_, Vec<_>) =
-                half.limits.iter().partition(|it| flows.supply.contains_key(it));
-            let running = Expr::nary(NaryOp::And, stops.into_iter().map(|it| inside(plain, it)));
+                half.limits.iter().partition(|edge| flows.supply.contains_key(edge));
+            let running =
+                Expr::nary(NaryOp::And, stops.into_iter().map(|edge| inside(plain, edge)));
             (half.rate, half.limits) = (gated(running, half.rate.clone()), limits);
         }
         flows
@@ -72,7 +73,7 @@ impl<'a> Flows<'a> {
         let (model, ranges, at) = (&self.plain.model, self.plain.ranges(), self.halves.len());
         let rate = flow.rate().filter(|_| flow.is_flow())?.clone();
         let rate = if sign > 0.0 { rate } else { -rate };
-        let range = Some(ranges.of(&rate)).filter(|it| it.high > 0.0)?;
+        let range = Some(ranges.of(&rate)).filter(|range| range.high > 0.0)?;
         let (mut limits, changes) = (Vec::new(), flow.changes());
         let inputs = if sign > 0.0 { &flow.inputs } else { &flow.outputs };
         let mut meet = |edge: Edge, toward: Expr, is_input: bool| {
@@ -94,11 +95,12 @@ impl<'a> Flows<'a> {
         };
         for change in &changes {
             let gain = if sign > 0.0 { change.weight.clone() } else { -change.weight.clone() };
-            let is_input = inputs.iter().any(|it| it.variable == change.variable);
+            let is_input = inputs.iter().any(|arc| arc.variable == change.variable);
             meet(Edge { variable: change.variable, is_upper: false }, -gain.clone(), is_input);
             meet(Edge { variable: change.variable, is_upper: true }, gain, false);
         }
-        for arc in inputs.iter().filter(|arc| changes.iter().all(|it| it.variable != arc.variable))
+        for arc in
+            inputs.iter().filter(|arc| changes.iter().all(|change| change.variable != arc.variable))
         {
             if !model.variables[arc.variable].whole {
                 meet(Edge { variable: arc.variable, is_upper: false }, Expr::ZERO, true);
@@ -116,7 +118,7 @@ impl<'a> Flows<'a> {
 
     /// The guard, and the self-loops on whole variables.
     fn conditions(&self, flow: &Transition) -> Expr {
-        let loops = flow.inputs.iter().filter(|it| self.plain.model.variables[it.variable].whole);
+        let loops = flow.inputs.iter().filter(|arc| self.plain.model.variables[arc.variable].whole);
         let loops = loops.filter_map(|arc| self.plain.holds_weight(arc));
         loops.fold(flow.guard.clone(), Expr::and)
     }
@@ -124,11 +126,11 @@ impl<'a> Flows<'a> {
     /// The speed of a flow in any state.
     pub fn speed(&mut self, id: TransitionId) -> Result<Expr, Diagnostic> {
         let (flow, [forward, backward]) = (&self.plain.model.transitions[id], self.directions[id]);
-        if !forward.into_iter().chain(backward).any(|it| self.halves[it].is_held) {
+        if !forward.into_iter().chain(backward).any(|half| self.halves[half].is_held) {
             return Ok(gated(self.conditions(flow), flow.rate().cloned().unwrap_or(Expr::ZERO)));
         }
         let mut speed = |half: Option<usize>| {
-            half.map_or(Ok(Expr::ZERO), |it| self.half_speed(it, &mut Vec::new()))
+            half.map_or(Ok(Expr::ZERO), |half| self.half_speed(half, &mut Vec::new()))
         };
         Ok(hyloom_syntax::simplify(speed(forward)? - speed(backward)?))
     }
@@ -163,12 +165,12 @@ impl<'a> Flows<'a> {
             );
             // A flow runs one way at a time, so it does not supply itself.
             let (rivals, mut suppliers) = (self.demand[&edge].clone(), self.supply[&edge].clone());
-            suppliers.retain(|it| !std::ptr::eq(self.halves[it.0].flow, flow));
-            let is_tangled =
-                rivals.len() > 1 && rivals.iter().any(|it| self.halves[it.0].limits.len() > 1);
+            suppliers.retain(|(supplier, _)| !std::ptr::eq(self.halves[*supplier].flow, flow));
+            let is_tangled = rivals.len() > 1
+                && rivals.iter().any(|(rival, _)| self.halves[*rival].limits.len() > 1);
             if is_tangled
                 || domain.low == domain.high
-                || path.iter().rev().skip(1).any(|&it| it == edge)
+                || path.iter().rev().skip(1).any(|&earlier| earlier == edge)
             {
                 let does = format!(
                     "slows when `{name}` is empty or full, by a share that other such places decide"
@@ -180,7 +182,7 @@ impl<'a> Flows<'a> {
                     "give it a rate that vanishes there, such as mass action",
                 ));
             }
-            if path.iter().any(|it| it.variable == edge.variable) {
+            if path.iter().any(|earlier| earlier.variable == edge.variable) {
                 continue;
             }
             path.push(edge);

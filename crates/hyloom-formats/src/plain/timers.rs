@@ -23,7 +23,7 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
         Pass { plain: &plain, automaton: model.automaton().clone(), names, counters: Vec::new() };
     let (mut refusals, mut next_round) = (Vec::new(), Vec::new());
     for (id, transition) in model.transitions.entries() {
-        match transition.jump().map(|it| &it.trigger) {
+        match transition.jump().map(|jump| &jump.trigger) {
             Some(Trigger::Schedule { at, every, until }) => {
                 pass.schedule(id, at, every.as_ref(), until.as_ref())
             }
@@ -111,8 +111,8 @@ impl Pass<'_> {
             (None, _) => Expr::from(counter).compare(Comparison::LessOrEqual, Expr::ZERO),
             (Some(every), Some(until)) => {
                 // Other tools let rounding decide whether the last time is included.
-                let is_whole = |it: &Expr| {
-                    self.plain.model.constant_value(it).is_some_and(|it| it.fract() == 0.0)
+                let is_whole = |expr: &Expr| {
+                    self.plain.model.constant_value(expr).is_some_and(|value| value.fract() == 0.0)
                 };
                 let slack = if is_whole(at) && is_whole(every) { 1.0 } else { 1.0 + TOLERANCE };
                 next.clone().compare(Comparison::LessOrEqual, until.clone() * slack.into())

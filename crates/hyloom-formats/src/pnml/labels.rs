@@ -11,7 +11,7 @@ use crate::xml::Element;
 /// A label's text, unless it is missing or empty. It may also be an attribute of the node.
 pub fn label(node: Element, name: &str) -> Option<Text> {
     let in_attribute = |node: Element, name| {
-        node.attribute(name).map(|it| Text::new(it.trim(), node.attribute_span(name)))
+        node.attribute(name).map(|text| Text::new(text.trim(), node.attribute_span(name)))
     };
     let text = match node.child(name) {
         None => in_attribute(node, name)?,
@@ -20,7 +20,7 @@ pub fn label(node: Element, name: &str) -> Option<Text> {
             Text::new(holder.text(), holder.text_span())
         }),
     };
-    Some(text).filter(|it| !it.text.is_empty())
+    Some(text).filter(|label| !label.text.is_empty())
 }
 
 pub fn flag(node: Element, name: &str) -> Result<Option<bool>, Diagnostic> {
@@ -79,7 +79,7 @@ impl Values {
 
     fn count(&mut self, label: &Text) -> Result<Expr, Diagnostic> {
         let count = self.formula(label)?;
-        match count.as_number().filter(|it| it.fract() != 0.0 || *it < 0.0) {
+        match count.as_number().filter(|value| value.fract() != 0.0 || *value < 0.0) {
             Some(value) => Err(Diagnostic::error(label.span, format!("{value} is not a number of tokens"))
                 .with_hint("markings and arc weights are whole numbers from 0 up; a probability belongs in a transition's weight")),
             None => Ok(count),

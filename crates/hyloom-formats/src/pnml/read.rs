@@ -121,7 +121,7 @@ fn names_of(nodes: &[Element], taken: &mut FreshNames) -> Vec<String> {
     let labels: Vec<Option<String>> = nodes.iter().map(tidy).collect();
     let mut uses = FxHashMap::<&str, usize>::default();
     labels.iter().flatten().for_each(|name| *uses.entry(name).or_default() += 1);
-    let unique = labels.iter().map(|name| name.as_deref().filter(|it| uses[it] == 1));
+    let unique = labels.iter().map(|name| name.as_deref().filter(|name| uses[name] == 1));
     let named: Vec<Option<String>> = unique.map(|name| Some(taken.take(name?))).collect();
     let by_id = |(name, node): (Option<String>, &Element)| {
         name.unwrap_or_else(|| taken.take(node.attribute("id").unwrap_or_default()))
@@ -147,7 +147,7 @@ fn check_supported(element: Element) -> Read<()> {
             .error("time Petri nets, whose transitions have intervals, are not supported")
             .with_hint("remove the intervals to read the untimed net"));
     }
-    match element.attribute("guard").filter(|it| !["", "true"].contains(&it.trim())) {
+    match element.attribute("guard").filter(|guard| !["", "true"].contains(&guard.trim())) {
         Some(_) => Err(Diagnostic::error(
             element.attribute_span("guard"),
             "nets with guards on data are not supported",
@@ -256,13 +256,13 @@ impl<'a> Parts<'a> {
     fn unknown_labels(&self) -> Option<Diagnostic> {
         let holders = self.places.iter().chain(&self.transitions).chain(&self.arcs);
         let mut labels: Vec<Element> = holders
-            .flat_map(|it| it.children())
-            .filter(|it| !KNOWN_LABELS.contains(&it.name()))
+            .flat_map(|holder| holder.children())
+            .filter(|label| !KNOWN_LABELS.contains(&label.name()))
             .collect();
         let span = labels.first()?.span();
-        labels.sort_by_key(|it| it.name());
-        labels.dedup_by_key(|it| it.name());
-        let names = listed(labels.iter().map(|it| it.name()));
+        labels.sort_by_key(|label| label.name());
+        labels.dedup_by_key(|label| label.name());
+        let names = listed(labels.iter().map(|label| label.name()));
         Some(
             Diagnostic::warning(
                 span,
@@ -302,9 +302,10 @@ impl<'a> Parts<'a> {
     ) -> Read<()> {
         for (&node, name) in self.places.iter().zip(names_of(&self.places, names)) {
             let mut tokens =
-                |label: Option<Text>| label.map_or(Ok(Expr::ZERO), |it| values.tokens(&it));
+                |label: Option<Text>| label.map_or(Ok(Expr::ZERO), |text| values.tokens(&text));
             let place = Place::discrete(&name, tokens(label(node, "initialMarking"))?, node.span());
-            let capacity = Some(tokens(label(node, "capacity"))?).filter(|it| !it.is_zero());
+            let capacity =
+                Some(tokens(label(node, "capacity"))?).filter(|capacity| !capacity.is_zero());
             let id = assembly.net.places.push(Place { capacity, ..place });
             values.names.insert(node.required("id")?.to_owned(), id.into());
             values.names.entry(name).or_insert(id.into());
@@ -347,7 +348,7 @@ impl<'a> Parts<'a> {
             transition,
             kind,
             place,
-            weight.map_or(Ok(Expr::ONE), |it| values.tokens(&it))?,
+            weight.map_or(Ok(Expr::ONE), |text| values.tokens(&text))?,
         )
     }
 }
@@ -355,7 +356,8 @@ impl<'a> Parts<'a> {
 /// Whether a transition is a subprocess whose page is in the file.
 fn has_page(transition: Element, id: &str) -> bool {
     let is_its_page = |page: Element| {
-        page.attribute("id") == Some(id) && page.descendants().any(|it| it.name() == "transition")
+        page.attribute("id") == Some(id)
+            && page.descendants().any(|element| element.name() == "transition")
     };
     is_subprocess(transition)
         && transition.parent().is_some_and(|net| net.children_named("page").any(is_its_page))

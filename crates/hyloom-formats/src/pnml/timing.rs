@@ -22,7 +22,7 @@ pub fn of_pipe(
     if timed.is_none() && rate.is_none() {
         return Ok(None);
     }
-    let mut value = |text: Option<Text>| text.map_or(Ok(Expr::ONE), |it| values.formula(&it));
+    let mut value = |text: Option<Text>| text.map_or(Ok(Expr::ONE), |text| values.formula(&text));
     let mut rate = value(rate)?;
     if timed == Some(false) {
         let priority = value(label(node, "priority"))?;
@@ -47,23 +47,23 @@ pub fn of_pipe(
 
 fn property(node: Element, key: &str) -> Option<Text> {
     let is_ours = |tool: &Element| {
-        tool.attribute("tool").is_some_and(|it| it.starts_with("StochasticPetriNet"))
+        tool.attribute("tool").is_some_and(|name| name.starts_with("StochasticPetriNet"))
     };
     let mut properties =
         node.children_named("toolspecific").filter(is_ours).flat_map(Element::children);
-    let found = properties.find(|it| it.attribute("key") == Some(key))?;
-    Some(Text::new(found.text(), found.text_span())).filter(|it| !it.text.is_empty())
+    let found = properties.find(|property| property.attribute("key") == Some(key))?;
+    Some(Text::new(found.text(), found.text_span())).filter(|value| !value.text.is_empty())
 }
 
 fn numbers(text: Option<Text>) -> Result<Vec<f64>, Diagnostic> {
     let Text { text, span } = text.unwrap_or_default();
     let number = |part: &str| {
-        part.parse().ok().filter(|it: &f64| it.is_finite()).ok_or_else(|| {
+        part.parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| {
             Diagnostic::error(span, format!("`{part}` is not a number"))
                 .with_hint("write numbers such as `0.5`, with `;` between them")
         })
     };
-    text.split(';').map(str::trim).filter(|it| !it.is_empty()).map(number).collect()
+    text.split(';').map(str::trim).filter(|part| !part.is_empty()).map(number).collect()
 }
 
 /// The distributions of pm4py and ProM, which write the same labels and mean different things.
@@ -80,11 +80,11 @@ impl Distributions {
     pub fn new(nets: &[Element], transitions: &[Element], context: &mut Context) -> Self {
         let policy = nets.iter().find_map(|net| property(*net, "executionPolicy"));
         // pm4py always says whether a transition is invisible, and never gives a policy.
-        let may_be_pm4py =
-            policy.is_none() && transitions.iter().any(|it| property(*it, "invisible").is_some());
+        let may_be_pm4py = policy.is_none()
+            && transitions.iter().any(|transition| property(*transition, "invisible").is_some());
         let chosen = context.setting(READING).map(|value| value != 0.0);
-        let resume = policy.as_ref().is_some_and(|it| it.text.contains("age memory"));
-        if let Some(Text { text, span }) = policy.filter(|it| !it.text.contains("memory")) {
+        let resume = policy.as_ref().is_some_and(|policy| policy.text.contains("age memory"));
+        if let Some(Text { text, span }) = policy.filter(|policy| !policy.text.contains("memory")) {
             let message = format!(
                 "the policy `{text}` is not supported, so transitions race, and each keeps its timer while it is enabled"
             );
@@ -101,7 +101,7 @@ impl Distributions {
 
     /// `None` if the transition has no distribution.
     pub fn firing(&mut self, node: Element) -> Result<Option<Firing>, Diagnostic> {
-        let Some(kind) = property(node, "distributionType").filter(|it| it.text != "UNDEFINED")
+        let Some(kind) = property(node, "distributionType").filter(|kind| kind.text != "UNDEFINED")
         else {
             return Ok(None);
         };
@@ -110,7 +110,8 @@ impl Distributions {
             return Ok(Some(trigger.into()));
         }
         let number = |key, default: f64| {
-            numbers(property(node, key)).map(|it| it.first().map_or(default, |it| *it).into())
+            numbers(property(node, key))
+                .map(|values| values.first().map_or(default, |first| *first).into())
         };
         Ok(Some(Firing::Discrete {
             trigger,
@@ -161,12 +162,16 @@ impl Distributions {
     /// pm4py draws among all enabled transitions by weight, which is a race only where none competes.
     pub fn warn_of_rivals(&self, net: &Net) -> Option<Diagnostic> {
         let mut takers = net.places.map(|_| 0);
-        net.transitions.iter().flat_map(|it| &it.inputs).for_each(|arc| takers[arc.variable] += 1);
-        let is_timed = |it: &&Transition| {
-            !matches!(it.firing, Firing::Discrete { trigger: Trigger::Immediate, .. })
+        net.transitions
+            .iter()
+            .flat_map(|transition| &transition.inputs)
+            .for_each(|arc| takers[arc.variable] += 1);
+        let is_timed = |transition: &&Transition| {
+            !matches!(transition.firing, Firing::Discrete { trigger: Trigger::Immediate, .. })
         };
         let mut timed = net.transitions.iter().filter(is_timed).filter(|_| self.as_pm4py);
-        let rival = timed.find(|it| it.inputs.iter().any(|arc| takers[arc.variable] > 1))?;
+        let rival = timed
+            .find(|transition| transition.inputs.iter().any(|arc| takers[arc.variable] > 1))?;
         let message = format!(
             "`{}` has rivals, which race here with the immediate ones first, while pm4py draws among them by weight",
             rival.name

@@ -21,10 +21,10 @@ const NET_TYPE: &str = "http://www.pnml.org/version-2009/grammar/ptnet";
 pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
     let mut notes = Vec::new();
     let Raised { mut net, model } = Raised::new(model, &mut notes)?;
-    let fluids = net.places.iter().filter(|it| it.fluid).map(|it| {
+    let fluids = net.places.iter().filter(|place| place.fluid).map(|place| {
         Diagnostic::error(
-            it.span,
-            format!("`{}` is a fluid, which PNML's place/transition nets cannot say", it.name),
+            place.span,
+            format!("`{}` is a fluid, which PNML's place/transition nets cannot say", place.name),
         )
         .with_hint("make it discrete, or convert to .hpn or .andl")
     });
@@ -36,22 +36,33 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
         return Err(errors);
     }
     notes.extend(add_complements(&mut net, &model));
-    let rated = model
-        .transitions
-        .iter()
-        .filter(|it| it.expanded_rate().and_then(|it| model.constant_value(&it)) != Some(1.0));
-    notes.extend(left_out(TARGET, "rates other than 1", rated.map(|it| (&it.name, it.span))));
+    let rated = model.transitions.iter().filter(|transition| {
+        transition.expanded_rate().and_then(|rate| model.constant_value(&rate)) != Some(1.0)
+    });
+    notes.extend(left_out(
+        TARGET,
+        "rates other than 1",
+        rated.map(|transition| (&transition.name, transition.span)),
+    ));
     notes.extend(left_out(
         TARGET,
         "constants",
-        model.constants.iter().map(|it| (&it.name, it.span)),
+        model.constants.iter().map(|constant| (&constant.name, constant.span)),
     ));
     notes.extend(left_out(
         TARGET,
         "observables",
-        model.definitions.iter().filter(|it| !it.hidden).map(|it| (&it.name, it.span)),
+        model
+            .definitions
+            .iter()
+            .filter(|definition| !definition.hidden)
+            .map(|definition| (&definition.name, definition.span)),
     ));
-    notes.extend(left_out(TARGET, "measures", model.measures.iter().map(|it| (&it.name, it.span))));
+    notes.extend(left_out(
+        TARGET,
+        "measures",
+        model.measures.iter().map(|measure| (&measure.name, measure.span)),
+    ));
     notes.extend(horizon_left_out(TARGET, &model));
     Ok(Written::new(document(&net, &model), notes))
 }
@@ -81,7 +92,7 @@ fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), 
         Firing::Discrete { trigger: Trigger::Schedule { .. }, .. } => Some("has a schedule"),
         _ if !transition.resets().is_empty() => Some("has a reset arc"),
         _ if !others.is_empty() => Some("has a condition that is no read arc"),
-        _ if tests.iter().any(|it| it.kind != TestKind::Read) => {
+        _ if tests.iter().any(|test| test.kind != TestKind::Read) => {
             Some("has an inhibitor or equal arc")
         }
         _ => None,
@@ -113,7 +124,7 @@ fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), 
     let arcs = |counts: Vec<(VariableId, f64)>| {
         counts
             .into_iter()
-            .filter(|it| it.1 > 0.0)
+            .filter(|(_, count)| *count > 0.0)
             .map(|(place, count)| Arc::new(place, count))
             .collect()
     };
@@ -123,7 +134,7 @@ fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), 
 }
 
 fn weight_of(arcs: &mut Vec<(VariableId, f64)>, place: VariableId) -> &mut f64 {
-    let at = arcs.iter().position(|it| it.0 == place).unwrap_or_else(|| {
+    let at = arcs.iter().position(|(own, _)| *own == place).unwrap_or_else(|| {
         arcs.push((place, 0.0));
         arcs.len() - 1
     });
@@ -142,7 +153,7 @@ fn always_fires(model: &Validated, id: TransitionId, inputs: &[(VariableId, f64)
         const MOST: f64 = 1e15;
         expr.range(&mut |node| match node {
             Expr::Variable(id) => Interval::new(
-                inputs.iter().find(|it| it.0 == *id).map_or(0.0, |it| it.1),
+                inputs.iter().find(|(place, _)| *place == *id).map_or(0.0, |(_, count)| *count),
                 model.domain(*id).high.min(MOST),
             ),
             Expr::MassAction(constant) => {
@@ -180,21 +191,22 @@ fn document(net: &Net, model: &Validated) -> String {
     let names: Vec<&str> = net
         .places
         .iter()
-        .map(|it| &*it.name)
-        .chain(net.transitions.iter().map(|it| &*it.name))
+        .map(|place| &*place.name)
+        .chain(net.transitions.iter().map(|transition| &*transition.name))
         .collect();
     // A node's name stays as it is, so its id may differ without a note.
     let mut identifiers = Identifiers::new(TARGET, &[], names.iter().copied());
     let ids: Vec<String> =
         names.iter().map(|name| identifiers.take(name, Default::default())).collect();
     let arcs = arcs(net);
-    let points = positions(names.len(), arcs.iter().map(|it| (it.0, it.1)));
+    let points = positions(names.len(), arcs.iter().map(|(from, to, _)| (*from, *to)));
     let nodes = (0..names.len()).map(|at| match net.places.get(at) {
         None => node("transition", &ids[at], names[at], points[at]),
         Some(place) => {
-            let tokens = model.initial_value(&place.initial).map(f64::round).filter(|&it| it > 0.0);
+            let tokens =
+                model.initial_value(&place.initial).map(f64::round).filter(|&tokens| tokens > 0.0);
             node("place", &ids[at], names[at], points[at])
-                .children(tokens.map(|it| label("initialMarking", it)))
+                .children(tokens.map(|tokens| label("initialMarking", tokens)))
         }
     });
     let page = Tag::new("page").with("id", identifiers.fresh("page")).children(nodes);
@@ -204,7 +216,12 @@ fn document(net: &Net, model: &Validated) -> String {
             .with("id", identifiers.fresh(&format!("arc{number}")))
             .with("source", &ids[from])
             .with("target", &ids[to]);
-        arc.children(weight.as_number().filter(|&it| it != 1.0).map(|it| label("inscription", it)))
+        arc.children(
+            weight
+                .as_number()
+                .filter(|&weight| weight != 1.0)
+                .map(|weight| label("inscription", weight)),
+        )
     });
     Tag::new("pnml").with("xmlns", NAMESPACE).child(net.child(page.children(arcs))).document()
 }

@@ -105,7 +105,8 @@ impl Event {
     fn add_template(&self, automaton: &mut Automaton) -> Pending {
         let (component, mode) =
             automaton.add_component(&self.part("pending"), "waiting", self.span);
-        let values = self.held_values().map(|it| automaton.variables[it.variable].name.clone());
+        let values =
+            self.held_values().map(|change| automaton.variables[change.variable].name.clone());
         let values = values.map(|name| format!("new.{name}"));
         let names: Vec<_> = values.chain(self.delay.as_ref().map(|_| self.part("delay"))).collect();
         let local = |name| Variable {
@@ -113,7 +114,7 @@ impl Event {
             ..Variable::new(name, Expr::ZERO, self.span)
         };
         let locals: Vec<_> =
-            names.into_iter().map(|it| automaton.variables.push(local(it))).collect();
+            names.into_iter().map(|name| automaton.variables.push(local(name))).collect();
         let template = Template { parameters: locals.clone(), setup: Vec::new() };
         automaton.components[component].template = Some(template);
         Pending { component, mode, locals }
@@ -124,7 +125,7 @@ impl Event {
             Jump { tier: WATCH_TIER, ranked: true, ..Jump::new(Trigger::Immediate, slots.mode) };
         let (mut fire, mut rearm) = (watch.clone(), watch);
         if let Some(pending) = &slots.pending {
-            let values = self.held_values().map(|it| &it.value).chain(&self.delay);
+            let values = self.held_values().map(|change| &change.value).chain(&self.delay);
             fire.actions =
                 vec![self.action(ActionKind::Start(pending.component, values.cloned().collect()))];
             if !self.persistent {
@@ -132,10 +133,13 @@ impl Event {
             }
         } else {
             fire = self.execution(Trigger::Immediate, slots.mode, slots);
-            let assignment =
-                |it: &Change| Assignment { variable: it.variable, value: it.amount(&it.value) };
+            let assignment = |change: &Change| Assignment {
+                variable: change.variable,
+                value: change.amount(&change.value),
+            };
             fire.assignments = self.changes.iter().map(assignment).collect();
-            fire.actions.extend(self.warning.clone().map(|it| self.action(ActionKind::Warn(it))));
+            fire.actions
+                .extend(self.warning.clone().map(|message| self.action(ActionKind::Warn(message))));
         }
         let token = || vec![Arc::new(slots.armed, 1.0)];
         let mut jumps = vec![
@@ -158,12 +162,13 @@ impl Event {
     fn executions(&self, pending: &Pending, slots: &Slots) -> Vec<Transition> {
         let assignments = self.changes.iter().enumerate().map(|(at, change)| {
             let held = pending.locals.get(at).filter(|_| self.values_from_trigger_time);
-            let value = held.map_or(change.amount(&change.value), |&it| change.amount(&it.into()));
+            let value =
+                held.map_or(change.amount(&change.value), |&local| change.amount(&local.into()));
             (Target::Variable(change.variable), value)
         });
         let actions = [ActionKind::Assign(assignments.collect()), ActionKind::Stop];
         let execute = |name, trigger, guard| {
-            let actions = actions.clone().map(|it| self.action(it)).into();
+            let actions = actions.clone().map(|kind| self.action(kind)).into();
             let jump = Jump { actions, ..self.execution(trigger, pending.mode, slots) };
             Transition { guard, ..Transition::new(self.part(name), pending.mode, jump, self.span) }
         };
@@ -171,7 +176,7 @@ impl Event {
             return vec![execute("execute", Trigger::Immediate, Expr::TRUE)];
         };
         let timer = Trigger::after(delay.into());
-        if written.as_number().is_some_and(|it| it > 0.0) {
+        if written.as_number().is_some_and(|delay| delay > 0.0) {
             return vec![execute("execute", timer, Expr::TRUE)];
         }
         let is_zero = Expr::from(delay).compare(Comparison::Equal, Expr::ZERO);
@@ -205,20 +210,28 @@ pub fn recognise(model: &Automaton) -> Option<Vec<(Event, VariableId)>> {
         && model.queues.is_empty()
         && model.arrays.is_empty()
         && model.modes.len() == model.components.len()
-        && model.variables.iter().all(|it| it.latch.is_none())
-        && model.components.iter().flat_map(|it| &it.template).all(|it| it.setup.is_empty());
-    let is_reaction = |it: &&Transition| {
-        it.is_flow() || it.jump().is_some_and(|jump| it.rate().is_some() && jump.actions.is_empty())
+        && model.variables.iter().all(|variable| variable.latch.is_none())
+        && model
+            .components
+            .iter()
+            .flat_map(|component| &component.template)
+            .all(|template| template.setup.is_empty());
+    let is_reaction = |transition: &&Transition| {
+        transition.is_flow()
+            || transition
+                .jump()
+                .is_some_and(|jump| transition.rate().is_some() && jump.actions.is_empty())
     };
-    let jumps: Vec<_> = model.transitions.iter().filter(|it| !is_reaction(it)).collect();
+    let jumps: Vec<_> =
+        model.transitions.iter().filter(|transition| !is_reaction(transition)).collect();
     let (mut rest, mut events) = (&jumps[..], Vec::new());
     while !rest.is_empty() {
         let (event, slots) = Event::guess(model, rest)?;
         let expected = event.jumps(&slots);
         let (own, later) = rest.split_at_checked(expected.len())?;
-        let is_free = |it: &Change| {
-            model.variables[it.variable].lower.is_none()
-                && model.variables[it.variable].upper.is_none()
+        let is_free = |change: &Change| {
+            model.variables[change.variable].lower.is_none()
+                && model.variables[change.variable].upper.is_none()
         };
         let token = &model.variables[slots.armed];
         let fits = token.initial == event.armed_at_start()
@@ -242,11 +255,14 @@ impl Event {
             values_from_trigger_time: false,
             ..Self::new(&first.name, first.guard.clone(), first.span)
         };
-        let change =
-            |it: &Assignment| Change { variable: it.variable, value: it.value.clone(), size: None };
+        let change = |assignment: &Assignment| Change {
+            variable: assignment.variable,
+            value: assignment.value.clone(),
+            size: None,
+        };
         event.changes = fire.assignments.iter().map(change).collect();
         let (mut execution, mut pending) = (fire, None);
-        match fire.actions.first().map(|it| &it.kind) {
+        match fire.actions.first().map(|action| &action.kind) {
             Some(ActionKind::Warn(message)) => event.warning = Some(message.clone()),
             Some(ActionKind::Start(component, arguments)) => {
                 execution = jumps.get(2)?.jump()?;

@@ -31,7 +31,7 @@ fn edit_thresholds(trigger: &mut Expr, edit: impl Fn(&Expr) -> Option<Expr>) {
 
 /// Makes a trigger that is strict in the time wait for the next instant.
 pub fn postpone(trigger: &mut Expr) {
-    edit_thresholds(trigger, |it| Some(next_instant(it.clone())));
+    edit_thresholds(trigger, |threshold| Some(next_instant(threshold.clone())));
 }
 
 /// The inverse of [`postpone`].
@@ -39,7 +39,7 @@ pub fn restore(trigger: &mut Expr) {
     edit_thresholds(trigger, |threshold| {
         let Expr::Nary(_, terms) = threshold else { return None };
         let Expr::Nary(_, factors) = terms.first()? else { return None };
-        factors.first().cloned().filter(|it| next_instant(it.clone()) == *threshold)
+        factors.first().cloned().filter(|factor| next_instant(factor.clone()) == *threshold)
     });
 }
 

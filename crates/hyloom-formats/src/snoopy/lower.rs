@@ -46,32 +46,36 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
         .constants
         .iter()
         .enumerate()
-        .map(|(at, it)| (&it.name, Expr::Constant(Id::from_index(at))));
+        .map(|(at, constant)| (&constant.name, Expr::Constant(Id::from_index(at))));
     let places = model
         .places
         .iter()
         .enumerate()
-        .map(|(at, it)| (&it.name, Expr::Variable(Id::from_index(at))));
+        .map(|(at, place)| (&place.name, Expr::Variable(Id::from_index(at))));
     let mut lowering = Lowering {
         model,
         assembly: Assembly::default(),
         names: constants.chain(places).map(|(name, value)| (&*name.text, value)).collect(),
-        functions: model.functions.iter().map(|it| (&*it.name.text, it)).collect(),
+        functions: model
+            .functions
+            .iter()
+            .map(|function| (&*function.name.text, function))
+            .collect(),
         arguments: Vec::new(),
         reactants: Reactants::default(),
         budget: Budget::default(),
     };
-    stop_at(model.constants.iter().map(|it| lowering.constant(it, context)))?;
+    stop_at(model.constants.iter().map(|constant| lowering.constant(constant, context)))?;
     stop_at(
         model
             .places
             .iter()
-            .map(|it| lowering.place(it))
+            .map(|place| lowering.place(place))
             .collect::<Vec<_>>()
             .into_iter()
             .chain([lowering.horizon()]),
     )?;
-    stop_at(model.transitions.iter().map(|it| lowering.transition(it)))?;
+    stop_at(model.transitions.iter().map(|transition| lowering.transition(transition)))?;
     lowering.observers(&mut context.notes);
     let net = lowering.assembly.net;
     let untimed: Vec<TransitionId> = net
@@ -80,9 +84,9 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
         .filter(|id| model.transitions[id.index()].formulas.is_empty())
         .collect();
     context.notes.extend(note_untimed(&net, &untimed));
-    let mut fixed = model.places.iter().filter(|it| it.fixed).peekable();
-    if let Some(span) = fixed.peek().map(|it| it.name.span) {
-        let names = listed(fixed.map(|it| &*it.name.text));
+    let mut fixed = model.places.iter().filter(|place| place.fixed).peekable();
+    if let Some(span) = fixed.peek().map(|place| place.name.span) {
+        let names = listed(fixed.map(|place| &*place.name.text));
         context.notes.push(Diagnostic::note(
             span,
             format!("a fixed place is taken to keep its marking: {names}"),
@@ -165,7 +169,7 @@ impl<'a> Lowering<'a> {
                 "place",
                 &name.text,
                 name.span,
-                self.model.places.iter().map(|it| &*it.name.text),
+                self.model.places.iter().map(|place| &*place.name.text),
             )),
         }
     }
@@ -328,7 +332,7 @@ impl Reactants {
         for read in &self.reads {
             match counted
                 .iter_mut()
-                .find(|it| it.variable == read.variable && kind != Kind::Continuous)
+                .find(|arc| arc.variable == read.variable && kind != Kind::Continuous)
             {
                 Some(arc) => {
                     arc.weight =
@@ -338,7 +342,7 @@ impl Reactants {
             }
         }
         let times =
-            |arcs: &[Arc]| arcs.iter().map(factor).fold(k.clone(), |product, it| product * it);
+            |arcs: &[Arc]| arcs.iter().map(factor).fold(k.clone(), |product, next| product * next);
         match counted.strip_prefix(&self.inputs[..]) {
             Some(reads) if matches!(kind, Kind::Stochastic | Kind::Continuous) => {
                 Expr::MassAction(Box::new(times(reads)))
@@ -354,7 +358,8 @@ impl Scope for Lowering<'_> {
     }
 
     fn name(&mut self, name: &str, span: Span) -> Lowered<Expr> {
-        let argument = self.arguments.iter().find(|it| it.0 == name).map(|it| &it.1);
+        let argument =
+            self.arguments.iter().find(|(parameter, _)| *parameter == name).map(|(_, value)| value);
         let until = self.assembly.net.common.until.as_ref().filter(|_| name == END);
         match (argument.or(self.names.get(name)).or(until), name) {
             (Some(value), _) => self.budget.copy(value, span),
@@ -378,7 +383,7 @@ impl Scope for Lowering<'_> {
         if let Some(&function) = self.functions.get(name) {
             return self.write_out(function, arguments, span, depth);
         }
-        if let Some((_, comparison)) = COMPARISONS.into_iter().find(|it| it.0 == name) {
+        if let Some((_, comparison)) = COMPARISONS.into_iter().find(|(own, _)| *own == name) {
             return exactly(name, arguments, span).map(|[a, b]| a.compare(comparison, b));
         }
         match name {

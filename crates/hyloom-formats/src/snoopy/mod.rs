@@ -49,6 +49,10 @@ fn write(
 ) -> Result<Written, Vec<Diagnostic>> {
     let mut notes = Vec::new();
     let said = raise::raise(Raised::new(model, &mut notes)?, target, &mut notes)?;
-    notes.extend(left_out(target, "measures", model.measures.iter().map(|it| (&it.name, it.span))));
+    notes.extend(left_out(
+        target,
+        "measures",
+        model.measures.iter().map(|measure| (&measure.name, measure.span)),
+    ));
     Ok(Written::new(text(&said), notes))
 }

@@ -141,5 +141,8 @@ pub const COMPARISONS: [(&str, Comparison); 6] = [
 
 /// The names in a list of parameters such as `double x, n`.
 pub fn parameter_names(list: &str) -> Vec<String> {
-    list.split(',').filter_map(|it| it.split_whitespace().last()).map(String::from).collect()
+    list.split(',')
+        .filter_map(|parameter| parameter.split_whitespace().last())
+        .map(String::from)
+        .collect()
 }

@@ -39,7 +39,7 @@ impl Printer<'_> {
     }
 
     fn call(&mut self, name: &str, arguments: &[&Expr], depth: usize) -> Printed {
-        let texts = arguments.iter().map(|it| self.at(it, Level::Sum, depth));
+        let texts = arguments.iter().map(|argument| self.at(argument, Level::Sum, depth));
         Ok((format!("{name}({})", texts.collect::<Result<Vec<_>, _>>()?.join(", ")), Level::Atom))
     }
 
@@ -71,7 +71,10 @@ impl Printer<'_> {
             Expr::Binary(op, a, b) => self.binary(*op, a, b, depth),
             Expr::Nary(op, operands) => self.nary(*op, operands, depth),
             Expr::Compare(op, a, b) => {
-                let name = COMPARISONS.into_iter().find(|it| it.1 == *op).map_or("", |it| it.0);
+                let name = COMPARISONS
+                    .into_iter()
+                    .find(|(_, own)| *own == *op)
+                    .map_or("", |(name, _)| name);
                 self.call(name, &[a, b], depth)
             }
             Expr::If(condition, then, otherwise) => self.choice(condition, then, otherwise, depth),

@@ -16,19 +16,23 @@ fn priority(transition: &Transition, immediate: bool) -> Option<&Expr> {
 }
 
 fn differ(net: &Net, immediate: bool) -> bool {
-    let mut priorities = net.transitions.iter().filter_map(|it| priority(it, immediate));
-    priorities.next().is_some_and(|first| priorities.any(|it| it != first))
+    let mut priorities =
+        net.transitions.iter().filter_map(|transition| priority(transition, immediate));
+    priorities.next().is_some_and(|first| priorities.any(|other| other != first))
 }
 
 /// The net must have no capacities. Returns an error for each priority that cannot be said.
 pub fn remove(net: &mut Net, notes: &mut Vec<Diagnostic>) -> Vec<Diagnostic> {
     // To hold a timed transition back would reset its timer.
-    let timed =
-        net.transitions.iter().filter(|it| priority(it, false).is_some_and(|it| !it.is_zero()));
-    let refuse = |it: &Transition| {
-        let message =
-            format!("`{}` is timed and has a priority, which Snoopy's nets cannot say", it.name);
-        Diagnostic::error(it.span, message)
+    let timed = net.transitions.iter().filter(|transition| {
+        priority(transition, false).is_some_and(|priority| !priority.is_zero())
+    });
+    let refuse = |transition: &Transition| {
+        let message = format!(
+            "`{}` is timed and has a priority, which Snoopy's nets cannot say",
+            transition.name
+        );
+        Diagnostic::error(transition.span, message)
             .with_hint("let it mark a place, and let immediate transitions decide")
     };
     let mut errors: Vec<Diagnostic> =
@@ -53,15 +57,14 @@ fn enabled(transition: &Transition) -> Expr {
 }
 
 fn hold_back(net: &mut Net) -> Result<(), Diagnostic> {
-    let immediate = net
-        .transitions
-        .entries()
-        .filter_map(|(id, it)| Some((id, priority(it, true)?.clone(), enabled(it))));
+    let immediate = net.transitions.entries().filter_map(|(id, transition)| {
+        Some((id, priority(transition, true)?.clone(), enabled(transition)))
+    });
     let (immediate, mut budget): (Vec<_>, _) = (immediate.collect(), Budget::default());
     for (id, own, _) in &immediate {
         let (transition, mut rivals) = (&mut net.transitions[*id], Vec::new());
         budget.spend(immediate.len() / 16, transition.span)?;
-        for (_, other, is_enabled) in immediate.iter().filter(|it| it.1 != *own) {
+        for (_, other, is_enabled) in immediate.iter().filter(|(_, other, _)| *other != *own) {
             let is_higher = match other.as_number().zip(own.as_number()) {
                 Some((other, own)) if other < own => continue,
                 Some(_) => Expr::TRUE,

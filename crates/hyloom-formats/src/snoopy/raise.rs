@@ -44,16 +44,17 @@ pub fn raise(
     let Raised { mut net, model } = raised;
     notes.extend(add_complements(&mut net, &model));
     let errors = priorities::remove(&mut net, notes);
-    let values =
-        (model.constants.iter().map(|it| &it.name)).chain(net.places.iter().map(|it| &it.name));
-    let shown = || model.definitions.iter().filter(|it| !it.hidden);
-    let all =
-        values.chain(shown().map(|it| &it.name)).chain(net.transitions.iter().map(|it| &it.name));
+    let values = (model.constants.iter().map(|constant| &constant.name))
+        .chain(net.places.iter().map(|place| &place.name));
+    let shown = || model.definitions.iter().filter(|definition| !definition.hidden);
+    let all = values
+        .chain(shown().map(|observable| &observable.name))
+        .chain(net.transitions.iter().map(|transition| &transition.name));
     let mut names = Identifiers::new(target, &KEYWORDS, all.map(String::as_str));
     let printer = Printer {
         model: &model,
-        constants: model.constants.map(|it| names.take(&it.name, it.span)),
-        places: net.places.map(|it| names.take(&it.name, it.span)),
+        constants: model.constants.map(|constant| names.take(&constant.name, constant.span)),
+        places: net.places.map(|place| names.take(&place.name, place.span)),
         clock: names.fresh("clock"),
         read: Vec::new(),
         has_choices: false,
@@ -67,13 +68,14 @@ pub fn raise(
     said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
     for observable in shown() {
         let name = plain(names.take(&observable.name, observable.span));
-        let body = raising.attempt(observable.span, |it| it.text(&observable.value));
+        let body = raising.attempt(observable.span, |raising| raising.text(&observable.value));
         said.observers.extend(body.map(|body| Observer { name, body, of_places: true }));
     }
     let mut reads_time = raising.printer.read.contains(&raising.printer.clock);
     for (id, transition) in net.transitions.entries() {
         let name = plain(names.take(&transition.name, transition.span));
-        said.transitions.extend(raising.attempt(transition.span, |it| it.transition(id, name)));
+        said.transitions
+            .extend(raising.attempt(transition.span, |raising| raising.transition(id, name)));
         reads_time |= raising.printer.read.contains(&raising.printer.clock);
     }
     raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
@@ -102,9 +104,12 @@ impl Raising<'_> {
     /// Each comes after those that it reads, and is `int` if it counts tokens.
     fn constants(&mut self) -> Vec<Constant> {
         let (model, net) = (self.printer.model, self.net);
-        let arcs = net.transitions.iter().flat_map(|it| it.inputs.iter().chain(&it.outputs));
+        let arcs = net
+            .transitions
+            .iter()
+            .flat_map(|transition| transition.inputs.iter().chain(&transition.outputs));
         let weights = arcs.filter(|arc| !net.places[arc.variable].fluid).map(|arc| &arc.weight);
-        let markings = net.places.iter().filter(|it| !it.fluid).map(|it| &it.initial);
+        let markings = net.places.iter().filter(|place| !place.fluid).map(|place| &place.initial);
         let counts: FxHashSet<ConstantId> =
             weights.chain(markings).flat_map(Expr::constants).collect();
         let mut pending: Vec<(ConstantId, bool)> =
@@ -116,12 +121,12 @@ impl Raising<'_> {
                 let name = plain(&self.printer.constants[id]);
                 let whole = counts.contains(&id) && model.constant(id).fract() == 0.0;
                 constants.extend(
-                    self.attempt(constant.span, |it| it.text(&constant.value))
+                    self.attempt(constant.span, |raising| raising.text(&constant.value))
                         .map(|value| Constant { name, value, whole }),
                 );
             } else if !std::mem::replace(&mut seen[id], true) {
                 pending.push((id, true));
-                pending.extend(constant.value.constants().into_iter().map(|it| (it, false)));
+                pending.extend(constant.value.constants().into_iter().map(|read| (read, false)));
             }
         }
         constants
@@ -134,7 +139,7 @@ impl Raising<'_> {
                 Some(_) => place.initial.clone(),
                 None => model.initial_value(&place.initial).unwrap_or(f64::NAN).into(),
             };
-            let marking = self.attempt(place.span, |it| it.text(&initial))?;
+            let marking = self.attempt(place.span, |raising| raising.text(&initial))?;
             Some(Place {
                 name: plain(&self.printer.places[id]),
                 marking,
@@ -161,22 +166,22 @@ impl Raising<'_> {
             transition
                 .resets()
                 .iter()
-                .map(|&it| edge(ArcKind::Reset, &self.printer.places[it], Text::default())),
+                .map(|&place| edge(ArcKind::Reset, &self.printer.places[place], Text::default())),
         );
         self.tests(transition, &mut edges)?;
         let lowered = &self.printer.model.transitions[id];
         // Snoopy's mass action would count read arcs and complementary places too.
         let counted = edges
             .iter()
-            .filter(|it| matches!(it.kind, ArcKind::Input | ArcKind::Test(TestKind::Read)));
+            .filter(|edge| matches!(edge.kind, ArcKind::Input | ArcKind::Test(TestKind::Read)));
         let rate = if counted.count() == lowered.inputs.len() {
             lowered.rate().cloned()
         } else {
             lowered.expanded_rate()
         };
         let (kind, formulas) = self.timing(transition, rate)?;
-        let inputs = edges.iter().filter(|it| it.kind != ArcKind::Output);
-        let mut joined: FxHashSet<String> = inputs.map(|it| it.place.text.clone()).collect();
+        let inputs = edges.iter().filter(|edge| edge.kind != ArcKind::Output);
+        let mut joined: FxHashSet<String> = inputs.map(|edge| edge.place.text.clone()).collect();
         let modifiers = self.printer.read.iter().filter(|place| joined.insert((*place).clone()));
         edges.extend(modifiers.map(|place| edge(ArcKind::Modifier, place, Text::default())));
         Ok(Transition {
@@ -244,7 +249,7 @@ impl Raising<'_> {
             }
             Trigger::Delay { after, .. } => (Kind::Deterministic, vec![self.text(after)?]),
             Trigger::Schedule { at, every, until } => {
-                let end = until.as_ref().map_or(Ok(plain(END)), |it| self.text(it))?;
+                let end = until.as_ref().map_or(Ok(plain(END)), |until| self.text(until))?;
                 (
                     Kind::Scheduled,
                     vec![self.text(at)?, self.text(every.as_ref().unwrap_or(&Expr::ZERO))?, end],
@@ -284,7 +289,12 @@ impl Raising<'_> {
             });
             note(format!("the time is written as the place `{clock}`, which fills at rate 1"));
         }
-        if said.transitions.iter().flat_map(|it| &it.edges).any(|it| it.place.text == self.one) {
+        if said
+            .transitions
+            .iter()
+            .flat_map(|transition| &transition.edges)
+            .any(|edge| edge.place.text == self.one)
+        {
             said.places.push(place(&self.one, "1", false));
             note(format!(
                 "a condition that is no test arc is written as the weight of a read arc from the place `{}`",

@@ -133,7 +133,7 @@ impl<'a> Reader<'a> {
             .trim_start()
             .starts_with(':')
             .then_some(word)
-            .filter(|it| !it.is_empty())
+            .filter(|word| !word.is_empty())
     }
 
     /// Takes a label that `pick` knows, unless it is the name of a transition.
@@ -172,7 +172,9 @@ impl<'a> Reader<'a> {
         let (mut section, mut fluid, mut of_places) = ("", class.text == "cpn", true);
         let mut kind = if fluid { Kind::Continuous } else { Kind::Stochastic };
         while !self.eat("}") {
-            if let Some(next) = self.heading(|word| SECTIONS.into_iter().find(|it| *it == word)) {
+            if let Some(next) =
+                self.heading(|word| SECTIONS.into_iter().find(|section| *section == word))
+            {
                 section = next;
                 continue;
             }
@@ -247,8 +249,8 @@ impl<'a> Reader<'a> {
 
     fn place(&mut self, fluid: &mut bool) -> Read<()> {
         self.form = "a place looks like `p = 3;`";
-        if let Some(at) =
-            self.heading(|word| ["discrete", "continuous"].iter().position(|it| *it == word))
+        if let Some(at) = self
+            .heading(|word| ["discrete", "continuous"].iter().position(|heading| *heading == word))
         {
             *fluid = at == 1;
             return Ok(());
@@ -272,7 +274,7 @@ impl<'a> Reader<'a> {
     fn transition(&mut self, kind: &mut Kind) -> Read<()> {
         self.form = TRANSITION_FORM;
         if let Some(next) =
-            self.heading(|word| Kind::ALL.into_iter().find(|it| it.heading() == word))
+            self.heading(|word| Kind::ALL.into_iter().find(|kind| kind.heading() == word))
         {
             *kind = next;
             return Ok(());

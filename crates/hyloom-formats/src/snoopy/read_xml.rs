@@ -76,7 +76,7 @@ fn members<'a>(root: Element<'a>, group: &'a str) -> impl Iterator<Item = (&'a s
 }
 
 fn attribute<'a>(item: Element<'a>, name: &str) -> Option<Element<'a>> {
-    item.children_named("attribute").find(|it| it.attribute("name") == Some(name))
+    item.children_named("attribute").find(|attribute| attribute.attribute("name") == Some(name))
 }
 
 fn text(element: Element) -> Text {
@@ -85,7 +85,7 @@ fn text(element: Element) -> Text {
 
 /// An attribute's text, or `default` if it is missing or empty.
 fn scalar(item: Element, name: &str, default: &str) -> Text {
-    let found = attribute(item, name).map(text).filter(|it| !it.text.is_empty());
+    let found = attribute(item, name).map(text).filter(|value| !value.text.is_empty());
     found.unwrap_or_else(|| Text::new(default, item.span()))
 }
 
@@ -101,7 +101,8 @@ impl<'a> Reader<'a> {
         name: &str,
         width: usize,
     ) -> Result<Option<Vec<Text>>, Diagnostic> {
-        let Some(table) = attribute(item, name).and_then(|it| it.child("colList")) else {
+        let Some(table) = attribute(item, name).and_then(|attribute| attribute.child("colList"))
+        else {
             return Ok(None);
         };
         let rows: Vec<Element> = table.required_child("colList_body")?.children().collect();
@@ -111,8 +112,9 @@ impl<'a> Reader<'a> {
                 .error(format!("`{name}` has no row {active}"))
                 .with_hint("choose a set in Snoopy, and save the file again"));
         };
-        let cell =
-            |row: Element, at| row.children().nth(at).map(text).filter(|it| !it.text.is_empty());
+        let cell = |row: Element, at| {
+            row.children().nth(at).map(text).filter(|cell| !cell.text.is_empty())
+        };
         if let Some(set) = cell(row, 0).filter(|_| rows.len() > 1) {
             self.sets.entry(set.text).or_insert(set.span);
         }
@@ -127,20 +129,21 @@ impl<'a> Reader<'a> {
 
     fn node(&mut self, class: &str, node: Element<'a>) -> Result<(), Diagnostic> {
         let id = node.required("id")?;
-        let added = if let Some(kind) = Kind::ALL.into_iter().find(|it| it.node_class() == class) {
-            self.transition(kind, node, id)?
-        } else if PLACE_CLASSES.contains(&class) {
-            self.place(class == PLACE_CLASSES[1], node, id)?
-        } else if class == "Parameter" {
-            // Older files draw their constants.
-            return self.constant(node, "ParameterList");
-        } else if class.starts_with("Coarse ") || class == "Comment" {
-            return Ok(());
-        } else {
-            return Err(node
-                .error(format!("Snoopy's nodes of the class `{class}` are not supported"))
-                .with_hint("remove them from the net"));
-        };
+        let added =
+            if let Some(kind) = Kind::ALL.into_iter().find(|kind| kind.node_class() == class) {
+                self.transition(kind, node, id)?
+            } else if PLACE_CLASSES.contains(&class) {
+                self.place(class == PLACE_CLASSES[1], node, id)?
+            } else if class == "Parameter" {
+                // Older files draw their constants.
+                return self.constant(node, "ParameterList");
+            } else if class.starts_with("Coarse ") || class == "Comment" {
+                return Ok(());
+            } else {
+                return Err(node
+                    .error(format!("Snoopy's nodes of the class `{class}` are not supported"))
+                    .with_hint("remove them from the net"));
+            };
         match self.nodes.insert(id, added) {
             Some(_) => Err(node
                 .error(format!("two nodes have the id {id}"))
@@ -154,7 +157,7 @@ impl<'a> Reader<'a> {
         let places = &self.model.places;
         if is_set(node, "Logic")
             && !self.logical_places.insert(name.text.clone())
-            && let Some(same) = places.iter().position(|it| it.name.text == name.text)
+            && let Some(same) = places.iter().position(|place| place.name.text == name.text)
         {
             return Ok(Node::Place(same));
         }
@@ -186,7 +189,7 @@ impl<'a> Reader<'a> {
     }
 
     fn edge(&mut self, class: &str, edge: Element) -> Result<(), Diagnostic> {
-        let Some((_, kind)) = EDGE_CLASSES.into_iter().find(|it| it.0 == class) else {
+        let Some((_, kind)) = EDGE_CLASSES.into_iter().find(|(name, _)| *name == class) else {
             return Err(edge
                 .error(format!("Snoopy's edges of the class `{class}` are not supported"))
                 .with_hint("remove them from the net"));
@@ -243,7 +246,7 @@ impl<'a> Reader<'a> {
             }
             SIMULATION_CLASS => {
                 self.model.until =
-                    Some(scalar(item, "interval end", "")).filter(|it| !it.text.is_empty());
+                    Some(scalar(item, "interval end", "")).filter(|end| !end.text.is_empty());
             }
             _ => {}
         }

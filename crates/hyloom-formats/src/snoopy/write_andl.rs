@@ -6,12 +6,12 @@ use super::model::*;
 use crate::nets::ArcKind;
 
 pub fn text(model: &Model) -> String {
-    let constants = model.constants.iter().map(|it| {
+    let constants = model.constants.iter().map(|constant| {
         format!(
             "  {} {} = {};\n",
-            if it.whole { "int" } else { "double" },
-            it.name.text,
-            it.value.text
+            if constant.whole { "int" } else { "double" },
+            constant.name.text,
+            constant.value.text
         )
     });
     let mut text = format!(
@@ -20,30 +20,32 @@ pub fn text(model: &Model) -> String {
         String::from_iter(constants)
     );
     for (fluid, heading) in [(false, "discrete"), (true, "continuous")] {
-        let places = model.places.iter().filter(|it| it.fluid == fluid);
+        let places = model.places.iter().filter(|place| place.fluid == fluid);
         text += &group(
             heading,
-            places.map(|it| format!("  {} = {};\n", it.name.text, it.marking.text)),
+            places.map(|place| format!("  {} = {};\n", place.name.text, place.marking.text)),
         );
     }
     text += "\ntransitions:\n";
     for kind in Kind::ALL {
         text += &group(
             kind.heading(),
-            model.transitions.iter().filter(|it| it.kind == kind).map(transition),
+            model.transitions.iter().filter(|transition| transition.kind == kind).map(transition),
         );
     }
-    let observers =
-        model.observers.iter().map(|it| format!("  {} = {};\n", it.name.text, it.body.text));
+    let observers = model
+        .observers
+        .iter()
+        .map(|observer| format!("  {} = {};\n", observer.name.text, observer.body.text));
     text + &group("\nobservers:\nplace", observers) + "}\n"
 }
 
 /// The narrowest class that holds the net.
 fn class(model: &Model) -> &'static str {
-    let has = |kind| model.transitions.iter().any(|it| it.kind == kind);
-    let has_fluid = model.places.iter().any(|it| it.fluid) || has(Kind::Continuous);
-    let is_continuous = model.places.iter().all(|it| it.fluid)
-        && model.transitions.iter().all(|it| it.kind == Kind::Continuous);
+    let has = |kind| model.transitions.iter().any(|transition| transition.kind == kind);
+    let has_fluid = model.places.iter().any(|place| place.fluid) || has(Kind::Continuous);
+    let is_continuous = model.places.iter().all(|place| place.fluid)
+        && model.transitions.iter().all(|transition| transition.kind == Kind::Continuous);
     match () {
         _ if has_fluid && is_continuous => "cpn",
         _ if has_fluid => "hpn",
@@ -61,9 +63,12 @@ fn group(heading: &str, lines: impl Iterator<Item = String>) -> String {
 fn transition(transition: &Transition) -> String {
     let (mut conditions, mut updates) = (Vec::new(), Vec::new());
     let twin = |edge: &Edge, kind| {
-        transition.edges.iter().find(|it| it.kind == kind && it.place.text == edge.place.text)
+        transition
+            .edges
+            .iter()
+            .find(|other| other.kind == kind && other.place.text == edge.place.text)
     };
-    let has_resets = transition.edges.iter().any(|it| it.kind == ArcKind::Reset);
+    let has_resets = transition.edges.iter().any(|edge| edge.kind == ArcKind::Reset);
     for edge in &transition.edges {
         let (place, weight) = (&edge.place.text, &edge.weight.text);
         let weight = if weight.contains(' ') { format!("({weight})") } else { weight.clone() };
@@ -81,7 +86,7 @@ fn transition(transition: &Transition) -> String {
             ArcKind::Reset => updates.push(format!("[{place} = 0]")),
         }
     }
-    let formulas: Vec<&str> = transition.formulas.iter().map(|it| &*it.text).collect();
+    let formulas: Vec<&str> = transition.formulas.iter().map(|formula| &*formula.text).collect();
     let parts = [conditions.join(" & "), updates.join(" & "), formulas.join(", ")];
     let lines = parts.map(|part| format!("    : {part}").trim_end().to_owned() + "\n");
     format!("  {}\n{}    ;\n", transition.name.text, lines.concat())

@@ -63,7 +63,7 @@ struct Writer(usize);
 pub fn text(model: &Model) -> String {
     let mut writer = Writer(0);
     let numbers: FxHashMap<&str, usize> =
-        model.places.iter().enumerate().map(|(at, it)| (&*it.name.text, at)).collect();
+        model.places.iter().enumerate().map(|(at, place)| (&*place.name.text, at)).collect();
     let edges: Vec<(usize, usize, &Edge)> = (model.transitions.iter().zip(model.places.len()..))
         .flat_map(|(transition, at)| transition.edges.iter().map(move |edge| (at, edge)))
         .map(|(at, edge)| match numbers[&*edge.place.text] {
@@ -73,12 +73,12 @@ pub fn text(model: &Model) -> String {
         .collect();
     let points = positions(
         model.places.len() + model.transitions.len(),
-        edges.iter().map(|it| (it.0, it.1)),
+        edges.iter().map(|(from, to, _)| (*from, *to)),
     );
     let nodes: Vec<Drawn> = points.into_iter().map(|at| writer.drawn(at)).collect();
     let edge_classes = EDGE_CLASSES.map(|(name, kind)| {
-        let members = edges.iter().filter(|it| {
-            it.2.kind == kind || (kind, it.2.kind) == (ArcKind::Input, ArcKind::Output)
+        let members = edges.iter().filter(|(_, _, edge)| {
+            edge.kind == kind || (kind, edge.kind) == (ArcKind::Input, ArcKind::Output)
         });
         class(
             "edgeclass",
@@ -116,10 +116,10 @@ impl Writer {
             Value::Text(text) => tag.cdata(text),
             Value::Table(labels, cells) => {
                 let head = Tag::new("colList_head")
-                    .children(labels.iter().map(|it| Tag::new("colList_colLabel").cdata(it)));
+                    .children(labels.iter().map(|label| Tag::new("colList_colLabel").cdata(label)));
                 let cells = ["Main".to_owned()].into_iter().chain(cells).enumerate();
                 let row = Tag::new("colList_row").with("nr", 0).children(
-                    cells.map(|(at, it)| Tag::new("colList_col").with("nr", at).cdata(it)),
+                    cells.map(|(at, cell)| Tag::new("colList_col").with("nr", at).cdata(cell)),
                 );
                 let list = Tag::new("colList")
                     .with("row_count", 1)
@@ -140,7 +140,7 @@ impl Writer {
         attributes: Vec<Attribute>,
         drawing: Option<Tag>,
     ) -> Tag {
-        let attributes = attributes.into_iter().map(|it| self.attribute(it, owner));
+        let attributes = attributes.into_iter().map(|attribute| self.attribute(attribute, owner));
         tag.with("id", owner.id)
             .with("net", 1)
             .children(attributes)
@@ -165,8 +165,12 @@ impl Writer {
     fn node_classes(&mut self, model: &Model, nodes: &[Drawn]) -> Vec<Tag> {
         let mut classes = Vec::new();
         for (name, fluid) in PLACE_CLASSES.into_iter().zip([false, true]) {
-            let members =
-                model.places.iter().zip(nodes).filter(|it| it.0.fluid == fluid).enumerate();
+            let members = model
+                .places
+                .iter()
+                .zip(nodes)
+                .filter(|(place, _)| place.fluid == fluid)
+                .enumerate();
             let members = members.map(|(number, (place, node))| {
                 let own =
                     vec![shown("Marking", &place.marking.text, (0.0, 0.0)), hidden("Fixed", 0)];
@@ -179,13 +183,13 @@ impl Writer {
                 .transitions
                 .iter()
                 .zip(&nodes[model.places.len()..])
-                .filter(|it| it.0.kind == kind);
+                .filter(|(transition, _)| transition.kind == kind);
             let members = members.enumerate().map(|(number, (transition, node))| {
                 let (name, labels) = kind.table();
                 let mut own = vec![table(
                     name,
                     labels,
-                    transition.formulas.iter().map(|it| it.text.clone()).collect(),
+                    transition.formulas.iter().map(|formula| formula.text.clone()).collect(),
                 )];
                 own.extend(
                     (kind == Kind::Continuous)
@@ -223,28 +227,29 @@ impl Writer {
     }
 
     fn metadata(&mut self, model: &Model) -> Vec<Tag> {
-        let constants = model.constants.iter().enumerate().map(|(number, it)| {
-            let values = table("ValueList", &["Value set", "Value"], vec![it.value.text.clone()]);
-            let kind = hidden("Type", if it.whole { "int" } else { "double" });
+        let constants = model.constants.iter().enumerate().map(|(number, constant)| {
+            let values =
+                table("ValueList", &["Value set", "Value"], vec![constant.value.text.clone()]);
+            let kind = hidden("Type", if constant.whole { "int" } else { "double" });
             vec![
                 hidden("ID", number),
                 hidden("Group", "all"),
                 kind,
-                hidden("Name", &it.name.text),
+                hidden("Name", &constant.name.text),
                 values,
             ]
         });
-        let observers = model.observers.iter().map(|it| {
+        let observers = model.observers.iter().map(|observer| {
             vec![
-                hidden("Name", &it.name.text),
+                hidden("Name", &observer.name.text),
                 hidden("Type", "Place"),
-                hidden("Body", &it.body.text),
+                hidden("Body", &observer.body.text),
             ]
         });
         let horizon = model
             .until
             .iter()
-            .map(|it| vec![hidden("interval start", 0), hidden("interval end", &it.text)]);
+            .map(|until| vec![hidden("interval start", 0), hidden("interval end", &until.text)]);
         let groups: [(&str, Vec<Vec<Attribute>>); 4] = [
             ("General", vec![vec![hidden("Name", "")]]),
             (CONSTANT_CLASS, constants.collect()),

@@ -100,22 +100,26 @@ impl<'a> Element<'a> {
 
     /// The namespace, name and value of each attribute.
     pub fn attributes(self) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
-        self.node.attributes().map(|it| (it.namespace().unwrap_or_default(), it.name(), it.value()))
+        self.node.attributes().map(|attribute| {
+            (attribute.namespace().unwrap_or_default(), attribute.name(), attribute.value())
+        })
     }
 
     /// An attribute with no prefix or with the element's own.
     fn find(self, name: &str) -> Option<Attribute<'a, 'a>> {
-        let own = |it: &Attribute| it.namespace().is_none_or(|uri| uri == self.namespace());
-        self.node.attributes().find(|it| it.name() == name && own(it))
+        let own =
+            |attribute: &Attribute| attribute.namespace().is_none_or(|uri| uri == self.namespace());
+        self.node.attributes().find(|attribute| attribute.name() == name && own(attribute))
     }
 
     pub fn attribute(self, name: &str) -> Option<&'a str> {
-        self.find(name).map(|it| it.value())
+        self.find(name).map(|attribute| attribute.value())
     }
 
     /// Where an attribute's value stands, or the element's own span if it has none.
     pub fn attribute_span(self, name: &str) -> Span {
-        self.find(name).map_or_else(|| self.span(), |it| self.origin.span(it.range_value()))
+        self.find(name)
+            .map_or_else(|| self.span(), |attribute| self.origin.span(attribute.range_value()))
     }
 
     pub fn required(self, name: &str) -> Result<&'a str, Diagnostic> {

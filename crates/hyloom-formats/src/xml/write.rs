@@ -73,7 +73,7 @@ impl Tag {
             return out.push_str("/>");
         }
         out.push('>');
-        let has_text = self.content.iter().any(|it| matches!(it, Content::Escaped(_)));
+        let has_text = self.content.iter().any(|content| matches!(content, Content::Escaped(_)));
         let new_line = |out: &mut String, depth| {
             if !has_text {
                 out.push('\n');

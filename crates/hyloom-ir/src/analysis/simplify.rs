@@ -25,7 +25,7 @@ fn simplify_node(node: Expr) -> Expr {
     let mut numeric = true;
     node.for_each_child(|child| numeric &= child.as_number().is_some());
     let value = numeric.then(|| node.evaluate(&mut |_| None)).flatten();
-    if let Some(value) = value.filter(|&it| is_short(it)) {
+    if let Some(value) = value.filter(|&value| is_short(value)) {
         return Expr::Number(value + 0.0);
     }
     match node {
@@ -48,7 +48,8 @@ fn simplify_node(node: Expr) -> Expr {
 }
 
 fn is_negative(expr: &Expr) -> bool {
-    matches!(expr, Expr::Unary(UnaryOp::Negate, _)) || expr.as_number().is_some_and(|it| it < 0.0)
+    matches!(expr, Expr::Unary(UnaryOp::Negate, _))
+        || expr.as_number().is_some_and(|value| value < 0.0)
 }
 
 /// Makes `-k * x` of `-(k * x)`, unless the minus is that of a subtraction.
@@ -78,7 +79,11 @@ fn move_minus_inward(expr: &mut Expr, subtracted: bool) {
 fn is_short(value: f64) -> bool {
     const DIGITS: usize = 12;
     let digits = || {
-        format!("{value:e}").bytes().take_while(|&it| it != b'e').filter(u8::is_ascii_digit).count()
+        format!("{value:e}")
+            .bytes()
+            .take_while(|&byte| byte != b'e')
+            .filter(u8::is_ascii_digit)
+            .count()
     };
     value.is_finite() && (value.fract() == 0.0 && value.abs() < 9e15 || digits() <= DIGITS)
 }
@@ -113,7 +118,8 @@ fn flattened(op: NaryOp, operands: Vec<Expr>) -> Vec<Expr> {
 
 fn distinct(mut operands: Vec<Expr>) -> Vec<Expr> {
     let mut seen = rustc_hash::FxHashSet::default();
-    let first: Vec<bool> = operands.iter().map(|it| !is_pure(it) || seen.insert(it)).collect();
+    let first: Vec<bool> =
+        operands.iter().map(|operand| !is_pure(operand) || seen.insert(operand)).collect();
     let mut first = first.into_iter();
     operands.retain(|_| first.next() == Some(true));
     operands

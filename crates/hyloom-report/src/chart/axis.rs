@@ -8,7 +8,9 @@ const LARGEST: f64 = 1e306;
 /// The least and the greatest of the finite values, if there are any.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
     let finite = values.into_iter().filter(|value| value.is_finite());
-    finite.map(|it| (it, it)).reduce(|(low, high), (it, _)| (low.min(it), high.max(it)))
+    finite
+        .map(|value| (value, value))
+        .reduce(|(low, high), (value, _)| (low.min(value), high.max(value)))
 }
 
 #[derive(Clone, Debug)]
@@ -117,7 +119,8 @@ fn power_of_ten(value: f64) -> String {
     const DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
     let scientific = format!("{value:.11e}");
     let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
-    let raised = |it: char| it.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize]);
+    let raised =
+        |character: char| character.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize]);
     let exponent: String = exponent.chars().map(raised).collect();
     match mantissa.trim_end_matches('0').trim_end_matches('.') {
         "1" => format!("10{exponent}"),

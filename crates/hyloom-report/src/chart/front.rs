@@ -50,12 +50,14 @@ impl Front {
         const TITLE: &str = "Error against speed";
         const NOTE: &str =
             "Green is the best. Blue is the front: no other partition is both faster and closer.";
-        let known = |it: &&Trial| it.speedup > 0.0 && !it.error.value.is_nan();
+        let known = |trial: &&Trial| trial.speedup > 0.0 && !trial.error.value.is_nan();
         let mut trials: Vec<&Trial> = self.trials.iter().filter(known).collect();
         trials.sort_by(|a, b| a.speedup.total_cmp(&b.speedup));
-        let x =
-            Axis::logarithmic(extent(trials.iter().map(|it| it.speedup)).unwrap_or((1.0, 10.0)), 8);
-        let errors = trials.iter().flat_map(|it| [it.error.value, it.error.high]);
+        let x = Axis::logarithmic(
+            extent(trials.iter().map(|trial| trial.speedup)).unwrap_or((1.0, 10.0)),
+            8,
+        );
+        let errors = trials.iter().flat_map(|trial| [trial.error.value, trial.error.high]);
         let y = Axis::padded(extent(errors.chain([0.0, 1.2 * self.tolerance])), 6);
 
         let mut svg = Svg::default();
@@ -69,10 +71,10 @@ impl Front {
         let dashed = stroke(MUTED, 1.0) + r#" stroke-dasharray="5 4""#;
         svg.path(&polyline([(left, limit), (right, limit)]), &dashed);
         svg.text((right, limit - 9.0), Anchor::End, Font::SMALL, "tolerance");
-        let front = trials.iter().filter(|it| it.standing != Standing::Other);
-        let line = polyline(front.map(|it| frame.at(it.speedup, it.error.value)));
+        let front = trials.iter().filter(|trial| trial.standing != Standing::Other);
+        let line = polyline(front.map(|trial| frame.at(trial.speedup, trial.error.value)));
         svg.path(&line, &stroke(COLORS[0], 1.4));
-        trials.sort_by_key(|it| std::cmp::Reverse(it.standing as u8));
+        trials.sort_by_key(|trial| std::cmp::Reverse(trial.standing as u8));
         trials.iter().for_each(|trial| trial.draw(&mut svg, &frame));
         svg.finish((WIDTH, bottom + 54.0), TITLE)
     }

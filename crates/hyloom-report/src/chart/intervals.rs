@@ -30,7 +30,7 @@ pub struct Interval {
 impl Interval {
     /// As in `2.31 (2.29 to 2.33)`.
     pub fn estimate(&self) -> String {
-        let [value, low, high] = [self.value, self.low, self.high].map(|it| rounded(it, 4));
+        let [value, low, high] = [self.value, self.low, self.high].map(|number| rounded(number, 4));
         if self.low < self.high { format!("{value} ({low} to {high})") } else { value }
     }
 }
@@ -40,7 +40,8 @@ impl Intervals {
         let (rows, omission) = super::first_rows(&self.rows, ROWS);
         let mut svg = Svg::default();
         let mut top = header(&mut svg, &self.title, &[&self.note, &omission]) + 8.0;
-        let widths = rows.iter().map(|it| Font::LABEL.width(&shorten(&it.label, LABEL_CHARACTERS)));
+        let widths =
+            rows.iter().map(|row| Font::LABEL.width(&shorten(&row.label, LABEL_CHARACTERS)));
         let left = MARGIN + 24.0 + widths.fold(0.0, f64::max).min(WIDTH / 2.0);
         for group in rows.chunks(if self.shared_axis { ROWS } else { 1 }) {
             top = draw_group(&mut svg, group, left, top);
@@ -52,12 +53,12 @@ impl Intervals {
 /// Over the rows but for those so far from the first half that they would squeeze it into a dot.
 fn axis(rows: &[Interval]) -> Axis {
     const FAR: f64 = 8.0;
-    let ends = |it: &Interval| [it.value, it.low, it.high];
+    let ends = |row: &Interval| [row.value, row.low, row.high];
     let core = extent(rows.iter().take(rows.len().div_ceil(2).max(4)).flat_map(ends));
-    let near = |it: &&Interval| {
+    let near = |row: &&Interval| {
         core.is_none_or(|(low, high)| {
             let reach = FAR * (high - low).max(0.05 * high.abs());
-            (low - reach..=high + reach).contains(&it.value)
+            (low - reach..=high + reach).contains(&row.value)
         })
     };
     Axis::padded(extent(rows.iter().filter(near).flat_map(ends)), 5)

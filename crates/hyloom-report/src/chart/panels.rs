@@ -29,8 +29,8 @@ pub struct Panel<'a> {
 
 impl<'a> Entry<'a> {
     fn new(runs: Vec<&'a Series>) -> Self {
-        let ends = runs.iter().flat_map(|it| &it.band).flat_map(|&(low, high)| [low, high]);
-        let values = runs.iter().flat_map(|it| &it.y).copied();
+        let ends = runs.iter().flat_map(|run| &run.band).flat_map(|&(low, high)| [low, high]);
+        let values = runs.iter().flat_map(|run| &run.y).copied();
         Self { extent: extent(values.chain(ends)), runs }
     }
 
@@ -45,11 +45,11 @@ impl<'a> Entry<'a> {
 
 impl Panel<'_> {
     pub fn axis(&self, ticks: usize) -> Axis {
-        let ends = self.entries.iter().filter_map(|it| it.extent).flat_map(<[f64; 2]>::from);
+        let ends = self.entries.iter().filter_map(|entry| entry.extent).flat_map(<[f64; 2]>::from);
         let axis = Axis::padded(extent(ends), ticks);
-        let mut runs = self.entries.iter().flat_map(|it| &it.runs);
+        let mut runs = self.entries.iter().flat_map(|entry| &entry.runs);
         let whole = |y: &f64| !y.is_finite() || y.fract() == 0.0;
-        if runs.all(|it| it.mark == Mark::Steps && it.y.iter().all(whole)) {
+        if runs.all(|run| run.mark == Mark::Steps && run.y.iter().all(whole)) {
             axis.whole()
         } else {
             axis
@@ -73,7 +73,7 @@ pub fn entries(chart: &Chart) -> (Vec<Entry<'_>>, String) {
 
 /// Logarithmic if the values are positive and crowd at the low end of three decades or more.
 pub fn x_axis(entries: &[Entry], ticks: usize) -> Axis {
-    let values = || entries.iter().flat_map(|it| &it.runs).flat_map(|it| &it.x).copied();
+    let values = || entries.iter().flat_map(|entry| &entry.runs).flat_map(|run| &run.x).copied();
     let extent = extent(values());
     let crowded = |&(low, high): &(f64, f64)| {
         let near = values().filter(|&x| x <= 0.05 * high).count();
@@ -103,9 +103,10 @@ pub fn panels<'a>(entries: &'a [Entry<'a>]) -> Vec<Panel<'a>> {
         let crowded = members.len() > CROWD;
         let is_first = |entry: &&Entry| !crowded || entry.runs[0].mark == members[0].runs[0].mark;
         let parts: (Vec<&Entry>, Vec<&Entry>) = members.iter().copied().partition(is_first);
-        for part in <[_; 2]>::from(parts).into_iter().filter(|it| !it.is_empty()) {
+        for part in <[_; 2]>::from(parts).into_iter().filter(|part| !part.is_empty()) {
             let even = part.len().div_ceil(part.len().div_ceil(COLORS.len()));
-            panels.extend(part.chunks(even).map(|it| Panel { heading, entries: it.to_vec() }));
+            panels
+                .extend(part.chunks(even).map(|chunk| Panel { heading, entries: chunk.to_vec() }));
         }
     }
     panels
@@ -113,15 +114,16 @@ pub fn panels<'a>(entries: &'a [Entry<'a>]) -> Vec<Panel<'a>> {
 
 /// For each entry, how many classes of magnitude lie above its own.
 fn magnitude_classes(entries: &[Entry]) -> Vec<usize> {
-    let mut sizes: Vec<f64> = entries.iter().map(Entry::magnitude).filter(|&it| it > 0.0).collect();
+    let mut sizes: Vec<f64> =
+        entries.iter().map(Entry::magnitude).filter(|&size| size > 0.0).collect();
     sizes.sort_by(|a, b| b.total_cmp(a));
     let mut cuts = Vec::new();
     // Cut at the widest gap of any class that spans too much, so that like stays with like.
     while cuts.len() + 1 < PANELS {
         let class = |size: f64| cuts.iter().filter(|&&cut| size < cut).count();
         let classes = sizes.chunk_by(|&a, &b| class(a) == class(b));
-        let wide = classes.filter(|it| it[0] > MAGNITUDES * it[it.len() - 1]);
-        let gaps = wide.flat_map(|it| it.windows(2));
+        let wide = classes.filter(|class| class[0] > MAGNITUDES * class[class.len() - 1]);
+        let gaps = wide.flat_map(|class| class.windows(2));
         let Some(gap) = gaps.max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1]))) else { break };
         cuts.push(gap[0]);
     }
@@ -141,7 +143,8 @@ mod tests {
         let series = sizes.map(|(name, size)| Series::new(name, vec![0.0], vec![size])).to_vec();
         let chart = Chart { series, ..Chart::default() };
         let (entries, _) = entries(&chart);
-        let names = |panel: &Panel| panel.entries.iter().map(|it| it.name()).collect::<String>();
+        let names =
+            |panel: &Panel| panel.entries.iter().map(|entry| entry.name()).collect::<String>();
         assert_eq!(panels(&entries).iter().map(names).collect::<Vec<_>>(), ["ac", "bde", "f"]);
     }
 }

@@ -85,7 +85,8 @@ impl Frame<'_> {
         let point = |sample: Sample| {
             let (x, y) = self.at(sample.x, sample.y);
             let band = sample.band.filter(|(low, high)| low < high);
-            let band = band.map(|it| format!(" ({} to {})", rounded(it.0, 4), rounded(it.1, 4)));
+            let band =
+                band.map(|(low, high)| format!(" ({} to {})", rounded(low, 4), rounded(high, 4)));
             let value = rounded(sample.y, 5) + &band.unwrap_or_default();
             serde_json::json!([x.round(), y.round(), rounded(sample.x, 6), value])
         };
@@ -111,7 +112,9 @@ impl Frame<'_> {
                 1 => stroke(color, 1.8),
                 _ => stroke(color, 1.0) + r#" stroke-opacity="0.45""#,
             };
-            for stretch in samples.split(|it| !it.y.is_finite()).filter(|it| !it.is_empty()) {
+            for stretch in
+                samples.split(|sample| !sample.y.is_finite()).filter(|stretch| !stretch.is_empty())
+            {
                 if dotted || stretch.len() == 1 {
                     stretch.iter().for_each(|sample| self.dot(svg, sample, color));
                 } else {
@@ -124,7 +127,7 @@ impl Frame<'_> {
     }
 
     pub fn line(&self, samples: &[Sample], mark: Mark) -> String {
-        let mut points = samples.iter().map(|it| self.at(it.x, it.y));
+        let mut points = samples.iter().map(|sample| self.at(sample.x, sample.y));
         if mark != Mark::Steps {
             return polyline(points);
         }
@@ -133,8 +136,8 @@ impl Frame<'_> {
     }
 
     fn band(&self, svg: &mut Svg, samples: &[Sample], color: &str) {
-        for stretch in samples.split(|it| it.band.is_none()) {
-            let ends = stretch.iter().filter_map(|it| Some((it.x, it.band?)));
+        for stretch in samples.split(|sample| sample.band.is_none()) {
+            let ends = stretch.iter().filter_map(|sample| Some((sample.x, sample.band?)));
             let lower = ends.clone().map(|(x, (low, _))| self.at(x, low));
             let upper = ends.rev().map(|(x, (_, high))| self.at(x, high));
             svg.path(&polyline(lower.chain(upper)), &(fill(color) + r#" fill-opacity="0.16""#));
@@ -144,7 +147,7 @@ impl Frame<'_> {
     /// Triangles that point off the panel, spaced so that they stay triangles.
     fn infinities(&self, svg: &mut Svg, samples: &[Sample], color: &str) {
         let mut last = (f64::NEG_INFINITY, 0.0);
-        for sample in samples.iter().filter(|it| it.y.is_infinite()) {
+        for sample in samples.iter().filter(|sample| sample.y.is_infinite()) {
             let (x, y) = self.at(sample.x, sample.y);
             if x - last.0 >= 10.0 || y != last.1 {
                 let rise = 7.0 * sample.y.signum();

@@ -12,7 +12,7 @@ pub struct Sample {
 
 /// The samples in the order of x: a handful at most in each of `slots` parts of the axis.
 pub fn thinned(series: &Series, axis: &Axis, slots: usize) -> Vec<Sample> {
-    let band = |at: usize| series.band.get(at).copied().filter(|it| it.0 <= it.1);
+    let band = |at: usize| series.band.get(at).copied().filter(|(low, high)| *low <= *high);
     let points = series.x.iter().zip(&series.y).enumerate().filter(|(_, (x, _))| x.is_finite());
     let mut all: Vec<Sample> =
         points.map(|(at, (&x, &y))| Sample { x, y, band: band(at) }).collect();
@@ -26,13 +26,14 @@ fn outline(samples: &[Sample]) -> Vec<Sample> {
     if samples.len() <= 4 {
         return samples.to_vec();
     }
-    let (low, high) = extent(samples.iter().map(|it| it.y)).unwrap_or_default();
-    let find = |y: f64| samples.iter().position(|it| it.y == y);
+    let (low, high) = extent(samples.iter().map(|sample| sample.y)).unwrap_or_default();
+    let find = |y: f64| samples.iter().position(|sample| sample.y == y);
     let peaks = [low, high, f64::INFINITY, f64::NEG_INFINITY].into_iter().filter_map(find);
     let mut kept: Vec<usize> = peaks.chain([0, samples.len() - 1]).collect();
     kept.sort_unstable();
     kept.dedup();
-    let band = samples.iter().filter_map(|it| it.band).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+    let band =
+        samples.iter().filter_map(|sample| sample.band).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
     kept.into_iter().map(|at| Sample { band, ..samples[at] }).collect()
 }
 
@@ -47,6 +48,6 @@ mod tests {
         let axis = Axis::tight(Some((0.0, 1e5)), 5);
         let kept = thinned(&Series::new("a", x, y), &axis, 100);
         assert!(kept.len() <= 400);
-        assert!(kept.iter().any(|it| (it.x, it.y) == (54_321.0, 9.0)));
+        assert!(kept.iter().any(|sample| (sample.x, sample.y) == (54_321.0, 9.0)));
     }
 }

@@ -25,7 +25,8 @@ impl Shares {
         let (rows, omission) = super::first_rows(&self.rows, ROWS);
         let mut svg = Svg::default();
         let top = header(&mut svg, &self.title, &[&self.note, &omission]) + 14.0;
-        let widths = rows.iter().map(|it| Font::LABEL.width(&shorten(&it.0, LABEL_CHARACTERS)));
+        let widths =
+            rows.iter().map(|(label, _)| Font::LABEL.width(&shorten(label, LABEL_CHARACTERS)));
         let (left, right) = (MARGIN + 60.0 + widths.fold(0.0, f64::max), WIDTH - MARGIN - 48.0);
         let ends = [(left, Anchor::Start), (right, Anchor::End)];
         for ((name, color), (x, anchor)) in self.parts.iter().zip(COLORS_OF_PARTS).zip(ends) {

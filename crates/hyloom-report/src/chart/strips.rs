@@ -17,8 +17,9 @@ pub fn strips(chart: &Chart) -> String {
     let mut svg = Svg::default();
     let mut top = header(&mut svg, &chart.title, &[&chart.note, &omissions]) + GAP;
     let labels: Vec<String> =
-        entries.iter().map(|it| shorten(it.name(), LABEL_CHARACTERS)).collect();
-    let left = MARGIN + 12.0 + labels.iter().map(|it| Font::LABEL.width(it)).fold(0.0, f64::max);
+        entries.iter().map(|entry| shorten(entry.name(), LABEL_CHARACTERS)).collect();
+    let left =
+        MARGIN + 12.0 + labels.iter().map(|label| Font::LABEL.width(label)).fold(0.0, f64::max);
     let right = WIDTH - MARGIN - 56.0;
     for (index, (entry, label)) in entries.iter().zip(&labels).enumerate() {
         let (low, high) = entry.extent.unwrap_or_default();

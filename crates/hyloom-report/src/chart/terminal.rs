@@ -22,7 +22,7 @@ pub fn chart(chart: &Chart, columns: usize, color: bool) -> String {
         _ => screen.sparklines(&entries),
     };
     let notes = [&chart.x_label, &chart.note, &omissions].map(String::as_str);
-    let notes: Vec<&str> = notes.into_iter().filter(|it| !it.is_empty()).collect();
+    let notes: Vec<&str> = notes.into_iter().filter(|note| !note.is_empty()).collect();
     lines.push(screen.paint(&clean(&notes.join(" · "), screen.columns), 2));
     lines.iter().map(|line| format!("{}\n", line.trim_end())).collect()
 }
@@ -80,8 +80,8 @@ impl Screen {
 
     fn sparklines(&self, entries: &[Entry]) -> Vec<String> {
         let names: Vec<String> =
-            entries.iter().map(|it| clean(&full_name(it), self.columns / 4)).collect();
-        let indent = names.iter().map(|it| columns(it)).max().unwrap_or(0) + 1;
+            entries.iter().map(|entry| clean(&full_name(entry), self.columns / 4)).collect();
+        let indent = names.iter().map(|name| columns(name)).max().unwrap_or(0) + 1;
         let width = self.columns.saturating_sub(indent + 2 * (VALUES + 1)).max(6);
         let heading =
             format!("{:1$} {2:>VALUES$} {3:>VALUES$}", "", indent + width, "lowest", "highest");
@@ -101,7 +101,7 @@ impl Screen {
     fn bars(&self, entry: &Entry, range: Option<(f64, f64)>, width: usize) -> String {
         const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
         let mut cells: Vec<Option<(f64, f64)>> = vec![None; width];
-        for (&x, &y) in entry.runs.iter().flat_map(|it| it.x.iter().zip(&it.y)) {
+        for (&x, &y) in entry.runs.iter().flat_map(|run| run.x.iter().zip(&run.y)) {
             let column = ((self.x.share(x) * width as f64) as usize).min(width - 1);
             let (sum, count) = cells[column].get_or_insert_default();
             if !y.is_nan() {
@@ -145,7 +145,7 @@ fn full_name(entry: &Entry) -> String {
 
 /// Of the values alone, since no band is drawn.
 fn range(entry: &Entry) -> Option<(f64, f64)> {
-    extent(entry.runs.iter().flat_map(|it| &it.y).copied())
+    extent(entry.runs.iter().flat_map(|run| &run.y).copied())
 }
 
 /// From 0 at the low end of the range to 1 at the high end.
@@ -161,7 +161,7 @@ fn clean(text: &str, longest: usize) -> String {
 }
 
 fn columns(text: &str) -> usize {
-    text.chars().map(|it| 1 + usize::from(is_wide(it))).sum()
+    text.chars().map(|character| 1 + usize::from(is_wide(character))).sum()
 }
 
 /// Braille cells of two dots by four, addressed by shares of the width and the height.

@@ -26,16 +26,20 @@ pub fn diagram(model: &Validated) -> Diagram {
         let is_initial =
             model.components[mode.component].initial == id && counts[mode.component] > 1;
         let shape = if is_initial { Shape::InitialMode } else { Shape::Mode };
-        lines.extend(mode.invariant.iter().map(|it| format!("while {}", notation.expr(it))));
+        lines.extend(
+            mode.invariant.iter().map(|invariant| format!("while {}", notation.expr(invariant))),
+        );
         diagram.add(Node { lines, group: groups[mode.component], ..Node::new(shape, &mode.name) });
     }
     let mut ends = HashMap::new();
-    for (transition, jump) in model.transitions.iter().filter_map(|it| Some((it, it.jump()?))) {
+    for (transition, jump) in
+        model.transitions.iter().filter_map(|transition| Some((transition, transition.jump()?)))
+    {
         let (from, component) = (transition.mode.index(), model.modes[transition.mode].component);
         let own = transition.name.strip_prefix(&model.components[component].name);
         let name = own
-            .and_then(|it| it.strip_prefix('.'))
-            .filter(|it| it.starts_with(char::is_alphabetic));
+            .and_then(|rest| rest.strip_prefix('.'))
+            .filter(|rest| rest.starts_with(char::is_alphabetic));
         let name = name.unwrap_or(&transition.name);
         for (mode, lines) in branches(transition, jump, &notation) {
             let end = || {
@@ -87,7 +91,7 @@ fn flows(model: &Validated, notation: &Notation) -> Items<ModeId, Vec<String>> {
     for (mode, terms) in model.modes.iter().zip(&terms) {
         for &variable in terms.keys() {
             let owner = owners.entry(variable).or_insert(Some(mode.component));
-            *owner = owner.filter(|&it| it == mode.component);
+            *owner = owner.filter(|&component| component == mode.component);
         }
     }
     let equation = |(variable, terms): (VariableId, Vec<Expr>)| {
@@ -122,12 +126,16 @@ fn branches(transition: &Transition, jump: &Jump, notation: &Notation) -> Vec<Br
     };
     let needs = transition.inputs.iter().filter(|input| transition.outputs.contains(input));
     let needs =
-        needs.map(|it| format!("needs {} >= {}", name(it.variable), notation.expr(&it.weight)));
+        needs.map(|arc| format!("needs {} >= {}", name(arc.variable), notation.expr(&arc.weight)));
     let changes = transition
         .changes()
         .into_iter()
-        .map(|it| (it.variable, Expr::from(it.variable) + it.weight));
-    let resets = jump.assignments.iter().map(|it| (it.variable, it.value.clone())).chain(changes);
+        .map(|change| (change.variable, Expr::from(change.variable) + change.weight));
+    let resets = jump
+        .assignments
+        .iter()
+        .map(|assignment| (assignment.variable, assignment.value.clone()))
+        .chain(changes);
     let resets =
         resets.map(|(variable, value)| format!("{} := {}", name(variable), notation.expr(&value)));
     let trail = timing.into_iter().chain(guard).chain(needs).chain(resets).collect();
@@ -180,6 +188,6 @@ fn follow(
 
 fn exits(action: &Action) -> bool {
     let mut found = false;
-    action.walk(&mut |it| found |= matches!(it.kind, ActionKind::Goto(_) | ActionKind::Stop));
+    action.walk(&mut |inner| found |= matches!(inner.kind, ActionKind::Goto(_) | ActionKind::Stop));
     found
 }

@@ -122,13 +122,15 @@ impl Diagram {
             dots.take(hyloom_ir::limits::NESTING).map(|at| name[..at].to_owned()).collect()
         };
         let mut counts = HashMap::new();
-        for prefix in self.nodes.iter().flat_map(|it| prefixes(&it.name)) {
+        for prefix in self.nodes.iter().flat_map(|node| prefixes(&node.name)) {
             *counts.entry(prefix).or_insert(0) += 1;
         }
         let mut groups = HashMap::new();
         for node in 0..self.nodes.len() {
             let (mut group, mut start) = (None, 0);
-            for prefix in prefixes(&self.nodes[node].name).into_iter().filter(|it| counts[it] > 1) {
+            for prefix in
+                prefixes(&self.nodes[node].name).into_iter().filter(|prefix| counts[prefix] > 1)
+            {
                 let added = || self.add_group(&prefix[start..], group);
                 group = Some(*groups.entry(prefix.clone()).or_insert_with(added));
                 start = prefix.len() + 1;
@@ -145,13 +147,13 @@ impl Diagram {
         let mut nesting: Vec<(usize, Option<usize>)> = Vec::new();
         for (at, group) in self.groups.iter().enumerate() {
             let (level, closed) =
-                group.parent.map_or((0, None), |it| (nesting[it].0 + 1, nesting[it].1));
+                group.parent.map_or((0, None), |parent| (nesting[parent].0 + 1, nesting[parent].1));
             nesting.push((level, closed.or((level == depth).then_some(at))));
         }
         let mut diagram = Diagram { groups: self.groups.clone(), ..Diagram::default() };
         let (mut boxes, mut ends) = (HashMap::new(), Vec::new());
         for (at, node) in self.nodes.iter().enumerate() {
-            ends.push(match node.group.and_then(|it| nesting[it].1) {
+            ends.push(match node.group.and_then(|group| nesting[group].1) {
                 None => (diagram.add(node.clone()), None),
                 Some(closed) => {
                     let Group { name, parent } = &self.groups[closed];
@@ -165,7 +167,7 @@ impl Diagram {
                 }
             });
         }
-        for edge in self.edges.iter().filter(|it| ends[it.from].0 != ends[it.to].0) {
+        for edge in self.edges.iter().filter(|edge| ends[edge.from].0 != ends[edge.to].0) {
             let (from, to) = (&ends[edge.from], &ends[edge.to]);
             let port =
                 |end: &(usize, Option<String>), own: &String| end.1.as_ref().unwrap_or(own).clone();
@@ -179,7 +181,7 @@ impl Diagram {
     pub fn name_within(&self, node: usize, group: Option<usize>) -> String {
         let mut name = self.nodes[node].name.clone();
         let mut own = self.nodes[node].group;
-        while let Some(outer) = own.filter(|_| own != group).map(|it| &self.groups[it]) {
+        while let Some(outer) = own.filter(|_| own != group).map(|group| &self.groups[group]) {
             (name, own) = (format!("{}.{name}", outer.name), outer.parent);
         }
         name

@@ -13,13 +13,17 @@ pub fn dot(diagram: &Diagram) -> String {
     ];
     // What lies in no group comes first, then each group's own.
     let mut contents = vec![Contents::default(); diagram.groups.len() + 1];
-    let slot = |group: Option<usize>| group.map_or(0, |it| it + 1);
-    diagram.nodes.iter().enumerate().for_each(|(at, it)| contents[slot(it.group)].nodes.push(at));
+    let slot = |group: Option<usize>| group.map_or(0, |group| group + 1);
+    diagram
+        .nodes
+        .iter()
+        .enumerate()
+        .for_each(|(at, node)| contents[slot(node.group)].nodes.push(at));
     diagram
         .groups
         .iter()
         .enumerate()
-        .for_each(|(at, it)| contents[slot(it.parent)].groups.push(at));
+        .for_each(|(at, group)| contents[slot(group.parent)].groups.push(at));
     write_contents(diagram, &contents, 0, "  ", &mut lines);
     for (at, node) in diagram.nodes.iter().enumerate() {
         let jump = |label| format!("  n{at} -> n{at} [label={}]", label_text(label));
@@ -54,7 +58,7 @@ fn write_contents(
             lines.push(format!("{indent}start{at} [shape=point]; start{at} -> n{at}"));
         }
     }
-    for &group in all[slot].groups.iter().filter(|&&it| !all[it + 1].is_empty(all)) {
+    for &group in all[slot].groups.iter().filter(|&&group| !all[group + 1].is_empty(all)) {
         let name = quoted([&diagram.groups[group].name]);
         lines.push(format!("{indent}subgraph cluster{group} {{"));
         lines.push(format!("{indent}  graph [label={name}, style=dashed]"));
@@ -64,7 +68,7 @@ fn write_contents(
 }
 
 fn node(node: &Node) -> String {
-    let idle = node.idle_ports.iter().flatten().map(|it| &it.name);
+    let idle = node.idle_ports.iter().flatten().map(|port| &port.name);
     let text = quoted([&node.name].into_iter().chain(&node.lines).chain(idle));
     let square = "shape=box, width=0.3, height=0.3";
     let (symbol, outline) = match node.shape {
@@ -128,6 +132,7 @@ fn quoted<'a>(lines: impl IntoIterator<Item = &'a String>) -> String {
         let line: String = line.chars().map(printable).collect();
         line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
     };
-    let lines: Vec<String> = lines.into_iter().filter(|it| !it.is_empty()).map(escaped).collect();
+    let lines: Vec<String> =
+        lines.into_iter().filter(|line| !line.is_empty()).map(escaped).collect();
     format!("\"{}\"", lines.join("\\n"))
 }

@@ -145,10 +145,10 @@ fn mode(node: &Node, ends: &Ends) -> Block {
 fn loop_labels(labels: &[Label]) -> (Svg, (f64, f64)) {
     const GAP: f64 = 16.0;
     let more = labels.len().checked_sub(LOOPS + 1);
-    let more = more.map(|it| Label::plain(format!("and {} more", it + 1)));
+    let more = more.map(|hidden| Label::plain(format!("and {} more", hidden + 1)));
     let stacks: Vec<Stack> = labels.iter().take(LOOPS).chain(&more).map(Stack::label).collect();
     let rows = || stacks.chunks((stacks.len() as f64).sqrt().ceil().max(1.0) as usize);
-    let width_of = |row: &[Stack]| row.iter().map(|it| it.width() + GAP).sum::<f64>() - GAP;
+    let width_of = |row: &[Stack]| row.iter().map(|stack| stack.width() + GAP).sum::<f64>() - GAP;
     let width = rows().map(width_of).fold(0.0, f64::max);
     let (mut svg, mut top) = (Svg::default(), 0.0);
     for row in rows() {
@@ -175,12 +175,14 @@ fn component(diagram: &Diagram, node: &Node, ends: &Ends) -> Block {
                 slots.len() - 1
             });
         }
-        slots.extend(node.idle_ports[side].iter().map(|it| (Stack::name(BODY, &it.name), it.line)));
+        slots.extend(
+            node.idle_ports[side].iter().map(|port| (Stack::name(BODY, &port.name), port.line)),
+        );
         slots
     });
     let text = Stack::name(TITLE, &node.name).and(Stack::new(DETAIL, &node.lines, IN_BOX));
     let widest =
-        |slots: &Vec<(Stack, Line)>| slots.iter().map(|it| it.0.width()).fold(0.0, f64::max);
+        |slots: &Vec<(Stack, Line)>| slots.iter().map(|(name, _)| name.width()).fold(0.0, f64::max);
     let wide = text.width().max(12.0 + slots.iter().map(widest).sum::<f64>()) + 2.0 * PADDING;
     let first_row = CLEARANCE + PADDING + text.height();
     let bottom = first_row + ROW * slots[0].len().max(slots[1].len()) as f64 + 6.0;

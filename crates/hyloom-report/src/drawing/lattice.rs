@@ -9,14 +9,14 @@ const TRIALS: usize = 32;
 
 pub fn diagram(front: &Front) -> Diagram {
     let mut trials: Vec<&Trial> = front.trials.iter().collect();
-    trials.sort_by_key(|it| it.standing as u8);
+    trials.sort_by_key(|trial| trial.standing as u8);
     trials.truncate(TRIALS);
-    trials.sort_by_key(|it| it.flows.len());
+    trials.sort_by_key(|trial| trial.flows.len());
     let under = |a: &Trial, b: &Trial| a.flows.len() < b.flows.len() && a.flows.is_subset(&b.flows);
     let below: Vec<Vec<bool>> =
         trials.iter().map(|a| trials.iter().map(|b| under(a, b)).collect()).collect();
     let mut diagram = Diagram {
-        nodes: trials.iter().map(|it| node(it, front.tolerance)).collect(),
+        nodes: trials.iter().map(|trial| node(trial, front.tolerance)).collect(),
         ..Diagram::default()
     };
     let all = 0..trials.len();

@@ -88,13 +88,13 @@ impl Drawing {
         }
         // Places are drawn twice only where that saves more than a few crossings.
         const FEW: usize = 3;
-        let plain = layout::lay_out(&self.diagram).map(|it| (&self.diagram, it));
-        let tangled = plain.as_ref().is_none_or(|(_, it)| it.crossings > FEW);
+        let plain = layout::lay_out(&self.diagram).map(|block| (&self.diagram, block));
+        let tangled = plain.as_ref().is_none_or(|(_, block)| block.crossings > FEW);
         let copied = tangled.then(|| net::with_logical_places(&self.diagram)).flatten();
-        let second = copied.as_ref().and_then(|it| Some((it, layout::lay_out(it)?)));
+        let second = copied.as_ref().and_then(|diagram| Some((diagram, layout::lay_out(diagram)?)));
         let plain = plain.map(|(diagram, layout)| (layout.crossings, diagram, layout));
         let second = second.map(|(diagram, layout)| (layout.crossings + FEW, diagram, layout));
-        let best = plain.into_iter().chain(second).min_by_key(|it| it.0);
+        let best = plain.into_iter().chain(second).min_by_key(|(score, _)| *score);
         let (_, diagram, layout) =
             best.ok_or(TooLarge { limit: layout::BENDS, of: "edge segments" })?;
         if layout.size.0.max(layout.size.1) > PIXELS as f64 {

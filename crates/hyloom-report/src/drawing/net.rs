@@ -12,14 +12,16 @@ use crate::text::rounded;
 
 /// The places come first, so a place's node has its index.
 pub fn diagram(net: &Net, model: &Validated) -> Diagram {
-    let is_ranged = |it: &Transition| matches!(it.firing, Firing::Continuous(Speed::Range(..)));
+    let is_ranged =
+        |transition: &Transition| matches!(transition.firing, Firing::Continuous(Speed::Range(..)));
     let fluid =
         if net.transitions.iter().any(is_ranged) { Outline::Double } else { Outline::Shaded };
     let notation = Notation::new(model);
     let mut diagram = Diagram::default();
     for (id, place) in net.places.entries() {
         let outline = if place.fluid { fluid } else { Outline::Single };
-        let capacity = place.capacity.iter().map(|it| format!("capacity {}", notation.expr(it)));
+        let capacity =
+            place.capacity.iter().map(|capacity| format!("capacity {}", notation.expr(capacity)));
         let (marking, lines) = (rounded(model.initial(id), 4), capacity.collect());
         diagram.add(Node { marking, lines, ..Node::new(Shape::Place(outline), &place.name) });
     }
@@ -39,14 +41,15 @@ fn add_transition(
 ) {
     let (tests, conditions) = transition.tests(&net.places);
     let (shape, mut lines) = firing(&transition.firing, fluid, notation);
-    lines.extend(conditions.iter().map(|it| format!("when {}", notation.expr(it))));
+    lines.extend(conditions.iter().map(|condition| format!("when {}", notation.expr(condition))));
     let node = diagram.add(Node { lines, ..Node::new(shape, &transition.name) });
 
-    let weight =
-        |it: &Expr| Label::plain(if it.is_one() { String::new() } else { notation.expr(it) });
+    let weight = |weight: &Expr| {
+        Label::plain(if weight.is_one() { String::new() } else { notation.expr(weight) })
+    };
     let standard = if matches!(shape, Shape::Continuous(_)) { Line::Flow } else { Line::Arc };
     let mut outputs: BTreeMap<_, _> =
-        transition.outputs.iter().map(|it| (it.variable, &it.weight)).collect();
+        transition.outputs.iter().map(|arc| (arc.variable, &arc.weight)).collect();
     let mut arcs: Vec<(VariableId, Line, Label)> = Vec::new();
     for input in &transition.inputs {
         let returned = outputs.get(&input.variable) == Some(&&input.weight);
@@ -59,7 +62,7 @@ fn add_transition(
             weight(&input.weight),
         ));
     }
-    arcs.extend(tests.iter().map(|it| (it.place, test_line(it.kind), weight(&it.weight))));
+    arcs.extend(tests.iter().map(|test| (test.place, test_line(test.kind), weight(&test.weight))));
     arcs.extend(transition.resets().iter().map(|&place| (place, Line::Reset, Label::default())));
     let mut modifiers = places_read(transition, net);
     modifiers.retain(|place| !outputs.contains_key(place));
@@ -68,8 +71,9 @@ fn add_transition(
 
     let inward =
         arcs.into_iter().map(|(place, line, label)| Edge::new(place.index(), node, line, label));
-    let outward =
-        outputs.into_iter().map(|(place, it)| Edge::new(node, place.index(), standard, weight(it)));
+    let outward = outputs
+        .into_iter()
+        .map(|(place, count)| Edge::new(node, place.index(), standard, weight(count)));
     diagram.edges.extend(inward.chain(outward));
 }
 
@@ -107,12 +111,12 @@ fn firing(firing: &Firing, fluid: Outline, notation: &Notation) -> (Shape, Vec<S
 fn places_read(transition: &Transition, net: &Net) -> BTreeSet<VariableId> {
     let mut pending = vec![&transition.condition];
     match &transition.firing {
-        Firing::Continuous(Speed::Rate(it)) => pending.push(it),
+        Firing::Continuous(Speed::Rate(timing)) => pending.push(timing),
         Firing::Continuous(Speed::Range(low, high)) => pending.extend([low, high]),
         Firing::Discrete {
-            trigger: Trigger::Stochastic(it) | Trigger::Delay { after: it, .. },
+            trigger: Trigger::Stochastic(timing) | Trigger::Delay { after: timing, .. },
             ..
-        } => pending.push(it),
+        } => pending.push(timing),
         Firing::Discrete { .. } => {}
     }
     let (mut places, mut seen) = (BTreeSet::new(), BTreeSet::new());
@@ -134,18 +138,19 @@ pub fn with_logical_places(diagram: &Diagram) -> Option<Diagram> {
     /// A part this small, such as a machine's failure and repair, stays with its only reader.
     const SMALL: usize = 4;
     let mut parts = UnionFind::new(diagram.nodes.len());
-    for edge in diagram.edges.iter().filter(|it| it.line.carries() || it.line == Line::Reset) {
+    for edge in diagram.edges.iter().filter(|edge| edge.line.carries() || edge.line == Line::Reset)
+    {
         parts.union(edge.from, edge.to);
     }
     let mut sizes = vec![0; diagram.nodes.len()];
     (0..sizes.len()).for_each(|node| sizes[parts.find(node)] += 1);
     let is_foreign = |edge: &Edge| !parts.equiv(edge.from, edge.to);
     let mut readers: HashMap<usize, BTreeSet<usize>> = HashMap::new();
-    for edge in diagram.edges.iter().filter(|it| is_foreign(it)) {
+    for edge in diagram.edges.iter().filter(|edge| is_foreign(edge)) {
         readers.entry(edge.from).or_default().insert(edge.to);
     }
     let (mut copied, mut copies) = (diagram.clone(), HashMap::new());
-    for (at, edge) in diagram.edges.iter().enumerate().filter(|(_, it)| is_foreign(it)) {
+    for (at, edge) in diagram.edges.iter().enumerate().filter(|(_, edge)| is_foreign(edge)) {
         let (place, group) = (&diagram.nodes[edge.from], diagram.nodes[edge.to].group);
         let Shape::Place(outline) = place.shape else { continue };
         if readers[&edge.from].len() > 1 || sizes[parts.find(edge.from)] > SMALL {

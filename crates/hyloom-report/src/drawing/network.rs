@@ -8,7 +8,8 @@ use super::diagram::{Diagram, Edge, IdlePort, Label, Line, Node, Shape};
 
 pub fn diagram(network: &Network) -> Diagram {
     let mut diagram = Diagram::default();
-    let parents: HashSet<usize> = network.components.iter().filter_map(|it| it.parent).collect();
+    let parents: HashSet<usize> =
+        network.components.iter().filter_map(|component| component.parent).collect();
     // For each component, the group that holds its parts, and the box that has its ports.
     let mut places: Vec<(Option<usize>, Option<usize>)> = Vec::new();
     for (at, component) in network.components.iter().enumerate() {
@@ -17,7 +18,7 @@ pub fn diagram(network: &Network) -> Diagram {
             places.push((around, Some(diagram.add(leaf(component, around)))));
             continue;
         }
-        let condition = component.condition.iter().map(|it| format!(", when {it}"));
+        let condition = component.condition.iter().map(|condition| format!(", when {condition}"));
         let heading =
             format!("{} = {}{}", component.name, component.module, String::from_iter(condition));
         let group = component.parent.map(|_| diagram.add_group(heading, around));
@@ -30,8 +31,11 @@ pub fn diagram(network: &Network) -> Diagram {
         // Nothing lies outside the file, so its ports are its executive's.
         places.push((group, executive.filter(|_| component.parent.is_none())));
     }
-    let linked: HashSet<usize> =
-        network.links.iter().flat_map(|it| it.sources.iter().copied().chain([it.target])).collect();
+    let linked: HashSet<usize> = network
+        .links
+        .iter()
+        .flat_map(|link| link.sources.iter().copied().chain([link.target]))
+        .collect();
     // Where edges meet each port: a named port of a box, or a node of its own in a network.
     let mut ends = Vec::new();
     for (at, port) in network.ports.iter().enumerate() {
@@ -57,7 +61,7 @@ pub fn diagram(network: &Network) -> Diagram {
 }
 
 fn leaf(component: &Component, group: Option<usize>) -> Node {
-    let condition = component.condition.iter().map(|it| format!("when {it}"));
+    let condition = component.condition.iter().map(|condition| format!("when {condition}"));
     let lines = [component.module.trim_end_matches("()").into()]
         .into_iter()
         .chain(condition)
@@ -66,7 +70,7 @@ fn leaf(component: &Component, group: Option<usize>) -> Node {
 }
 
 fn processes(component: &Component) -> impl Iterator<Item = String> {
-    component.processes.iter().map(|it| format!("process {it}"))
+    component.processes.iter().map(|process| format!("process {process}"))
 }
 
 fn line(port: &Port) -> Line {
@@ -78,10 +82,14 @@ fn add_link(diagram: &mut Diagram, network: &Network, link: &Link, ends: &[(usiz
     let (target, line) = (&ends[link.target], line(&network.ports[link.target]));
     // It goes without saying that a link comes and goes with the component at its end.
     let mut owners =
-        link.sources.iter().chain([&link.target]).map(|&it| network.ports[it].component);
-    let implied = owners.any(|it| network.components[it].condition == link.condition);
+        link.sources.iter().chain([&link.target]).map(|&port| network.ports[port].component);
+    let implied = owners.any(|owner| network.components[owner].condition == link.condition);
     let label = Label::plain(
-        link.condition.iter().filter(|_| !implied).map(|it| format!("when {it}")).collect(),
+        link.condition
+            .iter()
+            .filter(|_| !implied)
+            .map(|condition| format!("when {condition}"))
+            .collect(),
     );
     let edge = |from: &(usize, String), to: &(usize, String), label| Edge {
         ports: [from.1.clone(), to.1.clone()],
@@ -95,13 +103,13 @@ fn add_link(diagram: &mut Diagram, network: &Network, link: &Link, ends: &[(usiz
             // What feeds a network's own input lies outside it.
             let (node, is_input) = (&diagram.nodes[target.0], network.ports[link.target].is_input);
             let outside = node.group.filter(|_| is_input && node.shape != Shape::Component);
-            let group = outside.map_or(node.group, |it| diagram.groups[it].parent);
+            let group = outside.map_or(node.group, |group| diagram.groups[group].parent);
             let lines = expression.iter().cloned().collect();
             let between =
                 (diagram.add(Node { lines, group, ..Node::new(Shape::Mode, "") }), String::new());
-            diagram
-                .edges
-                .extend(sources.iter().map(|&it| edge(&ends[it], &between, Label::default())));
+            diagram.edges.extend(
+                sources.iter().map(|&source| edge(&ends[source], &between, Label::default())),
+            );
             diagram.edges.push(edge(&between, target, label));
         }
     }

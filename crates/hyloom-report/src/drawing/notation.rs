@@ -36,10 +36,10 @@ impl<'a> Notation<'a> {
         let lines: Vec<&str> = text.lines().map(str::trim).collect();
         let goes_on = |before: &str, line: &str| {
             before.ends_with(['{', ','])
-                || ["}", "+ ", "and ", "or "].iter().any(|it| line.starts_with(it))
+                || ["}", "+ ", "and ", "or "].iter().any(|start| line.starts_with(start))
         };
         let statements =
-            lines.chunk_by(|before, line| goes_on(before, line)).map(|it| it.join(" "));
+            lines.chunk_by(|before, line| goes_on(before, line)).map(|lines| lines.join(" "));
         statements.collect::<Vec<_>>().join("; ")
     }
 }

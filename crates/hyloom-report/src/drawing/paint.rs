@@ -54,17 +54,17 @@ fn draw_edge(svg: &mut Svg, line: Line, mut route: Vec<Point>, [from, to]: [Poin
 /// Explains the symbols that occur, in rows under `top`. Returns where it ends.
 fn key(svg: &mut Svg, diagram: &Diagram, width: f64, top: f64) -> f64 {
     let mut explained = BTreeSet::new();
-    let shapes: BTreeSet<_> = diagram.nodes.iter().map(|it| it.shape).collect();
-    let lines: BTreeSet<_> = diagram.edges.iter().map(|it| it.line).collect();
+    let shapes: BTreeSet<_> = diagram.nodes.iter().map(|node| node.shape).collect();
+    let lines: BTreeSet<_> = diagram.edges.iter().map(|edge| edge.line).collect();
     let mut entries = Vec::new();
     for shape in shapes {
-        if let Some(meaning) = shape.meaning().filter(|it| explained.insert(*it)) {
+        if let Some(meaning) = shape.meaning().filter(|meaning| explained.insert(*meaning)) {
             let mut sample = Svg::default();
             symbols::symbol(&mut sample, shape, (9.0, 0.0), 9.0);
             entries.push((sample, 24.0, meaning));
         }
     }
-    for (line, meaning) in lines.into_iter().filter_map(|it| Some((it, it.meaning()?))) {
+    for (line, meaning) in lines.into_iter().filter_map(|line| Some((line, line.meaning()?))) {
         let mut sample = Svg::default();
         draw_edge(&mut sample, line, Vec::new(), [(0.0, 0.0), (32.0, 0.0)]);
         entries.push((sample, 38.0, meaning));

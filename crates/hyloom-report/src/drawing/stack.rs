@@ -91,9 +91,9 @@ fn wrap(text: &str, characters: usize) -> impl Iterator<Item = String> {
 /// Where a line of at most `limit` bytes ends: late, outside brackets, and before the loosest operator.
 fn best_break(text: &str, limit: usize) -> usize {
     let (mut depth, mut best) = (0.0, (f64::NEG_INFINITY, limit));
-    for (at, character) in text.char_indices().take_while(|it| it.0 <= limit) {
+    for (at, character) in text.char_indices().take_while(|(at, _)| *at <= limit) {
         let (before, after) = text.split_at(at);
-        let starts = |words: &[&str]| words.iter().any(|it| after.starts_with(it));
+        let starts = |words: &[&str]| words.iter().any(|word| after.starts_with(word));
         let merit = match character {
             _ if before.ends_with([',', ';']) || starts(&[" + ", " - ", " and ", " or "]) => 0.5,
             _ if starts(&[" * ", " / ", " then ", " else "]) => 0.3,

@@ -95,7 +95,7 @@ impl Page {
 
     /// A drawing, or the reason why there is none. A large one follows an overview of its modules.
     pub fn drawing(&mut self, drawing: &crate::Drawing) {
-        if let Some(svg) = drawing.overview().and_then(|it| it.svg().ok()) {
+        if let Some(svg) = drawing.overview().and_then(|overview| overview.svg().ok()) {
             self.figure("drawing", &svg);
         }
         match drawing.svg() {

@@ -54,7 +54,10 @@ fn no_value_makes_a_coordinate_that_is_not_a_number() {
         let chart = chart(vec![banded, strange]);
         for svg in [chart.svg(), Intervals { rows, ..Intervals::default() }.svg()] {
             let mut attributes = svg.split('"').skip(1).step_by(2);
-            assert!(!attributes.any(|it| it.contains("NaN") || it.contains("inf")), "{svg}");
+            assert!(
+                !attributes.any(|attribute| attribute.contains("NaN") || attribute.contains("inf")),
+                "{svg}"
+            );
         }
         assert!(chart.terminal(60, false).lines().all(|line| line.chars().count() <= 60));
     }

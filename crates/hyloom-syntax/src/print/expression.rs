@@ -119,7 +119,10 @@ impl Writer<'_, '_> {
             Expr::MassAction(constant) => self.call("mass_action", [&**constant]),
             Expr::Draw(distribution, parameters) => self.call(distribution.name(), parameters),
             Expr::Statistic(statistic, operand) => {
-                let name = STATISTICS.iter().find(|it| it.1 == *statistic).map_or("", |it| it.0);
+                let name = STATISTICS
+                    .iter()
+                    .find(|(_, own)| *own == *statistic)
+                    .map_or("", |(name, _)| *name);
                 self.call(name, [&**operand]);
             }
             _ => self.named(expr),

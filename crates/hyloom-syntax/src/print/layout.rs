@@ -37,8 +37,9 @@ fn breaks(text: &str) -> Vec<(usize, i32)> {
             ('(' | '[', None) => depth += 1,
             (')' | ']', None) => depth -= 1,
             (' ', None) => {
-                let joins =
-                    [" + ", " and ", " or ", " || "].iter().any(|it| text[at..].starts_with(it));
+                let joins = [" + ", " and ", " or ", " || "]
+                    .iter()
+                    .any(|operator| text[at..].starts_with(operator));
                 breaks.extend((joins || text[..at].ends_with(',')).then_some((at, depth)));
             }
             _ => {}
@@ -49,11 +50,12 @@ fn breaks(text: &str) -> Vec<(usize, i32)> {
 
 /// Cuts a range that is too long for a line at its outermost breaks, and each part likewise.
 fn cut(range: Range<usize>, breaks: &[(usize, i32)], pieces: &mut Vec<Range<usize>>) {
-    let outermost = breaks.iter().map(|it| it.1).min().filter(|_| range.len() > WIDTH - INDENT);
+    let outermost =
+        breaks.iter().map(|(_, depth)| *depth).min().filter(|_| range.len() > WIDTH - INDENT);
     let Some(outermost) = outermost else { return pieces.push(range) };
-    let mut ends = breaks.iter().filter(|it| it.1 == outermost).map(|it| it.0);
+    let mut ends = breaks.iter().filter(|(_, depth)| *depth == outermost).map(|(at, _)| *at);
     let mut start = range.start;
-    for inner in breaks.split(|it| it.1 == outermost) {
+    for inner in breaks.split(|(_, depth)| *depth == outermost) {
         let end = ends.next().unwrap_or(range.end);
         cut(start..end, inner, pieces);
         start = end;

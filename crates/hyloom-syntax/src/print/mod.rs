@@ -40,7 +40,7 @@ impl<'m> Printer<'m> {
             overrides: FxHashMap::default(),
             notes,
             values: names::shared_names(model).filter(|_| !model.measures.is_empty()).collect(),
-            transitions: in_policies.map(|it| it.name.as_str()).collect(),
+            transitions: in_policies.map(|transition| transition.name.as_str()).collect(),
             has_own_pi: names::all_names(model).any(|name| name == "pi"),
         }
     }

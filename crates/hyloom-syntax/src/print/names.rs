@@ -54,7 +54,7 @@ fn are_steps(mut rest: &str) -> bool {
         let end = rest
             .bytes()
             .skip(1)
-            .position(|it| it == b'.' || it == b'[')
+            .position(|byte| byte == b'.' || byte == b'[')
             .map_or(rest.len(), |at| at + 1);
         let sound = match rest[..end].strip_prefix('.') {
             Some(field) => {
@@ -113,11 +113,11 @@ impl Names {
     pub(crate) fn new(model: &Automaton, keywords: &[&str], notes: &mut Vec<Diagnostic>) -> Self {
         let mut taken = all_names(model).collect();
         let mut speller = Speller { keywords, taken: &mut taken, notes };
-        let has_locals = model.components.iter().any(|it| it.template.is_some());
+        let has_locals = model.components.iter().any(|component| component.template.is_some());
         let shared: FxHashSet<&str> = shared_names(model).filter(|_| has_locals).collect();
         let hides =
             |name: &str, owner: Option<ComponentId>| owner.is_some() && shared.contains(name);
-        let is_function = |name: &str| crate::lower::functions().any(|it| it == name);
+        let is_function = |name: &str| crate::lower::functions().any(|function| function == name);
         let mut modes = FxHashSet::default();
         // An element that is named after its array follows it when that is renamed.
         let mut elements = FxHashMap::default();
@@ -133,29 +133,45 @@ impl Names {
             }
             spell(&given, keywords)
         });
-        let variables = model.variables.entries().map(|(id, it)| {
-            let own = || speller.spell(&it.name, it.span, hides(&it.name, it.owner));
+        let variables = model.variables.entries().map(|(id, variable)| {
+            let own = || {
+                speller.spell(&variable.name, variable.span, hides(&variable.name, variable.owner))
+            };
             elements.remove(&id).unwrap_or_else(own)
         });
         let variables = variables.collect();
         let policies = model.selection.policies.iter();
         let mut names = Self {
-            policies: policies.map(|it| speller.rename(&it.name, it.span, false)).collect(),
-            constants: model.constants.map(|it| speller.spell(&it.name, it.span, false)),
-            tables: model.tables.map(|it| speller.spell(&it.name, it.span, is_function(&it.name))),
+            policies: policies
+                .map(|policy| speller.rename(&policy.name, policy.span, false))
+                .collect(),
+            constants: model
+                .constants
+                .map(|constant| speller.spell(&constant.name, constant.span, false)),
+            tables: model
+                .tables
+                .map(|table| speller.spell(&table.name, table.span, is_function(&table.name))),
             variables,
             arrays,
-            queues: model
-                .queues
-                .map(|it| speller.spell(&it.name, it.span, hides(&it.name, it.owner))),
-            definitions: model.definitions.map(|it| speller.spell(&it.name, it.span, false)),
-            components: model.components.map(|it| speller.spell(&it.name, it.span, false)),
-            modes: model.modes.map(|it| {
-                let full = format!("{}.{}", model.components[it.component].name, it.name);
-                speller.spell(&it.name, it.span, !modes.insert(full))
+            queues: model.queues.map(|queue| {
+                speller.spell(&queue.name, queue.span, hides(&queue.name, queue.owner))
             }),
-            transitions: model.transitions.map(|it| speller.spell(&it.name, it.span, false)),
-            measures: model.measures.map(|it| speller.spell(&it.name, it.span, false)),
+            definitions: model
+                .definitions
+                .map(|definition| speller.spell(&definition.name, definition.span, false)),
+            components: model
+                .components
+                .map(|component| speller.spell(&component.name, component.span, false)),
+            modes: model.modes.map(|mode| {
+                let full = format!("{}.{}", model.components[mode.component].name, mode.name);
+                speller.spell(&mode.name, mode.span, !modes.insert(full))
+            }),
+            transitions: model
+                .transitions
+                .map(|transition| speller.spell(&transition.name, transition.span, false)),
+            measures: model
+                .measures
+                .map(|measure| speller.spell(&measure.name, measure.span, false)),
             taken,
         };
         names.quote_false_elements(model);
@@ -166,10 +182,13 @@ impl Names {
     /// name needs backticks.
     fn quote_false_elements(&mut self, model: &Automaton) {
         let mut lists: FxHashMap<&str, Vec<&[VariableId]>> = FxHashMap::default();
-        model.arrays.iter().for_each(|it| lists.entry(&it.name).or_default().push(&it.elements));
-        model.queues.iter().for_each(|it| lists.entry(&it.name).or_default().push(&[]));
+        model
+            .arrays
+            .iter()
+            .for_each(|array| lists.entry(&array.name).or_default().push(&array.elements));
+        model.queues.iter().for_each(|queue| lists.entry(&queue.name).or_default().push(&[]));
         let check = |name: &mut String, id: Option<VariableId>| {
-            let Some((stem, index)) = name.strip_suffix(']').and_then(|it| it.rsplit_once('['))
+            let Some((stem, index)) = name.strip_suffix(']').and_then(|stem| stem.rsplit_once('['))
             else {
                 return;
             };
@@ -194,23 +213,35 @@ pub(crate) fn array_owner(model: &Automaton, array: &hyloom_ir::Array) -> Option
 }
 
 pub(super) fn shared_names(model: &Automaton) -> impl Iterator<Item = &str> {
-    (model.constants.iter().map(|it| &it.name))
-        .chain(model.tables.iter().map(|it| &it.name))
-        .chain(model.definitions.iter().map(|it| &it.name))
-        .chain(model.variables.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
-        .chain(model.queues.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
-        .chain(model.arrays.iter().filter(|it| array_owner(model, it).is_none()).map(|it| &it.name))
+    (model.constants.iter().map(|constant| &constant.name))
+        .chain(model.tables.iter().map(|table| &table.name))
+        .chain(model.definitions.iter().map(|definition| &definition.name))
+        .chain(
+            model
+                .variables
+                .iter()
+                .filter(|variable| variable.owner.is_none())
+                .map(|variable| &variable.name),
+        )
+        .chain(model.queues.iter().filter(|queue| queue.owner.is_none()).map(|queue| &queue.name))
+        .chain(
+            model
+                .arrays
+                .iter()
+                .filter(|array| array_owner(model, array).is_none())
+                .map(|array| &array.name),
+        )
         .map(String::as_str)
 }
 
 pub(super) fn all_names(model: &Automaton) -> impl Iterator<Item = &str> {
-    (model.variables.iter().map(|it| &it.name))
-        .chain(model.queues.iter().map(|it| &it.name))
-        .chain(model.arrays.iter().map(|it| &it.name))
-        .chain(model.components.iter().map(|it| &it.name))
-        .chain(model.modes.iter().map(|it| &it.name))
-        .chain(model.transitions.iter().map(|it| &it.name))
-        .chain(model.measures.iter().map(|it| &it.name))
+    (model.variables.iter().map(|variable| &variable.name))
+        .chain(model.queues.iter().map(|queue| &queue.name))
+        .chain(model.arrays.iter().map(|array| &array.name))
+        .chain(model.components.iter().map(|component| &component.name))
+        .chain(model.modes.iter().map(|mode| &mode.name))
+        .chain(model.transitions.iter().map(|transition| &transition.name))
+        .chain(model.measures.iter().map(|measure| &measure.name))
         .map(String::as_str)
         .chain(shared_names(model))
 }

@@ -53,8 +53,8 @@ impl Printer<'_> {
         let selection = &self.model.selection;
         let mut text = String::new();
         for constraint in &selection.constraints {
-            let [left, right] =
-                [&constraint.left, &constraint.right].map(|it| self.policy_expr(it, Level::Sum));
+            let [left, right] = [&constraint.left, &constraint.right]
+                .map(|side| self.policy_expr(side, Level::Sum));
             text += &wrapped(&format!("constraint {left} {} {right}", constraint.relation.name()));
         }
         for (policy, name) in selection.policies.iter().zip(&self.names.policies) {
@@ -69,7 +69,7 @@ impl Printer<'_> {
             text += &wrapped(&format!("policy {name}: {goal}{lookahead}"));
         }
         if let Some(chosen) = &selection.chosen {
-            let declared = selection.policies.iter().position(|it| it.name == *chosen);
+            let declared = selection.policies.iter().position(|policy| policy.name == *chosen);
             let name = declared.map_or(chosen, |at| &self.names.policies[at]);
             text += &format!("choose {}\n", policy_name(name));
         }
@@ -88,7 +88,8 @@ impl Printer<'_> {
             Kind::Jump(jump) => self.trigger(&jump.trigger),
         };
         let (inputs, outputs) = (self.arcs(&transition.inputs), self.arcs(&transition.outputs));
-        let condition = self.clause(", when", Some(&transition.guard).filter(|it| !it.is_one()));
+        let condition =
+            self.clause(", when", Some(&transition.guard).filter(|guard| !guard.is_one()));
         let name = &self.names.transitions[id];
         let implied = Law::implied_by(name.strip_suffix('`').unwrap_or(name));
         let rest = match transition.jump() {
@@ -110,7 +111,8 @@ impl Printer<'_> {
             Trigger::Immediate => ("immediate", String::new()),
             Trigger::Stochastic(rate) => ("stochastic", self.clause(", rate", Some(rate))),
             Trigger::Delay { after, resume, servers } => {
-                let servers = self.clause(", servers", Some(servers).filter(|it| !it.is_one()));
+                let servers =
+                    self.clause(", servers", Some(servers).filter(|servers| !servers.is_one()));
                 let resume = if *resume { ", resume" } else { "" };
                 ("delayed", format!(", after {}{resume}{servers}", self.expr(after)))
             }
@@ -126,14 +128,19 @@ impl Printer<'_> {
 
     fn jump_clauses(&self, jump: &Jump) -> String {
         let mut text = String::new();
-        if !jump.assignments.is_empty() && jump.assignments.iter().all(|it| it.value.is_zero()) {
+        if !jump.assignments.is_empty()
+            && jump.assignments.iter().all(|assignment| assignment.value.is_zero())
+        {
             text += ", reset";
             text.extend(
-                jump.assignments.iter().flat_map(|it| [" ", &self.names.variables[it.variable]]),
+                jump.assignments
+                    .iter()
+                    .flat_map(|assignment| [" ", &self.names.variables[assignment.variable]]),
             );
         }
-        text += &self.clause(", weight", Some(&jump.weight).filter(|it| !it.is_one()));
-        text + &self.clause(", priority", Some(&jump.priority).filter(|it| !it.is_zero()))
+        text += &self.clause(", weight", Some(&jump.weight).filter(|weight| !weight.is_one()));
+        text + &self
+            .clause(", priority", Some(&jump.priority).filter(|priority| !priority.is_zero()))
     }
 
     fn arcs(&self, arcs: &[Arc]) -> String {

@@ -107,7 +107,8 @@ impl Lowering<'_, '_> {
             }
             Syntax::Clear(queue) => ActionKind::Clear(builder.queue(scope, queue)?),
             Syntax::Start(template, arguments) => {
-                let arguments = arguments.iter().map(|it| builder.expr(scope, it)).collect();
+                let arguments =
+                    arguments.iter().map(|argument| builder.expr(scope, argument)).collect();
                 ActionKind::Start(Components::find(builder, scope, template)?, arguments)
             }
             Syntax::Stop => ActionKind::Stop,
@@ -166,7 +167,7 @@ pub fn write(printer: &Printer, action: &Action) -> String {
         }
         ActionKind::Clear(id) => format!("clear({})", names.queues[*id]),
         ActionKind::Start(id, arguments) => {
-            let arguments = arguments.iter().map(|it| printer.expr(it));
+            let arguments = arguments.iter().map(|argument| printer.expr(argument));
             format!("start {}", super::write::applied(&names.components[*id], arguments))
         }
         ActionKind::Stop => "stop".into(),

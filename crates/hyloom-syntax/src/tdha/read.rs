@@ -69,11 +69,11 @@ impl Components {
         path: &Path,
     ) -> Parsed<ModeId> {
         let name = own_name(builder, scope, path)?;
-        if let Some(&mode) = component.and_then(|it| self.modes.get(&(it, name.clone()))) {
+        if let Some(&mode) = component.and_then(|owner| self.modes.get(&(owner, name.clone()))) {
             return Ok(mode);
         }
-        let known = builder.automaton.modes.iter().filter(|it| Some(it.component) == component);
-        let hint = match suggest(&name, known.map(|it| it.name.as_str())) {
+        let known = builder.automaton.modes.iter().filter(|mode| Some(mode.component) == component);
+        let hint = match suggest(&name, known.map(|mode| mode.name.as_str())) {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("declare it in this component with `mode {name}`"),
         };
@@ -89,8 +89,8 @@ fn own_name(builder: &mut Builder, scope: Scope, path: &Path) -> Parsed<String> 
 
 /// What the innermost of these blocks around a scope stands for.
 fn enclosing<T: Copy>(builder: &Builder, blocks: &FxHashMap<Scope, T>, scope: Scope) -> Option<T> {
-    std::iter::successors(Some(scope), |&it| builder.parent(it))
-        .find_map(|it| blocks.get(&it).copied())
+    std::iter::successors(Some(scope), |&inner| builder.parent(inner))
+        .find_map(|scope| blocks.get(&scope).copied())
 }
 
 /// What is declared, and waits for every other name to be.
@@ -132,7 +132,8 @@ impl<'a> Reader<'a> {
         let found = enclosing(&self.builder, &self.components.blocks, scope);
         found.or(self.components.default).unwrap_or_else(|| {
             let components = &mut self.builder.automaton.components;
-            let mut names: hyloom_ir::FreshNames = components.iter().map(|it| &it.name).collect();
+            let mut names: hyloom_ir::FreshNames =
+                components.iter().map(|component| &component.name).collect();
             let (name, span) = (names.take(DEFAULT_COMPONENT), Span::default());
             let component =
                 Component { name, initial: NO_MODE, template: None, agent: false, span };
@@ -234,8 +235,9 @@ impl<'a> Reader<'a> {
         let (component, name) =
             (self.component(scope), own_name(&mut self.builder, scope, &syntax.name)?);
         let mode = self.add_mode(component, name, syntax.span)?;
-        self.pending
-            .extend(syntax.invariant.iter().map(|it| (scope, Pending::Invariant(mode, it))));
+        self.pending.extend(
+            syntax.invariant.iter().map(|invariant| (scope, Pending::Invariant(mode, invariant))),
+        );
         if syntax.initial {
             self.builder.automaton.components[component].initial = mode;
             if let Some(first) = self.components.starts.insert(component, syntax.span) {
@@ -275,7 +277,7 @@ impl<'a> Reader<'a> {
             locals
                 .get(component)
                 .into_iter()
-                .for_each(|it| self.builder.set_locals(block, it.clone()));
+                .for_each(|locals| self.builder.set_locals(block, locals.clone()));
         }
         // An index picks its element at once, so arrays are filled before anything reads them.
         self.pending.sort_by_key(|(_, pending)| !matches!(pending, Pending::Array(..)));
@@ -294,7 +296,7 @@ impl<'a> Reader<'a> {
             }
             Pending::Queue(id, items) => {
                 builder.automaton.queues[id].initial =
-                    items.iter().map(|it| builder.expr(scope, it)).collect();
+                    items.iter().map(|item| builder.expr(scope, item)).collect();
             }
             Pending::Parameters(id, parameters) => {
                 let parameters = variables(builder, scope, parameters);
@@ -315,7 +317,7 @@ impl<'a> Reader<'a> {
                 let component = self.component(scope);
                 let model = &self.builder.automaton;
                 let mode = enclosing(&self.builder, &self.components.mode_blocks, scope);
-                let mode = mode.filter(|&it| model.modes[it].component == component);
+                let mode = mode.filter(|&mode| model.modes[mode].component == component);
                 let mode = mode.unwrap_or_else(|| self.only_mode(component, span));
                 let mut transition =
                     statement.lower(&mut self.builder, scope, (name, mode, span), "variable");
@@ -348,7 +350,7 @@ impl<'a> Reader<'a> {
         let actions = lowering.actions(actions);
         let model = &mut self.builder.automaton;
         let template = component.and_then(|id| model.components[id].template.as_mut());
-        template.map_or(&mut model.setup, |it| &mut it.setup).extend(actions);
+        template.map_or(&mut model.setup, |template| &mut template.setup).extend(actions);
     }
 
     fn complete_jump(
@@ -361,15 +363,17 @@ impl<'a> Reader<'a> {
         let (builder, components, component) =
             (&mut self.builder, &self.components, Some(component));
         if let Some(Ok(mode)) =
-            clauses.to.as_ref().map(|it| components.mode(builder, scope, component, it))
+            clauses.to.as_ref().map(|to| components.mode(builder, scope, component, to))
         {
             jump.to = mode;
         }
-        if let Some(Ok(tier)) = clauses.tier.as_ref().map(|it| builder.whole(scope, it, "a tier")) {
+        if let Some(Ok(tier)) =
+            clauses.tier.as_ref().map(|tier| builder.whole(scope, tier, "a tier"))
+        {
             jump.tier = tier.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
         }
-        clauses.weight.iter().for_each(|it| jump.weight = builder.expr(scope, it));
-        clauses.priority.iter().for_each(|it| jump.priority = builder.expr(scope, it));
+        clauses.weight.iter().for_each(|weight| jump.weight = builder.expr(scope, weight));
+        clauses.priority.iter().for_each(|priority| jump.priority = builder.expr(scope, priority));
         jump.ranked = clauses.ranked;
         for binding in &clauses.assignments {
             let value = builder.expr(scope, &binding.value);
@@ -386,13 +390,13 @@ fn variables(builder: &mut Builder, scope: Scope, paths: &[Path]) -> Vec<Variabl
 }
 
 fn lower_variable(builder: &mut Builder, scope: Scope, id: VariableId, syntax: &VariableSyntax) {
-    let mut lower = |term: Option<&Term>| term.map(|it| builder.expr(scope, it));
+    let mut lower = |term: Option<&Term>| term.map(|term| builder.expr(scope, term));
     let (initial, latch) = (lower(syntax.initial.as_ref()), lower(syntax.latch.as_ref()));
-    let low = lower(syntax.domain.as_ref().map(|it| &it.0));
-    let high = lower(syntax.domain.as_ref().map(|it| &it.1));
+    let low = lower(syntax.domain.as_ref().map(|(low, _)| low));
+    let high = lower(syntax.domain.as_ref().map(|(_, high)| high));
     let variable = &mut builder.automaton.variables[id];
     variable.initial = initial.unwrap_or(Expr::ZERO);
-    variable.lower = low.filter(|it| it.as_number() != Some(f64::NEG_INFINITY));
-    variable.upper = high.filter(|it| it.as_number() != Some(f64::INFINITY));
+    variable.lower = low.filter(|low| low.as_number() != Some(f64::NEG_INFINITY));
+    variable.upper = high.filter(|high| high.as_number() != Some(f64::INFINITY));
     variable.latch = latch;
 }

@@ -86,7 +86,7 @@ impl Notation for Statement {
     fn parse(keyword: &str, parser: &mut Parser) -> Parsed<Self> {
         Ok(match keyword {
             "var" | "int" => {
-                Self::Variables(parser.separated(",", |it| variable(it, keyword == "int"))?)
+                Self::Variables(parser.separated(",", |parser| variable(parser, keyword == "int"))?)
             }
             "array" => Self::Array(parser.path()?, list(parser, Parser::path)?),
             "queue" => {

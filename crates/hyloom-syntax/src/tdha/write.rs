@@ -56,17 +56,21 @@ impl Layout<'_> {
     fn fill(&mut self) {
         let (model, printer, names) = (self.model, self.printer, &self.printer.names);
         let entry = |owner, keyword, text| Entry { owner, mode: None, keyword, text };
-        self.place(model.variables.entries().map(|(id, it)| {
-            entry(it.owner, if it.whole { "int" } else { "var" }, variable(model, printer, id))
+        self.place(model.variables.entries().map(|(id, declared)| {
+            entry(
+                declared.owner,
+                if declared.whole { "int" } else { "var" },
+                variable(model, printer, id),
+            )
         }));
         self.place(model.arrays.entries().map(|(id, array)| {
             let elements: Vec<&str> =
-                array.elements.iter().map(|&it| &*names.variables[it]).collect();
+                array.elements.iter().map(|&element| &*names.variables[element]).collect();
             let text = wrapped(&format!("array {} = [{}]", names.arrays[id], elements.join(", ")));
             entry(array_owner(model, array), "", text)
         }));
         self.place(model.queues.entries().map(|(id, queue)| {
-            let items: Vec<String> = queue.initial.iter().map(|it| printer.expr(it)).collect();
+            let items: Vec<String> = queue.initial.iter().map(|item| printer.expr(item)).collect();
             entry(
                 queue.owner,
                 "",
@@ -84,12 +88,13 @@ impl Layout<'_> {
             entry(Some(mode.component), "mode", format!("{}{initial}{invariant}", names.modes[id]))
         }));
         self.place(model.components.entries().filter_map(|(id, component)| {
-            let setup = &component.template.as_ref().filter(|it| !it.setup.is_empty())?.setup;
+            let setup =
+                &component.template.as_ref().filter(|template| !template.setup.is_empty())?.setup;
             Some(entry(Some(id), "", write_block(printer, "setup", setup)))
         }));
-        let transitions = model.transitions.entries().map(|(id, it)| {
-            let component = model.modes[it.mode].component;
-            let mode = Some(it.mode).filter(|_| modes[component].len() > 1);
+        let transitions = model.transitions.entries().map(|(id, declared)| {
+            let component = model.modes[declared.mode].component;
+            let mode = Some(declared.mode).filter(|_| modes[component].len() > 1);
             Entry { mode, ..entry(owner(component), "", transition(model, printer, id)) }
         });
         self.place_from(usize::from(is_flat(model)), transitions);
@@ -126,7 +131,8 @@ impl Layout<'_> {
         let (component, name) = (&model.components[id], &names.components[id]);
         let opening = match &component.template {
             Some(template) => {
-                let parameters = template.parameters.iter().map(|&it| names.variables[it].clone());
+                let parameters =
+                    template.parameters.iter().map(|&parameter| names.variables[parameter].clone());
                 format!("template {}", applied(name, parameters))
             }
             None => format!("{} {name}", if component.agent { "agent" } else { "component" }),
@@ -162,7 +168,7 @@ fn variable(model: &Validated, printer: &Printer, id: VariableId) -> String {
     let mut text = format!("{} = {}", printer.names.variables[id], printer.expr(&variable.initial));
     if variable.lower.is_some() || variable.upper.is_some() {
         let end = |end: &Option<Expr>, none: &str| {
-            end.as_ref().map_or(none.into(), |it| printer.bound(it))
+            end.as_ref().map_or(none.into(), |end| printer.bound(end))
         };
         text += &format!(" in {}..{}", end(&variable.lower, "-inf"), end(&variable.upper, "inf"));
     }
@@ -175,7 +181,7 @@ fn transition(model: &Validated, printer: &Printer, id: TransitionId) -> String 
     let transition = &model.transitions[id];
     let mut text = printer.transition(id);
     let Some(jump) = transition.jump() else { return wrapped(&text) };
-    if !jump.assignments.iter().all(|it| it.value.is_zero()) {
+    if !jump.assignments.iter().all(|assignment| assignment.value.is_zero()) {
         for assignment in &jump.assignments {
             let (name, value) = (&printer.names.variables[assignment.variable], &assignment.value);
             text += &format!(", set {name} = {}", printer.expr(value));

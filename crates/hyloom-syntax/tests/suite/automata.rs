@@ -27,10 +27,10 @@ fn any_name_reads_back_or_its_renaming_is_reported() {
         let text = "queue q; var v = pi\ncomponent c { mode m, n; in m { stochastic t: v ->, rate v, to n, reset v } }
                     measure s = fired(t) + in_mode(c.m)";
         let mut automaton = model(text).into_automaton();
-        automaton.variables.iter_mut().for_each(|it| it.name = name.into());
-        automaton.transitions.iter_mut().for_each(|it| it.name = name.into());
-        automaton.components.iter_mut().for_each(|it| it.name = name.into());
-        automaton.modes.iter_mut().take(1).for_each(|it| it.name = name.into());
+        automaton.variables.iter_mut().for_each(|variable| variable.name = name.into());
+        automaton.transitions.iter_mut().for_each(|transition| transition.name = name.into());
+        automaton.components.iter_mut().for_each(|component| component.name = name.into());
+        automaton.modes.iter_mut().take(1).for_each(|mode| mode.name = name.into());
         let original = automaton.validate().unwrap();
         let output = tdha::write(&original).unwrap();
         let is_same = json::write(&model(&output.text)) == json::write(&original);

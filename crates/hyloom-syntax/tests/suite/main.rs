@@ -19,7 +19,7 @@ fn read_files(
     });
     context.settings = settings.iter().map(|&(name, value)| (name.into(), value)).collect();
     let source = context.add(files[0].0, files[0].1.as_bytes()).unwrap();
-    let model = tdha::read(&mut context, source).and_then(|it| it.validate());
+    let model = tdha::read(&mut context, source).and_then(|automaton| automaton.validate());
     model.map_err(|errors| render(&errors, &context.sources, Colors::Plain))
 }
 
@@ -34,7 +34,9 @@ fn model(text: &str) -> Validated {
 
 /// `name=value` for each variable, at the start.
 fn starts(model: &Validated) -> String {
-    let each =
-        model.variables.entries().map(|(id, it)| format!("{}={}", it.name, model.initial(id)));
+    let each = model
+        .variables
+        .entries()
+        .map(|(id, variable)| format!("{}={}", variable.name, model.initial(id)));
     each.collect::<Vec<_>>().join(" ")
 }

@@ -51,7 +51,10 @@ fn settings_reach_the_constants_that_shape_the_model() {
     let text = "const half = 1, n = 2 * half, k = 3\nfor i in 1..n { var x[i] = k }";
     let model = read_files(&[("m.tdha", text)], &[("half", 1.5)]).unwrap();
     assert_eq!(starts(&model), "x[1]=3 x[2]=3 x[3]=3");
-    assert_eq!(Vec::from_iter(model.constants.iter().map(|it| it.structural)), [true, true, false]);
+    assert_eq!(
+        Vec::from_iter(model.constants.iter().map(|constant| constant.structural)),
+        [true, true, false]
+    );
 }
 
 #[test]

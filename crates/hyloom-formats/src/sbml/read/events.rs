@@ -10,11 +10,11 @@ use crate::sbml::instant;
 impl Lowering<'_> {
     pub fn events(&mut self) -> Result<()> {
         let events =
-            self.model.events.iter().map(|it| self.event(it)).collect::<Result<Vec<_>>>()?;
+            self.model.events.iter().map(|event| self.event(event)).collect::<Result<Vec<_>>>()?;
         self.fill_rates()?;
         let mut writers = self.automaton.variables.map(|_| Vec::new());
         for (position, event) in events.iter().enumerate() {
-            event.changes.iter().for_each(|it| writers[it.variable].push(position));
+            event.changes.iter().for_each(|change| writers[change.variable].push(position));
         }
         for (position, event) in events.iter().enumerate() {
             let at_once =
@@ -34,9 +34,13 @@ impl Lowering<'_> {
         instant::postpone(&mut trigger);
         Ok(Event {
             trigger,
-            delay: event.delay.as_ref().map(|it| self.math(it)).transpose()?,
-            priority: event.priority.as_ref().map(|it| self.math(it)).transpose()?,
-            changes: event.changes.iter().map(|it| self.change(it)).collect::<Result<_>>()?,
+            delay: event.delay.as_ref().map(|delay| self.math(delay)).transpose()?,
+            priority: event.priority.as_ref().map(|priority| self.math(priority)).transpose()?,
+            changes: event
+                .changes
+                .iter()
+                .map(|change| self.change(change))
+                .collect::<Result<_>>()?,
             ..event.clone()
         })
     }
@@ -45,7 +49,7 @@ impl Lowering<'_> {
         let compartment = self.model.symbols[change.variable].diluted_in();
         let (value, size) = match compartment.map(|id| (id, self.stored[id].clone())) {
             Some((id, Expr::Constant(_))) => (change.value.clone() * id.into(), None),
-            size => (change.value.clone(), size.map(|it| it.1)),
+            size => (change.value.clone(), size.map(|(_, size)| size)),
         };
         Ok(Change { variable: self.variable(change.variable), value: self.math(&value)?, size })
     }
@@ -59,12 +63,14 @@ fn is_disturbed(
     automaton: &Automaton,
 ) -> bool {
     let values =
-        event.changes.iter().map(|it| &it.value).filter(|_| event.values_from_trigger_time);
+        event.changes.iter().map(|change| &change.value).filter(|_| event.values_from_trigger_time);
     let mut pending: Vec<_> = values.chain(event.persistent.then_some(&event.trigger)).collect();
     let (mut seen, mut disturbed) = (FxHashSet::default(), false);
     while let Some(expr) = pending.pop() {
         expr.walk(&mut |node| match node {
-            Expr::Variable(id) => disturbed |= writers[*id].iter().any(|&it| it != position),
+            Expr::Variable(id) => {
+                disturbed |= writers[*id].iter().any(|&writer| writer != position)
+            }
             Expr::Definition(id) if seen.insert(*id) => {
                 pending.push(&automaton.definitions[*id].value)
             }

@@ -50,13 +50,13 @@ impl<'a> Fraction<'a> {
 
     fn reduced(mut self) -> Expr {
         self.below.retain(|&size| {
-            let twin = self.above.iter().position(|&it| it == (size, 1.0));
+            let twin = self.above.iter().position(|&factor| factor == (size, 1.0));
             twin.map(|at| self.above.remove(at)).is_none()
         });
         let (constants, others): (Vec<_>, Vec<_>) = self
             .above
             .into_iter()
-            .partition(|it| matches!(it.0, Expr::Number(_) | Expr::Constant(_)));
+            .partition(|(base, _)| matches!(*base, Expr::Number(_) | Expr::Constant(_)));
         let power = |(base, exponent): (&Expr, f64)| base.clone().pow(exponent.into());
         let coefficient = Expr::nary(NaryOp::Product, constants.into_iter().map(power))
             / Expr::nary(NaryOp::Product, self.below.into_iter().cloned());

@@ -44,7 +44,7 @@ pub fn lower(model: &Model) -> Result<Automaton> {
         has_past: model.spread(|id| {
             model.symbols[id]
                 .start()
-                .is_some_and(|it| it.any(|it| matches!(it, Expr::Time | Expr::Change(_))))
+                .is_some_and(|start| start.any(|node| matches!(node, Expr::Time | Expr::Change(_))))
         }),
         budget: Budget::default(),
     };
@@ -145,7 +145,8 @@ impl Lowering<'_> {
         let model = self.model;
         let is_given = |id: SymbolId| {
             let symbol = &model.symbols[id];
-            let as_concentration = symbol.species().is_some_and(|it| it.declared_as_concentration);
+            let as_concentration =
+                symbol.species().is_some_and(|species| species.declared_as_concentration);
             symbol.diluted_in() == Some(compartment)
                 && (symbol.start().is_some() || as_concentration)
         };
@@ -266,9 +267,10 @@ fn can_be_constant(symbol: &Symbol) -> bool {
     };
     let has_value = match &symbol.initial_assignment {
         Some(math) => {
-            !math.any(|it| !is_plain(it)) && !math.evaluate(&mut |_| None).is_some_and(f64::is_nan)
+            !math.any(|node| !is_plain(node))
+                && !math.evaluate(&mut |_| None).is_some_and(f64::is_nan)
         }
-        None => symbol.declared.is_some_and(|it| !it.is_nan()),
+        None => symbol.declared.is_some_and(|value| !value.is_nan()),
     };
     symbol.constant && has_value && symbol.rule.is_none() && symbol.species().is_none()
 }

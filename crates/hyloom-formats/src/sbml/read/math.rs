@@ -52,7 +52,7 @@ impl<'a> Math<'a> {
 
     /// The `math` inside `holder`, if there is any.
     pub fn formula(&mut self, holder: Option<Element<'a>>, locals: &Names) -> Result<Option<Expr>> {
-        let Some(math) = holder.and_then(|it| it.child("math")) else { return Ok(None) };
+        let Some(math) = holder.and_then(|holder| holder.child("math")) else { return Ok(None) };
         if math.children().next().is_none() && math.text().is_empty() {
             return Ok(None);
         }
@@ -95,7 +95,9 @@ impl<'a> Math<'a> {
         let expr = match element.name() {
             "apply" => self.apply(element, scope),
             "piecewise" => self.piecewise(element, scope),
-            "semantics" => self.operands(element, element.children().take(1), scope).map(|[it]| it),
+            "semantics" => {
+                self.operands(element, element.children().take(1), scope).map(|[operand]| operand)
+            }
             "ci" => self.name(element, scope),
             _ => leaf(element),
         };
@@ -107,10 +109,12 @@ impl<'a> Math<'a> {
         let name = element.text();
         let local = match scope {
             Scope::Locals(locals) => locals.get(&*name).copied(),
-            Scope::Arguments(arguments) => match arguments.iter().find(|it| it.0 == name) {
-                Some((_, value)) => return self.budget.copy(value, element.span()),
-                None => None,
-            },
+            Scope::Arguments(arguments) => {
+                match arguments.iter().find(|(parameter, _)| *parameter == name) {
+                    Some((_, value)) => return self.budget.copy(value, element.span()),
+                    None => None,
+                }
+            }
         };
         let id = local.map_or_else(|| self.symbol(&name, element.text_span()), Ok)?;
         self.used.insert(id);
@@ -136,17 +140,18 @@ impl<'a> Math<'a> {
         let Some(head) = element.children().next() else {
             return Err(element.error("`apply` is empty").with_hint("start it with an operator"));
         };
-        let is_qualifier = |it: &Element| {
-            matches!((head.name(), it.name()), ("log", "logbase") | ("root", "degree"))
+        let is_qualifier = |child: &Element| {
+            matches!((head.name(), child.name()), ("log", "logbase") | ("root", "degree"))
         };
         let operands =
-            self.all(operands_of(element).into_iter().filter(|it| !is_qualifier(it)), scope)?;
+            self.all(operands_of(element).into_iter().filter(|child| !is_qualifier(child)), scope)?;
         match head.name() {
             "ci" => self.call(head, operands),
             "csymbol" => symbol_function(head, operands),
             _ => {
                 let qualifier = element.children().find(is_qualifier);
-                let qualifier = qualifier.map(|it| self.only_child(it, scope)).transpose()?;
+                let qualifier =
+                    qualifier.map(|qualifier| self.only_child(qualifier, scope)).transpose()?;
                 self.operator(head, qualifier, operands)
             }
         }
@@ -160,8 +165,9 @@ impl<'a> Math<'a> {
             let error = head.error(format!("the function `{name}` calls itself"));
             return Err(error.with_hint("SBML allows no recursion"));
         }
-        let lambda =
-            function.child("math").and_then(|it| it.descendants().find(|it| it.name() == "lambda"));
+        let lambda = function
+            .child("math")
+            .and_then(|math| math.descendants().find(|element| element.name() == "lambda"));
         let Some(lambda) = lambda else {
             let error = head.error(format!("the function `{name}` has no body"));
             return Err(error
@@ -169,15 +175,15 @@ impl<'a> Math<'a> {
                 .with_hint("give it a `lambda`"));
         };
         let parameters: Vec<_> =
-            lambda.children_named("bvar").filter_map(|it| it.child("ci")).collect();
+            lambda.children_named("bvar").filter_map(|bvar| bvar.child("ci")).collect();
         if parameters.len() != arguments.len() {
             let error = wrong_count(head, name, parameters.len(), arguments.len());
             return Err(error.with_related(function.span(), "declared here"));
         }
-        let names = parameters.iter().map(|it| it.text().into_owned());
+        let names = parameters.iter().map(|parameter| parameter.text().into_owned());
         let arguments: Vec<_> = names.zip(arguments).collect();
         self.calls.push(name);
-        let body = lambda.children().filter(|it| it.name() != "bvar");
+        let body = lambda.children().filter(|child| child.name() != "bvar");
         let [value] = self.operands(lambda, body, Scope::Arguments(&arguments))?;
         self.calls.pop();
         shallow(value, head)
@@ -203,14 +209,14 @@ impl<'a> Math<'a> {
             let mut links = Vec::new();
             for pair in operands.windows(2) {
                 let [left, right] =
-                    [&pair[0], &pair[1]].map(|it| self.budget.copy(it, head.span()));
+                    [&pair[0], &pair[1]].map(|operand| self.budget.copy(operand, head.span()));
                 links.push(left?.compare(relation, right?));
             }
             return Ok(Expr::nary(NaryOp::And, links));
         }
         match (name, operands.len()) {
             ("xor", _) => {
-                let count = Expr::nary(NaryOp::Sum, operands.into_iter().map(|it| !!it));
+                let count = Expr::nary(NaryOp::Sum, operands.into_iter().map(|operand| !!operand));
                 Ok(Expr::binary(BinaryOp::Modulo, count, 2.0.into()))
             }
             ("minus", 2) | ("divide" | "power" | "implies" | "rem" | "quotient", _) => {
@@ -223,9 +229,9 @@ impl<'a> Math<'a> {
 
     /// MathML's `quotient` and `rem` round toward zero.
     fn binary(&mut self, head: Element, a: Expr, b: Expr) -> Result<Expr> {
-        let magnitude = |it| Expr::unary(UnaryOp::Abs, it);
+        let magnitude = |value| Expr::unary(UnaryOp::Abs, value);
         let mut sign =
-            |it: &Expr| Ok(Expr::unary(UnaryOp::Sign, self.budget.copy(it, head.span())?));
+            |value: &Expr| Ok(Expr::unary(UnaryOp::Sign, self.budget.copy(value, head.span())?));
         Ok(match head.name() {
             "minus" => a - b,
             "divide" => a / b,
@@ -240,16 +246,18 @@ impl<'a> Math<'a> {
 /// Some tools write a long sum two terms at a time. It is read as one, so it does not count as deep.
 fn operands_of(apply: Element<'_>) -> Vec<Element<'_>> {
     let operator =
-        |it: Element| it.children().next().and_then(|head| find(&OPERATORS, head.name()));
+        |apply: Element| apply.children().next().and_then(|head| find(&OPERATORS, head.name()));
     let (own, mut operands) = (operator(apply), Vec::new());
     let mut pending = vec![apply.children().skip(1)];
     while let Some(siblings) = pending.last_mut() {
         match siblings.next() {
             None => _ = pending.pop(),
-            Some(it) if it.name() == "apply" && own.is_some() && operator(it) == own => {
-                pending.push(it.children().skip(1));
+            Some(operand)
+                if operand.name() == "apply" && own.is_some() && operator(operand) == own =>
+            {
+                pending.push(operand.children().skip(1));
             }
-            Some(it) => operands.push(it),
+            Some(operand) => operands.push(operand),
         }
     }
     operands
@@ -268,7 +276,7 @@ fn unary(head: Element, qualifier: Option<Expr>, operands: Vec<Expr>) -> Result<
         ("arccoth", Atanh),
     ];
     let name = head.name();
-    let operand = || exactly(head, operands).map(|[it]| it);
+    let operand = || exactly(head, operands).map(|[operand]| operand);
     Ok(if let Some(op) = find(&FUNCTIONS, name) {
         Expr::unary(op, operand()?)
     } else if let Some(op) = find(&RECIPROCALS, name) {
@@ -328,12 +336,12 @@ fn leaf(element: Element) -> Result<Expr> {
 }
 
 fn number(element: Element) -> Option<f64> {
-    let parts: Vec<_> = element.texts().map(str::trim).filter(|it| !it.is_empty()).collect();
+    let parts: Vec<_> = element.texts().map(str::trim).filter(|text| !text.is_empty()).collect();
     let parse = |text: &str| text.parse::<f64>().ok();
     match (element.attribute("type").map(str::trim), &parts[..], element.attribute("base")) {
         (Some("integer"), [digits], Some(base)) => {
-            let base = base.trim().parse().ok().filter(|it| (2..=36).contains(it))?;
-            i64::from_str_radix(digits, base).ok().map(|it| it as f64)
+            let base = base.trim().parse().ok().filter(|base| (2..=36).contains(base))?;
+            i64::from_str_radix(digits, base).ok().map(|value| value as f64)
         }
         // Parsing the two as one number rounds once.
         (Some("e-notation"), [mantissa, exponent], _) => parse(&format!("{mantissa}e{exponent}"))
@@ -345,7 +353,7 @@ fn number(element: Element) -> Option<f64> {
 }
 
 fn find<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
-    table.iter().find(|it| it.0 == name).map(|it| it.1)
+    table.iter().find(|(own, _)| *own == name).map(|(_, meaning)| *meaning)
 }
 
 fn exactly<const N: usize>(element: Element, operands: Vec<Expr>) -> Result<[Expr; N]> {

@@ -85,7 +85,9 @@ impl Symbol {
 
     /// The compartment by whose size math divides its amount.
     pub fn diluted_in(&self) -> Option<SymbolId> {
-        self.species().filter(|it| it.means_concentration).map(|it| it.compartment)
+        self.species()
+            .filter(|species| species.means_concentration)
+            .map(|species| species.compartment)
     }
 }
 

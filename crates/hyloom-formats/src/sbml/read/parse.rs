@@ -35,7 +35,7 @@ pub fn model(element: Element, level: u8, context: &mut Context) -> Result<Model
 }
 
 fn child<'a>(parent: Element<'a>, name: &str) -> Option<Element<'a>> {
-    content(parent).find(|it| it.name() == name)
+    content(parent).find(|child| child.name() == name)
 }
 
 fn list<'a>(parent: Element<'a>, name: &str) -> impl Iterator<Item = Element<'a>> + use<'a> {
@@ -125,19 +125,21 @@ impl<'a> Parser<'a, '_> {
             let error = element.error("a species has both an initial amount and a concentration");
             return Err(error.with_hint("remove one of them"));
         }
-        let converter =
-            [element, model].into_iter().find(|it| it.attribute("conversionFactor").is_some());
+        let converter = [element, model]
+            .into_iter()
+            .find(|holder| holder.attribute("conversionFactor").is_some());
         let species = Species {
-            compartment: self
-                .reference(element, "compartment", "a compartment", |it| it == Role::Compartment)?,
+            compartment: self.reference(element, "compartment", "a compartment", |role| {
+                role == Role::Compartment
+            })?,
             means_concentration: element.flag("hasOnlySubstanceUnits")? != Some(true),
             declared_as_concentration: concentration.is_some(),
             boundary: element.flag("boundaryCondition")? == Some(true)
                 || element.flag("constant")? == Some(true),
             conversion_factor: converter
-                .map(|it| {
-                    self.reference(it, "conversionFactor", "a parameter", |it| {
-                        it == Role::Parameter
+                .map(|holder| {
+                    self.reference(holder, "conversionFactor", "a parameter", |role| {
+                        role == Role::Parameter
                     })
                 })
                 .transpose()?,
@@ -164,8 +166,8 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn target(&self, element: Element, attribute: &str) -> Result<SymbolId> {
-        self.reference(element, attribute, "something that can be assigned", |it| {
-            it != Role::Reaction
+        self.reference(element, attribute, "something that can be assigned", |role| {
+            role != Role::Reaction
         })
     }
 
@@ -219,7 +221,7 @@ impl<'a> Parser<'a, '_> {
         let mut locals = Names::default();
         let lists = ["listOfParameters", "listOfLocalParameters"];
         for parameter in
-            law.into_iter().flat_map(|law| lists.into_iter().flat_map(move |it| list(law, it)))
+            law.into_iter().flat_map(|law| lists.into_iter().flat_map(move |name| list(law, name)))
         {
             let own = parameter.required("id")?.trim();
             let id = self.add(
@@ -244,8 +246,8 @@ impl<'a> Parser<'a, '_> {
     fn participants(&mut self, reaction: Element<'a>, side: &str) -> Result<Vec<(SymbolId, Expr)>> {
         let mut participants: Vec<(SymbolId, Expr)> = Vec::new();
         for reference in list(reaction, side) {
-            let id = self.reference(reference, "species", "a species", |it| {
-                matches!(it, Role::Species(_))
+            let id = self.reference(reference, "species", "a species", |role| {
+                matches!(role, Role::Species(_))
             })?;
             let stoichiometry = match self.stoichiometry_id(reference) {
                 Some(name) => self.math.symbol(name, reference.span())?.into(),
@@ -255,7 +257,9 @@ impl<'a> Parser<'a, '_> {
                 },
             };
             let symbol = &self.model.symbols[id];
-            let Some(species) = symbol.species().filter(|it| !it.boundary) else { continue };
+            let Some(species) = symbol.species().filter(|species| !species.boundary) else {
+                continue;
+            };
             if let Some(rule) = &symbol.rule {
                 return Err(reference
                     .error(format!("`{}` is changed both by a reaction and by a rule", symbol.name))
@@ -263,7 +267,7 @@ impl<'a> Parser<'a, '_> {
                     .with_hint("if the rule alone decides, set `boundaryCondition=\"true\"` on the species"));
             }
             let weight = stoichiometry * species.conversion_factor.map_or(Expr::ONE, Expr::from);
-            match participants.iter_mut().find(|it| it.0 == id) {
+            match participants.iter_mut().find(|(species, _)| *species == id) {
                 Some((_, sum)) => {
                     let number =
                         sum.as_number().zip(weight.as_number()).map(|(a, b)| Expr::from(a + b));
@@ -325,25 +329,31 @@ impl<'a> Parser<'a, '_> {
     fn fill_in_values(&mut self) -> Result<()> {
         type Fallback = (fn(Role) -> bool, f64, &'static str);
         let fallbacks: [Fallback; 4] = [
-            (|it| it == Role::Compartment, 1.0, "no size is given for"),
-            (|it| it == Role::Stoichiometry, 1.0, "no stoichiometry is given for"),
-            (|it| matches!(it, Role::Species(_)), 0.0, "no initial amount is given for"),
-            (|it| it == Role::Reaction, 0.0, "no kinetic law is given for"),
+            (|role| role == Role::Compartment, 1.0, "no size is given for"),
+            (|role| role == Role::Stoichiometry, 1.0, "no stoichiometry is given for"),
+            (|role| matches!(role, Role::Species(_)), 0.0, "no initial amount is given for"),
+            (|role| role == Role::Reaction, 0.0, "no kinetic law is given for"),
         ];
         for symbol in self.model.symbols.iter_mut() {
             symbol.declared = symbol.declared.or(self.context.setting(&symbol.name));
         }
         let is_unset = |symbol: &Symbol| symbol.declared.is_none() && symbol.start().is_none();
         let species = self.model.symbols.iter().filter_map(Symbol::species);
-        let diluted = species.filter(|it| it.means_concentration || it.declared_as_concentration);
-        let changed =
-            self.model.symbols.entries().filter(|(id, it)| self.math.is_used(*id) || !it.constant);
+        let diluted = species
+            .filter(|species| species.means_concentration || species.declared_as_concentration);
+        let changed = self
+            .model
+            .symbols
+            .entries()
+            .filter(|(id, symbol)| self.math.is_used(*id) || !symbol.constant);
         let matters: FxHashSet<_> =
-            diluted.map(|it| it.compartment).chain(changed.map(|it| it.0)).collect();
+            diluted.map(|species| species.compartment).chain(changed.map(|(id, _)| id)).collect();
         for (applies, value, words) in fallbacks {
             let mut unset: Vec<(&str, Span)> = Vec::new();
             let symbols = self.model.symbols.ids().zip(self.model.symbols.iter_mut());
-            for (id, symbol) in symbols.filter(|(_, it)| applies(it.role) && is_unset(it)) {
+            for (id, symbol) in
+                symbols.filter(|(_, symbol)| applies(symbol.role) && is_unset(symbol))
+            {
                 symbol.declared = Some(value);
                 if symbol.role == Role::Reaction {
                     symbol.rule =
@@ -354,13 +364,18 @@ impl<'a> Parser<'a, '_> {
                 }
             }
             if let Some(&(_, span)) = unset.first() {
-                let names = listed(unset.iter().map(|it| it.0));
+                let names = listed(unset.iter().map(|(name, _)| *name));
                 let message = format!("{words} {names}, so {value} is assumed");
                 self.context.notes.push(Diagnostic::warning(span, message));
             }
         }
         let needed = |id, symbol: &Symbol| self.math.is_used(id) || symbol.rule.is_some();
-        match self.model.symbols.entries().find(|&(id, it)| is_unset(it) && needed(id, it)) {
+        match self
+            .model
+            .symbols
+            .entries()
+            .find(|&(id, symbol)| is_unset(symbol) && needed(id, symbol))
+        {
             Some((_, Symbol { name, span, .. })) => {
                 let set = keyword::set([(name, "…")]);
                 Err(Diagnostic::error(*span, format!("`{name}` has no value"))

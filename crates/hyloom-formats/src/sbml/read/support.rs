@@ -63,7 +63,7 @@ pub fn check<'a>(
 ) -> Result<(Element<'a>, u8), Vec<Diagnostic>> {
     let level = level(root).map_err(|error| vec![error])?;
     let mut errors = Vec::new();
-    for (namespace, _, value) in root.attributes().filter(|it| it.1 == "required") {
+    for (namespace, _, value) in root.attributes().filter(|(_, name, _)| *name == "required") {
         check_package(root, namespace, matches!(value.trim(), "true" | "1"), &mut errors, notes);
     }
     check_content(root, &mut errors);
@@ -95,7 +95,7 @@ fn check_package(
     // A package's URI ends in `NAME/versionN`.
     let name = namespace.rsplit('/').nth(1).unwrap_or(namespace);
     let used = root.descendants().skip(1).find(|element| {
-        element.namespace() == namespace || element.attributes().any(|it| it.0 == namespace)
+        element.namespace() == namespace || element.attributes().any(|(own, _, _)| own == namespace)
     });
     // Antimony declares `comp` in every file. Other packages can change what plain math means.
     if required && (used.is_some() || name != "comp") {
@@ -122,7 +122,9 @@ pub fn content<'a>(element: Element<'a>) -> impl Iterator<Item = Element<'a>> + 
 
 fn check_content(element: Element, errors: &mut Vec<Diagnostic>) {
     errors.extend(unsupported(element));
-    let Some((parent, known)) = CONTENT.iter().find(|it| it.0 == element.name()) else { return };
+    let Some((parent, known)) = CONTENT.iter().find(|(name, _)| *name == element.name()) else {
+        return;
+    };
     let mut seen = Vec::new();
     for child in content(element) {
         let name = child.name();

@@ -117,7 +117,7 @@ fn derivative(math: &Expr) -> Option<Expr> {
         }
         Expr::Nary(op, operands) => {
             let (first, rest) = operands.split_at(operands.len() / 2);
-            let [first, rest] = [first, rest].map(|it| Expr::nary(*op, it.to_vec()));
+            let [first, rest] = [first, rest].map(|half| Expr::nary(*op, half.to_vec()));
             let (of_first, of_rest) = (derivative(&first)?, derivative(&rest)?);
             match op {
                 NaryOp::Product => times(of_first, rest) + times(of_rest, first),
@@ -149,7 +149,7 @@ fn slope(op: UnaryOp, x: &Expr) -> Option<Expr> {
     use UnaryOp::*;
     let of = |op| Expr::unary(op, x.clone());
     let square = || x.clone().pow(2.0.into());
-    let over_root = |it| Expr::ONE / Expr::unary(Sqrt, it);
+    let over_root = |value| Expr::ONE / Expr::unary(Sqrt, value);
     Some(match op {
         Not | Sign | Floor | Ceil | Round => Expr::ZERO,
         Negate => -Expr::ONE,

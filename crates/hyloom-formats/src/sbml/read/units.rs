@@ -23,11 +23,12 @@ pub fn taken_as_counts(model: Element, level: u8) -> Option<Diagnostic> {
 
 fn unit_unless_count(model: Element, id: &str) -> Option<String> {
     let definitions = model.child("listOfUnitDefinitions").into_iter().flat_map(Element::children);
-    let definition = definitions.filter(|it| it.attribute("id") == Some(id)).last();
-    let unit = definition.and_then(|it| it.descendants().find(|it| it.name() == "unit"));
-    let number = |name, default| unit.and_then(|it| it.number(name).ok()?).unwrap_or(default);
+    let definition = definitions.filter(|definition| definition.attribute("id") == Some(id)).last();
+    let unit = definition
+        .and_then(|definition| definition.descendants().find(|element| element.name() == "unit"));
+    let number = |name, default| unit.and_then(|unit| unit.number(name).ok()?).unwrap_or(default);
     let factor = number("multiplier", 1.0) * 10f64.powf(number("scale", 0.0));
-    match (unit.and_then(|it| it.attribute("kind")).unwrap_or(id), factor) {
+    match (unit.and_then(|unit| unit.attribute("kind")).unwrap_or(id), factor) {
         ("item" | "dimensionless", 1.0) => None,
         ("substance" | "mole", 1.0) => Some("moles".into()),
         (kind, _) => Some(format!("units of {} {kind}", hyloom_syntax::format_number(factor))),

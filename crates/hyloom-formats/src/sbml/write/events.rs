@@ -24,7 +24,7 @@ pub struct Events {
 pub fn of(plain: &Plain) -> Result<Events, Refusals> {
     if let Some(own) = event::recognise(&plain.model) {
         let (mut list, tokens): (Vec<_>, _) = own.into_iter().unzip();
-        list.iter_mut().for_each(|it| instant::restore(&mut it.trigger));
+        list.iter_mut().for_each(|event| instant::restore(&mut event.trigger));
         return Ok(Events { repeats: vec![false; list.len()], list, tokens });
     }
     let (classes, mut events, mut refusals) =
@@ -42,7 +42,7 @@ pub fn of(plain: &Plain) -> Result<Events, Refusals> {
                 initial_value: false,
                 persistent: false,
                 values_from_trigger_time: false,
-                delay: match jump.jump().map(|it| &it.trigger) {
+                delay: match jump.jump().map(|jump| &jump.trigger) {
                     Some(Trigger::Delay { after, .. }) => Some(after.clone()),
                     _ => None,
                 },
@@ -57,16 +57,17 @@ pub fn of(plain: &Plain) -> Result<Events, Refusals> {
 
 /// SBML draws among events of one priority with equal chances.
 fn weighted_ties(plain: &Plain, class: &[&Transition]) -> Vec<Diagnostic> {
-    let weight =
-        |it: &Transition| it.jump().and_then(|jump| plain.model.constant_value(&jump.weight));
-    if class.iter().all(|it| weight(it).is_some() && weight(it) == weight(class[0])) {
+    let weight = |transition: &Transition| {
+        transition.jump().and_then(|jump| plain.model.constant_value(&jump.weight))
+    };
+    if class.iter().all(|jump| weight(jump).is_some() && weight(jump) == weight(class[0])) {
         return Vec::new();
     }
     let refusal = |jump: &&Transition| {
-        let is_rival = |it: &&&Transition| {
-            it.name != jump.name
-                && (weight(it).is_none() || weight(it) != weight(jump))
-                && plain.interfere(it, jump)
+        let is_rival = |other: &&&Transition| {
+            other.name != jump.name
+                && (weight(other).is_none() || weight(other) != weight(jump))
+                && plain.interfere(other, jump)
         };
         let does = format!("is drawn against `{}` by weight", class.iter().find(is_rival)?.name);
         Some(cannot(jump, &does, TARGET, "give them equal weights, or different priorities"))
@@ -79,7 +80,7 @@ impl File<'_> {
         let highest = events
             .list
             .iter()
-            .filter_map(|it| it.priority.as_ref()?.as_number())
+            .filter_map(|event| event.priority.as_ref()?.as_number())
             .fold(0.0, f64::max);
         for (event, &repeats) in events.list.iter().zip(&events.repeats) {
             if let Some(message) = &event.warning {

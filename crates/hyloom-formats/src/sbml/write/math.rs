@@ -38,7 +38,7 @@ fn symbol(name: &str) -> Tag {
 }
 
 fn name_of<T: PartialEq>(table: &[(&'static str, T)], op: &T) -> Option<&'static str> {
-    table.iter().find(|it| it.1 == *op).map(|it| it.0)
+    table.iter().find(|(_, own)| *own == *op).map(|(name, _)| *name)
 }
 
 fn literal(value: f64) -> Tag {
@@ -98,7 +98,7 @@ impl Printer<'_, '_> {
             if matches!(operator, "and" | "or" | "not") { Self::truth } else { Self::number };
         Ok(apply(
             operator,
-            operands.into_iter().map(|it| print(self, it)).collect::<Result<Vec<_>>>()?,
+            operands.into_iter().map(|operand| print(self, operand)).collect::<Result<Vec<_>>>()?,
         ))
     }
 
@@ -137,7 +137,7 @@ impl Printer<'_, '_> {
             Expr::If(..) => self.piecewise(expr),
             Expr::Delay(value, by) => {
                 // SBML would look back past the start, where the IR stops.
-                let has_past = self.symbols.has_past || value.any(|it| *it == Expr::Time);
+                let has_past = self.symbols.has_past || value.any(|node| *node == Expr::Time);
                 let has_past = has_past && !stops_at_start(by);
                 let by = Expr::nary(
                     NaryOp::Min,

@@ -42,7 +42,7 @@ pub fn write(model: &Validated) -> Result<Written, Refusals> {
     let mut file =
         File { symbols: Symbols::new(&plain.model, &reactions, &events), lists: Lists::default() };
     file.fill(&plain, &reactions, &events).map_err(|error| vec![error])?;
-    let text = file.document(reactions.iter().any(|it| !it.transition.is_flow()));
+    let text = file.document(reactions.iter().any(|reaction| !reaction.transition.is_flow()));
     notes.extend(file.symbols.identifiers.into_notes());
     Ok(Written::new(text, notes))
 }

@@ -31,28 +31,34 @@ pub fn of(
 ) -> std::result::Result<Vec<Reaction>, Refusals> {
     let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
     let (mut reactions, mut refusals) = (Vec::new(), Vec::new());
-    for (id, transition) in model.transitions.entries().filter(|(_, it)| it.rate().is_some()) {
+    for (id, transition) in
+        model.transitions.entries().filter(|(_, transition)| transition.rate().is_some())
+    {
         let mut transition = transition.clone();
-        transition.increments_to_arcs(|it| model.constant_value(it));
+        transition.increments_to_arcs(|expr| model.constant_value(expr));
         match if transition.is_flow() { flows.speed(id) } else { hazard(plain, &transition) } {
             Ok(law) => reactions.push(Reaction { transition, law }),
             Err(refusal) => refusals.push(refusal),
         }
     }
-    let (flows, jumps): (Vec<_>, Vec<_>) = reactions.iter().partition(|it| it.transition.is_flow());
+    let (flows, jumps): (Vec<_>, Vec<_>) =
+        reactions.iter().partition(|reaction| reaction.transition.is_flow());
     notes.extend(jumps_become_flows(&jumps, &flows));
     notes.extend(crate::chatter::in_guards(&plain.model));
     if refusals.is_empty() { Ok(reactions) } else { Err(refusals) }
 }
 
 fn jumps_become_flows(jumps: &[&Reaction], flows: &[&Reaction]) -> Option<Diagnostic> {
-    let names = listed(jumps.iter().map(|it| &*it.transition.name));
+    let names = listed(jumps.iter().map(|jump| &*jump.transition.name));
     let message = format!(
         "SBML has no stochastic jumps, so tools will run {names} as differential equations \
          unless told otherwise"
     );
-    let movable: Vec<_> =
-        flows.iter().filter(|it| !it.is_equation()).map(|it| &*it.transition.name).collect();
+    let movable: Vec<_> = flows
+        .iter()
+        .filter(|flow| !flow.is_equation())
+        .map(|flow| &*flow.transition.name)
+        .collect();
     let list = if movable.is_empty() { "none".into() } else { movable.join(",") };
     let hint = format!("in Hyloom, `{}` brings the jumps back", CONTINUOUS.with_text(&list));
     Some(Diagnostic::warning(jumps.first()?.transition.span, message).with_hint(hint))
@@ -60,7 +66,7 @@ fn jumps_become_flows(jumps: &[&Reaction], flows: &[&Reaction]) -> Option<Diagno
 
 /// A jump's rate, made zero wherever the jump is disabled.
 fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
-    if let Some(assignment) = jump.jump().and_then(|it| it.assignments.first()) {
+    if let Some(assignment) = jump.jump().and_then(|jump| jump.assignments.first()) {
         let does =
             format!("sets `{}` at a random time", plain.model.variables[assignment.variable].name);
         return Err(cannot(
@@ -76,8 +82,8 @@ fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
     let (rate, mut conditions) =
         (jump.rate().cloned().unwrap_or(Expr::ZERO), plain.conditions(jump));
     let mut ranges = as_amounts(&plain.model, &rate);
-    conditions.iter().for_each(|it| ranges.assume(it));
-    conditions.retain(|it| !vanishes_unless(plain, &rate, it));
+    conditions.iter().for_each(|condition| ranges.assume(condition));
+    conditions.retain(|condition| !vanishes_unless(plain, &rate, condition));
     let rate =
         if ranges.of(&rate).low < 0.0 { Expr::nary(NaryOp::Max, [rate, Expr::ZERO]) } else { rate };
     Ok(gated(Expr::nary(NaryOp::And, conditions), rate))
@@ -116,8 +122,9 @@ impl File<'_> {
         let mut derivatives = BTreeMap::<VariableId, Vec<Expr>>::new();
         for (reaction, id) in reactions.iter().zip(self.symbols.reaction_ids.clone()) {
             let changes = reaction.transition.changes();
-            let (ruled, others): (Vec<_>, Vec<_>) =
-                changes.into_iter().partition(|it| self.symbols.ruled.contains(&it.variable));
+            let (ruled, others): (Vec<_>, Vec<_>) = changes
+                .into_iter()
+                .partition(|change| self.symbols.ruled.contains(&change.variable));
             for change in ruled {
                 derivatives
                     .entry(change.variable)
@@ -160,8 +167,9 @@ impl File<'_> {
             }
             tag = tag.children(list.unless_empty());
         }
-        let modifiers =
-            modifiers.iter().map(|it| Tag::new("modifierSpeciesReference").with("species", it));
+        let modifiers = modifiers
+            .iter()
+            .map(|modifier| Tag::new("modifierSpeciesReference").with("species", modifier));
         let locals = locals.iter().map(|(id, value)| {
             Tag::new("localParameter").with("id", id).with("value", attribute_number(*value))
         });
@@ -177,9 +185,9 @@ impl File<'_> {
         if let Some(weight) = arc.weight.as_number() {
             return Ok(tag.with("stoichiometry", attribute_number(weight)).with("constant", true));
         }
-        if let Some(item) = item(model, &arc.weight)
-            .filter(|it| self.symbols.unlisted.contains(&it.key) && it.name.contains(STOICHIOMETRY))
-        {
+        if let Some(item) = item(model, &arc.weight).filter(|item| {
+            self.symbols.unlisted.contains(&item.key) && item.name.contains(STOICHIOMETRY)
+        }) {
             return self.declare(tag, "stoichiometry", &item);
         }
         let id = self.symbols.identifiers.fresh(&format!("{reaction}_{species}{STOICHIOMETRY}"));

@@ -57,15 +57,14 @@ pub struct Symbols<'a> {
 /// The item that an expression names.
 pub fn item<'a>(model: &'a Validated, key: &Expr) -> Option<Item<'a>> {
     let (name, value, hidden, span) = match *key {
-        Expr::Constant(id) => {
-            Some(&model.constants[id]).map(|it| (&it.name, &it.value, false, it.span))
-        }
+        Expr::Constant(id) => Some(&model.constants[id])
+            .map(|constant| (&constant.name, &constant.value, false, constant.span)),
         Expr::Variable(id) => Some(&model.variables[id])
-            .filter(|it| it.owner.is_none())
-            .map(|it| (&it.name, &it.initial, it.hidden, it.span)),
-        Expr::Definition(id) => {
-            Some(&model.definitions[id]).map(|it| (&it.name, &it.value, it.hidden, it.span))
-        }
+            .filter(|variable| variable.owner.is_none())
+            .map(|variable| (&variable.name, &variable.initial, variable.hidden, variable.span)),
+        Expr::Definition(id) => Some(&model.definitions[id]).map(|definition| {
+            (&definition.name, &definition.value, definition.hidden, definition.span)
+        }),
         _ => None,
     }?;
     Some(Item { key: key.clone(), name, value, hidden, span })
@@ -79,8 +78,9 @@ fn items(model: &Validated) -> impl Iterator<Item = Item<'_>> {
 
 impl<'a> Symbols<'a> {
     pub fn new(model: &'a Validated, reactions: &[Reaction], events: &Events) -> Self {
-        let names =
-            items(model).map(|it| it.name).chain(model.transitions.iter().map(|it| &*it.name));
+        let names = items(model)
+            .map(|item| item.name)
+            .chain(model.transitions.iter().map(|transition| &*transition.name));
         let mut symbols = Self {
             model,
             identifiers: Identifiers::new(TARGET, &[], names),
@@ -89,11 +89,16 @@ impl<'a> Symbols<'a> {
             species_of: FxHashMap::default(),
             compartments: FxHashSet::default(),
             ruled: FxHashSet::default(),
-            changed: events.list.iter().flat_map(|it| &it.changes).map(|it| it.variable).collect(),
+            changed: events
+                .list
+                .iter()
+                .flat_map(|event| &event.changes)
+                .map(|change| change.variable)
+                .collect(),
             uses: FxHashMap::default(),
-            unlisted: events.tokens.iter().map(|&it| it.into()).collect(),
+            unlisted: events.tokens.iter().map(|&token| token.into()).collect(),
             reaction_ids: Vec::new(),
-            has_past: items(model).any(|it| it.value.any(|node| *node == Expr::Time)),
+            has_past: items(model).any(|item| item.value.any(|node| *node == Expr::Time)),
             budget: Budget::default(),
         };
         model.for_each_expr(&mut |expr, _| {
@@ -104,11 +109,16 @@ impl<'a> Symbols<'a> {
             });
         });
         symbols.find_concentrations();
-        for change in events.list.iter().flat_map(|it| &it.changes).filter(|it| it.size.is_some()) {
+        for change in events
+            .list
+            .iter()
+            .flat_map(|event| &event.changes)
+            .filter(|change| change.size.is_some())
+        {
             symbols
                 .species
                 .entry(change.variable.into())
-                .and_modify(|it| it.in_concentration = true);
+                .and_modify(|species| species.in_concentration = true);
         }
         symbols.find_species(reactions);
         symbols.name_all(reactions);
@@ -117,10 +127,11 @@ impl<'a> Symbols<'a> {
 
     /// `[S] = S / V`, or `S = [S] * V`, makes S a species in the compartment V.
     fn find_concentrations(&mut self) {
-        let by_name: FxHashMap<_, _> = items(self.model).map(|it| (it.name, it)).collect();
-        let is_size =
-            |it: &Expr| matches!(it, Expr::Constant(_) | Expr::Variable(_) | Expr::Definition(_));
-        for amount in items(self.model).filter(|it| !matches!(it.key, Expr::Constant(_))) {
+        let by_name: FxHashMap<_, _> = items(self.model).map(|item| (item.name, item)).collect();
+        let is_size = |expr: &Expr| {
+            matches!(expr, Expr::Constant(_) | Expr::Variable(_) | Expr::Definition(_))
+        };
+        for amount in items(self.model).filter(|item| !matches!(item.key, Expr::Constant(_))) {
             let Some(concentration) = by_name.get(&*concentration_name(amount.name)) else {
                 continue;
             };
@@ -162,10 +173,11 @@ impl<'a> Symbols<'a> {
         }
         for (id, variable) in self.model.variables.entries() {
             let key = Expr::from(id);
-            let in_concentration = self.species.get(&key).is_some_and(|it| it.in_concentration);
+            let in_concentration =
+                self.species.get(&key).is_some_and(|species| species.in_concentration);
             let (is_size, reacts) = (
                 self.compartments.contains(&key),
-                reacts.get(&id).map(|&it| it || in_concentration),
+                reacts.get(&id).map(|&reacts| reacts || in_concentration),
             );
             self.changed.extend(reacts.map(|_| id));
             if reacts.is_some_and(|reacts| is_size || !reacts) {
@@ -182,24 +194,24 @@ impl<'a> Symbols<'a> {
     fn name_all(&mut self, reactions: &[Reaction]) {
         let model = self.model;
         let hidden: FxHashMap<_, _> = items(model)
-            .filter(|it| it.hidden && matches!(it.key, Expr::Definition(_)))
-            .map(|it| (it.name, it))
+            .filter(|item| item.hidden && matches!(item.key, Expr::Definition(_)))
+            .map(|item| (item.name, item))
             .collect();
         let mut twins = Vec::new();
         for reaction in reactions {
             let twin = hidden
                 .get(&*reaction.transition.name)
-                .filter(|it| *it.value == reaction.law || !self.uses.contains_key(&it.key));
-            let locals = self.local_parameters(reaction, twin.map(|it| it.value));
+                .filter(|twin| *twin.value == reaction.law || !self.uses.contains_key(&twin.key));
+            let locals = self.local_parameters(reaction, twin.map(|twin| twin.value));
             self.unlisted.extend(
-                twin.map(|it| it.key.clone())
+                twin.map(|twin| twin.key.clone())
                     .into_iter()
-                    .chain(locals.iter().map(|it| it.0.clone())),
+                    .chain(locals.iter().map(|(key, _)| key.clone())),
             );
             self.ids.extend(locals);
             twins.push(twin);
         }
-        for item in items(model).filter(|it| !self.unlisted.contains(&it.key)) {
+        for item in items(model).filter(|item| !self.unlisted.contains(&item.key)) {
             let id =
                 crate::plain::take_name(&mut self.identifiers, item.name, item.hidden, item.span);
             self.ids.insert(item.key, id);
@@ -211,7 +223,7 @@ impl<'a> Symbols<'a> {
             } else {
                 self.identifiers.take(name, span)
             };
-            self.ids.extend(twin.map(|it| (it.key.clone(), id.clone())));
+            self.ids.extend(twin.map(|twin| (twin.key.clone(), id.clone())));
             self.reaction_ids.push(id);
             for arc in reaction.transition.inputs.iter().chain(&reaction.transition.outputs) {
                 let is_own =
@@ -237,21 +249,24 @@ impl<'a> Symbols<'a> {
             });
         }
         let model = self.model;
-        let name_of = |node: &Expr| item(model, node).map_or("", |it| it.name);
+        let name_of = |node: &Expr| item(model, node).map_or("", |item| item.name);
         let compartment = |node: &Expr| {
-            self.species.get(node).and_then(|it| it.compartment.as_ref()).map_or("", name_of)
+            self.species
+                .get(node)
+                .and_then(|species| species.compartment.as_ref())
+                .map_or("", name_of)
         };
         let arcs = reaction.transition.inputs.iter().chain(&reaction.transition.outputs);
         let mut others: Vec<_> = counts
             .keys()
-            .flat_map(|it| [name_of(it).trim_matches(['[', ']']), compartment(it)])
+            .flat_map(|key| [name_of(key).trim_matches(['[', ']']), compartment(key)])
             .collect();
-        others.extend(arcs.map(|it| &*model.variables[it.variable].name));
+        others.extend(arcs.map(|arc| &*model.variables[arc.variable].name));
         for (&node, count) in &counts {
             let Expr::Constant(id) = *node else { continue };
             let own = name_of(node)
                 .strip_prefix(&reaction.transition.name)
-                .and_then(|it| it.strip_prefix('.'));
+                .and_then(|rest| rest.strip_prefix('.'));
             let is_id = |own: &&str| {
                 own.starts_with(|c: char| !c.is_ascii_digit())
                     && own.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
@@ -318,7 +333,9 @@ impl File<'_> {
         let shared = shared.map(|id| {
             Tag::new("compartment").with("id", id).with("size", 1).with("constant", true)
         });
-        self.lists.compartments.extend(shared.map(|it| it.with("spatialDimensions", 3)));
+        self.lists
+            .compartments
+            .extend(shared.map(|compartment| compartment.with("spatialDimensions", 3)));
         Ok(())
     }
 

@@ -61,16 +61,18 @@ pub fn solve(constraint: &Expr, unknown: &Expr) -> Option<(Comparison, Expr)> {
 
 /// The `a` and `b` of `a·unknown + b`.
 fn linear(expr: &Expr, unknown: &Expr) -> Option<(Expr, Expr)> {
-    let mentions = |expr: &Expr| expr.any(|it| it == unknown);
+    let mentions = |expr: &Expr| expr.any(|node| node == unknown);
     let scaled = |(a, b): (Expr, Expr), scale: &dyn Fn(Expr) -> Expr| {
         (scale(a), if b.is_zero() { b } else { scale(b) })
     };
     match expr {
         _ if expr == unknown => Some((Expr::ONE, Expr::ZERO)),
         _ if !mentions(expr) => Some((Expr::ZERO, expr.clone())),
-        Expr::Unary(UnaryOp::Negate, operand) => Some(scaled(linear(operand, unknown)?, &|it| -it)),
+        Expr::Unary(UnaryOp::Negate, operand) => {
+            Some(scaled(linear(operand, unknown)?, &|term| -term))
+        }
         Expr::Binary(BinaryOp::Divide, above, below) if !mentions(below) => {
-            Some(scaled(linear(above, unknown)?, &|it| it / (**below).clone()))
+            Some(scaled(linear(above, unknown)?, &|term| term / (**below).clone()))
         }
         Expr::Nary(NaryOp::Sum, terms) => {
             terms.iter().try_fold((Expr::ZERO, Expr::ZERO), |(a, b), term| {
@@ -78,10 +80,11 @@ fn linear(expr: &Expr, unknown: &Expr) -> Option<(Expr, Expr)> {
             })
         }
         Expr::Nary(NaryOp::Product, factors) => {
-            let (with, without): (Vec<_>, Vec<_>) = factors.iter().partition(|it| mentions(it));
+            let (with, without): (Vec<_>, Vec<_>) =
+                factors.iter().partition(|factor| mentions(factor));
             let [factor] = with[..] else { return None };
             let rest = Expr::nary(NaryOp::Product, without.into_iter().cloned());
-            Some(scaled(linear(factor, unknown)?, &|it| rest.clone() * it))
+            Some(scaled(linear(factor, unknown)?, &|term| rest.clone() * term))
         }
         _ => None,
     }

@@ -24,7 +24,7 @@ impl Config {
     /// Reads the file beside the model's, if there is one.
     pub fn beside(context: &mut Context, model: Span) -> Result<Self> {
         let name = context.name(model.source).rsplit(['/', '\\']).next().unwrap_or_default();
-        let file = format!("{}.cfg", name.rsplit_once('.').map_or(name, |it| it.0));
+        let file = format!("{}.cfg", name.rsplit_once('.').map_or(name, |(stem, _)| stem));
         let loaded = context.load(&file, model).ok();
         let mut config = Self { file, exists: loaded.is_some(), ..Self::default() };
         if let Some(source) = loaded {

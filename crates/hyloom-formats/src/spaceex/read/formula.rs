@@ -138,7 +138,8 @@ impl<'a> Parser<'a> {
 
     fn chain(&mut self) -> Result<Expr> {
         let (mut left, mut links) = (self.sum()?, Vec::new());
-        while let Some((_, relation)) = RELATIONS.into_iter().find(|it| self.eat(it.0)) {
+        while let Some((_, relation)) = RELATIONS.into_iter().find(|(symbol, _)| self.eat(*symbol))
+        {
             let right = self.sum()?;
             links.push(left.compare(relation, self.shared.budget.copy(&right, self.span)?));
             left = right;
@@ -261,7 +262,7 @@ impl<'a> Parser<'a> {
             self.expect("==")?;
             return self.scope.location(instance, self.word(), span);
         }
-        let known = FUNCTIONS.iter().find(|it| it.0 == name).map(|it| it.1);
+        let known = FUNCTIONS.iter().find(|(own, _)| *own == name).map(|(_, op)| *op);
         let Some(op) = known.or(UnaryOp::from_name(name)) else {
             let error = Diagnostic::error(span, format!("the function `{name}` is not supported"));
             return Err(

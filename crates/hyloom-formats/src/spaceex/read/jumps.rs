@@ -47,13 +47,13 @@ impl<'a> Lowering<'a> {
             let bystanders = updates
                 .keys()
                 .flat_map(|&id| &watchers[id])
-                .filter(|it| step.iter().all(|own| own.0 != it.0));
+                .filter(|(watcher, _, _)| step.iter().all(|own| own.0 != *watcher));
             for (_, mode, condition) in bystanders {
                 let kept = (!Expr::InMode(*mode)).or(self.resolve(&after(condition, &updates)));
                 guard = guard.and(self.counted(kept, step[0].1.span)?);
             }
             // A step that changes nothing would be taken for ever.
-            if !updates.is_empty() || step.iter().any(|it| it.1.source != it.1.target) {
+            if !updates.is_empty() || step.iter().any(|(_, edge)| edge.source != edge.target) {
                 self.add_step(&step, guard, &updates, &mut followers);
             }
         }
@@ -72,7 +72,7 @@ impl<'a> Lowering<'a> {
         for (at, edge) in instances
             .iter()
             .enumerate()
-            .flat_map(|(at, it)| it.edges.iter().map(move |edge| (at, edge)))
+            .flat_map(|(at, instance)| instance.edges.iter().map(move |edge| (at, edge)))
         {
             let sharers = edge.label.map_or(&[][..], |label| &sharers[label]);
             if sharers.first().is_some_and(|&leader| leader != at) {
@@ -80,8 +80,11 @@ impl<'a> Lowering<'a> {
             }
             let mut combinations = vec![vec![(at, edge)]];
             for &other in sharers.iter().skip(1) {
-                let moves: Vec<_> =
-                    instances[other].edges.iter().filter(|it| it.label == edge.label).collect();
+                let moves: Vec<_> = instances[other]
+                    .edges
+                    .iter()
+                    .filter(|other| other.label == edge.label)
+                    .collect();
                 if combined + combinations.len() * moves.len() > SYNCHRONISATIONS {
                     let message = format!(
                         "shared labels pass the synchronisation limit of {SYNCHRONISATIONS}"
@@ -90,7 +93,10 @@ impl<'a> Lowering<'a> {
                         .with_hint("share each label among fewer components"));
                 }
                 let extended = |step: &Vec<Move<'a>>| {
-                    moves.iter().map(|&it| [&step[..], &[(other, it)]].concat()).collect::<Vec<_>>()
+                    moves
+                        .iter()
+                        .map(|&edge| [&step[..], &[(other, edge)]].concat())
+                        .collect::<Vec<_>>()
                 };
                 combinations = combinations.iter().flat_map(extended).collect();
             }
@@ -110,9 +116,10 @@ impl<'a> Lowering<'a> {
         for (_, edge) in step {
             conditions.extend(edge.guard.conjuncts().into_iter().cloned());
             for (id, value) in &edge.assignments {
-                let rival = updates.insert(*id, value).filter(|&it| it != value);
-                conditions
-                    .extend(rival.map(|it| it.clone().compare(Comparison::Equal, value.clone())));
+                let rival = updates.insert(*id, value).filter(|&earlier| earlier != value);
+                conditions.extend(
+                    rival.map(|rival| rival.clone().compare(Comparison::Equal, value.clone())),
+                );
             }
         }
         for entry in step.iter().flat_map(|&own| self.entry(own, &updates)) {
@@ -120,7 +127,7 @@ impl<'a> Lowering<'a> {
                 conditions.push(entry);
             }
         }
-        (conditions.iter().fold(guard, |all, it| all.and(self.resolve(it))), updates)
+        (conditions.iter().fold(guard, |all, condition| all.and(self.resolve(condition))), updates)
     }
 
     /// What the target's invariant asks of the state before the step.
@@ -129,8 +136,9 @@ impl<'a> Lowering<'a> {
         let (mode, source) =
             (self.modes[at][edge.target], &instance.locations[edge.source].invariant);
         let can_return = || {
-            instance.edges.iter().any(|it| {
-                (it.source, it.target) == (edge.target, edge.source) && it.assignments.is_empty()
+            instance.edges.iter().any(|back| {
+                (back.source, back.target) == (edge.target, edge.source)
+                    && back.assignments.is_empty()
             })
         };
         let mut entry = Vec::new();
@@ -140,14 +148,14 @@ impl<'a> Lowering<'a> {
                 let Expr::Variable(id) = *node else { return };
                 self.implied[id]
                     .iter()
-                    .filter(|it| it.0 == mode)
-                    .for_each(|it| *node = it.1.clone());
+                    .filter(|(own, _)| *own == mode)
+                    .for_each(|(_, value)| *node = value.clone());
             });
             let mut condition = after(&condition, updates);
             // Where two locations only touch, the state would hop to and fro on their border for
             // ever. A strict comparison waits until the flow carries it across.
             let touches = updates.is_empty()
-                && source.iter().any(|it| are_opposite(it, &condition))
+                && source.iter().any(|held| are_opposite(held, &condition))
                 && can_return();
             match &mut condition {
                 Expr::Compare(relation @ Comparison::LessOrEqual, ..) if touches => {
@@ -171,14 +179,14 @@ impl<'a> Lowering<'a> {
         followers: &mut Followers,
     ) {
         let (leader, edge) = step[0];
-        let [from, to] = [edge.source, edge.target].map(|it| self.modes[leader][it]);
+        let [from, to] = [edge.source, edge.target].map(|location| self.modes[leader][location]);
         let mut jump = Jump { ranked: true, ..Jump::new(Trigger::Immediate, to) };
         for (&id, value) in updates {
             if let Expr::Variable(variable) = self.items[id] {
                 jump.assignments.push(Assignment { variable, value: self.resolve(value) });
             }
         }
-        for &follower in step[1..].iter().filter(|it| it.1.source != it.1.target) {
+        for &follower in step[1..].iter().filter(|(_, edge)| edge.source != edge.target) {
             jump.assignments.push(self.follow(follower, followers));
         }
         let name = match edge.label {
@@ -206,7 +214,7 @@ impl<'a> Lowering<'a> {
             })
         });
         let value = Expr::from(edge.target as f64 + 1.0);
-        let [from, to] = [edge.source, edge.target].map(|it| self.modes[at][it]);
+        let [from, to] = [edge.source, edge.target].map(|location| self.modes[at][location]);
         if followers.made.insert((from, to)) {
             let assignments = vec![Assignment { variable, value: Expr::ZERO }];
             let jump = Jump {
@@ -245,7 +253,7 @@ fn are_opposite(a: &Expr, b: &Expr) -> bool {
         Comparison::Greater => Comparison::GreaterOrEqual,
         other => other,
     };
-    let sides = |it: &Expr| match it {
+    let sides = |expr: &Expr| match expr {
         Expr::Compare(relation, left, right) => {
             Some((closed(*relation), (left.clone(), right.clone())))
         }

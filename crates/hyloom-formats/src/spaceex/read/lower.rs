@@ -47,7 +47,7 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
     let guessed_location = lowering.choose_locations(&start)?;
     lowering.flows()?;
     lowering.jumps()?;
-    let has_edges = network.instances.iter().any(|it| !it.edges.is_empty());
+    let has_edges = network.instances.iter().any(|instance| !instance.edges.is_empty());
     let choices = [
         (start.is_a_choice, "starts at the centre of the initial set"),
         (guessed_location, "starts in the first location whose invariant holds"),
@@ -57,7 +57,8 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
         ),
         (has_edges, "takes each transition as early as it can, the first in the file first"),
     ];
-    let choices: Vec<_> = choices.iter().filter(|it| it.0).map(|it| it.1).collect();
+    let choices: Vec<_> =
+        choices.iter().filter(|(applies, _)| *applies).map(|(_, words)| *words).collect();
     if !choices.is_empty() {
         let message =
             format!("a SpaceEx model allows many runs, and this one {}", choices.join(", and "));
@@ -83,10 +84,13 @@ fn no_values(names: &[&str], span: Span, config: &Config) -> Diagnostic {
 fn short_names(network: &Network) -> Items<QuantityId, String> {
     let last = |path: &str| path.rsplit('.').next().unwrap_or(path).to_owned();
     let mut counts = FxHashMap::<_, usize>::default();
-    network.quantities.iter().for_each(|it| *counts.entry(last(&it.path)).or_default() += 1);
     network
         .quantities
-        .map(|it| Some(last(&it.path)).filter(|name| counts[name] == 1).unwrap_or(it.path.clone()))
+        .iter()
+        .for_each(|quantity| *counts.entry(last(&quantity.path)).or_default() += 1);
+    network.quantities.map(|quantity| {
+        Some(last(&quantity.path)).filter(|name| counts[name] == 1).unwrap_or(quantity.path.clone())
+    })
 }
 
 impl<'a> Lowering<'a> {
@@ -98,14 +102,14 @@ impl<'a> Lowering<'a> {
             let (component, mode) =
                 automaton.add_component(&instance.path, &names.take(&first.name), instance.span);
             automaton.modes[mode].span = first.span;
-            let later = instance.locations[1..]
-                .iter()
-                .map(|it| automaton.add_mode(component, &names.take(&it.name), it.span));
+            let later = instance.locations[1..].iter().map(|location| {
+                automaton.add_mode(component, &names.take(&location.name), location.span)
+            });
             modes.push(std::iter::once(mode).chain(later).collect());
-            let flows = instance.locations.iter().flat_map(|it| &it.flows);
+            let flows = instance.locations.iter().flat_map(|location| &location.flows);
             flows
-                .chain(instance.edges.iter().flat_map(|it| &it.assignments))
-                .for_each(|it| changes[it.0] = true);
+                .chain(instance.edges.iter().flat_map(|edge| &edge.assignments))
+                .for_each(|(id, _)| changes[*id] = true);
         }
         let (items, implied) = (Items::default(), network.quantities.map(|_| Vec::new()));
         Self {
@@ -124,8 +128,8 @@ impl<'a> Lowering<'a> {
     /// Each location with its instance's position and its mode.
     pub fn locations(&self) -> Vec<(usize, ModeId, &'a Location)> {
         let instances = self.network.instances.iter().zip(&self.modes).enumerate();
-        let locations = instances.flat_map(|(at, (it, modes))| {
-            modes.iter().zip(&it.locations).map(move |(&mode, it)| (at, mode, it))
+        let locations = instances.flat_map(|(at, (instance, modes))| {
+            modes.iter().zip(&instance.locations).map(move |(&mode, location)| (at, mode, location))
         });
         locations.collect()
     }
@@ -148,14 +152,14 @@ impl<'a> Lowering<'a> {
                             .find(|&id| **left == Expr::Variable(id))
                             .unwrap_or(*last),
                     ),
-                    (_, [id]) if names.iter().all(|&it| !self.changes[it]) => Some(*id),
+                    (_, [id]) if names.iter().all(|&other| !self.changes[other]) => Some(*id),
                     _ => None,
                 };
                 subject.map(|id| bounds.entry(id).or_default().add(constraint, &id.into()));
             }
-            for (id, bounds) in bounds.into_iter().filter(|it| it.1.is_closed()) {
+            for (id, bounds) in bounds.into_iter().filter(|(_, bounds)| bounds.is_closed()) {
                 self.is_input[id] |= !bounds.is_exact();
-                self.implied[id].extend(bounds.centre().map(|it| (mode, it)));
+                self.implied[id].extend(bounds.centre().map(|centre| (mode, centre)));
             }
         }
     }
@@ -163,14 +167,12 @@ impl<'a> Lowering<'a> {
     fn used(&self) -> Items<QuantityId, bool> {
         let mut used = self.changes.clone();
         for instance in &self.network.instances {
-            let in_locations = instance
-                .locations
-                .iter()
-                .flat_map(|it| it.flows.iter().map(|it| &it.1).chain(&it.invariant));
-            let in_edges = instance
-                .edges
-                .iter()
-                .flat_map(|it| it.assignments.iter().map(|it| &it.1).chain([&it.guard]));
+            let in_locations = instance.locations.iter().flat_map(|location| {
+                location.flows.iter().map(|(_, rate)| rate).chain(&location.invariant)
+            });
+            let in_edges = instance.edges.iter().flat_map(|edge| {
+                edge.assignments.iter().map(|(_, value)| value).chain([&edge.guard])
+            });
             in_locations.chain(in_edges).flat_map(mentions).for_each(|id| used[id] = true);
         }
         used
@@ -180,7 +182,7 @@ impl<'a> Lowering<'a> {
     fn fixed_input(&self, id: QuantityId) -> Option<f64> {
         let is_output = !self.is_input[id] && !self.network.quantities[id].is_const;
         let value = self.implied[id].first().filter(|_| !is_output)?.1.as_number()?;
-        self.implied[id].iter().all(|it| it.1.as_number() == Some(value)).then_some(value)
+        self.implied[id].iter().all(|(_, other)| other.as_number() == Some(value)).then_some(value)
     }
 
     fn declare(
@@ -195,7 +197,7 @@ impl<'a> Lowering<'a> {
             let is_plain = |expr: &Expr| {
                 mentions(expr)
                     .iter()
-                    .all(|&it| self.network.quantities[it].is_const && !self.changes[it])
+                    .all(|&read| self.network.quantities[read].is_const && !self.changes[read])
             };
             let item = if !self.implied[id].is_empty() && self.fixed_input(id).is_none() {
                 Expr::Definition(self.automaton.definitions.push(Definition::new(
@@ -207,7 +209,9 @@ impl<'a> Lowering<'a> {
                 missing.extend(used[id].then_some(id));
                 self.items.push(Expr::ZERO);
                 continue;
-            } else if self.changes[id] || value.as_ref().is_some_and(|it| !is_plain(&it.0)) {
+            } else if self.changes[id]
+                || value.as_ref().is_some_and(|(initial, _)| !is_plain(initial))
+            {
                 self.automaton.variables.push(Variable::new(name, Expr::ZERO, span)).into()
             } else {
                 Expr::Constant(self.automaton.constants.push(Constant::new(name, Expr::ZERO, span)))
@@ -238,7 +242,7 @@ impl<'a> Lowering<'a> {
 
     fn define(&mut self, start: &Start) {
         for id in self.network.quantities.ids() {
-            let initial = start.values[id].as_ref().map(|it| self.resolve(&it.0));
+            let initial = start.values[id].as_ref().map(|(initial, _)| self.resolve(initial));
             let initial = self.fixed_input(id).map(Expr::from).or(initial);
             match self.items[id] {
                 Expr::Constant(item) => {
@@ -252,8 +256,8 @@ impl<'a> Lowering<'a> {
                         .iter()
                         .map(|(mode, value)| (Expr::InMode(*mode), self.resolve(value)));
                     let mut pieces: Vec<_> = pieces.collect();
-                    let otherwise = pieces.pop().map_or(Expr::ZERO, |it| it.1);
-                    pieces.retain(|it| it.1 != otherwise);
+                    let otherwise = pieces.pop().map_or(Expr::ZERO, |(_, value)| value);
+                    pieces.retain(|(_, value)| *value != otherwise);
                     self.automaton.definitions[item].value = piecewise(pieces, otherwise);
                 }
                 _ => {}
@@ -267,26 +271,31 @@ impl<'a> Lowering<'a> {
         mode: ModeId,
         location: &'a Location,
     ) -> impl Iterator<Item = &'a Expr> {
-        let is_implied = move |id: &QuantityId| self.implied[*id].iter().any(|it| it.0 == mode);
-        let defines = move |it: &Expr| {
-            matches!(it, Expr::Compare(Comparison::Equal, ..))
-                && mentions(it).iter().any(is_implied)
+        let is_implied =
+            move |id: &QuantityId| self.implied[*id].iter().any(|(own, _)| *own == mode);
+        let defines = move |condition: &Expr| {
+            matches!(condition, Expr::Compare(Comparison::Equal, ..))
+                && mentions(condition).iter().any(is_implied)
         };
-        location.invariant.iter().filter(move |it| !defines(it))
+        location.invariant.iter().filter(move |condition| !defines(condition))
     }
 
     /// Sets the invariants and the initial modes. Tells whether one of those had to be picked.
     fn choose_locations(&mut self, start: &Start) -> Result<bool> {
         for (_, mode, location) in self.locations() {
-            let invariant =
-                Expr::nary(NaryOp::And, self.conditions(mode, location).map(|it| self.resolve(it)));
+            let invariant = Expr::nary(
+                NaryOp::And,
+                self.conditions(mode, location).map(|condition| self.resolve(condition)),
+            );
             let invariant = if location.is_urgent { Expr::FALSE } else { invariant };
-            self.automaton.modes[mode].invariant = Some(invariant).filter(|it| !it.is_one());
+            self.automaton.modes[mode].invariant =
+                Some(invariant).filter(|invariant| !invariant.is_one());
         }
         let mut guessed = false;
         for (at, instance) in self.network.instances.iter().enumerate() {
             let fits = |(location, &mode)| {
-                self.conditions(mode, location).all(|it| start.evaluate(it) != Some(0.0))
+                self.conditions(mode, location)
+                    .all(|condition| start.evaluate(condition) != Some(0.0))
             };
             let fitting = instance.locations.iter().zip(&self.modes[at]).position(fits);
             guessed |= start.locations[at].is_none() && instance.locations.len() > 1;
@@ -318,7 +327,9 @@ impl<'a> Lowering<'a> {
                 };
                 let mut flow =
                     equation(&self.automaton, variable, rate.clone(), mode, location.span);
-                for (_, other, its_rate) in earlier[*id].iter().take_while(|it| it.0 != instance) {
+                for (_, other, its_rate) in
+                    earlier[*id].iter().take_while(|(owner, _, _)| *owner != instance)
+                {
                     let away = !Expr::InMode(*other);
                     flow.guard = flow.guard.and(self.counted(away, location.span)?);
                     if *its_rate != rate {

@@ -104,7 +104,9 @@ struct Reader<'a> {
 
 impl Network {
     pub fn read(root: Element, config: &Config, notes: &mut Vec<Diagnostic>) -> Result<Self> {
-        let components = root.children_named("component").map(|it| Ok((it.required("id")?, it)));
+        let components = root
+            .children_named("component")
+            .map(|component| Ok((component.required("id")?, component)));
         let mut reader = Reader {
             network: Network::default(),
             components: components.collect::<Result<_>>()?,
@@ -131,11 +133,11 @@ impl Network {
 
 /// The last component that no other binds.
 fn outermost<'a>(root: Element<'a>, notes: &mut Vec<Diagnostic>) -> Result<Element<'a>> {
-    let binds = root.descendants().filter(|it| it.name() == "bind");
-    let bound: FxHashSet<_> = binds.map(|it| it.attribute("component")).collect();
+    let binds = root.descendants().filter(|element| element.name() == "bind");
+    let bound: FxHashSet<_> = binds.map(|bind| bind.attribute("component")).collect();
     let free: Vec<_> = root
         .children_named("component")
-        .filter(|it| !bound.contains(&it.attribute("id")))
+        .filter(|component| !bound.contains(&component.attribute("id")))
         .collect();
     let system = free.last().copied().map_or_else(|| root.required_child("component"), Ok)?;
     if free.len() > 1 {
@@ -241,11 +243,12 @@ impl<'a> Reader<'a> {
         inner: Element<'a>,
         outer: &Bindings,
     ) -> Result<Bindings<'a>> {
-        let parameters =
-            inner.children_named("param").filter_map(|it| Some((it.attribute("name")?, it)));
+        let parameters = inner
+            .children_named("param")
+            .filter_map(|parameter| Some((parameter.attribute("name")?, parameter)));
         let parameters: FxHashMap<_, _> = parameters.collect();
         let mut bindings = Bindings::default();
-        for map in bind.children_named("map").filter(|it| !it.text().is_empty()) {
+        for map in bind.children_named("map").filter(|map| !map.text().is_empty()) {
             let (key, text, span) = (map.required("key")?, map.text(), map.text_span());
             let Some(&parameter) = parameters.get(key) else {
                 return Err(unknown(
@@ -289,7 +292,9 @@ impl<'a> Reader<'a> {
             let name = element.attribute("name").unwrap_or(id).into();
             locations.push(Location { name, invariant, flows, is_urgent, span: element.span() });
         }
-        let edges = component.children_named("transition").map(|it| self.edge(it, &ids, bindings));
+        let edges = component
+            .children_named("transition")
+            .map(|transition| self.edge(transition, &ids, bindings));
         let edges = edges.collect::<Result<_>>()?;
         let path = if path.is_empty() { component.required("id")? } else { path }.into();
         let alphabet = bindings.labels.values().copied().collect();
@@ -311,7 +316,9 @@ impl<'a> Reader<'a> {
         Ok(Edge {
             source: end("source")?,
             target: end("target")?,
-            label: element.child("label").and_then(|it| bindings.labels.get(&*it.text()).copied()),
+            label: element
+                .child("label")
+                .and_then(|label| bindings.labels.get(&*label.text()).copied()),
             guard: self.condition(element, "guard", bindings)?.and(condition),
             assignments,
             span: element.span(),
@@ -325,14 +332,17 @@ impl<'a> Reader<'a> {
         bindings: &Bindings,
     ) -> Result<(Expr, Span)> {
         self.formulas.budget.spend(1, parent.span())?;
-        parent.children_named(name).try_fold((Expr::TRUE, parent.span()), |(so_far, _), it| {
-            Ok((so_far.and(self.formulas.parse(&it.text(), it.text_span(), bindings)?), it.span()))
+        parent.children_named(name).try_fold((Expr::TRUE, parent.span()), |(so_far, _), element| {
+            Ok((
+                so_far.and(self.formulas.parse(&element.text(), element.text_span(), bindings)?),
+                element.span(),
+            ))
         })
     }
 
     fn condition(&mut self, parent: Element, name: &str, bindings: &Bindings) -> Result<Expr> {
         let (condition, span) = self.formula(parent, name, bindings)?;
-        if condition.any(|it| matches!(it, Expr::Change(_))) {
+        if condition.any(|node| matches!(node, Expr::Change(_))) {
             let error = Diagnostic::error(span, format!("this {name} holds a primed name"));
             return Err(error.with_hint("primes belong in flows and assignments"));
         }
@@ -357,8 +367,8 @@ impl<'a> Reader<'a> {
                 **left = Expr::Change(*id);
             }
             let mut primed = Vec::new();
-            part.walk(&mut |it| {
-                primed.extend(if let Expr::Change(id) = it { Some(*id) } else { None })
+            part.walk(&mut |node| {
+                primed.extend(if let Expr::Change(id) = node { Some(*id) } else { None })
             });
             primed.dedup();
             match primed[..] {
@@ -376,9 +386,9 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        self.network.has_ranges |= bounds.values().any(|it| !it.is_exact());
+        self.network.has_ranges |= bounds.values().any(|bounds| !bounds.is_exact());
         Ok((
-            bounds.into_iter().filter_map(|(id, it)| Some((id, it.centre()?))).collect(),
+            bounds.into_iter().filter_map(|(id, bounds)| Some((id, bounds.centre()?))).collect(),
             condition,
         ))
     }

@@ -40,9 +40,10 @@ fn by_suffix<'a>(
     span: Span,
     paths: impl Iterator<Item = &'a str> + Clone,
 ) -> Result<usize> {
-    let fits =
-        |path: &str| path.strip_suffix(name).is_some_and(|it| it.is_empty() || it.ends_with('.'));
-    let found = paths.clone().enumerate().filter(|it| fits(it.1));
+    let fits = |path: &str| {
+        path.strip_suffix(name).is_some_and(|prefix| prefix.is_empty() || prefix.ends_with('.'))
+    };
+    let found = paths.clone().enumerate().filter(|(_, path)| fits(*path));
     let mut found: Vec<_> = found.map(|(at, path)| (path.matches('.').count(), at, path)).collect();
     found.sort_unstable();
     match found[..] {
@@ -67,7 +68,12 @@ impl Scope for Names<'_> {
             return Ok(&self.values[id]);
         }
         let find = |name| {
-            by_suffix("variable", name, span, self.network.quantities.iter().map(|it| &*it.path))
+            by_suffix(
+                "variable",
+                name,
+                span,
+                self.network.quantities.iter().map(|quantity| &*quantity.path),
+            )
         };
         let at = find(name).or_else(|error| self.within_system(name).map_or(Err(error), find))?;
         Ok(&self.values[QuantityId::from_index(at)])
@@ -75,7 +81,9 @@ impl Scope for Names<'_> {
 
     fn location(&self, instance: &str, location: &str, span: Span) -> Result<Expr> {
         let instances = &self.network.instances;
-        let find = |name| by_suffix("instance", name, span, instances.iter().map(|it| &*it.path));
+        let find = |name| {
+            by_suffix("instance", name, span, instances.iter().map(|instance| &*instance.path))
+        };
         let instance = match instances.len() {
             1 if instance.is_empty() || instance == self.network.name => 0,
             _ => find(instance)
@@ -86,7 +94,12 @@ impl Scope for Names<'_> {
             |&(owner, at): &(usize, usize)| owner == instance && locations[at].name == location;
         match self.places.iter().position(is_it) {
             Some(place) => Ok(Expr::InMode(ModeId::from_index(place))),
-            None => Err(unknown("location", location, span, locations.iter().map(|it| &*it.name))),
+            None => Err(unknown(
+                "location",
+                location,
+                span,
+                locations.iter().map(|location| &*location.name),
+            )),
         }
     }
 }
@@ -99,17 +112,18 @@ impl Start {
         given: &Items<QuantityId, Option<f64>>,
     ) -> Result<Self> {
         let mut start = Self {
-            values: given.map(|it| it.map(|value| (value.into(), value))),
+            values: given.map(|setting| setting.map(|value| (value.into(), value))),
             locations: vec![None; network.instances.len()],
             is_a_choice: false,
             constraints: Vec::new(),
             span: network.span,
         };
         let Some(initially) = &config.initially else { return Ok(start) };
-        let counts = network.instances.iter().map(|it| it.locations.len()).enumerate();
+        let counts = network.instances.iter().map(|instance| instance.locations.len()).enumerate();
         let places =
             counts.flat_map(|(owner, count)| (0..count).map(move |at| (owner, at))).collect();
-        let paths = network.quantities.entries().map(|(id, it)| (&*it.path, id)).collect();
+        let paths =
+            network.quantities.entries().map(|(id, quantity)| (&*quantity.path, id)).collect();
         let values = network.quantities.ids().map(Expr::from).collect();
         let names = Names { network, values, paths, places };
         start.span = initially.span;
@@ -138,8 +152,11 @@ impl Start {
     /// Settles the quantities that constraints bound by known ones, again and again. A range with
     /// one end is used only when nothing else helps.
     fn solve(&mut self) {
-        let mut open: Vec<_> =
-            self.constraints.iter().map(|it| (it.clone(), mentions(it))).collect();
+        let mut open: Vec<_> = self
+            .constraints
+            .iter()
+            .map(|constraint| (constraint.clone(), mentions(constraint)))
+            .collect();
         loop {
             let mut bounds = BTreeMap::<_, Bounds>::new();
             open.retain_mut(|(constraint, unknown)| {
@@ -151,10 +168,13 @@ impl Start {
             });
             let any_closed = bounds.values().any(Bounds::is_closed);
             let mut progressed = false;
-            for (id, bounds) in bounds.into_iter().filter(|it| it.1.is_closed() || !any_closed) {
+            for (id, bounds) in
+                bounds.into_iter().filter(|(_, bounds)| bounds.is_closed() || !any_closed)
+            {
                 self.is_a_choice |= !bounds.is_exact();
-                self.values[id] =
-                    bounds.centre().and_then(|it| Some((it.clone(), self.evaluate(&it)?)));
+                self.values[id] = bounds
+                    .centre()
+                    .and_then(|centre| Some((centre.clone(), self.evaluate(&centre)?)));
                 progressed |= self.values[id].is_some();
             }
             if !progressed {
@@ -165,7 +185,7 @@ impl Start {
 
     pub fn evaluate(&self, formula: &Expr) -> Option<f64> {
         formula.evaluate(&mut |node| match node {
-            Expr::Variable(id) => self.values[*id].as_ref().map(|it| it.1),
+            Expr::Variable(id) => self.values[*id].as_ref().map(|(_, number)| *number),
             _ => None,
         })
     }

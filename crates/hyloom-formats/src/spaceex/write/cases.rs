@@ -80,11 +80,12 @@ impl<'a> Case<'a> {
     /// The case as a jump fires that has waited for `way`: just past its borders, and just short of
     /// those that it had to cross.
     pub fn meeting(&self, way: &[Side]) -> (Self, Option<Self>) {
-        let past = way.iter().fold(self.clone(), |case, it| case.with(it.clone()));
-        let crossed =
-            way.iter().filter(|it| it.moves && it.is_strict() && self.truth(it) == Some(false));
+        let past = way.iter().fold(self.clone(), |case, side| case.with(side.clone()));
+        let crossed = way
+            .iter()
+            .filter(|side| side.moves && side.is_strict() && self.truth(side) == Some(false));
         let short = crossed
-            .fold(None, |short, it| Some(short.as_ref().unwrap_or(&past).with(it.opposite())));
+            .fold(None, |short, side| Some(short.as_ref().unwrap_or(&past).with(side.opposite())));
         (past, short)
     }
 
@@ -103,7 +104,7 @@ impl<'a> Case<'a> {
         self.sides
             .iter()
             .rev()
-            .find_map(|it| it.implies(side))
+            .find_map(|known| known.implies(side))
             .or_else(|| self.ranges.truth(&side.expr()))
     }
 
@@ -130,9 +131,10 @@ impl<'a> Case<'a> {
     /// What a node with reduced operands comes to, if that is less than it is.
     fn known(&self, node: &Expr, decide: bool) -> Option<Expr> {
         let value = match node {
-            Expr::Variable(id) => self.values.iter().find(|it| it.0 == *id)?.1,
+            Expr::Variable(id) => self.values.iter().find(|(own, _)| *own == *id)?.1,
             Expr::Compare(..) => {
-                let side = self.side(&simplify(node.clone())).filter(|it| decide || !it.moves)?;
+                let side =
+                    self.side(&simplify(node.clone())).filter(|side| decide || !side.moves)?;
                 f64::from(self.truth(&side)?)
             }
             Expr::Nary(NaryOp::Product, factors) if factors.iter().any(Expr::is_zero) => 0.0,
@@ -158,7 +160,7 @@ impl<'a> Case<'a> {
     pub fn ways(&self, condition: &Expr) -> Vec<Vec<Side>> {
         let mut ways = self.terms(condition, true);
         ways.retain(|way| !way.iter().any(|a| way.iter().any(|b| a.excludes(b))));
-        ways.iter_mut().for_each(|way| way.retain(|it| self.truth(it) != Some(true)));
+        ways.iter_mut().for_each(|way| way.retain(|side| self.truth(side) != Some(true)));
         ways
     }
 
@@ -167,16 +169,17 @@ impl<'a> Case<'a> {
         match condition {
             Expr::Unary(UnaryOp::Not, inner) => self.terms(inner, !holds),
             Expr::Nary(op, parts) if (*op == NaryOp::Or) == holds => {
-                parts.iter().flat_map(|it| self.terms(it, holds)).collect()
+                parts.iter().flat_map(|part| self.terms(part, holds)).collect()
             }
             Expr::Nary(_, parts) => parts.iter().fold(vec![Vec::new()], |ways, part| {
                 let more = self.terms(part, holds);
-                let joined =
-                    ways.iter().flat_map(|way| more.iter().map(move |it| [&way[..], it].concat()));
+                let joined = ways
+                    .iter()
+                    .flat_map(|way| more.iter().map(move |rest| [&way[..], rest].concat()));
                 joined.take(super::LOCATIONS + 1).collect()
             }),
             _ => match self.side(&self.reduce_operands(condition)) {
-                Some(side) => Vec::from_iter(self.way(side, holds).map(|it| vec![it])),
+                Some(side) => Vec::from_iter(self.way(side, holds).map(|side| vec![side])),
                 None => Vec::from_iter((condition.is_zero() != holds).then(Vec::new)),
             },
         }
@@ -184,7 +187,7 @@ impl<'a> Case<'a> {
 
     fn reduce_operands(&self, comparison: &Expr) -> Expr {
         let mut comparison = comparison.clone();
-        comparison.for_each_child_mut(|it| *it = self.reduce(it, true));
+        comparison.for_each_child_mut(|operand| *operand = self.reduce(operand, true));
         comparison
     }
 

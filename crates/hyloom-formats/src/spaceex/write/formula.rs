@@ -30,31 +30,33 @@ impl<'a> Printer<'a> {
         let names = model
             .constants
             .iter()
-            .map(|it| &*it.name)
-            .chain(model.variables.iter().map(|it| &*it.name));
-        let mut identifiers =
-            Identifiers::new(TARGET, &KEYWORDS, names.chain(system.outputs.iter().map(|it| it.0)));
-        let constants = model.constants.entries().map(|(id, it)| {
-            model.constant(id).is_finite().then(|| identifiers.take(&it.name, it.span))
+            .map(|constant| &*constant.name)
+            .chain(model.variables.iter().map(|variable| &*variable.name));
+        let mut identifiers = Identifiers::new(
+            TARGET,
+            &KEYWORDS,
+            names.chain(system.outputs.iter().map(|(name, _)| *name)),
+        );
+        let constants = model.constants.entries().map(|(id, constant)| {
+            model.constant(id).is_finite().then(|| identifiers.take(&constant.name, constant.span))
         });
         let constants = constants.collect();
-        let variables = model
-            .variables
-            .iter()
-            .map(|it| take_name(&mut identifiers, &it.name, it.hidden, it.span));
+        let variables = model.variables.iter().map(|variable| {
+            take_name(&mut identifiers, &variable.name, variable.hidden, variable.span)
+        });
         let mut variables: Vec<_> = variables.collect();
         let outputs =
             system.outputs.iter().map(|(name, value)| identifiers.take(name, value.span)).collect();
         variables.push(identifiers.fresh("t"));
-        let labels = system.jumps.iter().map(|it| identifiers.fresh(&it.name)).collect();
+        let labels = system.jumps.iter().map(|jump| identifiers.fresh(&jump.name)).collect();
         Self { system, identifiers, constants, variables, outputs, labels }
     }
 
     /// Each real parameter with its dynamics.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
         let variables = self.system.variables.iter().map(|id| &self.variables[id.index()]);
-        let moving = variables.chain(&self.outputs).map(|it| (&**it, "any"));
-        moving.chain(self.constants.iter().flatten().map(|it| (&**it, "const")))
+        let moving = variables.chain(&self.outputs).map(|name| (&**name, "any"));
+        moving.chain(self.constants.iter().flatten().map(|name| (&**name, "const")))
     }
 
     pub fn formula(&self, formula: &Formula) -> Result<String> {
@@ -62,8 +64,9 @@ impl<'a> Printer<'a> {
     }
 
     pub fn conditions(&self, conditions: &[Formula]) -> Result<Vec<String>> {
-        let condition =
-            |it: &Formula| if it.expr.is_zero() { Ok("false".into()) } else { self.formula(it) };
+        let condition = |formula: &Formula| {
+            if formula.expr.is_zero() { Ok("false".into()) } else { self.formula(formula) }
+        };
         conditions.iter().map(condition).collect()
     }
 
@@ -93,7 +96,9 @@ impl<'a> Printer<'a> {
             }
             Expr::Variable(id) => (Level::Atom, self.variables[id.index()].clone()),
             Expr::Time => return text(&self.system.time().into(), needed),
-            Expr::Unary(op, x) if let Some((name, _)) = FUNCTIONS.iter().find(|it| it.1 == *op) => {
+            Expr::Unary(op, x)
+                if let Some((name, _)) = FUNCTIONS.iter().find(|(_, own)| *own == *op) =>
+            {
                 (Level::Atom, format!("{name}({})", text(x, Level::Sum)?))
             }
             Expr::Binary(BinaryOp::Divide, a, b) => (
@@ -109,7 +114,7 @@ impl<'a> Printer<'a> {
                 Level::Product,
                 factors
                     .iter()
-                    .map(|it| text(it, Level::Product))
+                    .map(|factor| text(factor, Level::Product))
                     .collect::<Result<Vec<_>>>()?
                     .join(" * "),
             ),
@@ -156,7 +161,7 @@ impl<'a> Printer<'a> {
     /// A function that SpaceEx lacks, as a number or in terms of those that it has.
     fn substitute(&self, expr: &Expr, span: Span) -> Result<Expr> {
         if let Some(value) =
-            self.system.plain.model.constant_value(expr).filter(|it| it.is_finite())
+            self.system.plain.model.constant_value(expr).filter(|value| value.is_finite())
         {
             return Ok(value.into());
         }
@@ -188,7 +193,11 @@ fn without_minus(term: &Expr) -> Option<Expr> {
         }
         Expr::Nary(NaryOp::Product, factors) => {
             let (first, rest) = factors.split_first()?;
-            Some(rest.iter().cloned().fold(without_minus(first)?, |product, it| product * it))
+            Some(
+                rest.iter()
+                    .cloned()
+                    .fold(without_minus(first)?, |product, factor| product * factor),
+            )
         }
         _ => None,
     }

@@ -56,7 +56,7 @@ pub fn explore(system: &System) -> Result<Automaton> {
     }
     Explorer::run(system, &counts, FEW).or_else(|_| {
         let compared = Explorer::run(system, &tokens, LOCATIONS);
-        let limit = compared.as_ref().map_or(LOCATIONS, |it| it.locations.len());
+        let limit = compared.as_ref().map_or(LOCATIONS, |automaton| automaton.locations.len());
         Explorer::run(system, &counts, limit).or(compared)
     })
 }
@@ -64,24 +64,24 @@ pub fn explore(system: &System) -> Result<Automaton> {
 /// The tokens, and the still variables in conditions that jumps only set from such variables.
 fn counts(system: &System, tokens: &[VariableId]) -> Vec<VariableId> {
     let mut found: FxHashSet<_> = tokens.iter().copied().collect();
-    let outputs = system.outputs.iter().map(|it| &it.1);
+    let outputs = system.outputs.iter().map(|(_, formula)| formula);
     for formula in
-        system.derivatives.iter().chain(outputs).chain(system.jumps.iter().map(|it| &it.guard))
+        system.derivatives.iter().chain(outputs).chain(system.jumps.iter().map(|jump| &jump.guard))
     {
         formula.expr.walk(&mut |node| {
             if matches!(node, Expr::Compare(..)) && !system.moves(node) {
-                node.walk(&mut |it| {
-                    found.extend(if let Expr::Variable(id) = it { Some(*id) } else { None })
+                node.walk(&mut |leaf| {
+                    found.extend(if let Expr::Variable(id) = leaf { Some(*id) } else { None })
                 });
             }
         });
     }
-    let is_unknown = |found: &FxHashSet<_>, it: &Expr| {
-        *it == Expr::Time || matches!(it, Expr::Variable(id) if !found.contains(id))
+    let is_unknown = |found: &FxHashSet<_>, node: &Expr| {
+        *node == Expr::Time || matches!(node, Expr::Variable(id) if !found.contains(id))
     };
-    let updates = || system.jumps.iter().flat_map(|it| &it.updates);
+    let updates = || system.jumps.iter().flat_map(|jump| &jump.updates);
     while let Some((id, _)) = updates()
-        .find(|(id, value)| found.contains(id) && value.expr.any(|it| is_unknown(&found, it)))
+        .find(|(id, value)| found.contains(id) && value.expr.any(|node| is_unknown(&found, node)))
     {
         found.remove(id);
     }
@@ -107,7 +107,7 @@ struct Explorer<'a> {
 }
 
 fn key(values: &[(VariableId, f64)]) -> Vec<u64> {
-    values.iter().map(|it| (it.1 + 0.0).to_bits()).collect()
+    values.iter().map(|(_, value)| (*value + 0.0).to_bits()).collect()
 }
 
 impl<'a> Explorer<'a> {
@@ -116,8 +116,9 @@ impl<'a> Explorer<'a> {
         let mut explorer = Self { system, limit, terms, regions, numbers, found, automaton };
         let regions = explorer
             .regions(enumerated.iter().map(|&id| (id, system.initial(&id.into()))).collect())?;
-        let holds_at_start =
-            |it: &Region| it.case.sides.iter().all(|side| system.initial(&side.expr()) != 0.0);
+        let holds_at_start = |region: &Region| {
+            region.case.sides.iter().all(|side| system.initial(&side.expr()) != 0.0)
+        };
         explorer.number(&regions, regions.iter().position(holds_at_start).unwrap_or(0))?;
         while let Some((regions, at)) =
             explorer.found.get(explorer.automaton.locations.len()).cloned()
@@ -161,9 +162,10 @@ impl<'a> Explorer<'a> {
         if let Some(known) = self.regions.get(&key) {
             return Ok(known.clone());
         }
-        let guards = system.jumps.iter().map(|it| &it.guard);
-        let outputs = system.outputs.iter().map(|it| &it.1);
-        let updates = system.jumps.iter().flat_map(|it| &it.updates).map(|it| &it.1);
+        let guards = system.jumps.iter().map(|jump| &jump.guard);
+        let outputs = system.outputs.iter().map(|(_, formula)| formula);
+        let updates =
+            system.jumps.iter().flat_map(|jump| &jump.updates).map(|(_, formula)| formula);
         let formulas: Vec<_> =
             guards.chain(&system.derivatives).chain(outputs).chain(updates).collect();
         let (mut regions, mut pending) = (Vec::new(), vec![(Case::new(system, values), 0, false)]);
@@ -174,9 +176,8 @@ impl<'a> Explorer<'a> {
             };
             let reduced = self.reduce(&case, formula, true)?.expr;
             match case.open_side(&reduced) {
-                Some(side) => {
-                    pending.extend(case.split(side).into_iter().rev().map(|it| (it, at, is_urgent)))
-                }
+                Some(side) => pending
+                    .extend(case.split(side).into_iter().rev().map(|half| (half, at, is_urgent))),
                 // No time passes where a guard holds, so the other guards and the flows do not matter.
                 None if at < system.jumps.len() && reduced.is_one() => {
                     pending.push((case, system.jumps.len() + system.derivatives.len(), true))
@@ -233,8 +234,8 @@ impl<'a> Explorer<'a> {
         let updates = updates.collect::<Result<Vec<_>>>()?;
         let mut values = case.values.clone();
         for (id, value) in &mut values {
-            let new = updates.iter().find(|it| it.0 == *id);
-            *value = new.map_or(*value, |it| self.system.initial(&it.1));
+            let new = updates.iter().find(|(updated, _)| *updated == *id);
+            *value = new.map_or(*value, |(_, expr)| self.system.initial(expr));
         }
         let (regions, (past, short)) = (self.regions(values)?, case.meeting(way));
         let mut targets = self.landings(&regions, &past, &updates)?;
@@ -247,11 +248,11 @@ impl<'a> Explorer<'a> {
                 targets = waiting;
             }
         }
-        let written = updates.iter().filter(|it| self.system.variables.contains(&it.0));
+        let written = updates.iter().filter(|(id, _)| self.system.variables.contains(id));
         let assignments: Vec<_> =
             written.map(|(id, expr)| (*id, Formula { expr: expr.clone(), span })).collect();
         for at in targets {
-            let guard = way.iter().map(|it| Formula { expr: it.expr(), span }).collect();
+            let guard = way.iter().map(|side| Formula { expr: side.expr(), span }).collect();
             let (target, assignments) = (self.number(&regions, at)?, assignments.clone());
             let edge = Edge { source, target, jump: Some(position), guard, assignments };
             self.automaton.edges.push(edge);
@@ -279,12 +280,17 @@ impl<'a> Explorer<'a> {
 
     /// An edge to each region across one border, unless a jump fires on that border.
     fn crossings(&mut self, source: usize, regions: &Rc<[Region<'a>]>, own: usize) -> Result<()> {
-        for (at, region) in
-            regions.iter().enumerate().filter(|(_, it)| !it.is_urgent && !regions[own].is_urgent)
+        for (at, region) in regions
+            .iter()
+            .enumerate()
+            .filter(|(_, region)| !region.is_urgent && !regions[own].is_urgent)
         {
             self.spend(1)?;
-            let mut against =
-                region.case.sides.iter().filter(|it| regions[own].case.truth(it) == Some(false));
+            let mut against = region
+                .case
+                .sides
+                .iter()
+                .filter(|side| regions[own].case.truth(side) == Some(false));
             if let (Some(border), None) = (against.next(), against.next())
                 && border.moves
                 && regions[own].case.touches(border)
@@ -305,8 +311,8 @@ impl<'a> Explorer<'a> {
     fn location(&mut self, region: &Region) -> Result<Location> {
         let (system, case, model) = (self.system, &region.case, &self.system.plain.model);
         let span = self.system.span();
-        let closure = |it: &Side| Formula {
-            expr: it.with_strictness(it.is_strict() && !it.moves).expr(),
+        let closure = |side: &Side| Formula {
+            expr: side.with_strictness(side.is_strict() && !side.moves).expr(),
             span,
         };
         let mut invariant: Vec<_> = case.sides.iter().map(closure).collect();
@@ -314,9 +320,8 @@ impl<'a> Explorer<'a> {
             let reduced = self.reduce(case, own, false)?;
             match &case.ways(&reduced.expr)[..] {
                 [] => invariant.push(Formula { expr: Expr::FALSE, ..reduced }),
-                [way] => {
-                    invariant.extend(way.iter().map(|it| Formula { span: own.span, ..closure(it) }))
-                }
+                [way] => invariant
+                    .extend(way.iter().map(|side| Formula { span: own.span, ..closure(side) })),
                 _ => {
                     return Err(Diagnostic::error(
                         own.span,
@@ -327,14 +332,16 @@ impl<'a> Explorer<'a> {
             }
         }
         let modes = model.modes.entries().filter(|(id, _)| {
-            case.values.iter().any(|it| system.plain.tokens[*id] == Some(it.0) && it.1 > 0.0)
+            case.values
+                .iter()
+                .any(|(token, value)| system.plain.tokens[*id] == Some(*token) && *value > 0.0)
         });
-        let mut words: Vec<_> = modes.map(|(_, it)| &*it.name).collect();
+        let mut words: Vec<_> = modes.map(|(_, mode)| &*mode.name).collect();
         if region.is_urgent || words.is_empty() {
             words.push(if region.is_urgent { "urgent" } else { "running" });
         }
         let mut reduce_all = |formulas: &mut dyn Iterator<Item = &Formula>| {
-            formulas.map(|it| self.reduce(case, it, true)).collect::<Result<Vec<_>>>()
+            formulas.map(|formula| self.reduce(case, formula, true)).collect::<Result<Vec<_>>>()
         };
         let flows =
             (!region.is_urgent).then(|| reduce_all(&mut system.derivatives.iter())).transpose()?;
@@ -342,7 +349,7 @@ impl<'a> Explorer<'a> {
             name: words.join("_"),
             invariant,
             flows,
-            outputs: reduce_all(&mut system.outputs.iter().map(|it| &it.1))?,
+            outputs: reduce_all(&mut system.outputs.iter().map(|(_, formula)| formula))?,
         })
     }
 }

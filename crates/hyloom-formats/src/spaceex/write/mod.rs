@@ -29,14 +29,20 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     let mean = JUMPS.with_text("mean");
     let hint =
         &format!("`{mean}` fires it at its mean time, and `{CONTINUOUS}` can make it a flow");
-    let stochastic = model.transitions.iter().filter(|it| it.rate().is_some() && !it.is_flow());
+    let stochastic = model
+        .transitions
+        .iter()
+        .filter(|transition| transition.rate().is_some() && !transition.is_flow());
     let mut refusals: Vec<_> =
-        stochastic.map(|it| cannot(it, "is stochastic", TARGET, hint)).collect();
+        stochastic.map(|jump| cannot(jump, "is stochastic", TARGET, hint)).collect();
     let unwritable = model.variables.entries().filter(|(id, _)| !model.initial(*id).is_finite());
-    refusals.extend(unwritable.map(|(id, it)| {
-        let message =
-            format!("`{}` starts at {}, which {TARGET} cannot express", it.name, model.initial(id));
-        Diagnostic::error(it.span, message)
+    refusals.extend(unwritable.map(|(id, variable)| {
+        let message = format!(
+            "`{}` starts at {}, which {TARGET} cannot express",
+            variable.name,
+            model.initial(id)
+        );
+        Diagnostic::error(variable.span, message)
             .with_hint(format!("give it a finite value with `{SET}`"))
     }));
     if !refusals.is_empty() {
@@ -71,11 +77,16 @@ impl File<'_> {
     fn document(&mut self) -> Result<String> {
         let automaton = self.automaton;
         let mut names = hyloom_syntax::Identifiers::new(TARGET, &[], []);
-        self.names = automaton.locations.iter().map(|it| names.fresh(&it.name)).collect();
-        let locations =
-            automaton.locations.iter().enumerate().map(|(at, it)| self.location(at, it));
+        self.names =
+            automaton.locations.iter().map(|location| names.fresh(&location.name)).collect();
+        let locations = automaton
+            .locations
+            .iter()
+            .enumerate()
+            .map(|(at, location)| self.location(at, location));
         let locations = locations.collect::<Result<Vec<_>>>()?;
-        let edges = automaton.edges.iter().map(|it| self.edge(it)).collect::<Result<Vec<_>>>()?;
+        let edges =
+            automaton.edges.iter().map(|edge| self.edge(edge)).collect::<Result<Vec<_>>>()?;
         let (mut parameters, mut maps) = (Vec::new(), Vec::new());
         for (name, dynamics) in self.printer.parameters() {
             let real =
@@ -92,7 +103,7 @@ impl File<'_> {
             .children(edges);
         let bind =
             Tag::new("bind").with("component", "automaton").with("as", "model").children(maps);
-        let controlled = parameters.into_iter().map(|it| it.with("controlled", true));
+        let controlled = parameters.into_iter().map(|parameter| parameter.with("controlled", true));
         let system = Tag::new("component").with("id", "system").children(controlled).child(bind);
         let root = Tag::new("sspaceex")
             .with("xmlns", "http://www-verimag.imag.fr/xml-namespaces/sspaceex");
@@ -118,12 +129,13 @@ impl File<'_> {
     }
 
     fn edge(&self, edge: &Edge) -> Result<Tag> {
-        let assignments =
-            self.printer.equations(edge.assignments.iter().map(|(id, it)| (*id, it)), " :=")?;
+        let assignments = self
+            .printer
+            .equations(edge.assignments.iter().map(|(id, value)| (*id, value)), " :=")?;
         Ok(Tag::new("transition")
             .with("source", edge.source + 1)
             .with("target", edge.target + 1)
-            .children(edge.jump.map(|it| Tag::new("label").text(&self.printer.labels[it])))
+            .children(edge.jump.map(|jump| Tag::new("label").text(&self.printer.labels[jump])))
             .children(conjunction("guard", &self.printer.conditions(&edge.guard)?))
             .children(conjunction("assignment", &assignments)))
     }
@@ -146,7 +158,8 @@ impl File<'_> {
             .take(2)
             .map(|id| &*printer.variables[id.index()])
             .collect();
-        let step = horizon.filter(|&it| it > 0.0).map_or(0.01, |it| it / 1000.0);
+        let step =
+            horizon.filter(|&horizon| horizon > 0.0).map_or(0.01, |horizon| horizon / 1000.0);
         format!(
             "system = system\ninitially = \"{}\"\nscenario = stc\ndirections = box\n\
              sampling-time = {step}\n\

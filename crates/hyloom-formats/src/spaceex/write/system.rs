@@ -75,7 +75,7 @@ impl<'a> System<'a> {
         let mut uses_time = false;
         let mut formula = |expr: &Expr, is_condition: bool, span| {
             let expr = plain.inlined(expr, &mut budget, span)?;
-            uses_time |= expr.any(|it| *it == Expr::Time);
+            uses_time |= expr.any(|node| *node == Expr::Time);
             let mut normaliser = Normaliser { plain, budget: &mut budget, span };
             let expr =
                 if is_condition { normaliser.condition(&expr) } else { normaliser.number(&expr) }?;
@@ -85,7 +85,7 @@ impl<'a> System<'a> {
             self.variables.push(id);
             self.derivatives.push(formula(&expr, false, span)?);
         }
-        for definition in model.definitions.iter().filter(|it| !it.hidden) {
+        for definition in model.definitions.iter().filter(|definition| !definition.hidden) {
             self.outputs
                 .push((&definition.name, formula(&definition.value, false, definition.span)?));
         }
@@ -95,7 +95,7 @@ impl<'a> System<'a> {
         for (rank, jump) in classes
             .iter()
             .enumerate()
-            .flat_map(|(rank, class)| class.iter().map(move |it| (rank, it)))
+            .flat_map(|(rank, class)| class.iter().map(move |jump| (rank, jump)))
         {
             let updates = plain
                 .updates(jump)
@@ -118,8 +118,8 @@ impl<'a> System<'a> {
 
     /// A place to point at for what concerns the whole model.
     pub fn span(&self) -> Span {
-        let first = self.jumps.first().map(|it| &it.guard).or(self.derivatives.first());
-        first.map_or(Span::default(), |it| it.span)
+        let first = self.jumps.first().map(|jump| &jump.guard).or(self.derivatives.first());
+        first.map_or(Span::default(), |formula| formula.span)
     }
 
     pub fn initial(&self, expr: &Expr) -> f64 {
@@ -139,8 +139,9 @@ impl<'a> System<'a> {
 /// The sum of the flows into each variable other than a mode's token.
 fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
     let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
-    let mut sums = model.variables.map(|it| Formula { expr: Expr::ZERO, span: it.span });
-    for (id, flow) in model.transitions.entries().filter(|(_, it)| it.is_flow()) {
+    let mut sums =
+        model.variables.map(|variable| Formula { expr: Expr::ZERO, span: variable.span });
+    for (id, flow) in model.transitions.entries().filter(|(_, transition)| transition.is_flow()) {
         let speed = flows.speed(id)?;
         for change in flow.changes() {
             let so_far = std::mem::replace(&mut sums[change.variable].expr, Expr::ZERO);
@@ -148,7 +149,7 @@ fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
             sums[change.variable] = Formula { expr, span: flow.span };
         }
     }
-    let sums = model.variables.ids().zip(sums).filter(|it| !plain.tokens.contains(&Some(it.0)));
+    let sums = model.variables.ids().zip(sums).filter(|(id, _)| !plain.tokens.contains(&Some(*id)));
     sums.map(|(id, sum)| {
         Ok((id, Formula { expr: flows.rests(id)?.if_else(Expr::ZERO, sum.expr), ..sum }))
     })
@@ -158,11 +159,11 @@ fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
 /// Whether two jumps may be ready in one instant other than by chance: no moving comparison of one
 /// is missing from the other.
 fn can_coincide(plain: &Plain, a: &hyloom_ir::Transition, b: &hyloom_ir::Transition) -> bool {
-    let moving = |it| {
+    let moving = |jump| {
         plain
-            .conditions(it)
+            .conditions(jump)
             .into_iter()
-            .filter(|it| plain.model.variation(it) > Variation::Still)
+            .filter(|condition| plain.model.variation(condition) > Variation::Still)
             .collect::<Vec<_>>()
     };
     let mut ranges = plain.ranges();
@@ -194,7 +195,7 @@ impl Normaliser<'_> {
             }
             Expr::Nary(op @ (NaryOp::Min | NaryOp::Max), operands) if operands.len() > 1 => {
                 let [a, b] = [&operands[..operands.len() / 2], &operands[operands.len() / 2..]]
-                    .map(|it| Expr::nary(*op, it.to_vec()));
+                    .map(|half| Expr::nary(*op, half.to_vec()));
                 self.larger(
                     &a,
                     &b,
@@ -208,7 +209,7 @@ impl Normaliser<'_> {
             Expr::Unary(UnaryOp::Sign, _) if !is_fixed() => {
                 self.number(&elementary(expr).unwrap_or(Expr::ZERO))?
             }
-            _ => map_children(expr, |it| self.number(it))?,
+            _ => map_children(expr, |child| self.number(child))?,
         })
     }
 
@@ -227,7 +228,7 @@ impl Normaliser<'_> {
         match expr {
             Expr::Number(value) => Ok(f64::from(*value != 0.0).into()),
             Expr::Unary(UnaryOp::Not, _) | Expr::Nary(NaryOp::And | NaryOp::Or, _) => {
-                map_children(expr, |it| self.condition(it))
+                map_children(expr, |child| self.condition(child))
             }
             Expr::Compare(relation, left, right) => {
                 let (left, right) = (self.number(left)?, self.number(right)?);

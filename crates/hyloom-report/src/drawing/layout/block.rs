@@ -41,7 +41,7 @@ impl Block {
 
     /// One block for each cell of a grid, put in its place.
     pub fn arranged(grid: &Grid, mut blocks: Vec<Block>) -> Self {
-        let tops = grid.tops(&blocks.iter().map(|it| it.size.1).collect::<Vec<_>>());
+        let tops = grid.tops(&blocks.iter().map(|block| block.size.1).collect::<Vec<_>>());
         let height = |link: usize, end: usize| {
             tops[grid.links[link].cells[end]] + grid.links[link].offsets[end]
         };
@@ -63,8 +63,9 @@ impl Block {
             }
             // Steep edges need a wider gap to be told apart.
             let drops =
-                links(column, 1).into_iter().map(|it| (height(it, 0) - height(it, 1)).abs());
-            left += width + drops.reduce(f64::max).map_or(0.0, |it| (10.0 + 0.3 * it).min(130.0));
+                links(column, 1).into_iter().map(|link| (height(link, 0) - height(link, 1)).abs());
+            left +=
+                width + drops.reduce(f64::max).map_or(0.0, |drop| (10.0 + 0.3 * drop).min(130.0));
         }
         whole.size.0 = left;
         let borders = [(&grid.columns[0], 1), (&grid.columns[grid.columns.len() - 1], 0)];
@@ -76,8 +77,8 @@ impl Block {
 
     /// Unconnected parts in rows, in their order, at the width that best fills a slide.
     pub fn packed(blocks: Vec<Block>) -> Self {
-        let sizes: Vec<Point> = blocks.iter().map(|it| it.size).collect();
-        let widest = sizes.iter().map(|it| it.0).fold(0.0, f64::max);
+        let sizes: Vec<Point> = blocks.iter().map(|block| block.size).collect();
+        let widest = sizes.iter().map(|(width, _)| *width).fold(0.0, f64::max);
         let slide = |corners: &Vec<Point>| {
             let far = corners.iter().zip(&sizes).map(|(at, size)| (at.0 + size.0, at.1 + size.1));
             far.map(|(x, y)| x.max(ASPECT * y)).fold(0.0, f64::max)
@@ -97,15 +98,16 @@ fn shelve(sizes: &[Point], width: f64) -> Vec<Point> {
     let mut skyline: Vec<Point> = vec![(0.0, 0.0)];
     let mut place = |&(wide, tall): &Point| {
         let rest = |x: f64| {
-            let under = skyline.iter().filter(|it| it.0 >= x && it.0 < x + wide + GAP.0);
-            (x, under.map(|it| it.1).fold(0.0, f64::max))
+            let under = skyline.iter().filter(|(left, _)| *left >= x && *left < x + wide + GAP.0);
+            (x, under.map(|(_, top)| *top).fold(0.0, f64::max))
         };
-        let fitting = skyline.iter().filter(|it| it.0 + wide <= width).map(|it| rest(it.0));
+        let fitting =
+            skyline.iter().filter(|(left, _)| *left + wide <= width).map(|(left, _)| rest(*left));
         let (x, y) = fitting.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(rest(0.0));
         let end = x + wide + GAP.0;
-        let after = skyline.iter().rfind(|it| it.0 <= end).map_or(0.0, |it| it.1);
-        skyline.retain(|it| it.0 < x || it.0 > end);
-        let at = skyline.partition_point(|it| it.0 < x);
+        let after = skyline.iter().rfind(|(left, _)| *left <= end).map_or(0.0, |(_, top)| *top);
+        skyline.retain(|(left, _)| *left < x || *left > end);
+        let at = skyline.partition_point(|(left, _)| *left < x);
         skyline.splice(at..at, [(x, y + tall + GAP.1), (end, after)]);
         (x, y)
     };

@@ -106,7 +106,7 @@ impl Grid {
                     / self.sides[cell][side].len() as f64
             };
             let cells = self.columns[column].iter().copied();
-            let mut moving: Vec<_> = cells.filter(linked).map(|it| (mean(it), it)).collect();
+            let mut moving: Vec<_> = cells.filter(linked).map(|cell| (mean(cell), cell)).collect();
             let slots: Vec<usize> = moving.iter().map(|&(_, cell)| self.rows[cell]).collect();
             moving.sort_by(|a, b| a.0.total_cmp(&b.0));
             for (slot, (_, cell)) in slots.into_iter().zip(moving) {
@@ -156,10 +156,10 @@ impl Grid {
         for column in &self.columns {
             let mut above: Vec<usize> = Vec::new();
             for &cell in column {
-                let beyond = |row| above.len() - above.partition_point(|&it| it <= row);
+                let beyond = |row| above.len() - above.partition_point(|&other| other <= row);
                 crossings += self.neighbours(cell, 1).map(beyond).sum::<usize>();
                 for row in self.neighbours(cell, 1) {
-                    above.insert(above.partition_point(|&it| it <= row), row);
+                    above.insert(above.partition_point(|&other| other <= row), row);
                 }
             }
         }
@@ -205,7 +205,9 @@ impl Grid {
             pools.push(pool);
             stacked += heights[cell];
         }
-        let starts = pools.iter().flat_map(|it| std::iter::repeat_n(it.2 / it.1, it.0));
+        let starts = pools
+            .iter()
+            .flat_map(|(count, weight, sum)| std::iter::repeat_n(*sum / *weight, *count));
         let mut stacked = 0.0;
         for (&cell, start) in cells.iter().zip(starts) {
             tops[cell] = start + stacked;

@@ -78,7 +78,7 @@ impl<'a> Level<'a> {
             while parent != group {
                 (vertex, parent) = (Vertex::Group(parent?), diagram.groups[parent?].parent);
             }
-            Some(vertex).filter(|&it| keep(it))
+            Some(vertex).filter(|&vertex| keep(vertex))
         };
         let (mut vertices, mut positions) = (Vec::new(), HashMap::new());
         let mut position = |vertex| {
@@ -154,7 +154,8 @@ impl<'a> Level<'a> {
         let columns = Self::columns(&graph, &labelled)?;
         let mut grid = Grid::default();
         grid.columns.resize_with(columns[graph.right()] + 1, Vec::new);
-        let mut cells: Vec<Cell> = self.vertices.iter().map(|&it| Cell::Vertex(it)).collect();
+        let mut cells: Vec<Cell> =
+            self.vertices.iter().map(|&vertex| Cell::Vertex(vertex)).collect();
         for &column in &columns[..graph.left()] {
             grid.add_cell(column);
         }
@@ -162,7 +163,8 @@ impl<'a> Level<'a> {
             let mut ends = [arrow.from, arrow.to];
             ends.sort_by_key(|&end| columns[end]);
             let (first, last) = (columns[ends[0]], columns[ends[1]]);
-            let mut cell_in = |column: usize| match ends.iter().find(|&&it| columns[it] == column) {
+            let mut cell_in = |column: usize| match ends.iter().find(|&&end| columns[end] == column)
+            {
                 Some(&vertex) if vertex < graph.left() => vertex,
                 _ => {
                     let has_label = labelled && column == (first + last) / 2;

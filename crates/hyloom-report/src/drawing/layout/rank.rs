@@ -65,7 +65,7 @@ impl Graph {
         for at in order {
             let Arrow { from, to, carries } = self.arrows[at];
             let inner = from < self.left() && to < self.left();
-            let transition = [from, to].into_iter().find(|&it| inner && self.transitions[it]);
+            let transition = [from, to].into_iter().find(|&end| inner && self.transitions[end]);
             let turned = transition.filter(|_| carries).is_some_and(|vertex| {
                 let places =
                     returns[vertex].get_or_insert_with(|| self.returns(vertex, &mut acyclic));
@@ -79,11 +79,12 @@ impl Graph {
     /// If a transition leads back to where each of its inputs came from, those inputs and outputs.
     /// Their arrows are turned, so that it lies beside the way there, as a repair beside its failure.
     fn returns(&self, transition: usize, acyclic: &mut Acyclic) -> Vec<usize> {
-        let carrying = || self.arrows.iter().filter(|it| it.carries);
+        let carrying = || self.arrows.iter().filter(|arrow| arrow.carries);
         let mut places = Vec::new();
-        for input in carrying().filter(|it| it.to == transition).map(|it| it.from) {
-            let outputs = carrying().filter(|it| it.from == transition).map(|it| it.to);
-            let origins: Vec<usize> = outputs.filter(|&it| acyclic.leads(it, input)).collect();
+        for input in carrying().filter(|arrow| arrow.to == transition).map(|arrow| arrow.from) {
+            let outputs = carrying().filter(|arrow| arrow.from == transition).map(|arrow| arrow.to);
+            let origins: Vec<usize> =
+                outputs.filter(|&output| acyclic.leads(output, input)).collect();
             if origins.is_empty() {
                 return Vec::new();
             }
