@@ -3,9 +3,9 @@
 mod chatter;
 mod expand;
 mod format;
+mod formula;
 pub mod hpng;
 pub mod jani;
-mod level;
 mod nets;
 mod plain;
 pub mod pnml;

@@ -54,6 +54,7 @@ mod document;
 mod expand;
 mod flag;
 mod freeze;
+pub mod infix;
 mod lexer;
 pub mod limits;
 mod lower;

@@ -3,11 +3,22 @@
 use hyloom_ir::limits::NESTING;
 use hyloom_ir::{BinaryOp, Comparison, Diagnostic, NaryOp, Span, UnaryOp};
 
+use crate::infix::{self, Dialect, Grammar, Level, Operation, Operator};
 use crate::limits::too_deep;
-use crate::{Name, Parsed, Parser};
+use crate::{Name, Parsed, Parser, Reported};
 
 /// The words that have a meaning of their own wherever a value may stand.
 pub(crate) const RESERVED: [&str; 8] = ["if", "then", "else", "and", "or", "not", "time", "inf"];
+
+const NOTATION: Dialect = Dialect {
+    operators: &[
+        ("or", Operator::Nary(NaryOp::Or)),
+        ("and", Operator::Nary(NaryOp::And)),
+        ("%", Operator::Binary(BinaryOp::Modulo)),
+    ],
+    not: ("not", Level::Not),
+    power_groups_left: false,
+};
 
 #[derive(Clone, Debug)]
 pub struct Term {
@@ -105,25 +116,10 @@ impl Term {
     }
 }
 
-/// How tightly an operator binds, from least to most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Level {
-    If,
-    Or,
-    And,
-    Not,
-    Comparison,
-    Sum,
-    Product,
-    Negation,
-    Power,
-    Atom,
-}
-
 impl Parser<'_> {
     /// An expression. It stops before `or until`, and before the `and` of `and x' = ...`.
     pub fn term(&mut self) -> Parsed<Term> {
-        self.term_from(Level::If)
+        infix::parse(self, Level::If)
     }
 
     /// A number, a name, a call or an expression in parentheses.
@@ -212,37 +208,6 @@ impl Parser<'_> {
         if term.depth as usize > NESTING { Err(self.report(too_deep(start))) } else { Ok(term) }
     }
 
-    /// An expression whose operators bind at least as tightly as `lowest`.
-    fn term_from(&mut self, lowest: Level) -> Parsed<Term> {
-        self.nested(|parser| {
-            let mut left = parser.prefixed()?;
-            while let Some(level) = parser.operator().filter(|&level| level >= lowest) {
-                let start = left.span;
-                let kind = parser.operation(left, level)?;
-                left = parser.finish(kind, start)?;
-            }
-            Ok(left)
-        })
-    }
-
-    fn prefixed(&mut self) -> Parsed<Term> {
-        let start = self.span();
-        let kind = match self.peek(0) {
-            "-" => return self.negated(Level::Negation),
-            "+" => {
-                self.advance();
-                return self.term_from(Level::Negation);
-            }
-            "not" => {
-                self.advance();
-                TermKind::Unary(UnaryOp::Not, Box::new(self.term_from(Level::Not)?))
-            }
-            "if" => self.hinted("write `if c then a else b`", Self::conditional)?,
-            _ => return self.atom(),
-        };
-        self.finish(kind, start)
-    }
-
     fn conditional(&mut self) -> Parsed<TermKind> {
         let mut parts = Vec::new();
         for keyword in ["if", "then", "else"] {
@@ -250,32 +215,6 @@ impl Parser<'_> {
             parts.push(self.term()?);
         }
         Ok(TermKind::If(parts.try_into().expect("three keywords, three parts")))
-    }
-
-    /// A minus and its operand. A bare number takes the sign into itself.
-    fn negated(&mut self, level: Level) -> Parsed<Term> {
-        let start = self.span();
-        self.advance();
-        let bare = !self.is("(") && !self.is("-");
-        let operand = self.term_from(level)?;
-        let kind = match operand.kind {
-            TermKind::Number(value) if bare => TermKind::Number(-value),
-            _ => TermKind::Unary(UnaryOp::Negate, Box::new(operand)),
-        };
-        self.finish(kind, start)
-    }
-
-    /// The level of the operator that comes next, if one does.
-    fn operator(&self) -> Option<Level> {
-        match self.peek(0) {
-            "or" if self.peek(1) != "until" => Some(Level::Or),
-            "and" if !self.update_follows() => Some(Level::And),
-            "+" | "-" => Some(Level::Sum),
-            "/" if matches!(self.peek(1), "/" | "*") => None,
-            "*" | "/" | "%" => Some(Level::Product),
-            "^" => Some(Level::Power),
-            symbol => Comparison::from_name(symbol).map(|_| Level::Comparison),
-        }
     }
 
     /// Whether a path and a prime come after the next token.
@@ -292,43 +231,66 @@ impl Parser<'_> {
         }
         false
     }
+}
 
-    fn operation(&mut self, left: Term, level: Level) -> Parsed<TermKind> {
-        match (level, self.peek(0)) {
-            (Level::Or, _) => self.chain(left, NaryOp::Or, level, Level::And),
-            (Level::And, _) => self.chain(left, NaryOp::And, level, Level::Not),
-            (Level::Sum, _) => self.chain(left, NaryOp::Sum, level, Level::Product),
-            (_, "*") => self.chain(left, NaryOp::Product, level, Level::Negation),
-            (_, symbol) => self.pair(left, symbol),
-        }
+impl Grammar for Parser<'_> {
+    type Node = Term;
+    type Error = Reported;
+
+    fn dialect(&self) -> &'static Dialect {
+        &NOTATION
     }
 
-    fn chain(&mut self, first: Term, op: NaryOp, level: Level, inner: Level) -> Parsed<TermKind> {
-        let mut operands = vec![first];
-        while self.operator() == Some(level) {
-            if self.is("-") {
-                operands.push(self.negated(inner)?);
-            } else if self.eat(op.name()) {
-                operands.push(self.term_from(inner)?);
-            } else {
-                break;
+    fn sees(&self, spelling: &str) -> bool {
+        self.is(spelling)
+            && match spelling {
+                "or" => self.peek(1) != "until",
+                "and" => !self.update_follows(),
+                // This starts another language's comment, and gets a hint of its own.
+                "/" => !matches!(self.peek(1), "/" | "*"),
+                _ => true,
             }
-        }
-        operands.shrink_to_fit();
-        Ok(TermKind::Nary(op, operands))
     }
 
-    fn pair(&mut self, left: Term, symbol: &str) -> Parsed<TermKind> {
+    fn skip(&mut self, _spelling: &str) {
         self.advance();
-        if let Some(op) = BinaryOp::from_name(symbol) {
-            return Ok(TermKind::Binary(op, Box::new([left, self.term_from(Level::Negation)?])));
+    }
+
+    fn here(&self) -> Span {
+        self.span()
+    }
+
+    fn primary(&mut self) -> Parsed<Term> {
+        if !self.is("if") {
+            return self.atom();
         }
-        let comparison = Comparison::from_name(symbol).expect("every other operator compares");
-        let right = self.term_from(Level::Sum)?;
-        if self.operator() == Some(Level::Comparison) {
-            let error = Diagnostic::error(self.span(), "comparisons do not chain");
-            return Err(self.report(error.with_hint("write `a < b and b < c`")));
-        }
-        Ok(TermKind::Compare(comparison, Box::new([left, right])))
+        let start = self.span();
+        let kind = self.hinted("write `if c then a else b`", Self::conditional)?;
+        self.finish(kind, start)
+    }
+
+    fn build(&mut self, operation: Operation<Term>, start: Span) -> Parsed<Term> {
+        let kind = match operation {
+            Operation::Negate { operand, is_bare } => match operand.kind {
+                TermKind::Number(value) if is_bare => TermKind::Number(-value),
+                _ => TermKind::Unary(UnaryOp::Negate, Box::new(operand)),
+            },
+            Operation::Not(operand) => TermKind::Unary(UnaryOp::Not, Box::new(operand)),
+            Operation::Binary(op, pair) => TermKind::Binary(op, Box::new(pair)),
+            Operation::Nary(op, operands) => TermKind::Nary(op, operands),
+            Operation::Compare(left, mut links) => {
+                if let Some((_, second, _)) = links.get(1) {
+                    let error = Diagnostic::error(*second, "comparisons do not chain");
+                    return Err(self.report(error.with_hint("write `a < b and b < c`")));
+                }
+                let (comparison, _, right) = links.remove(0);
+                TermKind::Compare(comparison, Box::new([left, right]))
+            }
+        };
+        self.finish(kind, start)
+    }
+
+    fn deeper(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<Term>) -> Parsed<Term> {
+        self.nested(parse)
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Read, Reader, number, number_or, unsupported};
 use crate::expand::Budget;
-use crate::nets::formula::{Scope, Text, exactly, parse, standard_call};
+use crate::formula::{Scope, Text, exactly, parse, standard_call};
 use crate::nets::unknown;
 use crate::xml::Element;
 

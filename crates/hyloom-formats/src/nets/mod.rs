@@ -2,7 +2,6 @@
 
 mod assembly;
 mod capacity;
-pub mod formula;
 pub mod layout;
 
 use hyloom_ir::keyword::UNTIL;

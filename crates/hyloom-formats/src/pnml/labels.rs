@@ -4,7 +4,7 @@ use hyloom_ir::{Diagnostic, Expr, Span};
 use rustc_hash::FxHashMap;
 
 use crate::expand::Budget;
-use crate::nets::formula::{Scope, Text, parse, standard_call};
+use crate::formula::{Scope, Text, parse, standard_call};
 use crate::nets::unknown;
 use crate::xml::Element;
 

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::labels::{Values, flag, label};
 use super::timing::{Distributions, of_pipe};
-use crate::nets::formula::Text;
+use crate::formula::Text;
 use crate::nets::{ArcKind, Assembly, misjoined, note_untimed, unknown};
 use crate::words::listed;
 use crate::xml::{Document, Element};

@@ -6,7 +6,7 @@ use hyloom_net::{Firing, Net, Transition};
 use hyloom_syntax::Context;
 
 use super::labels::{Values, flag, label};
-use crate::nets::formula::Text;
+use crate::formula::Text;
 use crate::xml::Element;
 
 /// The setting that chooses between the two readings: 1 for pm4py's and 0 for ProM's.

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::model::*;
 use crate::expand::Budget;
-use crate::nets::formula::{Scope, Text, exactly, parse, standard_call, wrong_count};
+use crate::formula::{Scope, Text, exactly, parse, standard_call, wrong_count};
 use crate::nets::{ArcKind, Assembly, note_untimed, unknown};
 use crate::words::listed;
 

@@ -3,8 +3,8 @@
 use hyloom_ir::Comparison;
 use hyloom_net::TestKind;
 
+use crate::formula::Text;
 use crate::nets::ArcKind;
-use crate::nets::formula::Text;
 
 #[derive(Default)]
 pub struct Model {

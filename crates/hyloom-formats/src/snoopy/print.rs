@@ -5,10 +5,10 @@ use hyloom_ir::{
     VariableId,
 };
 use hyloom_syntax::format_number;
+use hyloom_syntax::infix::Level;
 
 use super::model::COMPARISONS;
 use crate::expand::Budget;
-use crate::level::Level;
 
 pub struct Printer<'a> {
     pub model: &'a Validated,

@@ -11,7 +11,7 @@ use super::model::*;
 use super::print::Printer;
 use super::priorities;
 use crate::chatter;
-use crate::nets::formula::Text;
+use crate::formula::Text;
 use crate::nets::{ArcKind, Raised, add_complements};
 
 #[rustfmt::skip]

@@ -5,8 +5,8 @@ use hyloom_ir::{Diagnostic, Span};
 use hyloom_net::TestKind;
 
 use super::model::*;
+use crate::formula::{Text, is_name_character};
 use crate::nets::ArcKind;
-use crate::nets::formula::{Text, is_name_character};
 
 const CLASSES: [&str; 7] = ["pn", "xpn", "spn", "gspn", "xspn", "cpn", "hpn"];
 const SECTIONS: [&str; 5] = ["functions", "constants", "places", "transitions", "observers"];

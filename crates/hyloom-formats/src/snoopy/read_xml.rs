@@ -7,8 +7,8 @@ use hyloom_ir::{Diagnostic, FreshNames, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::model::*;
+use crate::formula::Text;
 use crate::nets::ArcKind;
-use crate::nets::formula::Text;
 use crate::words::listed;
 use crate::xml::Element;
 

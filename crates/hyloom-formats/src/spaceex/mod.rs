@@ -3,6 +3,8 @@
 mod read;
 mod write;
 
+#[cfg(test)]
+pub(crate) use read::SPACEEX;
 pub use read::{INSTANCES, SYNCHRONISATIONS, read};
 pub use write::{LOCATIONS, write};
 

@@ -94,7 +94,7 @@ impl Drawing {
         let second = copied.as_ref().and_then(|diagram| Some((diagram, layout::lay_out(diagram)?)));
         let plain = plain.map(|(diagram, layout)| (layout.crossings, diagram, layout));
         let second = second.map(|(diagram, layout)| (layout.crossings + FEW, diagram, layout));
-        let best = plain.into_iter().chain(second).min_by_key(|(score, _)| *score);
+        let best = plain.into_iter().chain(second).min_by_key(|(score, _, _)| *score);
         let (_, diagram, layout) =
             best.ok_or(TooLarge { limit: layout::BENDS, of: "edge segments" })?;
         if layout.size.0.max(layout.size.1) > PIXELS as f64 {

@@ -3,8 +3,8 @@
 use hyloom_ir::{BinaryOp, Expr, NaryOp, UnaryOp};
 
 use super::Printer;
+use crate::infix::Level;
 use crate::lower::STATISTICS;
-use crate::term::Level;
 
 /// The shortest text that reads back as this number, with an exponent where that is plainer.
 pub fn format_number(value: f64) -> String {

@@ -3,7 +3,7 @@
 use hyloom_ir::{Arc, Expr, Jump, Kind, Law, Sense, Speed, TransitionId, Trigger};
 
 use super::{Printer, declarations, format_number, spell, wrapped};
-use crate::term::Level;
+use crate::infix::Level;
 
 impl Printer<'_> {
     /// The horizon, the constants and the tables, with their points in place.

@@ -14,6 +14,8 @@ use hyloom_ir::{Automaton, Diagnostic};
 use hyloom_syntax::Context;
 
 use crate::xml::Document;
+#[cfg(test)]
+pub use formula::SPACEEX;
 pub use jumps::SYNCHRONISATIONS;
 pub use network::INSTANCES;
 

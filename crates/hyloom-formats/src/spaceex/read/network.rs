@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Result;
 use super::bounds::Bounds;
 use super::config::Config;
-use super::formula::{Formulas, Scope};
+use super::formula::{Formulas, Names};
 use crate::words::listed;
 use crate::xml::Element;
 
@@ -69,8 +69,8 @@ struct Bindings<'a> {
     labels: FxHashMap<&'a str, usize>,
 }
 
-impl Scope for Bindings<'_> {
-    fn name(&self, name: &str, span: Span) -> Result<&Expr> {
+impl Names for Bindings<'_> {
+    fn value(&self, name: &str, span: Span) -> Result<&Expr> {
         self.values
             .get(name)
             .ok_or_else(|| unknown("variable", name, span, self.values.keys().copied()))

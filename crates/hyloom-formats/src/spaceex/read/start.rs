@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Result;
 use super::bounds::Bounds;
 use super::config::Config;
-use super::formula::{Formulas, Scope};
+use super::formula::{Formulas, Names};
 use super::network::{Network, QuantityId, mentions, unknown};
 
 pub struct Start {
@@ -25,7 +25,7 @@ pub struct Start {
 }
 
 /// The names of a `.cfg` file, which may leave out the instances that a name lies in.
-struct Names<'a> {
+struct ConfigNames<'a> {
     network: &'a Network,
     values: Items<QuantityId, Expr>,
     paths: FxHashMap<&'a str, QuantityId>,
@@ -43,7 +43,7 @@ fn by_suffix<'a>(
     let fits = |path: &str| {
         path.strip_suffix(name).is_some_and(|prefix| prefix.is_empty() || prefix.ends_with('.'))
     };
-    let found = paths.clone().enumerate().filter(|(_, path)| fits(*path));
+    let found = paths.clone().enumerate().filter(|(_, path)| fits(path));
     let mut found: Vec<_> = found.map(|(at, path)| (path.matches('.').count(), at, path)).collect();
     found.sort_unstable();
     match found[..] {
@@ -56,14 +56,14 @@ fn by_suffix<'a>(
     }
 }
 
-impl Names<'_> {
+impl ConfigNames<'_> {
     fn within_system<'n>(&self, name: &'n str) -> Option<&'n str> {
         name.strip_prefix(&self.network.name)?.strip_prefix('.')
     }
 }
 
-impl Scope for Names<'_> {
-    fn name(&self, name: &str, span: Span) -> Result<&Expr> {
+impl Names for ConfigNames<'_> {
+    fn value(&self, name: &str, span: Span) -> Result<&Expr> {
         if let Some(&id) = self.paths.get(name) {
             return Ok(&self.values[id]);
         }
@@ -125,7 +125,7 @@ impl Start {
         let paths =
             network.quantities.entries().map(|(id, quantity)| (&*quantity.path, id)).collect();
         let values = network.quantities.ids().map(Expr::from).collect();
-        let names = Names { network, values, paths, places };
+        let names = ConfigNames { network, values, paths, places };
         start.span = initially.span;
         start.collect(&Formulas::default().parse(&initially.text, initially.span, &names)?, &names);
         start.solve();
@@ -133,7 +133,7 @@ impl Start {
     }
 
     /// Of several alternatives, the first is taken.
-    fn collect(&mut self, formula: &Expr, names: &Names) {
+    fn collect(&mut self, formula: &Expr, names: &ConfigNames) {
         for part in formula.conjuncts() {
             match part {
                 Expr::Nary(NaryOp::Or, alternatives) => {

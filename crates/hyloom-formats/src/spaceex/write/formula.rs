@@ -3,11 +3,11 @@
 use hyloom_ir::{
     BinaryOp, ConstantId, Diagnostic, Expr, Id, Items, NaryOp, Span, UnaryOp, VariableId,
 };
+use hyloom_syntax::infix::Level;
 use hyloom_syntax::{Identifiers, format_number};
 
 use super::system::{Formula, System};
 use super::{Result, TARGET};
-use crate::level::Level;
 use crate::plain::take_name;
 use crate::spaceex::FUNCTIONS;
 
