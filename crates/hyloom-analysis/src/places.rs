@@ -28,8 +28,11 @@ pub fn places(model: &Validated) -> Vec<Place> {
     });
     let counts = mode_counts(model);
     let mut uses = FxHashMap::<&str, usize>::default();
-    for name in
-        model.modes.iter().map(|it| &it.name).chain(model.variables.iter().map(|it| &it.name))
+    for name in model
+        .modes
+        .iter()
+        .map(|mode| &mode.name)
+        .chain(model.variables.iter().map(|variable| &variable.name))
     {
         *uses.entry(name).or_default() += 1;
     }
@@ -97,10 +100,12 @@ pub fn enabling(model: &Validated, transition: &Transition) -> Expr {
 /// What a transition's arcs and assignments add to each variable that they touch.
 pub fn changes(transition: &Transition) -> Vec<(VariableId, Expr)> {
     let assignments = transition.jump().map_or(&[][..], |jump| &jump.assignments);
-    let assigned = |id| assignments.iter().any(|it| it.variable == id);
+    let assigned = |id| assignments.iter().any(|assignment| assignment.variable == id);
     let taken = transition.inputs.iter().filter(|arc| !assigned(arc.variable));
     (taken.map(|arc| (arc.variable, -arc.weight.clone())))
-        .chain(assignments.iter().map(|it| (it.variable, it.value.clone() - it.variable.into())))
+        .chain(assignments.iter().map(|assignment| {
+            (assignment.variable, assignment.value.clone() - assignment.variable.into())
+        }))
         .chain(transition.outputs.iter().map(|arc| (arc.variable, arc.weight.clone())))
         .collect()
 }
@@ -149,10 +154,12 @@ pub fn incidence(model: &Validated) -> Vec<Column> {
             count: Count::Free,
         }));
     }
-    let templates = model.components.iter().filter_map(|it| it.template.as_ref());
-    let setups = templates.map(|it| &it.setup).chain([&model.setup]);
-    let unruly = model.variables.entries().filter(|(id, it)| {
-        it.latch.is_some() || it.owner.is_some() || rational(model.initial(*id)).is_none()
+    let templates = model.components.iter().filter_map(|component| component.template.as_ref());
+    let setups = templates.map(|template| &template.setup).chain([&model.setup]);
+    let unruly = model.variables.entries().filter(|(id, variable)| {
+        variable.latch.is_some()
+            || variable.owner.is_some()
+            || rational(model.initial(*id)).is_none()
     });
     let outside = (setups.flat_map(|actions| action_changes(model, actions, None)))
         .chain(unruly.map(|(id, _)| Form::unknown(id.index())));
@@ -194,7 +201,7 @@ fn split_change(model: &Validated, transition: &Transition) -> Vec<Form> {
         parts[0].push((mode_place(model, jump.to), integer(1)));
     }
     let forms = parts.into_iter().map(Form::from_iter).enumerate();
-    forms.filter(|(at, form)| *at == 0 || !form.terms().is_empty()).map(|it| it.1).collect()
+    forms.filter(|(at, form)| *at == 0 || !form.terms().is_empty()).map(|(_, form)| form).collect()
 }
 
 fn action_changes(
@@ -214,9 +221,10 @@ fn action_changes(
     variables.sort_unstable();
     variables.dedup();
     let mut changes: Vec<Form> = variables.iter().map(|id| Form::unknown(id.index())).collect();
-    if let Some(from) = from.filter(|&it| !modes.is_empty() && model.template_of(it).is_none()) {
+    if let Some(from) = from.filter(|&mode| !modes.is_empty() && model.template_of(mode).is_none())
+    {
         let component = model.modes[from].component;
-        let siblings = model.modes.entries().filter(|(_, it)| it.component == component);
+        let siblings = model.modes.entries().filter(|(_, mode)| mode.component == component);
         let place = |mode| Form::unknown(mode_place(model, mode));
         changes.extend(siblings.map(|(id, _)| place(id).minus(&place(from))));
     }

@@ -25,12 +25,15 @@ pub fn revalidate(automaton: Automaton) -> Result<Arc<Validated>, Diagnostic> {
 
 /// Refuses a model whose state is more than its variables and modes.
 pub fn check_searchable(model: &Validated) -> Result<(), Diagnostic> {
-    let templates = model.components.iter().filter(|it| it.template.is_some());
-    let latches = model.variables.iter().filter(|it| it.latch.is_some());
-    let mut obstacles = (templates.map(|it| (it.span, format!("the process `{}`", it.name))))
-        .chain(model.queues.iter().map(|it| (it.span, format!("the queue `{}`", it.name))))
-        .chain(latches.map(|it| (it.span, format!("the sampled input `{}`", it.name))))
-        .chain(model.setup.iter().map(|it| (it.span, "code that runs at the start".to_owned())));
+    let templates = model.components.iter().filter(|component| component.template.is_some());
+    let latches = model.variables.iter().filter(|variable| variable.latch.is_some());
+    let mut obstacles = (templates
+        .map(|template| (template.span, format!("the process `{}`", template.name))))
+    .chain(model.queues.iter().map(|queue| (queue.span, format!("the queue `{}`", queue.name))))
+    .chain(latches.map(|latch| (latch.span, format!("the sampled input `{}`", latch.name))))
+    .chain(
+        model.setup.iter().map(|action| (action.span, "code that runs at the start".to_owned())),
+    );
     obstacles.next().map_or(Ok(()), |(span, what)| Err(unsearchable(span, &what)))
 }
 
@@ -76,7 +79,7 @@ impl<'a> Forgotten<'a> {
             Expr::Variable(id) => self.variables[*id],
             Expr::Definition(id) => self.definitions[*id],
             Expr::Element(id, _) => {
-                self.model.arrays[*id].elements.iter().any(|&it| self.variables[it])
+                self.model.arrays[*id].elements.iter().any(|&element| self.variables[element])
             }
             Expr::Time | Expr::Delay(..) | Expr::Draw(..) => true,
             _ => false,
@@ -128,7 +131,7 @@ impl<'a> Forgotten<'a> {
         transition.guard = self.relaxed(&transition.guard);
         transition.inputs.retain(|arc| !self.variables[arc.variable]);
         transition.outputs.retain(|arc| !self.variables[arc.variable]);
-        jump.assignments.retain(|it| !self.variables[it.variable]);
+        jump.assignments.retain(|assignment| !self.variables[assignment.variable]);
         let timing = match &mut jump.trigger {
             Trigger::Stochastic(value) | Trigger::Delay { after: value, .. } => Some(value),
             Trigger::Immediate | Trigger::Schedule { .. } => None,

@@ -67,13 +67,14 @@ pub fn rounding(span: Span) -> Diagnostic {
 
 fn conflict(session: &Session, rows: &[u32]) -> Diagnostic {
     let conditions = lp::conflict(session.solver.program(), rows);
-    let parts: Vec<_> = conditions.iter().filter_map(|&it| describe(session, it)).collect();
+    let parts: Vec<_> =
+        conditions.iter().filter_map(|&condition| describe(session, condition)).collect();
     let span = parts.first().map_or(Span::default(), |part| part.0);
     let mut words: Vec<_> = parts.iter().map(|part| part.1.clone()).collect();
     words.dedup();
     let mut error = Diagnostic::error(span, format!("no speeds are admissible: {}", list(words)));
     error.related = parts.into_iter().filter(|part| part.0 != span).take(LISTED).collect();
-    error.with_hint(if conditions.iter().any(|it| matches!(it, Condition::Least(_))) {
+    error.with_hint(if conditions.iter().any(|condition| matches!(condition, Condition::Least(_))) {
         format!(
             "lower the minimum speed, or pass `{RELAX}` to lower it only while it cannot be kept"
         )

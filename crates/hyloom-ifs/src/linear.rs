@@ -27,7 +27,9 @@ impl Incidence {
     pub fn new(model: &hyloom_ir::Automaton) -> Self {
         let mut incidence = Self::default();
         let mut terms = FxHashMap::<VariableId, Vec<_>>::default();
-        for (id, flow) in model.transitions.entries().filter(|(_, it)| crate::range(it).is_some()) {
+        for (id, flow) in
+            model.transitions.entries().filter(|(_, transition)| crate::range(transition).is_some())
+        {
             for arc in flow.changes() {
                 let term = (incidence.flows.len() as u32, arc.weight);
                 terms.entry(arc.variable).or_default().push(term);

@@ -69,7 +69,12 @@ impl Planner {
                     let solved = self.tableau.solve(&program) == Outcome::Optimal;
                     solved.then(|| self.tableau.values().to_vec())
                 });
-                self.amounts.extend(optimum.iter().flat_map(|it| &it[..flows]).map(|&it| (it, it)));
+                self.amounts.extend(
+                    optimum
+                        .iter()
+                        .flat_map(|values| &values[..flows])
+                        .map(|&amount| (amount, amount)),
+                );
             }
             count = if count > 8 { count * 3 / 4 } else { count - 1 };
         }
@@ -139,9 +144,9 @@ impl Planner {
             }
             self.scratch.refresh()?;
             let (instant, first) = (self.scratch.solver.program(), program.columns.len() as u32);
-            let during = |it: Interval| Interval {
-                low: it.low * period.duration,
-                high: it.high * period.duration,
+            let during = |speeds: Interval| Interval {
+                low: speeds.low * period.duration,
+                high: speeds.high * period.duration,
             };
             for flow in 0..selector.flows.len() {
                 let costs = &instant.costs_of(flow)[usize::from(selector.relax)..];

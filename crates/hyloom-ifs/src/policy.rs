@@ -22,8 +22,9 @@ impl Goal {
     /// The goal of the model's chosen policy.
     pub fn of(model: &Validated) -> Self {
         let name = model.selection.policy_in_force();
-        if let Some(policy) = model.selection.policies.iter().find(|it| it.name == name) {
-            let lookahead = policy.lookahead.as_ref().and_then(|it| model.constant_value(it));
+        if let Some(policy) = model.selection.policies.iter().find(|policy| policy.name == name) {
+            let lookahead =
+                policy.lookahead.as_ref().and_then(|window| model.constant_value(window));
             return Self { objectives: policy.objectives.clone(), lookahead, ..Self::default() };
         }
         let incidence = Incidence::new(model);
@@ -49,7 +50,10 @@ fn exits(model: &Validated, incidence: &Incidence) -> Vec<Expr> {
     let stores = drained(model, &ranges);
     let feeds = |change: &Arc| ranges.of(&change.weight).high > 0.0;
     let exits = incidence.flows.iter().filter(|&&id| {
-        !model.transitions[id].changes().iter().any(|it| feeds(it) && stores.contains(&it.variable))
+        !model.transitions[id]
+            .changes()
+            .iter()
+            .any(|change| feeds(change) && stores.contains(&change.variable))
     });
     exits.map(|&id| Expr::Speed(id)).collect()
 }
@@ -62,9 +66,10 @@ fn drained(model: &Validated, ranges: &Ranges) -> FxHashSet<VariableId> {
             transition.inputs.iter().any(|input| input.variable == change.variable)
                 && ranges.of(&change.weight).low < 0.0
         };
-        drained.extend(transition.changes().into_iter().filter(taken).map(|it| it.variable));
+        drained
+            .extend(transition.changes().into_iter().filter(taken).map(|change| change.variable));
         let Some(jump) = transition.jump() else { continue };
-        drained.extend(jump.assignments.iter().map(|it| it.variable));
+        drained.extend(jump.assignments.iter().map(|assignment| assignment.variable));
         for action in &jump.actions {
             action.for_each_assignment(model, &mut |id, _| _ = drained.insert(id));
         }

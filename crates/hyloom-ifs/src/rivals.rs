@@ -13,7 +13,8 @@ impl Selector {
         for row in 0..self.constraint_rows().end {
             let domain = self.places.get(row).map(|place| place.domain);
             for sign in [-1.0, 1.0] {
-                let bound = domain.map_or(0.0, |it| if sign < 0.0 { it.low } else { it.high });
+                let bound =
+                    domain.map_or(0.0, |domain| if sign < 0.0 { domain.low } else { domain.high });
                 // A weight that varies is zero here, and may have either sign.
                 let terms = self.program.row(row).iter().filter(|term| term.1 * sign >= 0.0);
                 let flows: Vec<u32> =

@@ -111,7 +111,7 @@ impl Parameters {
     /// The sum of some terms.
     fn value(&mut self, model: &Validated, terms: Vec<Expr>, reader: Reader) -> Value {
         if let Some(total) =
-            terms.iter().map(|it| model.constant_value(it)).collect::<Option<Total>>()
+            terms.iter().map(|term| model.constant_value(term)).collect::<Option<Total>>()
         {
             self.folded.extend(terms.into_iter().filter(|term| term.as_number().is_none()));
             return Value::Fixed(total.value());
@@ -183,13 +183,16 @@ impl Selector {
         for terms in &incidence.terms {
             builder.add_row(terms.iter().map(|(flow, weight)| (*flow, vec![weight.clone()])));
         }
-        let constraints = model.selection.constraints.iter().enumerate().map(|(index, it)| {
-            let linear = incidence.linear(&(it.left.clone() - it.right.clone()));
-            builder.add_row(linear.coefficients);
-            let terms = linear.constant.into_iter().map(|term| -term).collect();
-            let bound = builder.parameters.bound(model, terms, Reader::Constraint(index as u32));
-            Constraint { span: it.span, relation: it.relation, bound }
-        });
+        let constraints =
+            model.selection.constraints.iter().enumerate().map(|(index, constraint)| {
+                let linear =
+                    incidence.linear(&(constraint.left.clone() - constraint.right.clone()));
+                builder.add_row(linear.coefficients);
+                let terms = linear.constant.into_iter().map(|term| -term).collect();
+                let bound =
+                    builder.parameters.bound(model, terms, Reader::Constraint(index as u32));
+                Constraint { span: constraint.span, relation: constraint.relation, bound }
+            });
         let constraints = constraints.collect();
         if relax {
             builder.add_shortfalls();
@@ -253,7 +256,7 @@ pub(crate) fn enabling(model: &Validated, flow: &Transition) -> Expr {
     let mode = Expr::InMode(flow.mode);
     let component = model.modes[flow.mode].component;
     let is_alone =
-        !model.modes.entries().any(|(id, it)| it.component == component && id != flow.mode);
+        !model.modes.entries().any(|(id, mode)| mode.component == component && id != flow.mode);
     let mut condition = if is_alone { flow.guard.clone() } else { mode.and(flow.guard.clone()) };
     for arc in flow.inputs.iter().filter(|arc| model.variables[arc.variable].whole) {
         if let Some(lower) = &model.variables[arc.variable].lower {

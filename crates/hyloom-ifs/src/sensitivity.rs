@@ -33,7 +33,11 @@ impl Selector {
             admissible.columns[flow].high = session.range(flow)?.high;
         }
         let directions = directions(&chosen, optimum);
-        let minimises = self.goal.objectives.first().is_some_and(|it| it.sense == Sense::Minimize);
+        let minimises = self
+            .goal
+            .objectives
+            .first()
+            .is_some_and(|objective| objective.sense == Sense::Minimize);
         let scale = if self.goal.midpoint {
             0.5
         } else if minimises {
@@ -85,7 +89,8 @@ impl Selector {
             costs.push(f64::from(column == 0));
             program.add_column(bounds, &costs[..program.objectives]);
         }
-        for (row, &bounds) in whole.rows.iter().enumerate().filter(|(_, it)| **it != Interval::ALL)
+        for (row, &bounds) in
+            whole.rows.iter().enumerate().filter(|(_, bounds)| **bounds != Interval::ALL)
         {
             program.add_row(bounds, whole.row(row).iter().copied());
         }

@@ -370,7 +370,7 @@ impl Automaton {
     /// Whether each component has a stochastic jump that changes its mode.
     pub fn random_components(&self) -> Items<ComponentId, bool> {
         let mut random = self.components.map(|_| false);
-        for transition in self.transitions.iter().filter(|it| it.rate().is_some()) {
+        for transition in self.transitions.iter().filter(|transition| transition.rate().is_some()) {
             random[self.modes[transition.mode].component] |= transition.changes_mode();
         }
         random
@@ -425,18 +425,23 @@ impl Automaton {
 
     /// The default output: shared variables, then definitions, but for the hidden ones.
     pub fn columns(&self) -> impl Iterator<Item = (&str, Expr)> {
-        let variables = self.variables.entries().filter(|(_, it)| !it.hidden && it.owner.is_none());
-        let definitions = self.definitions.entries().filter(|(_, it)| !it.hidden);
-        variables
-            .map(|(id, it)| (it.name.as_str(), Expr::Variable(id)))
-            .chain(definitions.map(|(id, it)| (it.name.as_str(), Expr::Definition(id))))
+        let variables = self
+            .variables
+            .entries()
+            .filter(|(_, variable)| !variable.hidden && variable.owner.is_none());
+        let definitions = self.definitions.entries().filter(|(_, definition)| !definition.hidden);
+        variables.map(|(id, variable)| (variable.name.as_str(), Expr::Variable(id))).chain(
+            definitions.map(|(id, definition)| (definition.name.as_str(), Expr::Definition(id))),
+        )
     }
 
     /// Overrides a constant or a shared variable's initial value. False if there is no such name.
     pub fn set(&mut self, name: &str, value: f64) -> bool {
-        let constants = self.constants.iter_mut().map(|it| (&it.name, &mut it.value));
-        let variables = self.variables.iter_mut().filter(|it| it.owner.is_none());
-        let mut settable = constants.chain(variables.map(|it| (&it.name, &mut it.initial)));
+        let constants =
+            self.constants.iter_mut().map(|constant| (&constant.name, &mut constant.value));
+        let variables = self.variables.iter_mut().filter(|variable| variable.owner.is_none());
+        let mut settable =
+            constants.chain(variables.map(|variable| (&variable.name, &mut variable.initial)));
         let found = settable.find(|(own, _)| *own == name);
         found.map(|(_, expr)| *expr = Expr::Number(value)).is_some()
     }

@@ -34,7 +34,7 @@ impl Count {
     }
 
     fn times(self, factor: usize) -> Self {
-        let exact = self.exact.and_then(|it| it.checked_mul(factor as u128));
+        let exact = self.exact.and_then(|size| size.checked_mul(factor as u128));
         Self {
             exact: exact.or((factor == 0).then_some(0)),
             log10: self.log10 + Self::new(factor).log10,
@@ -85,7 +85,7 @@ struct Reach {
 
 fn reach(model: &Automaton) -> Items<ComponentId, Reach> {
     let mut leaving = model.modes.map(|_| Vec::new());
-    model.transitions.entries().for_each(|(id, it)| leaving[it.mode].push(id));
+    model.transitions.entries().for_each(|(id, transition)| leaving[transition.mode].push(id));
     let mut seen = model.modes.map(|_| false);
     model.components.map(|component| {
         let mut reach = Reach::default();
@@ -281,7 +281,8 @@ impl<'a> Flattener<'a> {
 
     fn product(&self) -> Component {
         let first = &self.model.components[self.joined[0]];
-        let mut names: FreshNames = self.model.components.iter().map(|it| &it.name).collect();
+        let mut names: FreshNames =
+            self.model.components.iter().map(|component| &component.name).collect();
         let mut product = Component { initial: self.mode(0), ..first.clone() };
         if self.joined.len() > 1 {
             (product.name, product.agent) = (names.take("product"), false);
@@ -313,7 +314,8 @@ impl<'a> Flattener<'a> {
     /// The copy for the combination that is `others` while its own component is in its first mode.
     fn copy(&self, transition: &Transition, others: usize) -> Transition {
         let embed = |mode: &mut ModeId| {
-            *mode = self.mode(others + self.digits[*mode].map_or(0, |it| it.value * it.stride));
+            *mode = self
+                .mode(others + self.digits[*mode].map_or(0, |digit| digit.value * digit.stride));
         };
         let mut copy = Transition { reverse_of: None, ..transition.clone() };
         embed(&mut copy.mode);
@@ -337,15 +339,16 @@ impl<'a> Flattener<'a> {
         copies: &Items<TransitionId, Vec<TransitionId>>,
     ) {
         let in_mode = |id: ModeId| {
-            if self.digits[id].is_some_and(|it| it.base == 1) {
+            if self.digits[id].is_some_and(|digit| digit.base == 1) {
                 return Expr::ONE;
             }
-            let found =
-                self.digits[id].into_iter().flat_map(|it| it.combinations(self.combinations.len()));
+            let found = self.digits[id]
+                .into_iter()
+                .flat_map(|digit| digit.combinations(self.combinations.len()));
             Expr::nary(NaryOp::Sum, found.map(|at| Expr::InMode(self.mode(at))))
         };
         let is_old = |id: ModeId| {
-            self.model.modes.get(id.index()).is_some_and(|it| self.is_joined[it.component])
+            self.model.modes.get(id.index()).is_some_and(|mode| self.is_joined[mode.component])
         };
         // The sum is long, so it is written once, as a definition.
         let mut defined = self.model.modes.map(|_| None);

@@ -11,17 +11,17 @@ pub struct FreshNames(FxHashMap<String, usize>);
 impl FreshNames {
     /// The space that constants, variables, definitions, arrays, queues and tables share.
     pub fn of_values(model: &Automaton) -> Self {
-        (model.constants.iter().map(|it| &it.name))
-            .chain(model.variables.iter().map(|it| &it.name))
-            .chain(model.definitions.iter().map(|it| &it.name))
-            .chain(model.arrays.iter().map(|it| &it.name))
-            .chain(model.queues.iter().map(|it| &it.name))
-            .chain(model.tables.iter().map(|it| &it.name))
+        (model.constants.iter().map(|constant| &constant.name))
+            .chain(model.variables.iter().map(|variable| &variable.name))
+            .chain(model.definitions.iter().map(|definition| &definition.name))
+            .chain(model.arrays.iter().map(|array| &array.name))
+            .chain(model.queues.iter().map(|queue| &queue.name))
+            .chain(model.tables.iter().map(|table| &table.name))
             .collect()
     }
 
     pub fn of_transitions(model: &Automaton) -> Self {
-        model.transitions.iter().map(|it| &it.name).collect()
+        model.transitions.iter().map(|transition| &transition.name).collect()
     }
 
     /// Takes `wanted`, or else the first of `wanted_2`, `wanted_3`, … that is free.
@@ -54,6 +54,9 @@ mod tests {
         let mut names: FreshNames = ["go_3"].into_iter().collect();
         assert_eq!([(); 3].map(|()| names.take("go")), ["go", "go_2", "go_4"]);
         assert_eq!(names.take("go_2"), "go_2_2");
-        assert_eq!((0..100_000).map(|_| names.take("go")).reduce(|_, it| it).unwrap(), "go_100004");
+        assert_eq!(
+            (0..100_000).map(|_| names.take("go")).reduce(|_, name| name).unwrap(),
+            "go_100004"
+        );
     }
 }

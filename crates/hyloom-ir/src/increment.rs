@@ -7,7 +7,9 @@ impl Assignment {
     pub fn increment(&self) -> Option<Expr> {
         fn collect<'a>(sum: &'a Expr, terms: &mut Vec<&'a Expr>) {
             match sum {
-                Expr::Nary(NaryOp::Sum, parts) => parts.iter().for_each(|it| collect(it, terms)),
+                Expr::Nary(NaryOp::Sum, parts) => {
+                    parts.iter().for_each(|part| collect(part, terms))
+                }
                 _ => terms.push(sum),
             }
         }
@@ -28,12 +30,12 @@ impl Transition {
         let mut assignments = std::mem::take(&mut jump.assignments);
         assignments.retain(|assignment| {
             let variable = assignment.variable;
-            let is_given = self.outputs.iter().any(|it| it.variable == variable);
+            let is_given = self.outputs.iter().any(|arc| arc.variable == variable);
             let Some(increment) = assignment.increment().filter(|_| !is_given) else { return true };
             // What an input takes, the assignment gives back.
-            let taken = self.inputs.iter().find(|it| it.variable == variable);
+            let taken = self.inputs.iter().find(|arc| arc.variable == variable);
             let may_take = may_take && taken.is_none();
-            let weight = match (taken.map(|it| it.weight.clone()), increment) {
+            let weight = match (taken.map(|arc| arc.weight.clone()), increment) {
                 (None, increment) => increment,
                 (Some(taken), increment) if increment == -taken.clone() => Expr::ZERO,
                 (Some(Expr::Number(taken)), Expr::Number(increment)) => (taken + increment).into(),

@@ -173,19 +173,22 @@ fn attach_spans(model: &mut Automaton, outline: &Outline, start: Span) {
     attach!(constants, tables, variables, arrays, queues, definitions);
     attach!(components, modes, transitions, measures);
     let spread = |actions: &mut [Action], span| {
-        actions.iter_mut().for_each(|action| action.rewrite(&mut |it| it.span = span));
+        actions.iter_mut().for_each(|action| action.rewrite(&mut |nested| nested.span = span));
     };
     for transition in model.transitions.iter_mut() {
         let span = transition.span;
         transition.jump_mut().into_iter().for_each(|jump| spread(&mut jump.actions, span));
     }
     for component in model.components.iter_mut() {
-        component.template.iter_mut().for_each(|it| spread(&mut it.setup, component.span));
+        component
+            .template
+            .iter_mut()
+            .for_each(|template| spread(&mut template.setup, component.span));
     }
     spread(&mut model.setup, start);
     model.until_span = start;
-    model.selection.constraints.iter_mut().for_each(|it| it.span = start);
-    model.selection.policies.iter_mut().for_each(|it| it.span = start);
+    model.selection.constraints.iter_mut().for_each(|constraint| constraint.span = start);
+    model.selection.policies.iter_mut().for_each(|policy| policy.span = start);
 }
 
 fn check_nesting(model: &Automaton) -> Result<(), Diagnostic> {

@@ -51,13 +51,13 @@ impl Renumbering {
     /// Rewrites every reference in the model.
     pub fn apply(&self, model: &mut Automaton) {
         model.for_each_expr_mut(&mut |expr, _| self.apply_to_expr(expr));
-        let variable_owners = model.variables.iter_mut().flat_map(|it| &mut it.owner);
-        let queue_owners = model.queues.iter_mut().flat_map(|it| &mut it.owner);
-        let mode_owners = model.modes.iter_mut().map(|it| &mut it.component);
+        let variable_owners = model.variables.iter_mut().flat_map(|variable| &mut variable.owner);
+        let queue_owners = model.queues.iter_mut().flat_map(|queue| &mut queue.owner);
+        let mode_owners = model.modes.iter_mut().map(|mode| &mut mode.component);
         for id in variable_owners.chain(queue_owners).chain(mode_owners) {
             *id = self.components[*id];
         }
-        for id in model.arrays.iter_mut().flat_map(|it| &mut it.elements) {
+        for id in model.arrays.iter_mut().flat_map(|array| &mut array.elements) {
             *id = self.variables[*id];
         }
         for component in model.components.iter_mut() {
@@ -94,7 +94,9 @@ impl Renumbering {
         }
         if let Some(jump) = transition.jump_mut() {
             jump.to = self.modes[jump.to];
-            jump.assignments.iter_mut().for_each(|it| it.variable = self.variables[it.variable]);
+            jump.assignments
+                .iter_mut()
+                .for_each(|assignment| assignment.variable = self.variables[assignment.variable]);
             self.actions(&mut jump.actions);
         }
     }

@@ -141,7 +141,9 @@ impl<'a> Bounds<'a> {
     pub fn vanishes_unless(&self, rate: &Expr, condition: &Expr, wanted: bool, over: Over) -> bool {
         let recurse = |part| self.vanishes_unless(rate, part, wanted, over);
         match condition {
-            _ if self.range(condition).as_point().is_some_and(|it| (it != 0.0) == wanted) => true,
+            _ if self.range(condition).as_point().is_some_and(|value| (value != 0.0) == wanted) => {
+                true
+            }
             Expr::Unary(UnaryOp::Not, inner) => self.vanishes_unless(rate, inner, !wanted, over),
             Expr::Nary(op @ (NaryOp::And | NaryOp::Or), parts) => {
                 let needs_all = (*op == NaryOp::And) == wanted;
@@ -184,7 +186,7 @@ impl<'a> Bounds<'a> {
             ];
             let mut asked = regions.into_iter().filter(|region| region.0);
             asked.all(|(_, region)| {
-                self.holds_where(rate, (part, region), over, |it| it.high <= 0.0)
+                self.holds_where(rate, (part, region), over, |range| range.high <= 0.0)
             })
         };
         self.range(right).as_point().is_some_and(|edge| vanishes(left, edge, over))

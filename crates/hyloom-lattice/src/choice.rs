@@ -47,7 +47,7 @@ impl Lattice<'_> {
     fn listed(&self, list: &str) -> Result<Kappa, ChoiceError> {
         let transitions = &self.model.transitions;
         let ids: FxHashMap<&str, TransitionId> =
-            transitions.entries().map(|(id, it)| (it.name.as_str(), id)).collect();
+            transitions.entries().map(|(id, transition)| (transition.name.as_str(), id)).collect();
         let (mut flows, mut refused) = (Vec::new(), Vec::new());
         for item in split(list) {
             let quoted = item.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
@@ -72,7 +72,7 @@ impl Lattice<'_> {
     }
 
     fn unknown(&self, item: &str) -> ChoiceError {
-        let names = self.model.transitions.iter().map(|it| it.name.as_str());
+        let names = self.model.transitions.iter().map(|transition| transition.name.as_str());
         let hint = match suggest(item, names.chain(KEYWORDS)) {
             _ if KEYWORDS.contains(&item) => format!("`{item}` stands alone, not in a list"),
             Some(name) if !item.is_empty() => format!("did you mean `{name}`?"),
@@ -121,7 +121,8 @@ fn thresholds(settings: &str) -> Result<Thresholds, ChoiceError> {
             "firings" => (&mut thresholds.firings, Thresholds::LEAST.firings),
             other => return Err(wrong(format!("`{other}` is not a threshold"))),
         };
-        let value = value.trim().parse().ok().filter(|it| (least..f64::INFINITY).contains(it));
+        let value =
+            value.trim().parse().ok().filter(|value| (least..f64::INFINITY).contains(value));
         *slot = value.ok_or_else(|| wrong(format!("`{name}` must be a number from {least} up")))?;
     }
     Ok(thresholds)

@@ -91,9 +91,13 @@ impl Pins {
             }
         }
         if let Some(&(_, ranged)) = read.first() {
-            let sides = model.selection.constraints.iter().flat_map(|it| [&it.left, &it.right]);
-            let goals = model.selection.policies.iter().flat_map(|it| &it.objectives);
-            read.extend(sides.chain(goals.map(|it| &it.value)).map(|expr| (expr, ranged)));
+            let sides = model
+                .selection
+                .constraints
+                .iter()
+                .flat_map(|constraint| [&constraint.left, &constraint.right]);
+            let goals = model.selection.policies.iter().flat_map(|policy| &policy.objectives);
+            read.extend(sides.chain(goals.map(|goal| &goal.value)).map(|expr| (expr, ranged)));
         }
         let mut seen = model.definitions.map(|_| false);
         while let Some((expr, reader)) = read.pop() {
@@ -162,9 +166,12 @@ impl Classifier<'_> {
         let mut arcs = transition.inputs.iter().chain(&transition.outputs);
         let arc = arcs.find(|arc| self.model.variation(&arc.weight) != Variation::Constant);
         let assignment = transition.jump().and_then(|jump| jump.assignments.first());
-        let variable = assignment.map(|it| it.variable).or(arc.map(|it| it.variable))?;
-        let (name, step) = (self.name(variable), assignment.and_then(|it| it.increment()));
-        let takes = step.and_then(|it| self.model.constant_value(&it)).is_some_and(|it| it < 0.0);
+        let variable =
+            assignment.map(|assignment| assignment.variable).or(arc.map(|arc| arc.variable))?;
+        let (name, step) =
+            (self.name(variable), assignment.and_then(|assignment| assignment.increment()));
+        let takes =
+            step.and_then(|step| self.model.constant_value(&step)).is_some_and(|step| step < 0.0);
         Some(if takes && transition.has_mass_action() {
             format!("it takes more of `{name}` than its mass action counts").into()
         } else {
@@ -201,7 +208,7 @@ impl Classifier<'_> {
         let to = transition.jump().map(|jump| jump.to).filter(|&to| to != transition.mode)?;
         [transition.mode, to].into_iter().find_map(|id| {
             let mode = &self.model.modes[id];
-            let user = self.pins.modes[id].map(|it| format!("`{}`", named(it)));
+            let user = self.pins.modes[id].map(|user| format!("`{}`", named(user)));
             let user = user.or(mode.invariant.as_ref().map(|_| "its invariant".into()))?;
             Some(
                 format!("it would merge the mode `{}` and {user} needs that apart", mode.name)
@@ -224,8 +231,8 @@ impl Classifier<'_> {
             return Some(format!("its rate is not zero when `{}` runs out", self.name(id)).into());
         }
         let gains = transition.changes().into_iter();
-        let gains = gains.filter(|it| self.model.constant_value(&it.weight) > Some(0.0));
-        let mut gains = gains.map(|it| it.variable);
+        let gains = gains.filter(|gain| self.model.constant_value(&gain.weight) > Some(0.0));
+        let mut gains = gains.map(|gain| gain.variable);
         if let Some(id) = gains.find(|&id| runs_at(id, self.model.domain(id).high)) {
             return Some(format!("its rate is not zero when `{}` is full", self.name(id)).into());
         }

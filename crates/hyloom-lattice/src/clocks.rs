@@ -25,7 +25,10 @@ pub fn mean_clocks(
     let mut model = written.automaton().clone();
     let clocks = add_clocks(written, &mut model, warn_of_starving);
     let is_agent = |mode: ModeId| written.components[written.modes[mode].component].agent;
-    let of_agents = written.transitions.iter().filter(|it| !it.is_flow() && is_agent(it.mode));
+    let of_agents = written
+        .transitions
+        .iter()
+        .filter(|transition| !transition.is_flow() && is_agent(transition.mode));
     let mut resets = 0;
     for jump in of_agents {
         resets += clocks[jump.mode].len();
@@ -47,7 +50,9 @@ pub fn mean_clocks(
         }
     }
     // The clocks of an agent's other modes stand at zero already.
-    for (id, transition) in written.transitions.entries().filter(|(_, it)| is_agent(it.mode)) {
+    for (id, transition) in
+        written.transitions.entries().filter(|(_, transition)| is_agent(transition.mode))
+    {
         for rival in clocks[transition.mode].iter().filter(|clock| clock.jump != id) {
             reset_rival(&mut model.transitions[id], rival, &written.transitions[rival.jump]);
         }
@@ -60,9 +65,15 @@ fn add_clocks(written: &Validated, model: &mut Automaton, warn: bool) -> Items<M
     let bounds = Bounds::new(written);
     let (mut values, mut flows) = (FreshNames::of_values(model), FreshNames::of_transitions(model));
     let mut jumps_in = written.modes.map(|_| 0);
-    written.transitions.iter().filter(|it| !it.is_flow()).for_each(|it| jumps_in[it.mode] += 1);
+    written
+        .transitions
+        .iter()
+        .filter(|transition| !transition.is_flow())
+        .for_each(|transition| jumps_in[transition.mode] += 1);
     let mut clocks = written.modes.map(|_| Vec::new());
-    for (jump, transition) in written.transitions.entries().filter(|(_, it)| !it.is_flow()) {
+    for (jump, transition) in
+        written.transitions.entries().filter(|(_, transition)| !transition.is_flow())
+    {
         let Some(rate) = transition.expanded_rate() else { continue };
         let Transition { name, mode, span, .. } = transition;
         let mut add =

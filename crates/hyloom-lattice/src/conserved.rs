@@ -48,7 +48,11 @@ impl<'a> Totals<'a> {
         }
         *tries -= 1;
         let gain = |id: TransitionId| -> f64 {
-            self.changes[id].iter().filter(|it| set.contains(&it.0)).map(|it| it.1).sum()
+            self.changes[id]
+                .iter()
+                .filter(|(variable, _)| set.contains(variable))
+                .map(|(_, amount)| *amount)
+                .sum()
         };
         let mut producers = set.iter().flat_map(|&id| &self.producers[id]);
         let Some(&raising) = producers.find(|&&id| gain(id) > 0.0) else { return true };

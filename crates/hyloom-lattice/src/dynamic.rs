@@ -61,11 +61,15 @@ impl Lattice<'_> {
             };
             *small.entry(id).or_insert_with(stays_small)
         };
-        let stays = |it: &Transition| it.jump().is_none_or(|jump| jump.to == it.mode);
+        let stays = |transition: &Transition| {
+            transition.jump().is_none_or(|jump| jump.to == transition.mode)
+        };
         let candidates = self.movable().filter(|&id| stays(&self.model.transitions[id]));
         let changes =
             |id| crate::classify::with_arcs(self.model, &self.model.transitions[id]).changes();
-        candidates.filter(|&id| !changes(id).iter().any(|it| is_small(it.variable))).collect()
+        candidates
+            .filter(|&id| !changes(id).iter().any(|change| is_small(change.variable)))
+            .collect()
     }
 
     /// The model must be at the bottom of its lattice.
@@ -124,7 +128,10 @@ impl<'a> Switcher<'a> {
     ) -> Self {
         let written = lattice.model;
         let mut users = written.variables.map(|_| 0);
-        pairs.iter().flat_map(|it| it.flow.changes()).for_each(|it| users[it.variable] += 1);
+        pairs
+            .iter()
+            .flat_map(|pair| pair.flow.changes())
+            .for_each(|change| users[change.variable] += 1);
         let mut is_disturbed = written.variables.map(|_| false);
         written.for_each_update(&mut |id, value, update| {
             is_disturbed[id] |=
@@ -150,7 +157,8 @@ impl<'a> Switcher<'a> {
                     .insert(id, self.model.variables.push(Variable { whole: true, ..counter }));
             }
         }
-        let mut components: FreshNames = self.model.components.iter().map(|it| &it.name).collect();
+        let mut components: FreshNames =
+            self.model.components.iter().map(|component| &component.name).collect();
         let (_, watching) =
             self.model.add_component(&components.take("regimes"), "watching", Span::default());
         let measured = self.measured();
@@ -170,10 +178,9 @@ impl<'a> Switcher<'a> {
             let hand_back =
                 self.hand_back(pair, names.take(&format!("{name}.hand_back")), watching, rounded);
             self.model.transitions.push(hand_back);
-            totals.extend(
-                rounded
-                    .map(|it| (pair.jump, Expr::Fired(pair.jump) + Expr::Fired(flow) + it.into())),
-            );
+            totals.extend(rounded.map(|rounded| {
+                (pair.jump, Expr::Fired(pair.jump) + Expr::Fired(flow) + rounded.into())
+            }));
         }
         self.model.rewrite_fired(|id| totals.get(&id).cloned());
         types::make_real(&mut self.model);
@@ -226,7 +233,7 @@ impl<'a> Switcher<'a> {
     fn switch(&self, pair: &Pair, flows: bool) -> Vec<(Target, Expr)> {
         let step = Expr::from(if flows { 1.0 } else { -1.0 });
         let counters =
-            pair.flow.changes().into_iter().filter_map(|it| self.active.get(&it.variable));
+            pair.flow.changes().into_iter().filter_map(|change| self.active.get(&change.variable));
         let counts = counters.map(|&id| (Target::Variable(id), Expr::from(id) + step.clone()));
         counts.chain([(Target::Variable(pair.regime), f64::from(flows).into())]).collect()
     }
@@ -280,7 +287,9 @@ impl<'a> Switcher<'a> {
         let changes = pair.flow.changes();
         let mut settle = self.switch(pair, false);
         settle.extend(
-            changes.iter().map(|it| (Target::Variable(it.variable), self.settled(it, flowed()))),
+            changes
+                .iter()
+                .map(|change| (Target::Variable(change.variable), self.settled(change, flowed()))),
         );
         settle.extend(rounded.map(|id| (Target::Variable(id), Expr::from(id) + flowed())));
         settle.push((Target::Variable(pair.flowed), Expr::ZERO));
@@ -289,7 +298,8 @@ impl<'a> Switcher<'a> {
             Action::assign(pair.flowed, round_at_random(flowed()) - flowed(), span),
             Action::new(ActionKind::Assign(settle), span),
         ];
-        jump.actions.extend(changes.iter().filter_map(|it| self.make_whole(it.variable, span)));
+        jump.actions
+            .extend(changes.iter().filter_map(|change| self.make_whole(change.variable, span)));
         let failing = conditions.into_iter().map(|condition| match condition {
             Expr::Compare(Comparison::GreaterOrEqual, value, least) => {
                 Expr::Compare(Comparison::Less, value, least)

@@ -83,9 +83,9 @@ impl Quotient {
     }
 
     fn check_size(&self, model: &Automaton) -> Result<(), Diagnostic> {
-        let jumps = || model.transitions.iter().filter(|it| !it.is_flow());
-        let resets: usize = jumps().map(|it| self.class(it.mode).len() - 1).sum();
-        match jumps().max_by_key(|it| self.class(it.mode).len()) {
+        let jumps = || model.transitions.iter().filter(|transition| !transition.is_flow());
+        let resets: usize = jumps().map(|jump| self.class(jump.mode).len() - 1).sum();
+        match jumps().max_by_key(|jump| self.class(jump.mode).len()) {
             Some(jump) if resets > ITEMS => {
                 let message = format!(
                     "the jumps would reset {resets} tendencies; the limit on items is {ITEMS}"
@@ -118,7 +118,7 @@ impl Quotient {
 
     fn collapse(&self, model: &mut Automaton) {
         let leaders: Vec<ModeId> = model.modes.ids().filter(|&id| self.leaders[id] == id).collect();
-        let mut names: FreshNames = model.modes.iter().map(|it| &it.name).collect();
+        let mut names: FreshNames = model.modes.iter().map(|mode| &mode.name).collect();
         for &leader in leaders.iter().filter(|&&id| self.classes[id].len() > 1) {
             let members = self.classes[leader].iter().map(|&id| model.modes[id].name.as_str());
             let name = match members.collect::<Vec<_>>().as_slice() {

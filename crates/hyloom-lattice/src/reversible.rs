@@ -66,7 +66,7 @@ fn measures_room(bounds: &Bounds, flow: &Transition, rate: &Expr) -> bool {
         _ if difference == rate => false,
         _ if !flow.inputs.is_empty() => !flow.inputs.iter().any(reads),
         parts => parts.is_some_and(|(_, taken)| {
-            !taken.any(|it| matches!(it, Expr::Nary(NaryOp::Product, _)))
+            !taken.any(|node| matches!(node, Expr::Nary(NaryOp::Product, _)))
         }),
     }
 }
@@ -82,8 +82,10 @@ fn terms(bounds: &Bounds, expr: &Expr) -> Option<(Expr, Expr)> {
             Some((plus / (**bottom).clone(), minus / (**bottom).clone()))
         }
         Expr::Nary(NaryOp::Product, factors) => {
-            let signed = factors.iter().enumerate().filter(|(_, it)| bounds.range(it).low < 0.0);
-            let mut differences = signed.filter_map(|(at, it)| Some((at, terms(bounds, it)?)));
+            let signed =
+                factors.iter().enumerate().filter(|(_, factor)| bounds.range(factor).low < 0.0);
+            let mut differences =
+                signed.filter_map(|(at, factor)| Some((at, terms(bounds, factor)?)));
             let (at, (plus, minus)) = differences.next()?;
             let with = |term| {
                 let mut factors = factors.clone();

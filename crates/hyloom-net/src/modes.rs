@@ -25,12 +25,16 @@ pub fn gather(mut net: Automaton, groups: &[Modes]) -> Result<Automaton, Vec<Dia
         return Ok(net);
     }
     let mut mode_of: ModeOf = net.variables.map(|_| None);
-    let mut names: FreshNames = net.components.iter().map(|it| &it.name).collect();
-    let added = groups.iter().map(|it| add_component(&mut net, it, &mut names, &mut mode_of));
+    let mut names: FreshNames = net.components.iter().map(|component| &component.name).collect();
+    let added = groups.iter().map(|group| add_component(&mut net, group, &mut names, &mut mode_of));
     let mut errors: Vec<_> = added.filter_map(Result::err).collect();
     let mut transitions = std::mem::take(&mut net.transitions);
     if errors.is_empty() {
-        errors.extend(transitions.iter_mut().filter_map(|it| assign(it, &net, &mode_of).err()));
+        errors.extend(
+            transitions
+                .iter_mut()
+                .filter_map(|transition| assign(transition, &net, &mode_of).err()),
+        );
     }
     if !errors.is_empty() {
         return Err(errors);
@@ -90,7 +94,7 @@ fn assign(
     };
     let (inputs, outputs) = (take(&mut transition.inputs), take(&mut transition.outputs));
     let mut resets = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
-    if resets.any(|it| mode_of[it.variable].is_some()) {
+    if resets.any(|reset| mode_of[reset.variable].is_some()) {
         return wrong("resets a mode", "move its token with arcs");
     }
     let ((from, input), (to, output)) = match (&inputs[..], &outputs[..]) {
@@ -138,7 +142,8 @@ fn wait_in_mode(transition: &mut Transition, mode_of: &ModeOf) {
         && let Some(mode) = mode_of[place].filter(|_| weight.is_one())
         && transition.rate().is_none()
     {
-        transition.guard = Expr::nary(NaryOp::And, conditions[1..].iter().map(|&it| it.clone()));
+        transition.guard =
+            Expr::nary(NaryOp::And, conditions[1..].iter().map(|&condition| condition.clone()));
         transition.mode = mode;
         transition.jump_mut().into_iter().for_each(|jump| jump.to = mode);
     }

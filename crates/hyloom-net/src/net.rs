@@ -121,7 +121,8 @@ impl TestArc {
         let either_way = [(*comparison, left, right), (comparison.mirrored(), right, left)];
         either_way.into_iter().find_map(|(comparison, place, weight)| {
             let Expr::Variable(place) = **place else { return None };
-            let next = weight.as_number().filter(|_| !is_fluid(place)).map(|it| it.floor() + 1.0);
+            let next =
+                weight.as_number().filter(|_| !is_fluid(place)).map(|weight| weight.floor() + 1.0);
             let (kind, weight) = match comparison {
                 Comparison::GreaterOrEqual => (TestKind::Read, (**weight).clone()),
                 Comparison::Less => (TestKind::Inhibitor, (**weight).clone()),
@@ -177,7 +178,8 @@ impl Transition {
             Kind::Flow(speed) => Firing::Continuous(speed),
             Kind::Jump(jump) => {
                 let Jump { trigger, weight, priority, assignments, .. } = *jump;
-                let resets = assignments.into_iter().map(|it| it.variable).collect();
+                let resets =
+                    assignments.into_iter().map(|assignment| assignment.variable).collect();
                 Firing::Discrete { trigger, weight, priority, resets }
             }
         };
@@ -207,8 +209,8 @@ impl Transition {
 impl Net {
     /// The net that lowers to this automaton, which must be one that a net does lower to.
     pub(crate) fn of(mut model: Automaton) -> Self {
-        let place = |it: ir::Variable| {
-            let ir::Variable { name, initial, upper: capacity, hidden, span, whole, .. } = it;
+        let place = |variable: ir::Variable| {
+            let ir::Variable { name, initial, upper: capacity, hidden, span, whole, .. } = variable;
             Place { name, fluid: !whole, initial, capacity, hidden, span }
         };
         let places = std::mem::take(&mut model.variables).into_iter().map(place).collect();
@@ -223,7 +225,8 @@ impl Net {
         let mut model = self.common;
         let (_, mode) = model.add_component(DEFAULT_COMPONENT, DEFAULT_MODE, Span::default());
         model.variables = self.places.into_iter().map(Place::lower).collect();
-        model.transitions = self.transitions.into_iter().map(|it| it.lower(mode)).collect();
+        model.transitions =
+            self.transitions.into_iter().map(|transition| transition.lower(mode)).collect();
         model
     }
 }

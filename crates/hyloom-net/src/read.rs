@@ -47,7 +47,8 @@ impl Notation for Statement {
         } else if SelectionStatement::FORMS.iter().any(|form| form.0 == keyword) {
             SelectionStatement::parse(keyword, parser).map(Self::Selection)
         } else {
-            TransitionStatement::parse(keyword, parser).map(|it| Self::Transition(Box::new(it)))
+            TransitionStatement::parse(keyword, parser)
+                .map(|statement| Self::Transition(Box::new(statement)))
         }
     }
 }
@@ -95,14 +96,14 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
     }
     let lowered = transitions
         .into_iter()
-        .map(|(head, scope, it)| it.lower(&mut builder, scope, head, "place"));
+        .map(|(head, scope, statement)| statement.lower(&mut builder, scope, head, "place"));
     builder.automaton.transitions = lowered.collect();
     SelectionStatement::lower_all(&mut builder, selection);
     for error in conditions::check(&builder.automaton) {
         builder.report(error);
     }
     let groups = groups.into_iter().map(|(paths, scope, span)| {
-        let places = paths.iter().filter_map(|it| builder.variable(scope, it, "place").ok());
+        let places = paths.iter().filter_map(|path| builder.variable(scope, path, "place").ok());
         Modes { places: places.collect(), span }
     });
     let groups: Vec<_> = groups.collect();

@@ -6,7 +6,7 @@ use hyloom_syntax::{Colors, Context, Reader, Writer, render, tdha};
 fn read_with(reader: Reader, name: &str, text: &str) -> (Context, Result<Validated, String>) {
     let mut context = Context::default();
     let source = context.add(name, text.as_bytes()).unwrap();
-    let model = reader(&mut context, source).and_then(|it| it.validate());
+    let model = reader(&mut context, source).and_then(|model| model.validate());
     let model = model.map_err(|errors| render(&errors, &context.sources, Colors::Plain));
     (context, model)
 }

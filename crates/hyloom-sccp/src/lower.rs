@@ -35,12 +35,13 @@ pub fn lower<'a>(
         let Some((low, high)) = domain else { continue };
         let [lower, upper] =
             [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].map(|(end, open)| {
-                Some(builder.expr(scope, end)).filter(|it| it.as_number() != Some(open))
+                Some(builder.expr(scope, end)).filter(|bound| bound.as_number() != Some(open))
             });
         let variable = &mut builder.automaton.variables[id];
         (variable.lower, variable.upper) = (lower, upper);
     }
-    let end_name = program.agents.iter().map(|it| &it.name).collect::<FreshNames>().take("nil");
+    let end_name =
+        program.agents.iter().map(|agent| &agent.name).collect::<FreshNames>().take("nil");
     let (store, ends) = (store.len(), FxHashMap::default());
     let mut lowerer = Lowerer { builder, places: &places, store, ends, end_name };
     let mut names = names.into_iter();
@@ -165,7 +166,7 @@ impl Lowerer<'_, '_> {
         };
         let mut transition = Transition::new("", place.mode, jump, action.span);
         transition.guard =
-            action.guard.as_ref().map_or(Expr::TRUE, |it| self.builder.expr(scope, it));
+            action.guard.as_ref().map_or(Expr::TRUE, |guard| self.builder.expr(scope, guard));
         self.hold(scope, action, &mut transition);
         if let Some(own) = place.counter {
             self.count(&mut transition, own, next);
@@ -176,7 +177,7 @@ impl Lowerer<'_, '_> {
     /// Each `holds` is an input arc. What no update sets anew is given back.
     fn hold(&mut self, scope: Scope, action: &Action, transition: &mut Transition) {
         let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
-        let updated: FxHashSet<_> = assignments.map(|it| it.variable).collect();
+        let updated: FxHashSet<_> = assignments.map(|assignment| assignment.variable).collect();
         let mut held = FxHashSet::default();
         for (path, weight) in &action.inputs {
             let weight = self.builder.expr(scope, weight);

@@ -87,7 +87,9 @@ fn action(parser: &mut Parser) -> Parsed<Action> {
     let (inputs, guard) = if parser.eat("*") { Default::default() } else { split(parser.term()?) };
     parser.expect("->")?;
     let updates = if parser.eat("*") { Vec::new() } else { parser.separated("and", update)? };
-    parser.hinted("updates are joined by `and`, as in `x' = 0 and y' = x`", |it| it.expect("]"))?;
+    parser.hinted("updates are joined by `and`, as in `x' = 0 and y' = x`", |parser| {
+        parser.expect("]")
+    })?;
     let rate = parser.hinted("the rate follows in braces, as in `{k * x}`", |parser| {
         parser.expect("{")?;
         let rate = parser.term()?;

@@ -50,7 +50,8 @@ impl<'a> Program<'a> {
             });
         }
         for agent in &mut agents {
-            let continuation = |it: &Action| composition(builder, agent.scope, &it.continuation);
+            let continuation =
+                |action: &Action| composition(builder, agent.scope, &action.continuation);
             agent.continuations = agent.actions.iter().map(continuation).collect();
         }
         let mut has_init = false;
@@ -81,8 +82,9 @@ impl<'a> Program<'a> {
         let mut started = vec![Vec::new(); families.len()];
         let mut is_sequential = vec![true; families.len()];
         for (at, agent) in self.agents.iter().enumerate() {
-            let is_single =
-                |next: &Composition| next.len() < 2 && next.iter().all(|it| it.1.is_one());
+            let is_single = |next: &Composition| {
+                next.len() < 2 && next.iter().all(|(_, copies)| copies.is_one())
+            };
             is_sequential[families[at]] &= agent.continuations.iter().all(is_single)
                 && (agent.copies.is_zero() || agent.copies.is_one());
             started[families[at]].extend(agent.copies.is_one().then_some(at));
@@ -123,8 +125,9 @@ fn add(total: &mut Expr, more: Expr) {
 fn composition(builder: &mut Builder, scope: Scope, parts: &[Copies]) -> Composition {
     let mut copies = std::collections::BTreeMap::new();
     for Copies { factors, agent } in parts {
-        let count = factors.iter().fold(Expr::ONE, |count, it| count * builder.expr(scope, it));
-        let span = factors.first().map_or(agent.span, |it| it.span);
+        let count =
+            factors.iter().fold(Expr::ONE, |count, factor| count * builder.expr(scope, factor));
+        let span = factors.first().map_or(agent.span, |factor| factor.span);
         let count = checked(builder, count, span);
         if let Ok(Symbol::Own(_, at)) = builder.resolve(scope, agent, &[Space::Own(AGENT)]) {
             add(copies.entry(at).or_insert(Expr::ZERO), count);

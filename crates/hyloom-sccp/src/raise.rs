@@ -33,15 +33,20 @@ pub fn raise(model: &Validated, notes: &mut Vec<Diagnostic>) -> Result<Raised, V
         model
             .transitions
             .iter()
-            .filter_map(|it| unfit_transition(model, it))
+            .filter_map(|transition| unfit_transition(model, transition))
             .chain(unfit_state(model)),
     )?;
-    let has_actions =
-        model.transitions.iter().filter_map(|it| it.jump()).any(|it| !it.actions.is_empty());
-    let is_latched = model.variables.iter().any(|it| it.latch.is_some());
+    let has_actions = model
+        .transitions
+        .iter()
+        .filter_map(|transition| transition.jump())
+        .any(|jump| !jump.actions.is_empty());
+    let is_latched = model.variables.iter().any(|variable| variable.latch.is_some());
     if has_actions || is_latched || !model.setup.is_empty() || !model.arrays.is_empty() {
         let plain = model.flatten_actions(notes)?;
-        refuse(plain.transitions.iter().filter_map(|it| unfit_transition(&plain, it)))?;
+        refuse(
+            plain.transitions.iter().filter_map(|transition| unfit_transition(&plain, transition)),
+        )?;
         return Ok(Raiser::new(&plain).finish(notes));
     }
     Ok(Raiser::new(model).finish(notes))
@@ -82,9 +87,9 @@ fn unfit_state(model: &Validated) -> impl Iterator<Item = Diagnostic> {
         let message = format!("sCCP cannot say the {what} `{name}`");
         Diagnostic::error(span, message).with_hint(".tdha and .json can")
     };
-    let queues = model.queues.iter().map(move |it| error(it.span, "queue", &it.name));
-    let modes = model.modes.iter().filter(|it| it.invariant.is_some());
-    queues.chain(modes.map(move |it| error(it.span, "invariant of", &it.name)))
+    let queues = model.queues.iter().map(move |queue| error(queue.span, "queue", &queue.name));
+    let modes = model.modes.iter().filter(|mode| mode.invariant.is_some());
+    queues.chain(modes.map(move |mode| error(mode.span, "invariant of", &mode.name)))
 }
 
 struct Raiser<'a> {
@@ -115,13 +120,15 @@ impl<'a> Raiser<'a> {
             });
         });
         // A net's transitions are agents of their own, so that their mean-time clocks stay apart.
-        let mut is_net = written.components.map(|it| !it.agent);
+        let mut is_net = written.components.map(|component| !component.agent);
         for (id, mode) in written.modes.entries() {
             is_net[mode.component] &= written.components[mode.component].initial == id;
         }
-        let acting =
-            written.transitions.iter().filter(|it| !is_net[written.modes[it.mode].component]);
-        acting.for_each(|it| is_needed[it.mode] = true);
+        let acting = written
+            .transitions
+            .iter()
+            .filter(|transition| !is_net[written.modes[transition.mode].component]);
+        acting.for_each(|transition| is_needed[transition.mode] = true);
         for (id, mode) in written.modes.entries() {
             if let Some(counter) = counters[mode.component] {
                 let variable = &written.variables[counter];
@@ -138,10 +145,13 @@ impl<'a> Raiser<'a> {
             let component = written.modes[transition.mode].component;
             self.add_action(id, counters[component], is_net[component]);
         }
-        let lost = written.transitions.iter().find(|it| counts_ways(it) && !self.can_hold(it));
-        notes.extend(lost.map(|it| {
-            let why = format!("the mass action of `{}` is written out", it.name);
-            Later::Partition.differs(it.span, &why)
+        let lost = written
+            .transitions
+            .iter()
+            .find(|transition| counts_ways(transition) && !self.can_hold(transition));
+        notes.extend(lost.map(|transition| {
+            let why = format!("the mass action of `{}` is written out", transition.name);
+            Later::Partition.differs(transition.span, &why)
         }));
         Raised { model: self.model, agents: self.agents }
     }
@@ -155,9 +165,9 @@ impl<'a> Raiser<'a> {
     /// Takes out each definition that only names a mode, and gives its name and whether it is hidden.
     fn take_columns(&mut self) -> Items<ModeId, Option<(String, bool)>> {
         let mut columns = self.model.modes.map(|_| None);
-        let modes = self.model.definitions.map(|it| match it.value {
-            Expr::InMode(mode) if it.presence.is_none() && columns[mode].is_none() => {
-                columns[mode] = Some((it.name.clone(), it.hidden));
+        let modes = self.model.definitions.map(|definition| match definition.value {
+            Expr::InMode(mode) if definition.presence.is_none() && columns[mode].is_none() => {
+                columns[mode] = Some((definition.name.clone(), definition.hidden));
                 Some(mode)
             }
             _ => None,
@@ -210,7 +220,7 @@ impl<'a> Raiser<'a> {
         let arrivals = transition.outputs.extract_if(.., |arc| agent(arc.variable).is_some());
         let mut copies: Vec<_> =
             arrivals.filter_map(|arc| Some((agent(arc.variable)?, arc.weight))).collect();
-        match (copies.iter_mut().find(|it| Some(it.0) == agent(own)), leaves) {
+        match (copies.iter_mut().find(|(next, _)| Some(*next) == agent(own)), leaves) {
             (_, true) => {}
             (Some((_, more)), false) => *more = simplify(more.clone() + Expr::ONE),
             (None, false) => {
@@ -233,7 +243,7 @@ impl<'a> Raiser<'a> {
         let Kind::Jump(jump) = &mut transition.kind else { return };
         let added =
             |id| outputs.iter().find(|arc| arc.variable == id).map(|arc| arc.weight.clone());
-        let is_assigned = |id| jump.assignments.iter().any(|it| it.variable == id);
+        let is_assigned = |id| jump.assignments.iter().any(|assignment| assignment.variable == id);
         let stays = inputs.into_iter().filter(|arc| {
             let id = arc.variable;
             self.model.variables[id].lower.is_some()
@@ -241,11 +251,14 @@ impl<'a> Raiser<'a> {
         });
         transition.inputs = stays.collect();
         let changes = changes.into_iter().filter(|change| !is_assigned(change.variable));
-        let moved = changes.map(|it| (it.variable, Expr::from(it.variable) + it.weight));
-        let assigned = jump
-            .assignments
-            .iter()
-            .map(|it| (it.variable, it.value.clone() + added(it.variable).unwrap_or(Expr::ZERO)));
+        let moved =
+            changes.map(|change| (change.variable, Expr::from(change.variable) + change.weight));
+        let assigned = jump.assignments.iter().map(|assignment| {
+            (
+                assignment.variable,
+                assignment.value.clone() + added(assignment.variable).unwrap_or(Expr::ZERO),
+            )
+        });
         let updates = moved
             .chain(assigned)
             .map(|(variable, value)| Assignment { variable, value: simplify(value) });

@@ -18,11 +18,12 @@ pub fn settle(program: &mut Automaton) {
         transition.increments_to_arcs(|expr| value(&constants, expr));
     }
     // A counter has its agent's name, and is whole by its nature.
-    let agents: FxHashSet<&str> = program.components.iter().map(|it| it.name.as_str()).collect();
-    let is_counter = program.variables.map(|it| agents.contains(it.name.as_str()));
+    let agents: FxHashSet<&str> =
+        program.components.iter().map(|component| component.name.as_str()).collect();
+    let is_counter = program.variables.map(|variable| agents.contains(variable.name.as_str()));
     for transition in program.transitions.iter_mut() {
         turn_arcs(transition, |id, weight| {
-            !is_counter[id] && value(&constants, weight).is_some_and(|it| it < 0.0)
+            !is_counter[id] && value(&constants, weight).is_some_and(|weight| weight < 0.0)
         });
     }
     let decided = |id: VariableId| is_counter[id].then_some(true);

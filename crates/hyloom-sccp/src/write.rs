@@ -12,13 +12,17 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
     let mut notes = Vec::new();
     let program = raise(model, &mut notes)?;
     let mut printer = Printer::new(&program.model, KEYWORDS);
-    let names = printer.spell_added(program.agents.iter().map(|it| &*it.name), KEYWORDS);
+    let names = printer.spell_added(program.agents.iter().map(|agent| &*agent.name), KEYWORDS);
     for (agent, name) in program.agents.iter().zip(&names) {
         printer.overrides.extend(agent.column.clone().map(|column| (column, name.clone())));
     }
     let writer = Writer { program: &program, printer: &printer, names };
-    let started =
-        program.agents.iter().map(|it| &it.copies).enumerate().filter(|it| !it.1.is_zero());
+    let started = program
+        .agents
+        .iter()
+        .map(|agent| &agent.copies)
+        .enumerate()
+        .filter(|(_, copies)| !copies.is_zero());
     let init = wrapped(&format!("init {}", writer.parallel(started)));
     let agents = (0..program.agents.len()).map(|at| writer.agent(at)).collect();
     let ending = printer.observables() + &printer.measures();
@@ -49,16 +53,16 @@ impl Writer<'_> {
         let variables = self.program.model.variables.entries();
         let store =
             variables.filter(|(id, _)| !printer.overrides.contains_key(&Expr::Variable(*id)));
-        declarations(store.map(|(id, it)| {
+        declarations(store.map(|(id, variable)| {
             let end = |bound: &Option<Expr>, open: &str| {
-                bound.as_ref().map_or(open.into(), |it| printer.bound(it))
+                bound.as_ref().map_or(open.into(), |end| printer.bound(end))
             };
-            let domain = match (&it.lower, &it.upper) {
+            let domain = match (&variable.lower, &variable.upper) {
                 (None, None) => String::new(),
                 (lower, upper) => format!(" in {}..{}", end(lower, "-inf"), end(upper, "inf")),
             };
-            let (name, start) = (&printer.names.variables[id], printer.expr(&it.initial));
-            ("var", format!("{name} = {start}{domain}{}", hidden(it.hidden)))
+            let (name, start) = (&printer.names.variables[id], printer.expr(&variable.initial));
+            ("var", format!("{name} = {start}{domain}{}", hidden(variable.hidden)))
         }))
     }
 
@@ -99,8 +103,12 @@ impl Writer<'_> {
         };
         let guard = joined(inputs.chain(rest));
         let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
-        let updates = assignments.map(|it| {
-            format!("{}' = {}", printer.names.variables[it.variable], printer.expr(&it.value))
+        let updates = assignments.map(|assignment| {
+            format!(
+                "{}' = {}",
+                printer.names.variables[assignment.variable],
+                printer.expr(&assignment.value)
+            )
         });
         let updates = joined(updates);
         format!(
@@ -111,7 +119,7 @@ impl Writer<'_> {
 
     fn continuation(&self, next: &[(usize, Expr)]) -> String {
         let text = self.parallel(next.iter().map(|(at, copies)| (*at, copies)));
-        if next.len() > 1 || next.iter().any(|it| !it.1.is_one()) {
+        if next.len() > 1 || next.iter().any(|(_, copies)| !copies.is_one()) {
             format!("({text})")
         } else {
             text

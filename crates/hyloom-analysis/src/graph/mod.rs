@@ -116,12 +116,12 @@ pub fn state_space(
         deadlocks,
         greatest: shown.iter().map(|&at| (places[at].name.clone(), search.greatest[at])).collect(),
         greatest_total,
-        unfired: unfired.map(|(_, it)| it.name.clone()).collect(),
+        unfired: unfired.map(|(_, transition)| transition.name.clone()).collect(),
         growing: growth.growing(&search, &places),
         stop: search.stop,
-        assumes_time: model.transitions.iter().any(|it| {
-            forgotten.is_read_by(&it.guard)
-                || it.rate().is_some_and(|rate| forgotten.is_read_by(rate))
+        assumes_time: model.transitions.iter().any(|transition| {
+            forgotten.is_read_by(&transition.guard)
+                || transition.rate().is_some_and(|rate| forgotten.is_read_by(rate))
         }),
     })
 }
@@ -132,7 +132,7 @@ fn check_discrete(
     priorities: bool,
 ) -> Result<(), Diagnostic> {
     crate::untimed::check_searchable(model)?;
-    if let Some(flow) = model.transitions.iter().find(|it| it.is_flow()) {
+    if let Some(flow) = model.transitions.iter().find(|transition| transition.is_flow()) {
         let message = format!("`{}` is a flow, so the model's states cannot be listed", flow.name);
         let hint = match flow.rate() {
             Some(_) => format!("make the flows jumps with `{}`", CONTINUOUS.with_text("none")),
@@ -150,11 +150,11 @@ fn check_discrete(
         return Err(Diagnostic::error(variable.span, message).with_hint(hint));
     }
     // Taking such a jump as always ready would hide the states that it does not hold back.
-    let by_the_clock = model.transitions.iter().find(|it| {
-        it.jump().is_some_and(|jump| {
-            let parts = [&it.guard, &jump.weight, &jump.priority];
+    let by_the_clock = model.transitions.iter().find(|transition| {
+        transition.jump().is_some_and(|jump| {
+            let parts = [&transition.guard, &jump.weight, &jump.priority];
             jump.trigger == hyloom_ir::Trigger::Immediate
-                && parts.iter().any(|it| forgotten.is_read_by(it))
+                && parts.iter().any(|part| forgotten.is_read_by(part))
         })
     });
     match by_the_clock.filter(|_| priorities) {

@@ -57,9 +57,11 @@ impl<'a> Search<'a> {
     pub fn new(plan: &'a Plan, effort: Effort<'a>) -> Self {
         let model = plan.model();
         let variables = model.variables.entries();
-        let mut codes: Vec<Codes> =
-            variables.map(|(id, it)| Codes::new(it.whole, model.domain(id).low)).collect();
-        let marking: Vec<f64> = crate::places::places(model).iter().map(|it| it.initial).collect();
+        let mut codes: Vec<Codes> = variables
+            .map(|(id, variable)| Codes::new(variable.whole, model.domain(id).low))
+            .collect();
+        let marking: Vec<f64> =
+            crate::places::places(model).iter().map(|place| place.initial).collect();
         let mut stop = None;
         let starts = model.variables.entries().zip(&mut codes).map(|((id, variable), codes)| {
             codes.encode(model.initial(id)).unwrap_or_else(|| {
@@ -67,8 +69,9 @@ impl<'a> Search<'a> {
                 0
             })
         });
-        let fields: Vec<u64> =
-            starts.chain(model.components.iter().map(|it| it.initial.0.into())).collect();
+        let fields: Vec<u64> = starts
+            .chain(model.components.iter().map(|component| component.initial.0.into()))
+            .collect();
         Self {
             model,
             rule: Rule::new(plan),
@@ -146,7 +149,7 @@ impl<'a> Search<'a> {
         let mut enabled = std::mem::take(&mut self.enabled);
         enabled.clear();
         for jump in self.supplies.candidates() {
-            if self.rule.is_enabled(jump).map_err(|it| *it.diagnostic)? {
+            if self.rule.is_enabled(jump).map_err(|failure| *failure.diagnostic)? {
                 enabled.push(jump);
             }
         }
@@ -163,8 +166,9 @@ impl<'a> Search<'a> {
 
     fn keep_most_urgent(&mut self, enabled: &mut Vec<TransitionId>) {
         let mut urgency = |id: TransitionId| {
-            let jump =
-                self.model.transitions[id].jump().filter(|it| it.trigger == Trigger::Immediate)?;
+            let jump = self.model.transitions[id]
+                .jump()
+                .filter(|jump| jump.trigger == Trigger::Immediate)?;
             Some((jump.tier, self.rule.priority(id)))
         };
         let order =
@@ -177,7 +181,7 @@ impl<'a> Search<'a> {
         self.edges += 1;
         self.fired[jump] = true;
         self.store.begin();
-        let (mode, stores) = self.rule.effect(jump).map_err(|it| *it.diagnostic)?;
+        let (mode, stores) = self.rule.effect(jump).map_err(|failure| *failure.diagnostic)?;
         for &(variable, value) in stores {
             let field = variable.index();
             // Code that assigns twice lists the last value twice.
@@ -251,7 +255,9 @@ impl Supplies {
         let count = model.transitions.len();
         let (mut needs, mut missing) = (vec![Vec::new(); marking.len()], vec![0; count]);
         let mut supplied = vec![0; count.div_ceil(64)];
-        for (id, jump) in model.transitions.entries().filter(|(_, it)| !it.guard.is_zero()) {
+        for (id, jump) in
+            model.transitions.entries().filter(|(_, transition)| !transition.guard.is_zero())
+        {
             let inputs = jump.inputs.iter().filter(|arc| model.variables[arc.variable].whole);
             let inputs = inputs.filter_map(|arc| {
                 let weight = rounding::whole(model.constant_value(&arc.weight)?)?;

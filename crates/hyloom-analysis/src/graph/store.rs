@@ -153,8 +153,8 @@ impl Store {
         let slots =
             probes(hash, self.slots.len()).map(|at| self.slots[at]).take_while(Slot::is_taken);
         slots
-            .filter(move |it| it.hash == hash)
-            .map(|it| &self.words[it.state as usize * self.width..][..self.width])
+            .filter(move |slot| slot.hash == hash)
+            .map(|slot| &self.words[slot.state as usize * self.width..][..self.width])
     }
 
     /// Ends the batch. Most of a large search is spent waiting for memory, so this reads what each

@@ -54,7 +54,7 @@ pub fn common_measure<'a>(values: impl IntoIterator<Item = &'a Rational>) -> Rat
     let start = (BigInt::zero(), BigInt::one());
     let (top, bottom) = values
         .into_iter()
-        .fold(start, |(top, bottom), it| (top.gcd(it.numer()), bottom.lcm(it.denom())));
+        .fold(start, |(top, bottom), value| (top.gcd(value.numer()), bottom.lcm(value.denom())));
     Rational::new(top, bottom)
 }
 
@@ -172,10 +172,11 @@ impl Form {
 
     /// The cost of one operation on each term, which grows with the length of the numbers.
     pub fn steps(&self) -> usize {
-        let cost = |it: &Rational| match (it.numer().bits() + it.denom().bits()) as usize {
-            bits if it.is_integer() => 1 + bits / 64,
-            bits => 4 + bits / 2,
-        };
+        let cost =
+            |number: &Rational| match (number.numer().bits() + number.denom().bits()) as usize {
+                bits if number.is_integer() => 1 + bits / 64,
+                bits => 4 + bits / 2,
+            };
         self.terms.iter().map(|term| cost(&term.1)).sum::<usize>() + cost(&self.constant)
     }
 

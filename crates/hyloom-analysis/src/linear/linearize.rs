@@ -62,7 +62,7 @@ impl<'a, F: FnMut(&Expr) -> Option<Form>> Linearizer<'a, F> {
             Expr::Binary(op, a, b) => op.apply(self.number(a)?, self.number(b)?),
             Expr::Compare(op, a, b) => f64::from(op.holds(self.number(a)?, self.number(b)?)),
             Expr::Nary(op, operands) => {
-                let step = |value, it| Some(op.apply(value, self.number(it)?));
+                let step = |value, operand| Some(op.apply(value, self.number(operand)?));
                 operands.iter().try_fold(op.identity(), step)?
             }
             Expr::Lookup(id, at) => model.tables[*id].value(self.number(at)?),

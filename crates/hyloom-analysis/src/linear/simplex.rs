@@ -11,7 +11,11 @@ const GREEDY_PIVOTS: usize = 1000;
 /// A point at which every atom holds, if there is one.
 pub fn solve(atoms: &[Atom], budget: &mut Budget) -> Result<Option<Vec<Rational>>, Spent> {
     budget.spend(1 + atoms.iter().map(|atom| 2 + atom.form.steps()).sum::<usize>())?;
-    let count = atoms.iter().filter_map(|it| it.form.terms().last()).map(|it| it.0 + 1).max();
+    let count = atoms
+        .iter()
+        .filter_map(|atom| atom.form.terms().last())
+        .map(|(unknown, _)| *unknown + 1)
+        .max();
     let count = count.unwrap_or(0);
     if atoms.iter().all(|atom| atom.relation != Relation::Below) {
         return Tableau::new(atoms, count).solve(count, budget);
@@ -74,7 +78,8 @@ impl Tableau {
                 bounds.push(slack);
             }
         }
-        let start = |it: &Bounds| it.broken_by(&Rational::zero()).cloned().unwrap_or_default();
+        let start =
+            |bounds: &Bounds| bounds.broken_by(&Rational::zero()).cloned().unwrap_or_default();
         let mut values: Vec<Rational> = bounds.iter().map(start).collect();
         for (basic, row) in &rows {
             values[*basic] = row.at(&values);
@@ -86,7 +91,7 @@ impl Tableau {
         if self
             .bounds
             .iter()
-            .any(|it| it.low.as_ref().is_some_and(|low| it.broken_by(low).is_some()))
+            .any(|bounds| bounds.low.as_ref().is_some_and(|low| bounds.broken_by(low).is_some()))
         {
             return Ok(None);
         }
@@ -97,7 +102,7 @@ impl Tableau {
                 let length = if pivots < GREEDY_PIVOTS { row.terms().len() } else { 0 };
                 Some(((length, *basic), at, goal))
             });
-            let Some(((_, basic), at, goal)) = broken.min_by_key(|it| it.0) else { break };
+            let Some(((_, basic), at, goal)) = broken.min_by_key(|(key, _, _)| *key) else { break };
             let gap = goal - &self.values[basic];
             let Some(entering) = self.entering(&self.rows[at].1, gap.is_positive()) else {
                 return Ok(None);

@@ -153,14 +153,14 @@ mod tests {
             let mut atoms = Vec::new();
             for unit in [[1, 0, 0], [0, 1, 0], [0, 0, 1]] {
                 atoms.push(atom(&unit, -3, Relation::AtMost));
-                atoms.push(atom(&unit.map(|it| -it), 0, Relation::AtMost));
+                atoms.push(atom(&unit.map(|entry| -entry), 0, Relation::AtMost));
             }
             for relation in [Relation::Equal, Relation::AtMost, Relation::Below] {
                 let factors = [(); 3].map(|()| random.random_range(-5..=5));
                 atoms.push(atom(&factors, random.random_range(-6..=6), relation));
             }
             let mut points = (0..64).map(|n| [n % 4, n / 4 % 4, n / 16].map(integer));
-            let expected = points.any(|point| atoms.iter().all(|it| it.holds_at(&point)));
+            let expected = points.any(|point| atoms.iter().all(|atom| atom.holds_at(&point)));
             assert_eq!(solvable(&atoms, &[true; 3]), expected, "{atoms:?}");
             solved += usize::from(expected);
         }

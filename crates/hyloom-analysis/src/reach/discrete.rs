@@ -60,8 +60,9 @@ fn by_equation(plan: &Plan, fired: &Items<TransitionId, bool>) -> Result<Option<
     else {
         return Ok(Some(Finding::NoSolution));
     };
-    let affordable =
-        |counts: &Vec<(_, usize)>| counts.iter().map(|it| it.1).sum::<usize>() <= WITNESS_STEPS;
+    let affordable = |counts: &Vec<(_, usize)>| {
+        counts.iter().map(|(_, count)| *count).sum::<usize>() <= WITNESS_STEPS
+    };
     let counts = equation.fewest_firings(&atoms).filter(affordable);
     Ok(counts.and_then(|counts| order_firings(plan, counts)).map(Finding::Path))
 }

@@ -40,10 +40,11 @@ impl<'a> StateEquation<'a> {
     }
 
     fn with_columns(model: &'a Validated, places: Vec<Place>, columns: Vec<Column>) -> Self {
-        let one_way = columns.iter().enumerate().filter(|(_, it)| it.count != Count::Free);
+        let one_way = columns.iter().enumerate().filter(|(_, column)| column.count != Count::Free);
         let signs = one_way.map(|(at, _)| Atom::at_most(Form::default(), &Form::unknown(at)));
         let limits = signs.chain(speed_limits(model, &columns)).collect();
-        let whole = columns.iter().map(|it| it.count == Count::Whole).chain([false]).collect();
+        let whole =
+            columns.iter().map(|column| column.count == Count::Whole).chain([false]).collect();
         Self { model, changes: rows(places.len(), &columns), places, columns, limits, whole }
     }
 
@@ -69,12 +70,14 @@ impl<'a> StateEquation<'a> {
 
     /// Those that it has not left out.
     pub fn transitions(&self) -> impl Iterator<Item = TransitionId> {
-        self.columns.chunk_by(|a, b| a.transition == b.transition).filter_map(|it| it[0].transition)
+        self.columns
+            .chunk_by(|a, b| a.transition == b.transition)
+            .filter_map(|group| group[0].transition)
     }
 
     fn condition(&self, start: impl Iterator<Item = Form>, target: &Expr) -> Condition {
         let marking: Vec<Form> =
-            start.zip(&self.changes).map(|(start, it)| start.plus(it)).collect();
+            start.zip(&self.changes).map(|(start, change)| start.plus(change)).collect();
         let leaf = |node: &Expr| Some(marking[place_of(self.model, node)?].clone());
         let target = Linearizer::new(self.model, leaf).condition(target);
         let domains = self.places.iter().zip(&marking).flat_map(|(place, value)| {
@@ -90,7 +93,8 @@ impl<'a> StateEquation<'a> {
     /// firing counts do.
     pub fn solve(&self, target: &Expr, budget: &mut Budget) -> Result<Option<Vec<Atom>>, Spent> {
         budget.spend(self.places.len() + self.columns.len())?;
-        let initial = self.places.iter().map(|it| rational(it.initial).unwrap_or_default().into());
+        let initial =
+            self.places.iter().map(|place| rational(place.initial).unwrap_or_default().into());
         let condition = self.condition(initial, target);
         let mut cases = condition.cases(&[]);
         while let Some(case) = cases.next(budget)? {
@@ -111,7 +115,7 @@ impl<'a> StateEquation<'a> {
     ) -> Result<bool, Spent> {
         let apart = |form: &Form| form.renumbered(|at| at + self.whole.len());
         let given: Vec<Atom> =
-            given.iter().map(|it| Atom { form: apart(&it.form), ..*it }).collect();
+            given.iter().map(|atom| Atom { form: apart(&atom.form), ..*atom }).collect();
         Ok(self.condition(marking.iter().map(apart), target).cases(&given).next(budget)?.is_some())
     }
 
@@ -121,16 +125,18 @@ impl<'a> StateEquation<'a> {
         let define = |&whole| if whole { variable().integer().min(0) } else { variable() };
         let unknowns: Vec<_> =
             self.whole.iter().map(|whole| variables.add(define(whole))).collect();
-        let jumps = || self.columns.iter().zip(&unknowns).filter(|it| it.0.count == Count::Whole);
-        let firings: Expression = jumps().map(|it| *it.1).sum();
+        let jumps = || {
+            self.columns.iter().zip(&unknowns).filter(|(column, _)| column.count == Count::Whole)
+        };
+        let firings: Expression = jumps().map(|(_, count)| *count).sum();
         let mut program = variables.minimise(firings).using(microlp).with_time_limit(GUIDE_SECONDS);
         for atom in atoms {
             let form = atom.form.clone().primitive();
             let left: Expression =
-                form.terms().iter().map(|(at, it)| float(it) * unknowns[*at]).sum();
+                form.terms().iter().map(|(at, factor)| float(factor) * unknowns[*at]).sum();
             let right = -float(&form.constant);
             if !right.is_finite()
-                || form.terms().iter().any(|(_, it)| float(it).abs() > GUIDE_WEIGHT)
+                || form.terms().iter().any(|(_, factor)| float(factor).abs() > GUIDE_WEIGHT)
             {
                 return None;
             }
@@ -142,7 +148,9 @@ impl<'a> StateEquation<'a> {
         }
         let solution = program.solve().ok()?;
         jumps()
-            .map(|(it, count)| Some((it.transition?, solution.value(*count).round() as usize)))
+            .map(|(column, count)| {
+                Some((column.transition?, solution.value(*count).round() as usize))
+            })
             .collect()
     }
 }
@@ -151,7 +159,9 @@ impl<'a> StateEquation<'a> {
 fn speed_limits(model: &Validated, columns: &[Column]) -> Vec<Atom> {
     let (time, modes) = (Form::unknown(columns.len()), mode_counts(model));
     let mut atoms = Vec::new();
-    for (at, column) in columns.iter().enumerate().filter(|(_, it)| it.count == Count::Amount) {
+    for (at, column) in
+        columns.iter().enumerate().filter(|(_, column)| column.count == Count::Amount)
+    {
         let Some(flow) = column.transition.map(|id| &model.transitions[id]) else { continue };
         let Kind::Flow(Speed::Range(low, high)) = &flow.kind else { continue };
         let passed = |speed| Some(time.times(&rational(model.constant_value(speed)?)?));

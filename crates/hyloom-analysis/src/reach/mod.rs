@@ -103,19 +103,19 @@ fn obstacle(model: &Validated, target: &Expr) -> Option<String> {
     let in_transitions = model.transitions.iter().find_map(|transition| {
         let mut parts: Vec<&Expr> = vec![&transition.guard];
         let changes = crate::places::changes(transition);
-        parts.extend(changes.iter().map(|it| &it.1).chain(transition.rate()));
+        parts.extend(changes.iter().map(|(_, change)| change).chain(transition.rate()));
         let what = match transition.jump() {
             None if transition.rate().is_some() => "flows at a rate, not at a speed from a range",
             Some(jump) if !jump.actions.is_empty() => "runs code",
-            _ if parts.iter().any(|it| it.is_random()) => "draws at random",
-            _ if parts.iter().any(|it| reads_time(&timed, it)) => "reads the time",
+            _ if parts.iter().any(|part| part.is_random()) => "draws at random",
+            _ if parts.iter().any(|part| reads_time(&timed, part)) => "reads the time",
             _ => return None,
         };
         Some(format!("`{}` {what}", transition.name))
     });
-    let guarded = model.modes.iter().find(|it| it.invariant.is_some());
+    let guarded = model.modes.iter().find(|mode| mode.invariant.is_some());
     let found = in_transitions
-        .or_else(|| guarded.map(|it| format!("the mode `{}` has an invariant", it.name)))
+        .or_else(|| guarded.map(|mode| format!("the mode `{}` has an invariant", mode.name)))
         .or_else(|| reads_time(&timed, target).then(|| "the target reads the time".into()))?;
     Some(format!("{found}, and only untimed discrete and first-order nets are searched in full"))
 }
@@ -128,7 +128,9 @@ fn first_order(
     effort: Effort,
 ) -> Result<Verdict, Diagnostic> {
     let reduction = Reduction::of(plan.model(), &plan.request().columns[0]);
-    let reduced = |effort| reduction.as_ref().map(|it| by_reduction(plan, it, effort)).transpose();
+    let reduced = |effort| {
+        reduction.as_ref().map(|reduction| by_reduction(plan, reduction, effort)).transpose()
+    };
     let glance = Effort { max_states: effort.max_states.min(discrete::FIRST_STATES), ..effort };
     if let Some(verdict @ (Verdict::Yes(_) | Verdict::No(_))) = reduced(glance)? {
         return Ok(verdict);

@@ -44,7 +44,7 @@ impl Polyhedron {
 
     fn further_unknowns(&self) -> Vec<usize> {
         let all = self.atoms.iter().flat_map(|atom| atom.form.unknowns());
-        let mut further: Vec<usize> = all.filter(|&it| it >= self.levels).collect();
+        let mut further: Vec<usize> = all.filter(|&unknown| unknown >= self.levels).collect();
         further.sort_unstable();
         further.dedup();
         further
@@ -81,20 +81,23 @@ impl Polyhedron {
             self.atoms.retain(|atom| atom.form.as_constant().is_none());
             let pairs = |unknown| {
                 let factors = self.atoms.iter().filter_map(|atom| atom.form.coefficient(unknown));
-                let (ups, downs): (Vec<_>, Vec<_>) = factors.partition(|it| it.is_positive());
+                let (ups, downs): (Vec<_>, Vec<_>) =
+                    factors.partition(|factor| factor.is_positive());
                 (ups.len() * downs.len(), unknown)
             };
             let further = self.further_unknowns();
             budget.spend(further.len() * self.atoms.len() / 16)?;
             let Some((_, unknown)) =
-                further.into_iter().map(pairs).min().filter(|it| it.0 <= MOST_PAIRS)
+                further.into_iter().map(pairs).min().filter(|(count, _)| *count <= MOST_PAIRS)
             else {
                 return Ok(());
             };
-            let involved = self.atoms.extract_if(.., |it| it.form.coefficient(unknown).is_some());
+            let involved =
+                self.atoms.extract_if(.., |atom| atom.form.coefficient(unknown).is_some());
             let signed =
-                involved.filter_map(|it| Some((it.form.coefficient(unknown)?.clone(), it)));
-            let (ups, downs): (Vec<_>, Vec<_>) = signed.partition(|it| it.0.is_positive());
+                involved.filter_map(|atom| Some((atom.form.coefficient(unknown)?.clone(), atom)));
+            let (ups, downs): (Vec<_>, Vec<_>) =
+                signed.partition(|(factor, _)| factor.is_positive());
             let (kept, before) = (self.atoms.len(), self.atoms.len() + ups.len() + downs.len());
             for (rise, up) in &ups {
                 for (fall, down) in &downs {
@@ -124,7 +127,7 @@ impl Polyhedron {
 
     /// Whether it surely holds all of `other`.
     pub fn covers(&self, other: &Self, budget: &mut Budget) -> Result<bool, Spent> {
-        let plain = |atom: &Atom| atom.form.unknowns().all(|it| it < self.levels);
+        let plain = |atom: &Atom| atom.form.unknowns().all(|unknown| unknown < self.levels);
         for atom in &self.atoms {
             budget.spend(atom.form.steps())?;
             if !plain(atom) || !atom.holds_at(&other.sample) {

@@ -79,17 +79,19 @@ pub fn search(plan: &Plan, equation: &StateEquation) -> Verdict {
 impl<'a> Explorer<'a> {
     fn run(&mut self) -> Result<(), Ended> {
         let model = self.plan.model();
-        let initial: Vec<f64> = places(model).iter().map(|it| it.initial).collect();
+        let initial: Vec<f64> = places(model).iter().map(|place| place.initial).collect();
         self.enter(Symbolic::at(model, &initial).ok_or_else(|| unknown(NOT_LINEAR))?, &[], None)?;
         let mut at = 0;
         while let Some(region) = self.regions.get(at) {
             let state = Symbolic::new(model, region.marking.clone(), region.levels.unknowns());
             let atoms = region.levels.atoms.clone();
-            for (jump, _) in model.transitions.entries().filter(|(_, it)| !it.is_flow()) {
+            for (jump, _) in
+                model.transitions.entries().filter(|(_, transition)| !transition.is_flow())
+            {
                 self.budget.spend(initial.len())?;
                 let mut next = state.clone();
                 next.fire(jump);
-                if next.conditions.iter().all(|it| it.truth() != Some(false)) {
+                if next.conditions.iter().all(|condition| condition.truth() != Some(false)) {
                     self.enter(next, &atoms, Some((at, jump)))?;
                 }
             }
@@ -109,7 +111,7 @@ impl<'a> Explorer<'a> {
         let mut marking = state.marking.clone();
         self.fluids.iter().for_each(|&place| marking[place] = Form::default());
         self.tallies.iter().for_each(|(place, value)| marking[*place] = value.clone());
-        if marking.iter().any(|it| it.as_constant().is_none()) {
+        if marking.iter().any(|level| level.as_constant().is_none()) {
             return Err(unknown(NOT_LINEAR));
         }
         self.fluids.iter().enumerate().for_each(|(at, &place)| marking[place] = Form::unknown(at));

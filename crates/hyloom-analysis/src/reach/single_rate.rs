@@ -37,7 +37,7 @@ impl Drift {
         let modes = mode_counts(model);
         let mut drift = Self { speeds: Vec::new(), direction: Form::default(), always_on: true };
         let mut fixed = true;
-        for column in columns.iter().filter(|it| it.count != Count::Whole) {
+        for column in columns.iter().filter(|column| column.count != Count::Whole) {
             let id = column.transition?;
             let flow = &model.transitions[id];
             let Kind::Flow(Speed::Range(low, high)) = &flow.kind else {
@@ -62,8 +62,8 @@ impl Drift {
 
 /// Whether every fluid rises all the time, each at one rate.
 pub fn is_single_rate(model: &Validated) -> bool {
-    Drift::of(model, &incidence(model)).is_some_and(|it| {
-        it.always_on && it.direction.terms().iter().all(|term| term.1.is_positive())
+    Drift::of(model, &incidence(model)).is_some_and(|rate| {
+        rate.always_on && rate.direction.terms().iter().all(|term| term.1.is_positive())
     })
 }
 
@@ -81,11 +81,14 @@ impl Reduction {
         let columns = incidence(model);
         // A reset would let two fluids cross their boundaries at unrelated amounts.
         let drift = Drift::of(model, &columns)
-            .filter(|_| columns.iter().all(|it| it.count != Count::Free))?;
+            .filter(|_| columns.iter().all(|column| column.count != Count::Free))?;
         let initial: Vec<Rational> =
-            places(model).iter().map(|it| rational(it.initial)).collect::<Option<_>>()?;
-        let jumps: Vec<&Form> =
-            columns.iter().filter(|it| it.count == Count::Whole).map(|it| &it.change).collect();
+            places(model).iter().map(|place| rational(place.initial)).collect::<Option<_>>()?;
+        let jumps: Vec<&Form> = columns
+            .iter()
+            .filter(|column| column.count == Count::Whole)
+            .map(|column| &column.change)
+            .collect();
         let duration =
             tick_duration(&boundaries(model, target)?, &drift.direction, &initial, &jumps);
         let step = drift.direction.times(&duration);
@@ -112,7 +115,8 @@ impl Reduction {
                 return Move::Fire(run[0]);
             }
             let ticks = integer(run.len() as i64);
-            let amounts = self.wait.amounts.iter().map(|(id, it)| (*id, it * &ticks)).collect();
+            let amounts =
+                self.wait.amounts.iter().map(|(id, amount)| (*id, amount * &ticks)).collect();
             Move::Wait(Box::new(Wait { duration: &self.wait.duration * &ticks, amounts }))
         })
         .collect()
@@ -123,7 +127,8 @@ impl Reduction {
 fn boundaries(model: &Validated, target: &Expr) -> Option<Vec<Atom>> {
     let forgotten = Forgotten::new(model);
     let mut reader = Linearizer::new(model, |node: &Expr| place_of(model, node).map(Form::unknown));
-    let conditions: Vec<Expr> = model.transitions.iter().map(|it| enabling(model, it)).collect();
+    let conditions: Vec<Expr> =
+        model.transitions.iter().map(|transition| enabling(model, transition)).collect();
     let mut atoms = Vec::new();
     for part in conditions.iter().chain([target]).flat_map(Expr::conjuncts) {
         if forgotten.is_read_by(part) {
@@ -155,8 +160,9 @@ fn tick_duration(
             has_gaps |= atom.relation == Relation::Below;
         }
     }
-    let quantum =
-        Some(common_measure(&times)).filter(|it| !it.is_zero()).unwrap_or_else(Rational::one);
+    let quantum = Some(common_measure(&times))
+        .filter(|measure| !measure.is_zero())
+        .unwrap_or_else(Rational::one);
     // What holds in a gap also holds on its ends, unless some comparison is strict.
     if has_gaps { quantum / integer(2) } else { quantum }
 }
@@ -170,17 +176,23 @@ fn units(
 ) -> Items<VariableId, Option<f64>> {
     let unit = |id: VariableId| {
         let (place, domain) = (id.index(), model.domain(id));
-        let arcs = model.transitions.iter().filter(|it| !it.is_flow()).flat_map(|it| &it.inputs);
+        let arcs = model
+            .transitions
+            .iter()
+            .filter(|transition| !transition.is_flow())
+            .flat_map(|transition| &transition.inputs);
         let weights = arcs
             .filter(|arc| arc.variable == id)
             .filter_map(|arc| model.constant_value(&arc.weight));
         let mut values: Vec<Rational> =
             weights.chain([domain.low, domain.high, 1.0]).filter_map(rational).collect();
-        values.extend(jumps.iter().chain([&step]).filter_map(|it| it.coefficient(place).cloned()));
+        values.extend(
+            jumps.iter().chain([&step]).filter_map(|change| change.coefficient(place).cloned()),
+        );
         values.push(initial[place].clone());
         float(&common_measure(&values).recip())
     };
-    model.variables.entries().map(|(id, it)| (!it.whole).then(|| unit(id))).collect()
+    model.variables.entries().map(|(id, variable)| (!variable.whole).then(|| unit(id))).collect()
 }
 
 fn make_tick(model: &Validated, flow: &mut Transition, step: &Form) {
@@ -235,7 +247,7 @@ fn count_in_units(
             .jump_mut()?
             .assignments
             .iter_mut()
-            .for_each(|it| in_tokens(it.variable, &mut it.value));
+            .for_each(|assignment| in_tokens(assignment.variable, &mut assignment.value));
     }
     Some(())
 }

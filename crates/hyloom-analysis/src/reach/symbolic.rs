@@ -71,7 +71,7 @@ impl<'a> Symbolic<'a> {
             let value = &mut self.marking[variable.index()];
             *value = std::mem::take(value).plus(change);
         }
-        let mut touched: Vec<VariableId> = changes.iter().map(|it| it.0).collect();
+        let mut touched: Vec<VariableId> = changes.iter().map(|(id, _)| *id).collect();
         touched.sort_unstable();
         touched.dedup();
         for variable in touched {
@@ -111,7 +111,9 @@ impl<'a> Symbolic<'a> {
 
     pub fn enabled_flows(&self) -> Option<Vec<TransitionId>> {
         let mut enabled = Vec::new();
-        for (id, flow) in self.model.transitions.entries().filter(|(_, it)| it.is_flow()) {
+        for (id, flow) in
+            self.model.transitions.entries().filter(|(_, transition)| transition.is_flow())
+        {
             let mut reader = self.reader();
             let holds =
                 reader.condition(&enabling(self.model, flow).and(flow.guard.clone())).truth();
@@ -167,10 +169,17 @@ impl<'a> Symbolic<'a> {
         let mut integrals = Vec::new();
         let leaf = |node: &Expr| {
             let parts: Vec<&Form> = match node {
-                Expr::Speed(id) => {
-                    wait.amounts.iter().filter(|it| it.0 == *id).map(|it| &it.1).collect()
-                }
-                Expr::Change(id) => moved.iter().filter(|it| it.0 == *id).map(|it| &it.1).collect(),
+                Expr::Speed(id) => wait
+                    .amounts
+                    .iter()
+                    .filter(|(flow, _)| *flow == *id)
+                    .map(|(_, amount)| amount)
+                    .collect(),
+                Expr::Change(id) => moved
+                    .iter()
+                    .filter(|(variable, _)| *variable == *id)
+                    .map(|(_, amount)| amount)
+                    .collect(),
                 _ => {
                     return Some(
                         self.marking[place_of(self.model, node)?].as_constant()?.clone().into(),
@@ -182,6 +191,10 @@ impl<'a> Symbolic<'a> {
         };
         let form = Linearizer::new(self.model, leaf).form(expr)?;
         let steady = wait.duration.times(&form.constant);
-        Some(form.terms().iter().fold(steady, |sum, (at, it)| sum.plus_times(it, &integrals[*at])))
+        Some(
+            form.terms()
+                .iter()
+                .fold(steady, |sum, (at, factor)| sum.plus_times(factor, &integrals[*at])),
+        )
     }
 }

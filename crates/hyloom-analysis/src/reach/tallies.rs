@@ -16,13 +16,19 @@ pub fn tallies(model: &Validated, target: &Expr) -> Items<VariableId, bool> {
         transition.inputs.iter().for_each(|arc| is_tally[arc.variable] = false);
         transition.for_each_expr(&mut |expr| unread.push(expr));
     }
-    unread.extend(model.selection.constraints.iter().flat_map(|it| [&it.left, &it.right]));
+    unread.extend(
+        model
+            .selection
+            .constraints
+            .iter()
+            .flat_map(|constraint| [&constraint.left, &constraint.right]),
+    );
     let mut is_read = model.definitions.map(|_| false);
     while let Some(expr) = unread.pop() {
         expr.walk(&mut |node| match node {
             Expr::Variable(id) | Expr::Change(id) => is_tally[*id] = false,
             Expr::Element(id, _) => {
-                model.arrays[*id].elements.iter().for_each(|&it| is_tally[it] = false)
+                model.arrays[*id].elements.iter().for_each(|&element| is_tally[element] = false)
             }
             Expr::Definition(id) if !std::mem::replace(&mut is_read[*id], true) => {
                 unread.push(&model.definitions[*id].value)
@@ -40,6 +46,6 @@ pub fn without_tallies(model: Arc<Validated>, target: &Expr) -> Result<Arc<Valid
     automaton
         .transitions
         .iter_mut()
-        .for_each(|it| it.outputs.retain(|arc| !is_tally[arc.variable]));
+        .for_each(|transition| transition.outputs.retain(|arc| !is_tally[arc.variable]));
     revalidate(automaton)
 }

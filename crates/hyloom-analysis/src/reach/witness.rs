@@ -46,14 +46,17 @@ impl Witness {
     }
 
     fn new(model: &Validated, moves: impl Iterator<Item = Move>, marking: &[f64]) -> Self {
-        let mut steps: Vec<Step> =
-            model.transitions.iter().map(|it| Step::Fire(it.name.clone())).collect();
+        let mut steps: Vec<Step> = model
+            .transitions
+            .iter()
+            .map(|transition| Step::Fire(transition.name.clone()))
+            .collect();
         let number = |step| match step {
             Move::Fire(id) => id.0,
             Move::Wait(wait) => {
-                let amounts = wait.amounts.iter().filter(|it| !it.1.is_zero());
-                let amounts =
-                    amounts.map(|(id, it)| (model.transitions[*id].name.clone(), float(it)));
+                let amounts = wait.amounts.iter().filter(|(_, amount)| !amount.is_zero());
+                let amounts = amounts
+                    .map(|(id, amount)| (model.transitions[*id].name.clone(), float(amount)));
                 let step =
                     Step::Flow { duration: float(&wait.duration), amounts: amounts.collect() };
                 let recent = steps.len().saturating_sub(LONGEST_BLOCK)..steps.len();
@@ -66,9 +69,14 @@ impl Witness {
         };
         let order = moves.map(number).collect();
         let values = places(model).into_iter().zip(marking).enumerate();
-        let shown = values
-            .filter(|(at, (it, value))| it.shown && (*at < model.variables.len() || **value > 0.0));
-        Self { steps, order, state: shown.map(|(_, (it, value))| (it.name, *value)).collect() }
+        let shown = values.filter(|(at, (place, value))| {
+            place.shown && (*at < model.variables.len() || **value > 0.0)
+        });
+        Self {
+            steps,
+            order,
+            state: shown.map(|(_, (place, value))| (place.name, *value)).collect(),
+        }
     }
 
     pub fn steps(&self) -> impl ExactSizeIterator<Item = &Step> {
@@ -82,7 +90,7 @@ impl fmt::Display for Step {
             Self::Fire(name) => f.write_str(name),
             Self::Flow { duration, amounts } => {
                 let amounts: Vec<String> =
-                    amounts.iter().map(|(name, it)| format!("{name} {it}")).collect();
+                    amounts.iter().map(|(name, amount)| format!("{name} {amount}")).collect();
                 write!(f, "[{} in time {duration}]", amounts.join(" and "))
             }
         }
@@ -95,11 +103,13 @@ impl fmt::Display for Witness {
         let mut rest = &self.order[..];
         while !rest.is_empty() {
             let repeats =
-                |length| rest.chunks(length).take_while(|it| *it == &rest[..length]).count();
+                |length| rest.chunks(length).take_while(|chunk| *chunk == &rest[..length]).count();
             let blocks =
                 (1..=LONGEST_BLOCK.min(rest.len())).map(|length| (length, repeats(length)));
-            let best =
-                blocks.filter(|it| it.1 > 3).rev().max_by_key(|(length, count)| length * count);
+            let best = blocks
+                .filter(|(_, count)| *count > 3)
+                .rev()
+                .max_by_key(|(length, count)| length * count);
             let (length, count) = best.unwrap_or((1, 1));
             let block: Vec<String> =
                 rest[..length].iter().map(|&at| self.steps[at as usize].to_string()).collect();
@@ -127,7 +137,7 @@ impl<'a> Replay<'a> {
     /// The first column of `plan` is the target.
     pub fn new(plan: &'a Plan) -> Self {
         let model = plan.model();
-        let marking = places(model).iter().map(|it| it.initial).collect();
+        let marking = places(model).iter().map(|place| place.initial).collect();
         Self { model, rule: Rule::new(plan), marking, moves: Vec::new() }
     }
 
@@ -142,9 +152,9 @@ impl<'a> Replay<'a> {
 
     fn fire(&mut self, id: TransitionId) -> Option<()> {
         let transition = &self.model.transitions[id];
-        let assigned = transition.jump()?.assignments.iter().map(|it| &it.value);
+        let assigned = transition.jump()?.assignments.iter().map(|assignment| &assignment.value);
         let draws =
-            assigned.chain(transition.outputs.iter().map(|it| &it.weight)).any(Expr::is_random);
+            assigned.chain(transition.outputs.iter().map(|arc| &arc.weight)).any(Expr::is_random);
         (!draws && self.rule.is_enabled(id).ok()?).then_some(())?;
         let (mode, stores) = self.rule.effect(id).ok()?;
         let stores = stores.to_vec();
@@ -161,8 +171,8 @@ impl<'a> Replay<'a> {
     fn wait(&mut self, wait: &Wait<Rational>) -> Option<()> {
         let mut state = Symbolic::at(self.model, &self.marking)?;
         let amounts: Vec<_> =
-            wait.amounts.iter().map(|(id, it)| (*id, Form::from(it.clone()))).collect();
-        state.enabled_flows()?.iter().eq(amounts.iter().map(|it| &it.0)).then_some(())?;
+            wait.amounts.iter().map(|(id, amount)| (*id, Form::from(amount.clone()))).collect();
+        state.enabled_flows()?.iter().eq(amounts.iter().map(|(id, _)| id)).then_some(())?;
         state.pass(&Wait { duration: wait.duration.clone().into(), amounts })?;
         Condition::all(state.conditions).truth()?.then_some(())?;
         for variable in self.model.variables.ids() {
@@ -198,7 +208,7 @@ pub(crate) fn schedule(
     budget: &mut Budget,
 ) -> Result<Option<Witness>, Spent> {
     let model = plan.model();
-    let initial: Vec<f64> = places(model).iter().map(|it| it.initial).collect();
+    let initial: Vec<f64> = places(model).iter().map(|place| place.initial).collect();
     let Some(mut state) = Symbolic::at(model, &initial) else { return Ok(None) };
     let mut waits = Vec::new();
     for jump in jumps.iter().map(Some).chain([None]) {
@@ -212,9 +222,11 @@ pub(crate) fn schedule(
     let mut cases = condition.cases(&[]);
     while let Some(case) = cases.next(budget)? {
         let moves = waits.iter().flat_map(|(wait, jump)| {
-            let wait =
-                Some(wait.at(&case.point)).filter(|it| it.amounts.iter().any(|it| !it.1.is_zero()));
-            wait.map(|it| Move::Wait(Box::new(it))).into_iter().chain(jump.copied().map(Move::Fire))
+            let wait = Some(wait.at(&case.point))
+                .filter(|wait| wait.amounts.iter().any(|(_, amount)| !amount.is_zero()));
+            wait.map(|wait| Move::Wait(Box::new(wait)))
+                .into_iter()
+                .chain(jump.copied().map(Move::Fire))
         });
         if let Some(witness) = Replay::confirm(plan, moves) {
             return Ok(Some(witness));

@@ -123,14 +123,14 @@ impl Class {
 pub fn structure(model: &Validated) -> Structure {
     let (places, columns) = (places(model), incidence(model));
     let initial: Vec<Rational> =
-        places.iter().map(|it| rational(it.initial).unwrap_or_default()).collect();
+        places.iter().map(|place| rational(place.initial).unwrap_or_default()).collect();
     let (sums, complete) = conserved_sums(&places, &columns);
     let invariant = |sum: &Form| Invariant {
         terms: named(sum, |at| &places[at].name),
         total: Some(float(&sum.at(&initial))),
     };
     let place_invariants = Invariants { found: sums.iter().map(invariant).collect(), complete };
-    let starts: Vec<f64> = places.iter().map(|it| it.initial).collect();
+    let starts: Vec<f64> = places.iter().map(|place| place.initial).collect();
     let envelope = Envelope::new(model, &starts, &limits(&places, &sums, &initial), &columns);
     let variables = places.iter().zip(&envelope.places).take(model.variables.len());
     Structure {
@@ -138,8 +138,8 @@ pub fn structure(model: &Validated) -> Structure {
         place_invariants,
         transition_invariants: transition_invariants(model, &columns),
         bounds: variables
-            .filter(|it| it.0.shown)
-            .map(|(it, range)| (it.name.clone(), range.high))
+            .filter(|(place, _)| place.shown)
+            .map(|(place, range)| (place.name.clone(), range.high))
             .collect(),
         dead: dead(model, &envelope.possible),
     }
@@ -152,7 +152,7 @@ pub(crate) fn possible(
     columns: &[Column],
 ) -> Items<TransitionId, bool> {
     let (starts, domains): (Vec<f64>, Vec<Interval>) =
-        places.iter().map(|it| (it.initial, it.domain)).unzip();
+        places.iter().map(|place| (place.initial, place.domain)).unzip();
     Envelope::new(model, &starts, &domains, columns).possible
 }
 
@@ -186,8 +186,9 @@ fn transition_invariants(model: &Validated, columns: &[Column]) -> Invariants {
 
 /// Each place's domain, with its upper end lowered as far as the conserved sums allow.
 fn limits(places: &[Place], sums: &[Form], initial: &[Rational]) -> Vec<Interval> {
-    let mut limits: Vec<Interval> = places.iter().map(|it| it.domain).collect();
-    let lows: Vec<Option<Rational>> = places.iter().map(|it| rational(it.domain.low)).collect();
+    let mut limits: Vec<Interval> = places.iter().map(|place| place.domain).collect();
+    let lows: Vec<Option<Rational>> =
+        places.iter().map(|place| rational(place.domain.low)).collect();
     for sum in sums {
         let spare = sum.terms().iter().try_fold(Rational::zero(), |spare, (at, weight)| {
             Some(spare + weight * (&initial[*at] - lows[*at].as_ref()?))
@@ -206,7 +207,7 @@ fn dead(model: &Validated, possible: &Items<TransitionId, bool>) -> Vec<String> 
     let (fired, complete) =
         glance(model).unwrap_or_else(|| (model.transitions.map(|_| false), false));
     // A jump that fires in the discrete part may still lack a fluid.
-    let has_flows = model.transitions.iter().any(|it| it.is_flow());
+    let has_flows = model.transitions.iter().any(|transition| transition.is_flow());
     let equation =
         StateEquation::new(model).without_dead(|id| has_flows || !(fired[id] || complete));
     let mut alive = model.transitions.map(|_| false);
@@ -217,7 +218,7 @@ fn dead(model: &Validated, possible: &Items<TransitionId, bool>) -> Vec<String> 
         .transitions
         .entries()
         .filter(|(id, _)| !alive[*id])
-        .map(|(_, it)| it.name.clone())
+        .map(|(_, transition)| transition.name.clone())
         .collect()
 }
 

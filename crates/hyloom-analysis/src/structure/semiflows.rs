@@ -22,8 +22,8 @@ pub fn semiflows(vectors: impl IntoIterator<Item = (usize, Form)>) -> (Vec<Form>
     let room = INVARIANTS + candidates.len();
     let mut budget = Budget::new(EXACT_STEPS / 4);
     let complete = eliminate_all(&mut candidates, room, &mut budget).is_ok();
-    let finished = candidates.into_iter().filter(|it| it.rest.terms().is_empty());
-    let mut found: Vec<Form> = finished.map(|it| it.weights.primitive()).collect();
+    let finished = candidates.into_iter().filter(|candidate| candidate.rest.terms().is_empty());
+    let mut found: Vec<Form> = finished.map(|candidate| candidate.weights.primitive()).collect();
     found.sort_by(|a, b| a.unknowns().cmp(b.unknowns()));
     (found, complete)
 }
@@ -33,8 +33,11 @@ fn eliminate_all(
     room: usize,
     budget: &mut Budget,
 ) -> Result<(), Spent> {
-    let width =
-        candidates.iter().flat_map(|it| it.rest.unknowns()).max().map_or(0, |last| last + 1);
+    let width = candidates
+        .iter()
+        .flat_map(|candidate| candidate.rest.unknowns())
+        .max()
+        .map_or(0, |last| last + 1);
     // For each coordinate, the candidates that are negative and positive in it.
     let mut signs = vec![[0_i64; 2]; width];
     let tally = |signs: &mut [[i64; 2]], candidate: &Candidate, step: i64| {
@@ -42,7 +45,7 @@ fn eliminate_all(
             signs[*at][usize::from(value.is_positive())] += step;
         }
     };
-    candidates.iter().for_each(|it| tally(&mut signs, it, 1));
+    candidates.iter().for_each(|candidate| tally(&mut signs, candidate, 1));
     loop {
         budget.spend(1 + (width + 4 * candidates.len()) / 128)?;
         let open = signs.iter().enumerate().filter(|(_, [down, up])| down + up > 0);
@@ -50,10 +53,11 @@ fn eliminate_all(
             return Ok(());
         };
         let added = cancel(candidates, at, room, budget)?;
-        for gone in candidates.extract_if(.., |it| it.rest.coefficient(at).is_some()) {
+        for gone in candidates.extract_if(.., |candidate| candidate.rest.coefficient(at).is_some())
+        {
             tally(&mut signs, &gone, -1);
         }
-        added.iter().for_each(|it| tally(&mut signs, it, 1));
+        added.iter().for_each(|candidate| tally(&mut signs, candidate, 1));
         candidates.extend(added);
     }
 }
@@ -65,20 +69,23 @@ fn cancel(
     room: usize,
     budget: &mut Budget,
 ) -> Result<Vec<Candidate>, Spent> {
-    let involved = candidates.iter().filter_map(|it| Some((it, it.rest.coefficient(at)?)));
+    let involved = candidates
+        .iter()
+        .filter_map(|candidate| Some((candidate, candidate.rest.coefficient(at)?)));
     let (ups, downs): (Vec<_>, Vec<_>) = involved.partition(|(_, value)| value.is_positive());
     let mut added = Vec::new();
     for (up, rise) in &ups {
         for (down, fall) in &downs {
             let signature = up.signature | down.signature;
-            let uses =
-                |vector| [up, down].iter().any(|it| it.weights.coefficient(vector).is_some());
+            let uses = |vector| {
+                [up, down].iter().any(|parent| parent.weights.coefficient(vector).is_some())
+            };
             let mut near = 0;
             let others = candidates
                 .iter()
-                .filter(|it| it.signature & !signature == 0)
+                .filter(|candidate| candidate.signature & !signature == 0)
                 .inspect(|_| near += 1);
-            let inside = others.filter(|it| it.weights.unknowns().all(uses)).take(3).count();
+            let inside = others.filter(|other| other.weights.unknowns().all(uses)).take(3).count();
             budget.spend(1 + near / 8 + candidates.len() / 256)?;
             if inside > 2 {
                 continue;

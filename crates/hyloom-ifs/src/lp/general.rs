@@ -96,13 +96,14 @@ fn maximise(program: &Program, costs: &[(u32, f64)]) -> Option<Vec<f64>> {
 
 /// The power of two nearest to a size. Scaling by it loses no digit.
 fn power_of_two(logarithm: Option<f64>) -> f64 {
-    logarithm.map_or(1.0, |it| it.round().clamp(-900.0, 900.0).exp2())
+    logarithm.map_or(1.0, |exponent| exponent.round().clamp(-900.0, 900.0).exp2())
 }
 
 /// The mean logarithm of the sizes that are finite and not zero.
 fn typical(logarithms: impl Iterator<Item = f64>) -> Option<f64> {
-    let known = logarithms.filter(|it| it.is_finite());
-    let (sum, count) = known.fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
+    let known = logarithms.filter(|logarithm| logarithm.is_finite());
+    let (sum, count) =
+        known.fold((0.0, 0.0), |(sum, count), logarithm| (sum + logarithm, count + 1.0));
     (count > 0.0).then(|| sum / count)
 }
 
@@ -125,7 +126,8 @@ fn units(program: &Program) -> Vec<f64> {
     let own: Vec<_> = own.collect();
     let (mut sizes, mut rounds) = (own.clone(), 0);
     while rounds < ROUNDS {
-        let mut sums: Vec<_> = own.iter().map(|it| it.map_or((0.0, 0.0), |it| (it, 1.0))).collect();
+        let mut sums: Vec<_> =
+            own.iter().map(|size| size.map_or((0.0, 0.0), |size| (size, 1.0))).collect();
         for (row, bounds) in program.rows.iter().enumerate() {
             let terms = live_terms(program, row);
             let known = terms

@@ -65,8 +65,13 @@ pub fn combinations(
 /// What actions may change, which the search does not follow.
 fn changed_by_actions(model: &Validated) -> FxHashSet<Item> {
     let mut items = FxHashSet::default();
-    let jumps = model.transitions.iter().filter_map(Transition::jump).flat_map(|it| &it.actions);
-    let templates = model.components.iter().flat_map(|it| &it.template).flat_map(|it| &it.setup);
+    let jumps =
+        model.transitions.iter().filter_map(Transition::jump).flat_map(|jump| &jump.actions);
+    let templates = model
+        .components
+        .iter()
+        .flat_map(|component| &component.template)
+        .flat_map(|template| &template.setup);
     let mut note = |action: &Action| match &action.kind {
         ActionKind::Assign(assignments) => {
             for (target, _) in assignments {
@@ -130,8 +135,9 @@ impl<'a> Search<'a> {
                 ]);
                 pending.extend(transition.inputs.iter().map(|arc| Item::Variable(arc.variable)));
                 let arcs = transition.inputs.iter().chain(&transition.outputs);
-                let values =
-                    arcs.map(|it| &it.weight).chain(jump.assignments.iter().map(|it| &it.value));
+                let values = arcs
+                    .map(|arc| &arc.weight)
+                    .chain(jump.assignments.iter().map(|assignment| &assignment.value));
                 let guard = follow_guards.then_some(&transition.guard);
                 values.chain(guard).for_each(|expr| read_by(model, expr, &mut pending));
             }
@@ -158,7 +164,8 @@ impl<'a> Search<'a> {
     }
 
     fn run(&self, parameters: &[&Expr], limit: usize) -> Result<Vec<Vec<f64>>, Stop> {
-        let bits = |state: &[f64]| Vec::from_iter(state.iter().map(|it| (it + 0.0).to_bits()));
+        let bits =
+            |state: &[f64]| Vec::from_iter(state.iter().map(|value| (value + 0.0).to_bits()));
         let start: Vec<f64> = self.items.iter().filter_map(|&item| self.initial(item)).collect();
         let mut seen = FxHashSet::from_iter([bits(&start)]);
         let mut values = vec![FxHashSet::default(); self.items.len()];
@@ -183,7 +190,10 @@ impl<'a> Search<'a> {
                 pending.extend(next.filter(|next| seen.insert(bits(next))));
             }
         }
-        Ok(found.into_iter().map(|it| it.into_iter().map(f64::from_bits).collect()).collect())
+        Ok(found
+            .into_iter()
+            .map(|combination| combination.into_iter().map(f64::from_bits).collect())
+            .collect())
     }
 
     fn value(&self, item: Item, state: &[f64]) -> Option<f64> {
@@ -256,7 +266,7 @@ fn changers(model: &Validated) -> FxHashMap<Item, Vec<TransitionId>> {
     for (id, transition) in model.transitions.entries() {
         let Some(jump) = transition.jump() else { continue };
         let arcs = transition.inputs.iter().chain(&transition.outputs).map(|arc| arc.variable);
-        let variables = arcs.chain(jump.assignments.iter().map(|it| it.variable));
+        let variables = arcs.chain(jump.assignments.iter().map(|assignment| assignment.variable));
         let mode = (jump.to != transition.mode).then(|| Item::Mode(model.modes[jump.to].component));
         for item in variables.map(Item::Variable).chain(mode) {
             changers.entry(item).or_default().push(id);

@@ -31,8 +31,8 @@ impl<'a> Emitter<'a> {
     pub fn new(model: &'a Validated, selector: &'a Selector) -> Self {
         let jumps = || model.transitions.iter().filter_map(Transition::jump);
         let priorities =
-            || jumps().map(|it| model.constant_value(&it.priority).unwrap_or(f64::INFINITY));
-        let tier = jumps().map(|it| it.tier).fold(Jump::IMMEDIATE_TIER, i32::max);
+            || jumps().map(|jump| model.constant_value(&jump.priority).unwrap_or(f64::INFINITY));
+        let tier = jumps().map(|jump| jump.tier).fold(Jump::IMMEDIATE_TIER, i32::max);
         let priority = priorities().fold(0.0, f64::max).ceil();
         // Past this, adding one may change nothing.
         let can_outrank = priority < 1e15;
@@ -41,7 +41,7 @@ impl<'a> Emitter<'a> {
             selector,
             unfolded: model.automaton().clone(),
             transition_names: FreshNames::of_transitions(model),
-            component_names: model.components.iter().map(|it| &it.name).collect(),
+            component_names: model.components.iter().map(|component| &component.name).collect(),
             speeds: vec![Vec::new(); selector.flows.len()],
             tier: if can_outrank { tier } else { tier.saturating_add(1) },
             priority: if can_outrank { priority } else { 0.0 },
@@ -75,7 +75,7 @@ impl<'a> Emitter<'a> {
             let holds = parameters.iter().zip(values).map(|(expr, &value)| has(expr, value, true));
             self.urgent(choose, modes[at], &name(at), Expr::nary(NaryOp::And, holds), 0);
         }
-        let all_listed = parameters.iter().all(|it| it.is_truth())
+        let all_listed = parameters.iter().all(|parameter| parameter.is_truth())
             && 2_usize.checked_pow(parameters.len() as u32) == Some(combinations.len());
         if !all_listed {
             self.dead_end(choose, "marking_that_was_not_unfolded");
@@ -108,7 +108,7 @@ impl<'a> Emitter<'a> {
                 let mut arcs = transition.inputs.iter().chain(&transition.outputs);
                 transition.jump().is_some_and(|jump| {
                     !jump.actions.is_empty()
-                        || jump.assignments.iter().any(|it| it.variable == id)
+                        || jump.assignments.iter().any(|assignment| assignment.variable == id)
                         || arcs.any(|arc| arc.variable == id)
                 })
             })

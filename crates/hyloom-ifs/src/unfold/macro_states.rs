@@ -90,7 +90,9 @@ pub fn groups(model: &Validated, selector: &Arc<Selector>) -> Vec<Group> {
     let parts = layout.components.into_iter().zip(parameters);
     let groups =
         parts.map(|(part, parameters)| Group::new(selector, part.columns, part.rows, parameters));
-    groups.filter(|it| !it.flows.is_empty() || it.rows.last() >= Some(&first_constraint)).collect()
+    groups
+        .filter(|group| !group.flows.is_empty() || group.rows.last() >= Some(&first_constraint))
+        .collect()
 }
 
 impl Group {
@@ -101,14 +103,18 @@ impl Group {
         mut parameters: Vec<usize>,
     ) -> Self {
         parameters.dedup();
-        let flows: Vec<_> =
-            columns.iter().copied().filter(|&it| (it as usize) < selector.flows.len()).collect();
+        let flows: Vec<_> = columns
+            .iter()
+            .copied()
+            .filter(|&column| (column as usize) < selector.flows.len())
+            .collect();
         let changed = flows.iter().flat_map(|&flow| selector.layout.rows_of(flow)).copied();
         let mut places: Vec<_> =
             changed.filter(|&row| (row as usize) < selector.places.len()).collect();
         places.sort_unstable();
         places.dedup();
-        let span = flows.first().map_or(Span::default(), |&it| selector.flows[it as usize].span);
+        let span =
+            flows.first().map_or(Span::default(), |&flow| selector.flows[flow as usize].span);
         Self { span, flows, places, parameters, columns, rows }
     }
 }
@@ -121,10 +127,11 @@ pub fn explore(
     limit: usize,
 ) -> Result<Unfolded, Diagnostic> {
     let exprs: Vec<&Expr> = group.parameters.iter().map(|&at| &selector.parameters()[at]).collect();
-    let combinations = discrete::combinations(model, &exprs, limit).map_err(|it| match it {
-        Obstacle::TooMany => super::too_many(group.span),
-        Obstacle::Unknown(at) => unknown(selector, group.parameters[at]),
-    })?;
+    let combinations =
+        discrete::combinations(model, &exprs, limit).map_err(|obstacle| match obstacle {
+            Obstacle::TooMany => super::too_many(group.span),
+            Obstacle::Unknown(at) => unknown(selector, group.parameters[at]),
+        })?;
     let mut explorer = Explorer::new(selector, &group, &combinations);
     for combination in 0..combinations.len() {
         explorer.state(combination, Vec::new())?;
@@ -239,7 +246,7 @@ impl<'a> Explorer<'a> {
             return Ok(Err("invalid_speed_range".into()));
         }
         let name = |position: usize| {
-            group.flows.get(position).map(|&it| &selector.flows[it as usize].name)
+            group.flows.get(position).map(|&flow| &selector.flows[flow as usize].name)
         };
         Ok(match self.tableau.solve(&self.program) {
             Outcome::Optimal => {
@@ -250,15 +257,17 @@ impl<'a> Explorer<'a> {
                 let flow = self.tableau.values().iter().position(|speed| speed.is_infinite());
                 Err(flow
                     .and_then(name)
-                    .map_or(UNBOUNDED.into(), |it| format!("{UNBOUNDED}_of_{it}")))
+                    .map_or(UNBOUNDED.into(), |flow| format!("{UNBOUNDED}_of_{flow}")))
             }
             Outcome::Infeasible => {
                 let rows = Vec::from_iter(0..self.program.rows.len() as u32);
-                let flow = lp::conflict(&self.program, &rows).into_iter().find_map(|it| match it {
-                    Condition::Least(position) => name(position as usize),
-                    _ => None,
+                let flow = lp::conflict(&self.program, &rows).into_iter().find_map(|condition| {
+                    match condition {
+                        Condition::Least(position) => name(position as usize),
+                        _ => None,
+                    }
                 });
-                Err(flow.map_or(INFEASIBLE.into(), |it| format!("{INFEASIBLE}_for_{it}")))
+                Err(flow.map_or(INFEASIBLE.into(), |flow| format!("{INFEASIBLE}_for_{flow}")))
             }
             Outcome::TooLarge => return Err(explain::too_large(group.span)),
             Outcome::Stalled => return Err(explain::rounding(group.span)),

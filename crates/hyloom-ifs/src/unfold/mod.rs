@@ -29,7 +29,7 @@ pub const MACRO_STATES: usize = 20_000;
 pub fn unfold(model: &Validated) -> Result<(Automaton, Vec<Diagnostic>), Diagnostic> {
     let selector = Selector::new(model);
     let mut policies = model.selection.policies.iter();
-    if let Some(policy) = policies.find(|it| it.name == model.selection.policy_in_force())
+    if let Some(policy) = policies.find(|policy| policy.name == model.selection.policy_in_force())
         && policy.lookahead.is_some()
         && !selector.flows.is_empty()
     {
@@ -67,8 +67,15 @@ fn freeze_constants(
     selector: &Selector,
     unfolded: &mut Automaton,
 ) -> Option<Diagnostic> {
-    let mut pending: Vec<&Expr> = selector.goal.objectives.iter().map(|it| &it.value).collect();
-    pending.extend(model.selection.constraints.iter().flat_map(|it| [&it.left, &it.right]));
+    let mut pending: Vec<&Expr> =
+        selector.goal.objectives.iter().map(|objective| &objective.value).collect();
+    pending.extend(
+        model
+            .selection
+            .constraints
+            .iter()
+            .flat_map(|constraint| [&constraint.left, &constraint.right]),
+    );
     for flow in selector.flows().iter().map(|&id| &model.transitions[id]) {
         pending.extend(crate::range(flow).into_iter().flat_map(|(low, high)| [low, high]));
         pending.extend(flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight));

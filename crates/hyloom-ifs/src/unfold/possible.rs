@@ -66,12 +66,19 @@ impl<'a> Knowledge<'a> {
                 let truths = self.truths(condition);
                 let taken = [(then, true), (otherwise, false)].into_iter();
                 let taken =
-                    taken.filter(|(_, holds)| truths.iter().any(|&it| (it != 0.0) == *holds));
-                Some(taken.map(|(it, _)| self.values(it)).collect::<Option<Vec<_>>>()?.concat())
+                    taken.filter(|(_, holds)| truths.iter().any(|&truth| (truth != 0.0) == *holds));
+                Some(
+                    taken
+                        .map(|(branch, _)| self.values(branch))
+                        .collect::<Option<Vec<_>>>()?
+                        .concat(),
+                )
             }
             Expr::Lookup(id, at) => match (&self.model.tables[*id], self.values(at)) {
                 (table, Some(at)) => Some(at.into_iter().map(|at| table.value(at)).collect()),
-                (table, None) => table.step.then(|| table.points.iter().map(|it| it.1).collect()),
+                (table, None) => {
+                    table.step.then(|| table.points.iter().map(|(_, value)| *value).collect())
+                }
             },
             _ => None,
         }

@@ -49,7 +49,11 @@ impl System {
         let add = |&(low, high): &(f64, f64)| variables.add(variable().min(low).max(high));
         let columns: Vec<_> = self.bounds.iter().map(add).collect();
         let sum = |row: &[f64]| -> Expression {
-            row.iter().zip(&columns).filter(|(it, _)| **it != 0.0).map(|(&it, &x)| it * x).sum()
+            row.iter()
+                .zip(&columns)
+                .filter(|(weight, _)| **weight != 0.0)
+                .map(|(&weight, &x)| weight * x)
+                .sum()
         };
         let rows = self.rows.iter().map(|(row, bound)| sum(row).geq(*bound));
         match variables.maximise(sum(costs)).using(microlp).with_all(rows).solve() {
@@ -68,7 +72,7 @@ impl System {
 }
 
 fn negated(row: &[f64]) -> Vec<f64> {
-    row.iter().map(|it| -it).collect()
+    row.iter().map(|weight| -weight).collect()
 }
 
 fn unit(index: usize) -> Vec<f64> {

@@ -105,8 +105,10 @@ impl Plant {
         let (mut model, span) = (Automaton::default(), Span::default());
         let (_, mode) = model.add_component("plant", "running", span);
         for (index, edge) in self.initial_state().edges.into_iter().enumerate() {
-            let level =
-                [Edge::Lower, Edge::Inside, Edge::Upper].iter().position(|it| *it == edge).unwrap();
+            let level = [Edge::Lower, Edge::Inside, Edge::Upper]
+                .iter()
+                .position(|other| *other == edge)
+                .unwrap();
             let place = Variable::new(format!("p{index}"), (level as f64).into(), span);
             model.variables.push(Variable {
                 lower: Some(Expr::ZERO),
@@ -155,8 +157,11 @@ impl Plant {
     }
 
     fn linear(&self, coefficients: &[f64]) -> Expr {
-        let terms =
-            coefficients.iter().zip(&self.flows).enumerate().filter(|(_, (it, _))| **it != 0.0);
+        let terms = coefficients
+            .iter()
+            .zip(&self.flows)
+            .enumerate()
+            .filter(|(_, (coefficient, _))| **coefficient != 0.0);
         let term = |(index, (coefficient, flow)): (usize, (&f64, &Flow))| {
             Expr::from(coefficient * self.row_unit / flow.unit)
                 * Expr::Speed(TransitionId(index as u32))

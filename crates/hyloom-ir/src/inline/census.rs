@@ -106,7 +106,7 @@ fn find_sites(model: &Validated, errors: &mut Vec<Diagnostic>) -> Census {
             _ => {}
         });
     }
-    for template in model.components.iter().flat_map(|it| &it.template) {
+    for template in model.components.iter().flat_map(|component| &component.template) {
         for outer in &template.setup {
             outer.walk(&mut |action| {
                 if let ActionKind::StopAll(template) = action.kind {
@@ -141,7 +141,7 @@ impl Jumps {
         let mut modes = model.components.map(|_| Vec::new());
         let mut leaving = model.modes.map(|_| Vec::new());
         model.modes.entries().for_each(|(id, mode)| modes[mode.component].push(id));
-        model.transitions.entries().for_each(|(id, it)| leaving[it.mode].push(id));
+        model.transitions.entries().for_each(|(id, transition)| leaving[transition.mode].push(id));
         Self { modes, leaving }
     }
 
@@ -212,8 +212,11 @@ impl<'a> Explorer<'a> {
         let mut first = Path::default();
         first.known.extend(self.counters.iter().map(|&id| (id, model.initial(id).to_bits())));
         let template = component.template.as_ref();
-        template.iter().flat_map(|it| &it.parameters).for_each(|id| _ = first.known.remove(id));
-        let paths = self.run(template.map_or(&[], |it| &it.setup), vec![first]);
+        template
+            .iter()
+            .flat_map(|template| &template.parameters)
+            .for_each(|id| _ = first.known.remove(id));
+        let paths = self.run(template.map_or(&[], |template| &template.setup), vec![first]);
         self.pending.extend(paths.into_iter().map(|path| (component.initial, path)));
         let mut seen = FxHashSet::default();
         while let Some((mode, path)) = self.pending.pop() {

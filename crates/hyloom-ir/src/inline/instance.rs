@@ -161,8 +161,8 @@ impl Inliner<'_> {
 
     /// A mode of the component that was added last.
     fn add_mode(&mut self, component: ComponentId, name: &str, span: Span) -> ModeId {
-        let own = self.model.modes.iter().rev().take_while(|it| it.component == component);
-        let name = own.map(|it| &it.name).collect::<crate::FreshNames>().take(name);
+        let own = self.model.modes.iter().rev().take_while(|mode| mode.component == component);
+        let name = own.map(|mode| &mode.name).collect::<crate::FreshNames>().take(name);
         self.model.add_mode(component, &name, span)
     }
 
@@ -203,7 +203,7 @@ impl Inliner<'_> {
             self.freeze_counts(template, &mut jump.actions);
         }
         let has_timer = |&other: &TransitionId| {
-            let trigger = self.source.transitions[other].jump().map(|it| &it.trigger);
+            let trigger = self.source.transitions[other].jump().map(|jump| &jump.trigger);
             other != id && matches!(trigger, Some(Trigger::Delay { .. }))
         };
         let drops_timers = self.jumps.leaving[copy.mode].iter().any(has_timer);
@@ -344,9 +344,13 @@ impl Inliner<'_> {
         let own = self.source.components[template].template.as_ref().expect("it is a template");
         let counters = self.loop_counters.get(&template);
         let first = |&id: &VariableId| {
-            let argument = own.parameters.iter().position(|&it| it == id).map(|at| &arguments[at]);
+            let argument = own
+                .parameters
+                .iter()
+                .position(|&parameter| parameter == id)
+                .map(|at| &arguments[at]);
             let mut value = argument.unwrap_or(&self.source.variables[id].initial).clone();
-            if argument.is_none() && counters.is_some_and(|it| it.contains(&id)) {
+            if argument.is_none() && counters.is_some_and(|counted| counted.contains(&id)) {
                 self.freeze(&mut value);
             }
             (instance.variables[&id], value)
@@ -357,7 +361,9 @@ impl Inliner<'_> {
         let mut values: Vec<_> = own.parameters.iter().chain(others).map(first).collect();
         let mut setup = own.setup.clone();
         self.freeze_counts(template, &mut setup);
-        setup.iter_mut().for_each(|it| it.for_each_expr_mut(&mut |expr| instance.localise(expr)));
+        setup
+            .iter_mut()
+            .for_each(|action| action.for_each_expr_mut(&mut |expr| instance.localise(expr)));
         instance.localise_targets(&mut setup);
         let folded = setup.iter().take_while(|action| fold(action, &mut values)).count();
         (values, setup.split_off(folded))
@@ -426,7 +432,7 @@ fn fold(action: &Action, values: &mut [(VariableId, Expr)]) -> bool {
         .any(|node| matches!(node, Expr::Element(..) | Expr::QueueSize(_) | Expr::QueueItem(..)));
     if indexes
         || is_impure(value)
-        || values.iter().any(|(_, it)| is_impure(it) || it.depth() > DEEPEST)
+        || values.iter().any(|(_, value)| is_impure(value) || value.depth() > DEEPEST)
     {
         return false;
     }

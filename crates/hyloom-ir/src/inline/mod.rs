@@ -25,7 +25,9 @@ impl Validated {
     /// of execution: they are declared by rank, and have a moving priority only where the run
     /// decides the ranks. An array that is only indexed by constants is resolved to its elements.
     pub fn inline(&self) -> Result<Validated, Vec<Diagnostic>> {
-        if self.arrays.is_empty() && self.components.iter().all(|it| it.template.is_none()) {
+        if self.arrays.is_empty()
+            && self.components.iter().all(|component| component.template.is_none())
+        {
             return Ok(self.clone());
         }
         let jumps = Jumps::new(self);
@@ -69,9 +71,9 @@ struct Inliner<'a> {
 impl<'a> Inliner<'a> {
     fn new(source: &'a Validated, jumps: &'a Jumps, census: &'a Census) -> Self {
         let tiers = source.transitions.iter().flat_map(Transition::jump).map(|jump| jump.tier);
-        let is_plain = |it: &&Transition| source.template_of(it.mode).is_none();
-        let plain = source.components.iter().filter(|it| it.template.is_none());
-        let sites = census.iter().flat_map(|it| &it.sites);
+        let is_plain = |transition: &&Transition| source.template_of(transition.mode).is_none();
+        let plain = source.components.iter().filter(|component| component.template.is_none());
+        let sites = census.iter().flat_map(|count| &count.sites);
         let starters: BTreeSet<_> =
             sites.map(|site| source.modes[source.transitions[site.jump].mode].component).collect();
         Self {
@@ -94,9 +96,9 @@ impl<'a> Inliner<'a> {
                 .transitions
                 .iter()
                 .filter(is_plain)
-                .map(|it| &it.name)
+                .map(|transition| &transition.name)
                 .collect(),
-            component_names: plain.map(|it| &it.name).collect(),
+            component_names: plain.map(|component| &component.name).collect(),
         }
     }
 
@@ -133,7 +135,9 @@ impl<'a> Inliner<'a> {
     /// The tiers in which instances meet whose ranks depend on the run.
     fn contested_tiers(&self) -> BTreeSet<i32> {
         let mut origins = BTreeMap::<i32, BTreeSet<_>>::new();
-        for (template, population) in self.census.entries().filter(|(_, it)| !it.sites.is_empty()) {
+        for (template, population) in
+            self.census.entries().filter(|(_, count)| !count.sites.is_empty())
+        {
             let origin = population.batch().ok_or(template);
             let restarted = population.in_setup > 0 && !population.stopped_by.is_empty();
             let jumps = self.jumps.of(template).flat_map(|id| self.source.transitions[id].jump());
@@ -142,7 +146,7 @@ impl<'a> Inliner<'a> {
                 origins.extend([Some(origin)].into_iter().chain(restarted.then_some(None)));
             }
         }
-        origins.into_iter().filter(|(_, it)| it.len() > 1).map(|(tier, _)| tier).collect()
+        origins.into_iter().filter(|(_, copies)| copies.len() > 1).map(|(tier, _)| tier).collect()
     }
 
     /// In a contested tier, gives each instance's jumps the negative of its rank as their priority.
@@ -152,13 +156,15 @@ impl<'a> Inliner<'a> {
             return Ok(());
         }
         let clashes = self.source.transitions.iter().filter(|transition| {
-            transition.jump().is_some_and(|it| tiers.contains(&it.tier) && !it.priority.is_zero())
+            transition
+                .jump()
+                .is_some_and(|jump| tiers.contains(&jump.tier) && !jump.priority.is_zero())
         });
         let errors: Vec<_> = clashes.map(priority_and_rank).collect();
         if !errors.is_empty() {
             return Err(errors);
         }
-        let first = self.census.iter().map(|it| it.in_setup as f64).sum::<f64>();
+        let first = self.census.iter().map(|count| count.in_setup as f64).sum::<f64>();
         self.last_rank = Some(self.add_variable("last_rank", first.into(), Span::default()));
         for template in self.source.components.ids() {
             for index in 0..self.instances[template].len() {
@@ -200,11 +206,13 @@ impl<'a> Inliner<'a> {
                 ActionKind::StopAll(template) => {
                     let counter = self.counters.get(&template);
                     rewritten.extend(counter.map(|&id| Action::assign(id, Expr::ZERO, span)));
-                    rewritten.extend(self.instances[template].iter().flat_map(|it| it.halt(span)));
+                    rewritten.extend(
+                        self.instances[template].iter().flat_map(|instance| instance.halt(span)),
+                    );
                 }
                 ActionKind::If(condition, then, otherwise) => {
                     let [then, otherwise] =
-                        [then, otherwise].map(|it| self.without_starts(it, started));
+                        [then, otherwise].map(|block| self.without_starts(block, started));
                     rewritten.push(Action::new(ActionKind::If(condition, then, otherwise), span));
                 }
                 ActionKind::While(condition, body) => {
@@ -231,7 +239,7 @@ impl<'a> Inliner<'a> {
             let index = self.census[template].batch().map_or(0, |_| next(started, template));
             return instances.get(index).map(begin).unwrap_or_default();
         };
-        let cases = instances.iter().enumerate().filter(|(_, it)| it.starts_later());
+        let cases = instances.iter().enumerate().filter(|(_, instance)| instance.starts_later());
         let cases = cases.map(|(index, instance)| {
             let is_next = Expr::from(counter).compare(Comparison::Equal, (index as f64).into());
             Action::new(ActionKind::If(is_next, begin(instance), Vec::new()), span)

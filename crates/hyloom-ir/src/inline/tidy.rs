@@ -17,7 +17,7 @@ pub fn finish(
     model.for_each_expr_mut(&mut |expr, _| {
         expr.rewrite(&mut |node| match *node {
             Expr::Fired(id) if source.template_of(source.transitions[id].mode).is_some() => {
-                *node = Expr::nary(NaryOp::Sum, copies[id].iter().map(|&it| Expr::Fired(it)));
+                *node = Expr::nary(NaryOp::Sum, copies[id].iter().map(|&copy| Expr::Fired(copy)));
             }
             _ => {}
         });
@@ -62,10 +62,10 @@ fn constant(source: &Validated, expr: &Expr) -> Option<f64> {
 fn fixed_locals(source: &Validated, model: &Automaton) -> FxHashMap<VariableId, Expr> {
     let added = model.variables.entries().skip(source.variables.len());
     let mut fixed: FxHashMap<_, _> = added
-        .filter(|(_, it)| constant(source, &it.initial).is_some())
-        .map(|(id, it)| (id, it.initial.clone()))
+        .filter(|(_, local)| constant(source, &local.initial).is_some())
+        .map(|(id, local)| (id, local.initial.clone()))
         .collect();
-    model.arrays.iter().flat_map(|it| &it.elements).for_each(|id| _ = fixed.remove(id));
+    model.arrays.iter().flat_map(|array| &array.elements).for_each(|id| _ = fixed.remove(id));
     for outer in model.transitions.iter().flat_map(actions_of).chain(&model.setup) {
         outer.walk(&mut |action| {
             let ActionKind::Assign(assignments) = &action.kind else { return };
@@ -82,8 +82,11 @@ fn fixed_locals(source: &Validated, model: &Automaton) -> FxHashMap<VariableId, 
 }
 
 fn rewrite_actions(model: &mut Automaton, edit: &mut dyn FnMut(&mut Action)) {
-    let jumps = model.transitions.iter_mut().flat_map(|it| it.jump_mut());
-    jumps.flat_map(|it| &mut it.actions).chain(&mut model.setup).for_each(|it| it.rewrite(edit));
+    let jumps = model.transitions.iter_mut().flat_map(|transition| transition.jump_mut());
+    jumps
+        .flat_map(|jump| &mut jump.actions)
+        .chain(&mut model.setup)
+        .for_each(|action| action.rewrite(edit));
 }
 
 fn substitute(model: &mut Automaton, fixed: &FxHashMap<VariableId, Expr>) {
@@ -120,7 +123,11 @@ fn resolve_arrays(source: &Validated, model: &mut Automaton) -> FxHashSet<ArrayI
         model.transitions[id].for_each_expr_mut(&mut |expr| *expr = Expr::ZERO);
         model.transitions[id].jump_mut().into_iter().for_each(|jump| jump.actions.clear());
     }
-    model.components.iter_mut().flat_map(|it| &mut it.template).for_each(|it| it.setup.clear());
+    model
+        .components
+        .iter_mut()
+        .flat_map(|component| &mut component.template)
+        .for_each(|template| template.setup.clear());
     let mut indexed = FxHashSet::default();
     model.for_each_expr_mut(&mut |expr, _| {
         expr.rewrite(&mut |node| {

@@ -29,8 +29,14 @@ pub fn product(mut factors: Vec<Factor>) -> Result<(Automaton, Vec<Diagnostic>),
     if factors.len() == 1 {
         return Ok((factors.remove(0).automaton, Vec::new()));
     }
-    let visible = factors.iter().flat_map(|it| &it.automaton.variables).filter(|it| !it.hidden);
-    let shared_names = visible.filter(|it| it.owner.is_none()).map(|it| it.name.clone()).collect();
+    let visible = factors
+        .iter()
+        .flat_map(|factor| &factor.automaton.variables)
+        .filter(|variable| !variable.hidden);
+    let shared_names = visible
+        .filter(|variable| variable.owner.is_none())
+        .map(|variable| variable.name.clone())
+        .collect();
     let mut product = Product { shared_names, ..Product::default() };
     let mut factor_names = FreshNames::default();
     let mut ends = Vec::new();
@@ -128,19 +134,19 @@ impl Product {
 
     fn renumbering(&self, factor: &Validated) -> Renumbering {
         let ours = &self.model;
-        let constants = by_name(&ours.constants, |it| &it.name);
-        let constants = factor.constants.entries().map(|(id, it)| {
+        let constants = by_name(&ours.constants, |constant| &constant.name);
+        let constants = factor.constants.entries().map(|(id, constant)| {
             let equal = |&twin: &ConstantId| self.constant_values[twin] == factor.constant(id);
-            constants(&it.name).into_iter().find(equal)
+            constants(&constant.name).into_iter().find(equal)
         });
-        let tables = factor.tables.iter().map(|it| {
-            let same = (&it.name, &it.points, it.step);
+        let tables = factor.tables.iter().map(|table| {
+            let same = (&table.name, &table.points, table.step);
             ours.tables.find(|twin| (&twin.name, &twin.points, twin.step) == same)
         });
-        let variables = by_name(&ours.variables, |it| &it.name);
-        let variables = factor.variables.iter().map(|it| {
-            let is_shared = it.owner.is_none() && self.shared_names.contains(&it.name);
-            let mut twins = variables(&it.name).into_iter();
+        let variables = by_name(&ours.variables, |variable| &variable.name);
+        let variables = factor.variables.iter().map(|variable| {
+            let is_shared = variable.owner.is_none() && self.shared_names.contains(&variable.name);
+            let mut twins = variables(&variable.name).into_iter();
             twins.find(|&twin| is_shared && ours.variables[twin].owner.is_none())
         });
         let mut ids = Renumbering {
@@ -154,9 +160,9 @@ impl Product {
             measures: after(&ours.measures, &factor.measures),
             ..Renumbering::default()
         };
-        let arrays = factor.arrays.iter().map(|it| {
-            let elements: Vec<_> = it.elements.iter().map(|&id| ids.variables[id]).collect();
-            ours.arrays.find(|twin| twin.name == it.name && twin.elements == elements)
+        let arrays = factor.arrays.iter().map(|array| {
+            let elements: Vec<_> = array.elements.iter().map(|&id| ids.variables[id]).collect();
+            ours.arrays.find(|twin| twin.name == array.name && twin.elements == elements)
         });
         ids.arrays = number(arrays, ours.arrays.len());
         self.number_definitions(factor, &mut ids);
@@ -166,13 +172,16 @@ impl Product {
     /// Two definitions are equal only if those that they read are, so these are compared first.
     fn number_definitions(&self, factor: &Validated, ids: &mut Renumbering) {
         let ours = &self.model.definitions;
-        let named = by_name(ours, |it| &it.name);
+        let named = by_name(ours, |definition| &definition.name);
         let mut twins: Items<DefinitionId, Option<DefinitionId>> = factor.definitions.map(|_| None);
         ids.definitions = after(ours, &factor.definitions);
         for &derived in factor.derived() {
             let Derived::Definition(id) = derived else { continue };
             let mut own = factor.definitions[id].clone();
-            own.presence.iter_mut().chain([&mut own.value]).for_each(|it| ids.apply_to_expr(it));
+            own.presence
+                .iter_mut()
+                .chain([&mut own.value])
+                .for_each(|expr| ids.apply_to_expr(expr));
             twins[id] = named(&own.name)
                 .into_iter()
                 .find(|&twin| ours[twin].value == own.value && ours[twin].presence == own.presence);

@@ -65,13 +65,16 @@ pub fn qualify(model: &mut Automaton, ends: &[FactorEnd], diagnostics: &mut Vec<
             })
         };
     }
-    let is_shared = model.variables.map(|it| it.owner.is_none());
+    let is_shared = model.variables.map(|variable| variable.owner.is_none());
     let values = named!(model.constants, Constant, |_| Some(true))
         .chain(named!(model.tables, Table, |_| Some(true)))
-        .chain(named!(model.variables, Variable, |it| it.owner.is_none().then_some(!it.hidden)))
-        .chain(named!(model.arrays, Array, |it| is_shared[it.elements[0]].then_some(false)))
-        .chain(named!(model.queues, Queue, |it| it.owner.is_none().then_some(true)))
-        .chain(named!(model.definitions, Definition, |it| Some(!it.hidden)));
+        .chain(named!(model.variables, Variable, |variable| variable
+            .owner
+            .is_none()
+            .then_some(!variable.hidden)))
+        .chain(named!(model.arrays, Array, |array| is_shared[array.elements[0]].then_some(false)))
+        .chain(named!(model.queues, Queue, |queue| queue.owner.is_none().then_some(true)))
+        .chain(named!(model.definitions, Definition, |definition| Some(!definition.hidden)));
     separate(values.collect(), diagnostics);
     separate(named!(model.components, Component, |_| Some(false)).collect(), diagnostics);
     separate(named!(model.transitions, Transition, |_| Some(true)).collect(), diagnostics);
@@ -83,10 +86,11 @@ pub fn qualify(model: &mut Automaton, ends: &[FactorEnd], diagnostics: &mut Vec<
 fn separate(mut items: Vec<Named>, diagnostics: &mut Vec<Diagnostic>) {
     // Two copies of one large net clash in every name.
     const MOST_WARNINGS: usize = 10;
-    let mut fresh: FreshNames = items.iter().map(|it| it.name.as_str()).collect();
+    let mut fresh: FreshNames = items.iter().map(|item| item.name.as_str()).collect();
     let mut groups: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
-    items.iter().enumerate().for_each(|(at, it)| groups.entry(it.name).or_default().push(at));
-    let mut clashes: Vec<Vec<usize>> = groups.into_values().filter(|it| it.len() > 1).collect();
+    items.iter().enumerate().for_each(|(at, item)| groups.entry(item.name).or_default().push(at));
+    let mut clashes: Vec<Vec<usize>> =
+        groups.into_values().filter(|group| group.len() > 1).collect();
     clashes.sort();
     let mut warnings = Vec::new();
     for group in clashes {
@@ -106,7 +110,7 @@ fn separate(mut items: Vec<Named>, diagnostics: &mut Vec<Diagnostic>) {
         let message = format!("`{old}` differs between the files: it is now {}", new.join(" and "));
         warnings.extend(span.map(|span| Diagnostic::warning(span, message)));
     }
-    if let Some(next) = warnings.get(MOST_WARNINGS).map(|it| it.span) {
+    if let Some(next) = warnings.get(MOST_WARNINGS).map(|warning| warning.span) {
         let more = warnings.drain(MOST_WARNINGS..).count();
         warnings.push(Diagnostic::warning(next, format!("{more} more names are qualified alike")));
     }

@@ -16,13 +16,13 @@ use crate::{
 pub fn remove(pass: &mut Pass, jumps: impl Iterator<Item = TransitionId>) {
     let jumps: Vec<_> = jumps.collect();
     let latches: Vec<_> = (pass.model.variables.entries())
-        .filter_map(|(id, it)| Some((id, it.latch.clone()?)))
+        .filter_map(|(id, variable)| Some((id, variable.latch.clone()?)))
         .map(|(id, latch)| (id, reads(&pass.model, &latch), latch))
         .collect();
     let first = pass.model.definitions.len();
     let definition = |at: usize| Expr::Definition(crate::Id::from_index(first + at));
     let positions: rustc_hash::FxHashMap<_, _> =
-        latches.iter().enumerate().map(|(at, it)| (it.0, at)).collect();
+        latches.iter().enumerate().map(|(at, (id, _, _))| (*id, at)).collect();
     for (id, _, latch) in &latches {
         let Variable { name, hidden, span, .. } = pass.model.variables[*id].clone();
         pass.model
@@ -87,7 +87,9 @@ fn reads(model: &Automaton, expr: &Expr) -> FxHashSet<Expr> {
 fn changes(transition: &Transition, reads: &FxHashSet<Expr>) -> bool {
     let Some(jump) = transition.jump() else { return false };
     let arcs = transition.inputs.iter().chain(&transition.outputs).map(|arc| arc.variable);
-    let variables = arcs.chain(jump.assignments.iter().map(|it| it.variable)).map(Expr::Variable);
+    let variables = arcs
+        .chain(jump.assignments.iter().map(|assignment| assignment.variable))
+        .map(Expr::Variable);
     let modes =
         (jump.to != transition.mode).then_some([jump.to, transition.mode].map(Expr::InMode));
     variables.chain(modes.into_iter().flatten()).any(|changed| reads.contains(&changed))

@@ -20,7 +20,8 @@ impl Validated {
         &self,
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Validated, Vec<Diagnostic>> {
-        let mut errors: Vec<_> = self.queues.iter().map(|it| no_queue(&it.name, it.span)).collect();
+        let mut errors: Vec<_> =
+            self.queues.iter().map(|queue| no_queue(&queue.name, queue.span)).collect();
         let inlined = self.inline().unwrap_or_else(|more| {
             errors.extend(more);
             self.clone()
@@ -110,8 +111,13 @@ impl Pass {
 
     /// The only mode of a new component.
     fn add_component(&mut self, name: &str, span: Span) -> ModeId {
-        let name =
-            self.model.components.iter().map(|it| &it.name).collect::<FreshNames>().take(name);
+        let name = self
+            .model
+            .components
+            .iter()
+            .map(|component| &component.name)
+            .collect::<FreshNames>()
+            .take(name);
         self.model.add_component(&name, "main", span).1
     }
 
@@ -132,7 +138,7 @@ impl Pass {
         let span = self.model.setup.first()?.span;
         let (mode, ready) = (self.add_component("setup", span), self.add_count("set_up", span));
         for transition in self.model.transitions.iter_mut() {
-            if transition.jump().is_some_and(|it| matches!(it.trigger, Trigger::Delay { .. })) {
+            if transition.jump().is_some_and(|jump| matches!(jump.trigger, Trigger::Delay { .. })) {
                 require(transition, is_set(ready));
             }
         }

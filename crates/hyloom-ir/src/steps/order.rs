@@ -22,15 +22,16 @@ pub fn rank_by_priority(
     model: &Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Validated, Vec<Diagnostic>> {
-    let competes = |it: &Jump| !matches!(it.trigger, Trigger::Stochastic(_));
-    let jumps = model.transitions.entries().filter_map(|(id, it)| Some((id, it.jump()?)));
+    let competes = |jump: &Jump| !matches!(jump.trigger, Trigger::Stochastic(_));
+    let jumps =
+        model.transitions.entries().filter_map(|(id, transition)| Some((id, transition.jump()?)));
     let jumps: Vec<_> = jumps.filter(|(_, jump)| competes(jump)).collect();
     if jumps.iter().all(|(_, jump)| is_native(jump)) {
         return Ok(model.clone());
     }
     let is_moving = |jump: &Jump| model.constant_value(&jump.priority).is_none();
     let moving: BTreeSet<_> =
-        jumps.iter().filter(|it| is_moving(it.1)).map(|it| it.1.tier).collect();
+        jumps.iter().filter(|(_, jump)| is_moving(*jump)).map(|(_, jump)| jump.tier).collect();
     let standing = |&(id, jump): &(TransitionId, &Jump)| {
         let priority =
             model.constant_value(&jump.priority).filter(|_| !moving.contains(&jump.tier));
@@ -41,19 +42,20 @@ pub fn rank_by_priority(
     standings.sort_by(|a, b| a.1.partial_cmp(&b.1).expect("a priority is a number"));
     let mut pass = Pass::new(model.automaton().clone());
     let highest = set_priorities(&mut pass, &standings);
-    let moving_timer =
-        jumps.iter().find(|it| moving.contains(&it.1.tier) && it.1.trigger != Trigger::Immediate);
+    let moving_timer = jumps
+        .iter()
+        .find(|(_, jump)| moving.contains(&jump.tier) && jump.trigger != Trigger::Immediate);
     if let Some(cause) =
-        moving_timer.map(|it| it.0).or_else(|| immediate_after_timed(model, &standings))
+        moving_timer.map(|(id, _)| *id).or_else(|| immediate_after_timed(model, &standings))
     {
         Rounds::new(&mut pass, model, highest, model.transitions[cause].span).spell_out(notes);
     }
     for tier in moving {
-        let rivals: Vec<_> = jumps.iter().copied().filter(|it| it.1.tier == tier).collect();
+        let rivals: Vec<_> = jumps.iter().copied().filter(|(_, jump)| jump.tier == tier).collect();
         give_way(&mut pass.model, &rivals).ok_or_else(|| {
-            let moving = rivals.iter().filter(|it| is_moving(it.1));
+            let moving = rivals.iter().filter(|(_, jump)| is_moving(*jump));
             let mut errors: Vec<_> =
-                moving.map(|it| moving_priority(&model.transitions[it.0])).collect();
+                moving.map(|(id, _)| moving_priority(&model.transitions[*id])).collect();
             errors.sort_by_key(|error| error.span);
             errors.dedup_by_key(|error| error.span);
             errors
@@ -66,9 +68,9 @@ pub fn rank_by_priority(
 /// one is enabled. None if there are too many, or if one is still timed.
 fn give_way(model: &mut Automaton, rivals: &[(TransitionId, &Jump)]) -> Option<()> {
     let is_immediate = |id: TransitionId| {
-        model.transitions[id].jump().is_some_and(|it| it.trigger == Trigger::Immediate)
+        model.transitions[id].jump().is_some_and(|jump| jump.trigger == Trigger::Immediate)
     };
-    (rivals.len() <= MOVING_PRIORITIES && rivals.iter().all(|it| is_immediate(it.0)))
+    (rivals.len() <= MOVING_PRIORITIES && rivals.iter().all(|(id, _)| is_immediate(*id)))
         .then_some(())?;
     let ready = |&(id, jump): &(TransitionId, &Jump)| {
         let has_weight = jump.weight.clone().compare(Comparison::Greater, Expr::ZERO);
@@ -138,7 +140,7 @@ fn immediate_after_timed(
     model: &Validated,
     standings: &[(TransitionId, Standing)],
 ) -> Option<TransitionId> {
-    let trigger = |id: TransitionId| model.transitions[id].jump().map(|it| &it.trigger);
+    let trigger = |id: TransitionId| model.transitions[id].jump().map(|jump| &jump.trigger);
     let (immediate, timed): (Vec<(TransitionId, Standing)>, Vec<_>) =
         standings.iter().copied().partition(|(id, _)| trigger(*id) == Some(&Trigger::Immediate));
     let mut entered = model.modes.map(|_| false);
@@ -147,12 +149,12 @@ fn immediate_after_timed(
         let own = &model.transitions[late];
         // No timer is due in the first round.
         let only_first = own.guard.is_one() && own.inputs.is_empty() && !entered[own.mode];
-        timed.iter().rev().take_while(|it| it.1 >= standing).any(|&(first, _)| {
+        timed.iter().rev().take_while(|(_, other)| *other >= standing).any(|&(first, _)| {
             let is_timer = matches!(trigger(first), Some(Trigger::Delay { .. }));
             !(exclude_each_other(model, first, late) || (only_first && is_timer))
         })
     };
-    immediate.iter().find(waits).map(|it| it.0)
+    immediate.iter().find(waits).map(|(id, _)| *id)
 }
 
 struct Rounds<'a> {
@@ -197,12 +199,12 @@ impl<'a> Rounds<'a> {
                 }
             }
         }
-        notes.extend(native.map(|it| {
+        notes.extend(native.map(|transition| {
             let message = format!(
                 "timed transitions such as `{}` go before every process that is due with them",
-                it.name
+                transition.name
             );
-            Diagnostic::note(it.span, message)
+            Diagnostic::note(transition.span, message)
         }));
         let mode = self.pass.add_component("rounds", self.span);
         let last = |trigger, assignments| Jump {
@@ -241,8 +243,8 @@ impl<'a> Rounds<'a> {
             Jump { assignments, ..Jump::new(trigger, mode) },
             span,
         );
-        let has_rival = |(other, it): (TransitionId, &Transition)| {
-            other != id && it.mode == mode && it.jump().is_some_and(|jump| jump.to != mode)
+        let has_rival = |(other, rival): (TransitionId, &Transition)| {
+            other != id && rival.mode == mode && rival.jump().is_some_and(|jump| jump.to != mode)
         };
         if enabled.conjuncts().len() > 1 || self.source.transitions.entries().any(has_rival) {
             let own_mode = self.pass.add_component(&format!("{name}.timer"), span);

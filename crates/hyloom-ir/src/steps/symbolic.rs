@@ -51,7 +51,7 @@ struct Executor<'a> {
 pub fn flatten(pass: &mut Pass, id: TransitionId, reports: &mut Vec<Diagnostic>) {
     let transition = &mut pass.model.transitions[id];
     let (name, span) = (transition.name.clone(), transition.span);
-    let Some(jump) = transition.jump_mut().filter(|it| !it.actions.is_empty()) else { return };
+    let Some(jump) = transition.jump_mut().filter(|jump| !jump.actions.is_empty()) else { return };
     let (actions, to) = (std::mem::take(&mut jump.actions), jump.to);
     let mut executor = Executor {
         pass,
@@ -95,7 +95,8 @@ fn link(pass: &mut Pass, id: TransitionId, mut steps: Vec<Step>) {
     stage.into_iter().for_each(|stage| require(transition, equals(stage, 0)));
     advance(transition.jump_mut().expect("it had actions"), first);
     for (number, step) in steps.into_iter().enumerate() {
-        let guard = stage.map_or(Expr::TRUE, |it| equals(it, step.from)).and(step.guard.clone());
+        let guard =
+            stage.map_or(Expr::TRUE, |stage| equals(stage, step.from)).and(step.guard.clone());
         let tier = pass.top + 1;
         let mut jump = Jump { tier, ..Jump::new(Trigger::Immediate, own.mode) };
         advance(&mut jump, step);
@@ -174,7 +175,7 @@ impl Executor<'_> {
                     let (index, value) = (self.value(index, state), self.value(value, state));
                     for (at, &id) in self.pass.model.arrays[*array].elements.iter().enumerate() {
                         let stored =
-                            stores.iter().rev().find(|(own, _)| *own == id).map(|it| &it.1);
+                            stores.iter().rev().find(|(own, _)| *own == id).map(|(_, value)| value);
                         let old = stored.or(state.values.get(&id)).cloned().unwrap_or(id.into());
                         let hit = index.clone().compare(Comparison::Equal, (at as f64).into());
                         stores.push((id, choose(hit, value.clone(), old)));
@@ -262,7 +263,8 @@ impl Executor<'_> {
             return Some(join);
         }
         for id in changed {
-            let [yes, no] = [&yes, &no].map(|it| it.values.get(&id).cloned().unwrap_or(id.into()));
+            let [yes, no] =
+                [&yes, &no].map(|branch| branch.values.get(&id).cloned().unwrap_or(id.into()));
             let value = self.settled(choose(condition.clone(), yes, no), &mut state);
             state.values.insert(id, value);
         }

@@ -62,7 +62,10 @@ impl Context {
             Expr::Variable(id) if foreign(model.variables[*id].owner) => Some(LOCAL),
             Expr::Element(id, _) => {
                 let mut elements = model.arrays[*id].elements.iter();
-                elements.next().filter(|&&it| foreign(model.variables[it].owner)).map(|_| LOCAL)
+                elements
+                    .next()
+                    .filter(|&&element| foreign(model.variables[element].owner))
+                    .map(|_| LOCAL)
             }
             Expr::QueueSize(id) | Expr::QueueItem(id, _) | Expr::Pop(id) => {
                 foreign(model.queues[*id].owner).then_some(LOCAL)
@@ -118,7 +121,10 @@ impl Checker<'_> {
     fn declarations(&mut self) {
         let (model, shared) = (self.model, Context::default());
         model.until.iter().for_each(|until| self.constant(until, model.until_span, "the horizon"));
-        model.constants.iter().for_each(|it| self.constant(&it.value, it.span, "a constant"));
+        model
+            .constants
+            .iter()
+            .for_each(|declared| self.constant(&declared.value, declared.span, "a constant"));
         for variable in &model.variables {
             let span = variable.span;
             for bound in variable.lower.iter().chain(&variable.upper) {
@@ -131,24 +137,30 @@ impl Checker<'_> {
                 .latch
                 .iter()
                 .chain([&variable.initial])
-                .for_each(|it| self.check(shared, it, span));
+                .for_each(|expr| self.check(shared, expr, span));
         }
         for queue in &model.queues {
             queue
                 .initial
                 .iter()
-                .for_each(|it| self.constant(it, queue.span, "a queue's first content"));
+                .for_each(|item| self.constant(item, queue.span, "a queue's first content"));
         }
         for definition in &model.definitions {
             let parts = definition.presence.iter().chain([&definition.value]);
-            parts.for_each(|it| self.check(shared, it, definition.span));
+            parts.for_each(|part| self.check(shared, part, definition.span));
         }
         for mode in &model.modes {
-            mode.invariant.iter().for_each(|it| self.check(shared, it, mode.span));
+            mode.invariant.iter().for_each(|invariant| self.check(shared, invariant, mode.span));
         }
-        model.measures.iter().for_each(|it| self.check(Context::measure(), &it.value, it.span));
+        model
+            .measures
+            .iter()
+            .for_each(|measure| self.check(Context::measure(), &measure.value, measure.span));
         for policy in &model.selection.policies {
-            policy.lookahead.iter().for_each(|it| self.constant(it, policy.span, "a lookahead"));
+            policy
+                .lookahead
+                .iter()
+                .for_each(|window| self.constant(window, policy.span, "a lookahead"));
         }
     }
 
@@ -187,7 +199,7 @@ impl Checker<'_> {
         }
         self.check(own, &jump.priority, span);
         self.check(own, &jump.weight, span);
-        jump.assignments.iter().for_each(|it| self.check(drawing, &it.value, span));
+        jump.assignments.iter().for_each(|assignment| self.check(drawing, &assignment.value, span));
         self.actions(&jump.actions, own.template);
     }
 

@@ -70,7 +70,10 @@ fn transition_is_sound(model: &Automaton, transition: &Transition) -> bool {
         && arcs.all(|arc| model.variables.contains_id(arc.variable))
         && transition.jump().is_none_or(|jump| {
             model.modes.contains_id(jump.to)
-                && jump.assignments.iter().all(|it| model.variables.contains_id(it.variable))
+                && jump
+                    .assignments
+                    .iter()
+                    .all(|assignment| model.variables.contains_id(assignment.variable))
                 && actions_are_sound(model, &jump.actions)
         })
 }
@@ -89,6 +92,6 @@ fn actions_are_sound(model: &Automaton, actions: &[Action]) -> bool {
         _ => true,
     };
     let mut sound = true;
-    actions.iter().for_each(|action| action.walk(&mut |it| sound &= is_sound(it)));
+    actions.iter().for_each(|action| action.walk(&mut |nested| sound &= is_sound(nested)));
     sound
 }

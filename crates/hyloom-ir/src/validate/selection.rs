@@ -87,7 +87,7 @@ fn check_range(
         report(format!("the condition of `{name}`, which has a speed, reads a fluid"), hint);
     }
     let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
-    if weights.chain([low, high]).any(|it| model.variation(it) == Variation::Moving) {
+    if weights.chain([low, high]).any(|weight| model.variation(weight) == Variation::Moving) {
         let hint = "speeds stay constant between events: use constants and discrete places";
         report(format!("the range or a weight of `{name}` moves with time"), hint);
     }
@@ -95,7 +95,7 @@ fn check_range(
     if let Some(low) = low.filter(|low| !(0.0..f64::INFINITY).contains(low)) {
         report(format!("the minimum speed of `{name}` is {low}"), "use a finite speed from 0 up");
     } else if let Some(high) =
-        high.filter(|&it| !Comparison::LessOrEqual.holds(low.unwrap_or(0.0), it))
+        high.filter(|&high| !Comparison::LessOrEqual.holds(low.unwrap_or(0.0), high))
     {
         let message = format!("the minimum speed of `{name}` is above its maximum, {high}");
         report(message, "write the range as `speed LOW..HIGH`");

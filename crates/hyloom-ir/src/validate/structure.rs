@@ -32,23 +32,35 @@ impl<'a> Checker<'a> {
 
     fn names(&mut self) {
         let model = self.model;
-        let variables = model.variables.iter().map(|it| (it.owner, &it.name, it.span));
+        let variables =
+            model.variables.iter().map(|variable| (variable.owner, &variable.name, variable.span));
         self.unique(
-            (model.constants.iter().map(|it| (None, &it.name, it.span)))
+            (model.constants.iter().map(|constant| (None, &constant.name, constant.span)))
                 .chain(variables)
-                .chain(model.definitions.iter().map(|it| (None, &it.name, it.span)))
-                .chain(model.tables.iter().map(|it| (None, &it.name, it.span)))
-                .chain(model.queues.iter().map(|it| (it.owner, &it.name, it.span)))
-                .chain(model.arrays.iter().map(|it| {
-                    let owner = it.elements.first().and_then(|&id| model.variables[id].owner);
-                    (owner, &it.name, it.span)
+                .chain(
+                    model
+                        .definitions
+                        .iter()
+                        .map(|definition| (None, &definition.name, definition.span)),
+                )
+                .chain(model.tables.iter().map(|table| (None, &table.name, table.span)))
+                .chain(model.queues.iter().map(|queue| (queue.owner, &queue.name, queue.span)))
+                .chain(model.arrays.iter().map(|array| {
+                    let owner = array.elements.first().and_then(|&id| model.variables[id].owner);
+                    (owner, &array.name, array.span)
                 })),
         );
-        self.unique(model.transitions.iter().map(|it| (None, &it.name, it.span)));
-        self.unique(model.measures.iter().map(|it| (None, &it.name, it.span)));
-        self.unique(model.components.iter().map(|it| (None, &it.name, it.span)));
-        self.unique(model.selection.policies.iter().map(|it| (None, &it.name, it.span)));
-        self.unique(model.modes.iter().map(|it| (Some(it.component), &it.name, it.span)));
+        self.unique(
+            model.transitions.iter().map(|transition| (None, &transition.name, transition.span)),
+        );
+        self.unique(model.measures.iter().map(|measure| (None, &measure.name, measure.span)));
+        self.unique(
+            model.components.iter().map(|component| (None, &component.name, component.span)),
+        );
+        self.unique(
+            model.selection.policies.iter().map(|policy| (None, &policy.name, policy.span)),
+        );
+        self.unique(model.modes.iter().map(|mode| (Some(mode.component), &mode.name, mode.span)));
     }
 
     fn unique(&mut self, items: impl Iterator<Item = (Option<ComponentId>, &'a String, Span)>) {
@@ -68,15 +80,18 @@ impl<'a> Checker<'a> {
             let own_mode = model.modes[component.initial].component == id;
             self.require(own_mode, component.span, "a component starts in one of its own modes");
             if let Some(template) = &component.template {
-                let local =
-                    template.parameters.iter().all(|&it| model.variables[it].owner == Some(id));
+                let local = template
+                    .parameters
+                    .iter()
+                    .all(|&parameter| model.variables[parameter].owner == Some(id));
                 self.require(local, component.span, "a template's parameters are its own locals");
                 self.actions(&template.setup, Some(id), false);
             }
         }
         let is_template = |owner: ComponentId| model.components[owner].template.is_some();
         for variable in &model.variables {
-            let sound = variable.owner.is_none_or(|it| is_template(it) && variable.latch.is_none());
+            let sound =
+                variable.owner.is_none_or(|owner| is_template(owner) && variable.latch.is_none());
             self.require(sound, variable.span, "a local belongs to a template, and is not latched");
         }
         for queue in &model.queues {
@@ -102,7 +117,7 @@ impl<'a> Checker<'a> {
     fn flows(&mut self) {
         let mut changed_by: FxHashMap<VariableId, &Transition> = FxHashMap::default();
         let is_ranged = |flow: &Transition| matches!(flow.kind, Kind::Flow(Speed::Range(..)));
-        for flow in self.model.transitions.iter().filter(|it| it.is_flow()) {
+        for flow in self.model.transitions.iter().filter(|transition| transition.is_flow()) {
             for change in flow.changes() {
                 let variable = &self.model.variables[change.variable];
                 let (name, place) = (&flow.name, &variable.name);
@@ -132,7 +147,7 @@ impl<'a> Checker<'a> {
         let assignments = transition.jump().map_or(&[][..], |jump| &jump.assignments);
         self.once_each(transition.inputs.iter().map(|arc| arc.variable), span, "taken from");
         self.once_each(transition.outputs.iter().map(|arc| arc.variable), span, "added to");
-        self.once_each(assignments.iter().map(|it| it.variable), span, "updated");
+        self.once_each(assignments.iter().map(|assignment| assignment.variable), span, "updated");
         let Some(jump) = transition.jump() else {
             return self.require(template.is_none(), span, "a template has no flows");
         };
@@ -211,7 +226,8 @@ impl<'a> Checker<'a> {
                 self.owned(model.queues[*id].owner, component, span);
             }
             ActionKind::Start(id, arguments) => {
-                let fits = template(*id).is_some_and(|it| it.parameters.len() == arguments.len());
+                let fits = template(*id)
+                    .is_some_and(|template| template.parameters.len() == arguments.len());
                 self.require(
                     fits,
                     span,

@@ -20,9 +20,9 @@ struct Wait {
 
 pub fn check(model: &Validated, streams: &[Stream], limits: &Limits) -> Option<Diagnostic> {
     let waits = waits(model, streams, limits);
-    let tight = in_loops(waits.iter().filter(|it| it.starts_tight).collect(), streams.len());
+    let tight = in_loops(waits.iter().filter(|wait| wait.starts_tight).collect(), streams.len());
     let leaking =
-        || in_loops(waits.iter().collect(), streams.len()).into_iter().find(|it| it.leaks);
+        || in_loops(waits.iter().collect(), streams.len()).into_iter().find(|wait| wait.leaks);
     let wait = tight.first().copied().or_else(leaking)?;
     let (flow, place) =
         (&model.transitions[streams[wait.waiter].id], &model.variables[wait.place].name);
@@ -43,10 +43,12 @@ pub fn check(model: &Validated, streams: &[Stream], limits: &Limits) -> Option<D
 
 fn waits(model: &Validated, streams: &[Stream], limits: &Limits) -> Vec<Wait> {
     let mut jumped: Items<VariableId, bool> = model.variables.map(|_| false);
-    for (transition, jump) in model.transitions.iter().filter_map(|it| Some((it, it.jump()?))) {
-        let changed = transition.changes().into_iter().map(|it| it.variable);
+    for (transition, jump) in
+        model.transitions.iter().filter_map(|transition| Some((transition, transition.jump()?)))
+    {
+        let changed = transition.changes().into_iter().map(|change| change.variable);
         changed
-            .chain(jump.assignments.iter().map(|it| it.variable))
+            .chain(jump.assignments.iter().map(|assignment| assignment.variable))
             .for_each(|id| jumped[id] = true);
     }
     let mut users = model.variables.map(|_| [Vec::new(), Vec::new()]);
@@ -61,11 +63,13 @@ fn waits(model: &Validated, streams: &[Stream], limits: &Limits) -> Vec<Wait> {
             (takers, givers, domain.low, limits.runs_short[place]),
             (givers, takers, domain.high, true),
         ];
-        for (waiters, servers, edge, _) in sides.into_iter().filter(|it| it.2.is_finite() && it.3) {
+        for (waiters, servers, edge, _) in
+            sides.into_iter().filter(|(_, _, edge, binds)| edge.is_finite() && *binds)
+        {
             for &(waiter, own) in waiters {
-                let together = servers
-                    .iter()
-                    .filter(|it| can_run_together(model, &streams[waiter], &streams[it.0]));
+                let together = servers.iter().filter(|(server, _)| {
+                    can_run_together(model, &streams[waiter], &streams[*server])
+                });
                 waits.extend(together.map(|&(server, other)| Wait {
                     waiter,
                     server,
@@ -80,7 +84,7 @@ fn waits(model: &Validated, streams: &[Stream], limits: &Limits) -> Vec<Wait> {
 }
 
 fn can_run_together(model: &Validated, a: &Stream, b: &Stream) -> bool {
-    let [first, second] = [a, b].map(|it| model.transitions[it.id].mode);
+    let [first, second] = [a, b].map(|stream| model.transitions[stream.id].mode);
     a.id != b.id
         && (first == second || model.modes[first].component != model.modes[second].component)
 }
@@ -95,17 +99,21 @@ fn in_loops(waits: Vec<&Wait>, streams: usize) -> Vec<&Wait> {
     }
     let (mut peeled, mut unchecked) = (vec![false; streams], Vec::from_iter(0..streams));
     while let Some(stream) = unchecked.pop() {
-        let live: Vec<_> =
-            touching[stream].iter().filter(|it| !peeled[it.waiter] && !peeled[it.server]).collect();
-        let stays = live.iter().any(|it| it.waiter == stream)
-            && live.iter().any(|it| it.server == stream)
-            && live.iter().any(|it| it.place != live[0].place);
+        let live: Vec<_> = touching[stream]
+            .iter()
+            .filter(|wait| !peeled[wait.waiter] && !peeled[wait.server])
+            .collect();
+        let stays = live.iter().any(|wait| wait.waiter == stream)
+            && live.iter().any(|wait| wait.server == stream)
+            && live.iter().any(|wait| wait.place != live[0].place);
         if !stays {
             peeled[stream] = true;
             unchecked.extend(
-                live.iter().flat_map(|it| [it.waiter, it.server]).filter(|&it| it != stream),
+                live.iter()
+                    .flat_map(|wait| [wait.waiter, wait.server])
+                    .filter(|&other| other != stream),
             );
         }
     }
-    waits.into_iter().filter(|it| !peeled[it.waiter] && !peeled[it.server]).collect()
+    waits.into_iter().filter(|wait| !peeled[wait.waiter] && !peeled[wait.server]).collect()
 }

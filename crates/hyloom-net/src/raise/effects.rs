@@ -26,10 +26,11 @@ pub fn effects(model: &Validated, transition: &Transition) -> Vec<(VariableId, E
     let taken: FxHashSet<_> = transition.inputs.iter().map(|arc| arc.variable).collect();
     let added: FxHashMap<_, _> =
         transition.outputs.iter().map(|arc| (arc.variable, &arc.weight)).collect();
-    let assigned: FxHashSet<_> = assignments.iter().map(|it| it.variable).collect();
+    let assigned: FxHashSet<_> = assignments.iter().map(|assignment| assignment.variable).collect();
     let changes = transition.changes().into_iter();
-    let unbounded =
-        changes.filter(|it| !is_bounded(model, it.variable) && !assigned.contains(&it.variable));
+    let unbounded = changes.filter(|change| {
+        !is_bounded(model, change.variable) && !assigned.contains(&change.variable)
+    });
     let is_place = |id: VariableId| model.variables[id].lower.as_ref().is_some_and(Expr::is_zero);
     let updates = assignments.iter().map(|assignment| {
         let id = assignment.variable;

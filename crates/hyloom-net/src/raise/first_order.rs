@@ -45,7 +45,8 @@ pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
         let none = CONTINUOUS.with_text("none");
         return refuse(message, &format!("convert to .ghpn, or make it a jump with `{none}`"));
     }
-    let changed: rustc_hash::FxHashSet<_> = flow.changes().iter().map(|it| it.variable).collect();
+    let changed: rustc_hash::FxHashSet<_> =
+        flow.changes().iter().map(|change| change.variable).collect();
     let mut loops = flow.inputs.iter().map(|arc| arc.variable).filter(|id| !changed.contains(id));
     let level = levels.find(&flow.guard).or_else(|| loops.find(|&id| is_moving(id)))?;
     let level = &model.variables[level].name;
@@ -63,11 +64,14 @@ pub fn with_ranges(
     model: &Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Automaton, Vec<Diagnostic>> {
-    let mut errors: Vec<_> = model.transitions.iter().filter_map(|it| varies(model, it)).collect();
+    let mut errors: Vec<_> =
+        model.transitions.iter().filter_map(|transition| varies(model, transition)).collect();
     let ranges = super::ranges::of(model);
     let refused: rustc_hash::FxHashSet<_> = errors.iter().map(|error| error.span).collect();
-    let flows =
-        model.transitions.entries().filter(|(_, it)| it.is_flow() && !refused.contains(&it.span));
+    let flows = model
+        .transitions
+        .entries()
+        .filter(|(_, transition)| transition.is_flow() && !refused.contains(&transition.span));
     let streams: Vec<Stream> = flows.flat_map(|(id, _)| streams(model, &ranges, id)).collect();
     let limits = Limits::new(model, &ranges, &streams);
     errors.extend(limits.shared_places());
@@ -144,7 +148,7 @@ fn ranged_flow(model: &Validated, stream: &Stream, may_be_held: bool) -> Transit
         let above = model.variables[variable]
             .lower
             .clone()
-            .map(|it| Expr::from(variable).compare(Comparison::Greater, it));
+            .map(|lower| Expr::from(variable).compare(Comparison::Greater, lower));
         flow.guard = flow.guard.and(above.unwrap_or(Expr::TRUE));
     }
     let low = if may_be_held { Expr::ZERO } else { stream.rate.clone() };
@@ -164,8 +168,8 @@ pub struct Limits<'a> {
 impl<'a> Limits<'a> {
     fn new(model: &'a Validated, ranges: &Ranges, streams: &'a [Stream]) -> Self {
         let domains = || model.variables.ids().map(|id| model.domain(id));
-        let can_empty = domains().map(|it| it.low.is_finite()).collect();
-        let can_fill = domains().map(|it| it.high.is_finite()).collect();
+        let can_empty = domains().map(|domain| domain.low.is_finite()).collect();
+        let can_fill = domains().map(|domain| domain.high.is_finite()).collect();
         let mut limits = Self { model, streams, can_empty, can_fill, runs_short: Items::default() };
         let mut modes = model.components.map(|_| 0);
         model.modes.iter().for_each(|mode| modes[mode.component] += 1);
@@ -185,7 +189,7 @@ impl<'a> Limits<'a> {
                     .for_each(|arc| surplus[arc.variable] += range(arc).low.max(0.0));
             }
         }
-        limits.runs_short = surplus.map(|&it| it < 0.0);
+        limits.runs_short = surplus.map(|&surplus| surplus < 0.0);
         limits
     }
 
@@ -228,9 +232,9 @@ impl<'a> Limits<'a> {
         );
         let error = Diagnostic::error(second.span, message);
         let others =
-            flows.iter().map(|&id| &model.transitions[id]).filter(|it| it.name != second.name);
-        let error = others.fold(error, |error, it| {
-            error.with_related(it.span, format!("`{}` shares it", it.name))
+            flows.iter().map(|&id| &model.transitions[id]).filter(|flow| flow.name != second.name);
+        let error = others.fold(error, |error, rival| {
+            error.with_related(rival.span, format!("`{}` shares it", rival.name))
         });
         Some(error.with_hint(
             "convert to .ghpn, or give the flows speeds and say in a policy which goes first",
@@ -240,10 +244,9 @@ impl<'a> Limits<'a> {
     /// Two built-in policies would run a flow below its rate, though nothing holds it back.
     fn left_to_the_policy(&self) -> Vec<Diagnostic> {
         let policy = self.model.selection.policy_in_force();
-        let slowed = self
-            .streams
-            .iter()
-            .filter(|it| matches!(policy, "midpoint" | "min-stored") && self.may_be_held(it));
+        let slowed = self.streams.iter().filter(|stream| {
+            matches!(policy, "midpoint" | "min-stored") && self.may_be_held(stream)
+        });
         let refusal = |stream: &Stream| {
             let flow = &self.model.transitions[stream.id];
             let message =

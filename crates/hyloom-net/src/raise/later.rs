@@ -8,10 +8,16 @@ use super::places::{Holding, Places, Signed};
 use super::ranges::stays_positive;
 
 pub fn difference(source: &Validated, ranges: &Ranges, places: &Places) -> Option<Diagnostic> {
-    let movable =
-        || source.transitions.iter().filter(|it| it.rate().is_some() && !it.is_equation());
+    let movable = || {
+        source
+            .transitions
+            .iter()
+            .filter(|transition| transition.rate().is_some() && !transition.is_equation())
+    };
     let mut movers = source.variables.map(|_| 0);
-    movable().flat_map(|it| it.changes()).for_each(|change| movers[change.variable] += 1);
+    movable()
+        .flat_map(|transition| transition.changes())
+        .for_each(|change| movers[change.variable] += 1);
     movable().find_map(|transition| {
         transition.changes().into_iter().find_map(|change| {
             let id = change.variable;

@@ -55,7 +55,12 @@ pub(crate) fn to_first_order_net(
 ) -> Raised<RaisedNet> {
     // Flows are judged even if the jumps are refused, so that one refusal names everything.
     let plain = plain(model, notes).map_err(|mut errors| {
-        errors.extend(model.transitions.iter().filter_map(|it| first_order::varies(model, it)));
+        errors.extend(
+            model
+                .transitions
+                .iter()
+                .filter_map(|transition| first_order::varies(model, transition)),
+        );
         errors
     })?;
     in_places(&first_order::with_ranges(&plain, notes)?.validate()?)
@@ -107,8 +112,10 @@ fn in_places(source: &Validated) -> Raised<RaisedNet> {
 /// Two built-in policies ask which places are drained, which changes if a loss becomes a gain.
 fn policy_obstacles(source: &Validated, places: &Places) -> Vec<Diagnostic> {
     let policy = source.selection.policy_in_force();
-    let ranged =
-        source.transitions.iter().filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
+    let ranged = source
+        .transitions
+        .iter()
+        .filter(|transition| matches!(transition.kind, Kind::Flow(Speed::Range(..))));
     let arcs = ranged.flat_map(|flow| {
         flow.inputs.iter().chain(&flow.outputs).map(move |arc| (flow, arc.variable))
     });
@@ -128,8 +135,8 @@ fn policy_obstacles(source: &Validated, places: &Places) -> Vec<Diagnostic> {
 fn add_helpers(source: &Validated, places: &Places, net: &mut Automaton) {
     let jumps = source.transitions.iter().flat_map(Transition::jump);
     let priorities = jumps.filter_map(|jump| source.constant_value(&jump.priority));
-    let (lowest, highest) =
-        priorities.fold((0.0_f64, 0.0_f64), |ends, it| (ends.0.min(it), ends.1.max(it)));
+    let (lowest, highest) = priorities
+        .fold((0.0_f64, 0.0_f64), |ends, priority| (ends.0.min(priority), ends.1.max(priority)));
     let mut names = FreshNames::of_transitions(source);
     let mut helper = |name: String, trigger, priority: f64, guard, span| {
         let jump = Jump { priority: priority.into(), ..Jump::new(trigger, ONLY_MODE) };
@@ -171,7 +178,7 @@ fn first_loans(source: &Validated) -> hyloom_ir::Items<VariableId, f64> {
     let mut scales: hyloom_ir::Items<VariableId, f64> =
         source.variables.ids().map(|id| source.initial(id).abs()).collect();
     let moment = source.horizon().unwrap_or(1.0) / 1000.0;
-    for flow in source.transitions.iter().filter(|it| it.is_flow()) {
+    for flow in source.transitions.iter().filter(|transition| transition.is_flow()) {
         for change in flow.changes() {
             let slope = source.initial_value(&(change.weight * top_speed(flow))).unwrap_or(0.0);
             scales[change.variable] = scales[change.variable].max(slope.abs() * moment);
@@ -201,7 +208,7 @@ fn mend_conditions(net: &mut Automaton) {
             let parts = guard.conjuncts().into_iter().flat_map(|part| match part {
                 Expr::Compare(_, a, b) if fluid_of_equal_arc(net, part).is_some() => {
                     [Comparison::GreaterOrEqual, Comparison::LessOrEqual]
-                        .map(|it| Expr::Compare(it, a.clone(), b.clone()))
+                        .map(|relation| Expr::Compare(relation, a.clone(), b.clone()))
                         .into()
                 }
                 _ => vec![part.clone()],

@@ -80,7 +80,13 @@ fn aliases(source: &Validated) -> FxHashMap<&Expr, &Definition> {
         Expr::Variable(id) => source.variables[id].tendency,
         _ => false,
     };
-    source.definitions.iter().rev().filter(is_alias).map(|it| (&it.value, it)).collect()
+    source
+        .definitions
+        .iter()
+        .rev()
+        .filter(is_alias)
+        .map(|definition| (&definition.value, definition))
+        .collect()
 }
 
 fn needs(source: &Validated, ranges: &Ranges) -> Items<VariableId, Needs> {
@@ -137,7 +143,7 @@ impl Layout<'_, '_> {
         let (holding, value) = if let Some(low) = origin.clone().filter(|_| domain.low.is_finite())
         {
             let place =
-                part("above", fluid, initial - low.clone(), upper.map(|it| it - low.clone()));
+                part("above", fluid, initial - low.clone(), upper.map(|upper| upper - low.clone()));
             (Holding::Above(place), Expr::from(place))
         } else if let Some(high) = origin.clone() {
             let place = part("below", fluid, high - initial, None);
@@ -173,7 +179,7 @@ impl Layout<'_, '_> {
         self.places.modes = self.source.modes.map(|_| None);
         // In the order that they have once the net is read.
         let mut modes: Vec<_> = self.source.modes.entries().collect();
-        modes.sort_by_key(|(_, it)| self.places.random[it.component].then_some(it.component));
+        modes.sort_by_key(|(_, mode)| self.places.random[mode.component].then_some(mode.component));
         for (id, mode) in modes {
             let component = &self.source.components[mode.component];
             let place = (counts[mode.component] > 1).then(|| {
@@ -190,8 +196,10 @@ impl Layout<'_, '_> {
     fn add_definitions(&mut self) {
         let first = self.net.definitions.len();
         for definition in &self.source.definitions {
-            let is_alias =
-                self.aliases.get(&definition.value).is_some_and(|it| it.name == definition.name);
+            let is_alias = self
+                .aliases
+                .get(&definition.value)
+                .is_some_and(|alias| alias.name == definition.name);
             let value = match definition.value {
                 Expr::InMode(id) if is_alias => match self.places.modes[id] {
                     None => definition.hidden.then_some(Expr::ONE),
@@ -205,7 +213,7 @@ impl Layout<'_, '_> {
         }
         for definition in self.net.definitions.iter_mut().skip(first) {
             self.places.translate(&mut definition.value);
-            definition.presence.iter_mut().for_each(|it| self.places.translate(it));
+            definition.presence.iter_mut().for_each(|presence| self.places.translate(presence));
         }
         self.net.variables.iter_mut().for_each(|place| self.places.translate(&mut place.initial));
     }
@@ -227,8 +235,9 @@ pub fn origin(source: &Validated, id: VariableId) -> Option<Expr> {
 
 impl Places {
     pub fn groups(&self, source: &Validated) -> Vec<Modes> {
-        let mut groups = source.components.map(|it| Modes { places: Vec::new(), span: it.span });
-        for (id, mode) in source.modes.entries().filter(|(_, it)| self.random[it.component]) {
+        let mut groups =
+            source.components.map(|component| Modes { places: Vec::new(), span: component.span });
+        for (id, mode) in source.modes.entries().filter(|(_, mode)| self.random[mode.component]) {
             groups[mode.component].places.extend(self.modes[id]);
         }
         groups.into_iter().filter(|group| !group.places.is_empty()).collect()
@@ -244,7 +253,9 @@ impl Places {
                 Expr::Change(id) => match self.holdings[id] {
                     Holding::Plain(place) | Holding::Above(place) => Expr::Change(place),
                     Holding::Below(place) => -Expr::Change(place),
-                    Holding::Signed(it) => Expr::Change(it.plus) - Expr::Change(it.minus),
+                    Holding::Signed(Signed { plus, minus, .. }) => {
+                        Expr::Change(plus) - Expr::Change(minus)
+                    }
                 },
                 _ => return,
             };

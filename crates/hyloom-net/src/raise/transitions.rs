@@ -23,7 +23,8 @@ pub struct Raiser<'a> {
 
 impl<'a> Raiser<'a> {
     pub fn new(source: &'a Validated, ranges: &'a Ranges<'a>, places: &'a Places) -> Self {
-        let has_absences = source.definitions.iter().any(|it| it.presence.is_some());
+        let has_absences =
+            source.definitions.iter().any(|definition| definition.presence.is_some());
         Self { source, ranges, places, has_absences }
     }
 
@@ -85,8 +86,11 @@ impl Draft<'_, '_> {
     /// Keeps the arcs that no effect accounts for.
     fn keep_arcs(&mut self, effects: &[(VariableId, Effect)]) {
         let Raiser { source, places, .. } = self.raiser;
-        let replaced: rustc_hash::FxHashSet<_> =
-            effects.iter().filter(|it| !matches!(it.1, Effect::Reset)).map(|it| it.0).collect();
+        let replaced: rustc_hash::FxHashSet<_> = effects
+            .iter()
+            .filter(|(_, effect)| !matches!(*effect, Effect::Reset))
+            .map(|(id, _)| *id)
+            .collect();
         let moved = |arc: &mut Arc| match places.holdings[arc.variable] {
             Holding::Plain(place) | Holding::Above(place) if is_bounded(source, arc.variable) => {
                 arc.variable = place;
@@ -230,7 +234,8 @@ impl Draft<'_, '_> {
         let scales = has_rate && (!self.original.is_flow() || is_random);
         let takes = scales || (from != to && !self.has_servers());
         // A condition is read whatever the inputs hold, and outside its mode that may fail the run.
-        let may_fail = *has_absences && self.net.guard.any(|it| matches!(it, Expr::Definition(_)));
+        let may_fail =
+            *has_absences && self.net.guard.any(|node| matches!(node, Expr::Definition(_)));
         if !takes || (may_fail && !has_rate) {
             let is_current = Expr::InMode(mode).compare(Comparison::GreaterOrEqual, Expr::ONE);
             self.net.guard = is_current.and(std::mem::replace(&mut self.net.guard, Expr::TRUE));

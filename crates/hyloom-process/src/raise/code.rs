@@ -80,7 +80,7 @@ impl Way {
     pub fn after(delay: Expr, guard: Expr) -> Self {
         Self {
             delay: Some(delay),
-            condition: Some(guard).filter(|it| !it.is_one()),
+            condition: Some(guard).filter(|guard| !guard.is_one()),
             ..Self::default()
         }
     }
@@ -101,9 +101,9 @@ impl Way {
             false => Jump::new(trigger, jump.to).tier,
         };
         let order = Order {
-            priority: Some(jump.priority.clone()).filter(|it| !it.is_zero()),
+            priority: Some(jump.priority.clone()).filter(|priority| !priority.is_zero()),
             weight: (!jump.ranked).then(|| jump.weight.clone()),
-            tier: Some(jump.tier).filter(|&it| it != usual),
+            tier: Some(jump.tier).filter(|&tier| tier != usual),
         };
         Self { order, ..self }
     }

@@ -7,7 +7,9 @@ use super::Raiser;
 
 impl Raiser<'_> {
     pub(super) fn add_flows(&mut self) {
-        for (id, flow) in self.source.transitions.entries().filter(|(_, it)| it.is_flow()) {
+        for (id, flow) in
+            self.source.transitions.entries().filter(|(_, transition)| transition.is_flow())
+        {
             let (changes, mut speed) = (flow.changes(), self.speed(flow));
             let uses = changes.len() + usize::from(self.counted.contains(&id));
             if uses > 1 && speed.depth() > 1 {
@@ -27,17 +29,18 @@ impl Raiser<'_> {
     pub(super) fn shared_edges(&self) -> Vec<Diagnostic> {
         let source = self.source;
         let mut edges = rustc_hash::FxHashSet::default();
-        for flow in source.transitions.iter().filter(|it| it.is_flow()) {
+        for flow in source.transitions.iter().filter(|transition| transition.is_flow()) {
             let Some(rate) = flow.expanded_rate() else { continue };
             let tests = self.room(flow, &rate, 1.0);
             tests.iter().for_each(|test| test.walk(&mut |node| edges.extend(self.level(node))));
         }
-        let hazards = source.transitions.iter().filter(|it| !it.is_flow());
-        let hazards = hazards.filter_map(|it| Some([(it.rate()?, it.span), (&it.guard, it.span)]));
-        let readers = (source.measures.iter().map(|it| (&it.value, it.span)))
-            .chain(source.definitions.iter().map(|it| (&it.value, it.span)))
+        let hazards = source.transitions.iter().filter(|transition| !transition.is_flow());
+        let hazards =
+            hazards.filter_map(|jump| Some([(jump.rate()?, jump.span), (&jump.guard, jump.span)]));
+        let readers = (source.measures.iter().map(|measure| (&measure.value, measure.span)))
+            .chain(source.definitions.iter().map(|definition| (&definition.value, definition.span)))
             .chain(hazards.flatten());
-        let reads_edge = |node: &Expr| self.level(node).is_some_and(|it| edges.contains(&it));
+        let reads_edge = |node: &Expr| self.level(node).is_some_and(|level| edges.contains(&level));
         let message = "this tests whether a place is empty or full, which may differ in `.hyflow`";
         let hint = "there the test slides with the flows; compare with a level just inside instead";
         let readers = readers.filter(|(expr, _)| expr.any(reads_edge));
@@ -49,9 +52,9 @@ impl Raiser<'_> {
         let tight = self.source.variables.entries().filter(|(id, _)| {
             self.derivatives.contains_key(id) && self.source.domain(*id).as_point().is_some()
         });
-        let warnings = tight.map(|(_, it)| {
-            let message = format!("in `.hyflow` the flow through `{}` is not kept", it.name);
-            Diagnostic::warning(it.span, message).with_hint("give it a capacity above zero")
+        let warnings = tight.map(|(_, variable)| {
+            let message = format!("in `.hyflow` the flow through `{}` is not kept", variable.name);
+            Diagnostic::warning(variable.span, message).with_hint("give it a capacity above zero")
         });
         warnings.collect()
     }
@@ -113,7 +116,9 @@ impl Raiser<'_> {
                 .as_ref()
                 .filter(|bound| !variable.whole && pushes(arc.variable, bound));
             tests.extend(
-                lower.map(|it| Expr::from(arc.variable).compare(Comparison::Greater, it.clone())),
+                lower.map(|lower| {
+                    Expr::from(arc.variable).compare(Comparison::Greater, lower.clone())
+                }),
             );
         }
         for change in flow.changes() {

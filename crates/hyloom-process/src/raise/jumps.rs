@@ -82,22 +82,28 @@ impl<'a> Raiser<'a> {
         }
         for (id, value) in updates.iter().filter(|(_, value)| !value.is_random()) {
             let variable = &self.source.variables[*id];
-            let is_assigned = jump.assignments.iter().any(|it| it.variable == *id);
+            let is_assigned = jump.assignments.iter().any(|assignment| assignment.variable == *id);
             let change = self.ranges.of(&simplify(value.clone() - (*id).into()));
             let range = self.ranges.of(value);
-            let may_fall =
-                |it: &&Expr| is_assigned && change.low < 0.0 && range.low < self.ranges.of(it).high;
-            let may_rise = |it: &&Expr| change.high > 0.0 && range.high > self.ranges.of(it).low;
+            let may_fall = |lower: &&Expr| {
+                is_assigned && change.low < 0.0 && range.low < self.ranges.of(lower).high
+            };
+            let may_rise =
+                |upper: &&Expr| change.high > 0.0 && range.high > self.ranges.of(upper).low;
             let test = |comparison, bound: &Expr| value.clone().compare(comparison, bound.clone());
             tests.extend(
                 variable
                     .lower
                     .iter()
                     .filter(may_fall)
-                    .map(|it| test(Comparison::GreaterOrEqual, it)),
+                    .map(|lower| test(Comparison::GreaterOrEqual, lower)),
             );
             tests.extend(
-                variable.upper.iter().filter(may_rise).map(|it| test(Comparison::LessOrEqual, it)),
+                variable
+                    .upper
+                    .iter()
+                    .filter(may_rise)
+                    .map(|upper| test(Comparison::LessOrEqual, upper)),
             );
         }
         simplify(Expr::nary(NaryOp::And, tests))
@@ -194,7 +200,8 @@ impl<'a> Raiser<'a> {
                 if guarded { Comparison::Equal } else { Comparison::GreaterOrEqual },
                 next.clone(),
             );
-            let in_time = until.map(|it| next.clone().compare(Comparison::LessOrEqual, it.clone()));
+            let in_time =
+                until.map(|end| next.clone().compare(Comparison::LessOrEqual, end.clone()));
             let condition = in_time.into_iter().chain([now, firing.enabled.clone()]);
             raiser.placed(Way::until(Expr::nary(NaryOp::And, condition)), &firing)
         };
@@ -215,8 +222,10 @@ impl<'a> Raiser<'a> {
         ];
         let is_over = until
             .filter(|_| guarded)
-            .map(|it| Expr::from(next).compare(Comparison::Greater, it.clone()));
-        body.extend(is_over.map(|it| Code::If(it, vec![Code::Do(ActionKind::Stop)], Vec::new())));
+            .map(|end| Expr::from(next).compare(Comparison::Greater, end.clone()));
+        body.extend(
+            is_over.map(|is_over| Code::If(is_over, vec![Code::Do(ActionKind::Stop)], Vec::new())),
+        );
         vec![Code::Var(passed, Expr::ZERO), Code::Var(next, at.clone()), Code::forever(body)]
     }
 }
@@ -237,12 +246,15 @@ fn is_polynomial(expr: &Expr) -> bool {
 fn updates(transition: &Transition, jump: &Jump) -> Vec<(VariableId, Expr)> {
     let output =
         |id| transition.outputs.iter().find(|arc| arc.variable == id).map(|arc| arc.weight.clone());
-    let is_assigned = |arc: &Arc| jump.assignments.iter().any(|it| it.variable == arc.variable);
+    let is_assigned =
+        |arc: &Arc| jump.assignments.iter().any(|assignment| assignment.variable == arc.variable);
     let by_arcs = transition.changes().into_iter().filter(|arc| !is_assigned(arc));
-    let assigned = jump
-        .assignments
-        .iter()
-        .map(|it| (it.variable, it.value.clone() + output(it.variable).unwrap_or(Expr::ZERO)));
+    let assigned = jump.assignments.iter().map(|assignment| {
+        (
+            assignment.variable,
+            assignment.value.clone() + output(assignment.variable).unwrap_or(Expr::ZERO),
+        )
+    });
     by_arcs
         .map(|arc| (arc.variable, Expr::from(arc.variable) + arc.weight))
         .chain(assigned)

@@ -45,8 +45,10 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
 }
 
 fn refusals(model: &Validated) -> Vec<Diagnostic> {
-    let ranged =
-        model.transitions.iter().filter(|it| matches!(it.kind, Kind::Flow(Speed::Range(..))));
+    let ranged = model
+        .transitions
+        .iter()
+        .filter(|transition| matches!(transition.kind, Kind::Flow(Speed::Range(..))));
     let mut errors: Vec<_> = ranged
         .map(|flow| {
             let message =
@@ -55,8 +57,11 @@ fn refusals(model: &Validated) -> Vec<Diagnostic> {
                 .with_hint(format!("unfold the policy first, with {UNFOLD}"))
         })
         .collect();
-    let parameters =
-        model.components.iter().flat_map(|it| &it.template).flat_map(|it| &it.parameters);
+    let parameters = model
+        .components
+        .iter()
+        .flat_map(|component| &component.template)
+        .flat_map(|template| &template.parameters);
     let mut named: FxHashSet<_> = parameters.collect();
     for array in &model.arrays {
         if !array.elements.iter().all(|id| model.variables[*id].owner.is_none() || named.insert(id))
@@ -103,8 +108,9 @@ impl<'a> Raiser<'a> {
             });
         }
         let jumps = || source.transitions.iter().flat_map(Transition::jump);
-        let timed = jumps().filter(|it| !matches!(it.trigger, hyloom_ir::Trigger::Stochastic(_)));
-        let templates = source.components.iter().filter(|it| it.template.is_some());
+        let timed =
+            jumps().filter(|jump| !matches!(jump.trigger, hyloom_ir::Trigger::Stochastic(_)));
+        let templates = source.components.iter().filter(|component| component.template.is_some());
         Self {
             source,
             ranges: Ranges::with_constants(source, |id| same_sign(source.constant(id))),
@@ -116,8 +122,8 @@ impl<'a> Raiser<'a> {
             integrals: Vec::new(),
             value_names: FreshNames::of_values(source),
             has_ties: timed.count() > 1 || templates.clone().next().is_some(),
-            process_names: templates.map(|it| &it.name).collect(),
-            top: jumps().map(|it| it.tier).max().unwrap_or(0).max(1) + 1,
+            process_names: templates.map(|template| &template.name).collect(),
+            top: jumps().map(|jump| jump.tier).max().unwrap_or(0).max(1) + 1,
         }
     }
 

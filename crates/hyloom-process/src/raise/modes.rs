@@ -33,7 +33,9 @@ pub fn as_variables(source: &Validated) -> Result<Validated, Vec<Diagnostic>> {
         });
     });
     let mut transitions = std::mem::take(&mut model.transitions);
-    for transition in transitions.iter_mut().filter(|it| source.template_of(it.mode).is_none()) {
+    for transition in
+        transitions.iter_mut().filter(|transition| source.template_of(transition.mode).is_none())
+    {
         let component = source.modes[transition.mode].component;
         if let Some(flag) = flags[transition.mode].filter(|_| counts[component] > 1) {
             let is_current = Expr::from(flag).compare(Comparison::Equal, Expr::ONE);

@@ -26,7 +26,7 @@ pub fn in_tail_form(
 
 fn has_goto(action: &Action) -> bool {
     let mut found = false;
-    action.walk(&mut |it| found |= matches!(it.kind, ActionKind::Goto(_)));
+    action.walk(&mut |nested| found |= matches!(nested.kind, ActionKind::Goto(_)));
     found
 }
 
@@ -42,7 +42,8 @@ fn always_leaves(actions: &[Action]) -> bool {
 
 /// Moves what follows an `If` into the one branch that can reach it.
 fn rearranged(actions: &[Action], depth: usize) -> Option<Vec<Action>> {
-    let stops_at = |it: &Action| has_goto(it) || always_leaves(std::slice::from_ref(it));
+    let stops_at =
+        |action: &Action| has_goto(action) || always_leaves(std::slice::from_ref(action));
     let Some(at) = actions.iter().position(stops_at) else { return Some(actions.to_vec()) };
     let (action, rest) = (&actions[at], &actions[at + 1..]);
     let kind = match &action.kind {
@@ -72,7 +73,8 @@ fn flagged(actions: &[Action], flag: VariableId, targets: &mut Vec<ModeId>) -> V
                 if !targets.contains(mode) {
                     targets.push(*mode);
                 }
-                let number = targets.iter().position(|it| it == mode).map_or(0, |at| at + 1);
+                let number =
+                    targets.iter().position(|target| target == mode).map_or(0, |at| at + 1);
                 *kind = Action::assign(flag, (number as f64).into(), *span).kind;
             }
             ActionKind::If(_, yes, no) => {

@@ -46,14 +46,15 @@ impl Raiser<'_> {
     pub(super) fn add_templates(&mut self) {
         let source = self.source;
         let mut leaving = source.modes.map(|_| Vec::new());
-        source.transitions.entries().for_each(|(id, it)| leaving[it.mode].push(id));
+        source.transitions.entries().for_each(|(id, transition)| leaving[transition.mode].push(id));
         let locals = self.locals();
         for (id, component) in source.components.entries() {
             let Some(template) = &component.template else { continue };
             let known = self.model.variables.len();
             let script = self.script(id, &leaving);
             let code = script.code(component.initial, self.top);
-            let added = self.model.variables.ids().skip(known).map(|it| Code::Var(it, Expr::ZERO));
+            let added =
+                self.model.variables.ids().skip(known).map(|local| Code::Var(local, Expr::ZERO));
             let mut body: Vec<_> = added.collect();
             body.extend(self.leading_lines(template, &locals[id]));
             body.extend(code);
@@ -70,8 +71,8 @@ impl Raiser<'_> {
         }
         let mut starts = false;
         for action in actions {
-            action.walk(&mut |it| {
-                starts |= matches!(it.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
+            action.walk(&mut |nested| {
+                starts |= matches!(nested.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
             });
         }
         let first = Way::until(Expr::TRUE).in_tier(self.top + 2);
@@ -87,7 +88,8 @@ impl Raiser<'_> {
     fn locals(&self) -> Items<ComponentId, Locals> {
         let model = self.source;
         let mut locals = model.components.map(|_| Locals::default());
-        let elements: FxHashSet<_> = model.arrays.iter().flat_map(|it| &it.elements).collect();
+        let elements: FxHashSet<_> =
+            model.arrays.iter().flat_map(|array| &array.elements).collect();
         for (id, variable) in model.variables.entries().filter(|(id, _)| !elements.contains(id)) {
             variable.owner.iter().for_each(|&owner| locals[owner].scalars.push(id));
         }
@@ -119,7 +121,7 @@ impl Raiser<'_> {
             given.push((*id, value.clone()));
         }
         let is_plain = |id: &&VariableId| {
-            !template.parameters.contains(id) && given.iter().all(|it| it.0 != **id)
+            !template.parameters.contains(id) && given.iter().all(|(assigned, _)| *assigned != **id)
         };
         let plain = locals.scalars.iter().filter(is_plain);
         let mut lines: Vec<_> =

@@ -30,9 +30,10 @@ pub fn write(raiser: Raiser) -> Written {
         let rate = text.expr(&Expr::nary(NaryOp::Sum, derivatives.get(&id)?.iter().cloned()));
         Some(wrapped(&format!("flow {}' = {rate}", text.variable(id))))
     });
-    let bodies = paragraphs(processes.iter().map(|it| text.process(it)));
+    let bodies = paragraphs(processes.iter().map(|process| text.process(process)));
     let about = if bodies.contains(", weight ") { ABOUT_WEIGHTS } else { "" };
-    let starts = starts.iter().flat_map(|it| text.action(&it.kind)).map(|it| wrapped(&it));
+    let starts =
+        starts.iter().flat_map(|start| text.action(&start.kind)).map(|line| wrapped(&line));
     let Text { printer, .. } = &text;
     let parts = [printer.header(), text.state(), printer.observables(), flows.collect()];
     let parts =
@@ -42,17 +43,23 @@ pub fn write(raiser: Raiser) -> Written {
 
 /// Gives each local one word that hides no shared name.
 fn name_locals(model: &mut Automaton) {
-    let shared: FxHashSet<String> = (model.constants.iter().map(|it| &it.name))
-        .chain(model.tables.iter().map(|it| &it.name))
-        .chain(model.definitions.iter().map(|it| &it.name))
-        .chain(model.variables.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
-        .chain(model.queues.iter().filter(|it| it.owner.is_none()).map(|it| &it.name))
+    let shared: FxHashSet<String> = (model.constants.iter().map(|constant| &constant.name))
+        .chain(model.tables.iter().map(|table| &table.name))
+        .chain(model.definitions.iter().map(|definition| &definition.name))
+        .chain(
+            model
+                .variables
+                .iter()
+                .filter(|variable| variable.owner.is_none())
+                .map(|variable| &variable.name),
+        )
+        .chain(model.queues.iter().filter(|queue| queue.owner.is_none()).map(|queue| &queue.name))
         .chain(
             model
                 .arrays
                 .iter()
-                .filter(|it| model.variables[it.elements[0]].owner.is_none())
-                .map(|it| &it.name),
+                .filter(|array| model.variables[array.elements[0]].owner.is_none())
+                .map(|array| &array.name),
         )
         .cloned()
         .collect();
@@ -61,11 +68,11 @@ fn name_locals(model: &mut Automaton) {
         let Some(owner) = owner else { return };
         let word = name.replace(['.', '['], "_").replace(']', "");
         *name = std::iter::repeat_with(|| taken[owner].take(&word))
-            .find(|it| !shared.contains(it))
+            .find(|candidate| !shared.contains(candidate))
             .unwrap_or(word);
     };
-    model.variables.iter_mut().for_each(|it| rename(&mut it.name, it.owner));
-    model.queues.iter_mut().for_each(|it| rename(&mut it.name, it.owner));
+    model.variables.iter_mut().for_each(|variable| rename(&mut variable.name, variable.owner));
+    model.queues.iter_mut().for_each(|queue| rename(&mut queue.name, queue.owner));
     for array in model.arrays.iter_mut() {
         let Some(owner) = model.variables[array.elements[0]].owner else { continue };
         rename(&mut array.name, Some(owner));
@@ -106,7 +113,7 @@ impl Text<'_> {
     }
 
     fn list<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>) -> String {
-        exprs.into_iter().map(|it| self.expr(it)).collect::<Vec<_>>().join(", ")
+        exprs.into_iter().map(|expr| self.expr(expr)).collect::<Vec<_>>().join(", ")
     }
 
     fn variable(&self, id: VariableId) -> &str {
@@ -116,7 +123,7 @@ impl Text<'_> {
     /// What follows a variable's first value.
     fn qualities(&self, variable: &Variable) -> String {
         let end = |bound: &Option<Expr>, open: &str| {
-            bound.as_ref().map_or(open.into(), |it| self.printer.bound(it))
+            bound.as_ref().map_or(open.into(), |end| self.printer.bound(end))
         };
         let domain = match (&variable.lower, &variable.upper) {
             (None, None) => String::new(),
@@ -142,7 +149,7 @@ impl Text<'_> {
     fn array(&self, name: &str, array: &Array) -> (&'static str, String) {
         let first = &self.model.variables[array.elements[0]];
         let values = array.elements.iter().map(|&id| &self.model.variables[id].initial);
-        let values = match values.clone().all(|it| *it == first.initial) {
+        let values = match values.clone().all(|value| *value == first.initial) {
             true => self.expr(&first.initial),
             false => format!("[{}]", self.list(values)),
         };
@@ -164,23 +171,26 @@ impl Text<'_> {
         let (regular, named): (Vec<_>, Vec<_>) = model
             .arrays
             .entries()
-            .filter(|(_, it)| is_shared(it))
-            .partition(|(_, it)| self.is_regular(it));
+            .filter(|(_, array)| is_shared(array))
+            .partition(|(_, array)| self.is_regular(array));
         let array_of: FxHashMap<_, _> = regular
             .iter()
-            .flat_map(|&(id, it)| it.elements.iter().map(move |&element| (element, id)))
+            .flat_map(|&(id, array)| array.elements.iter().map(move |&element| (element, id)))
             .collect();
-        let stem =
-            |id: VariableId| self.variable(id).strip_suffix(']')?.rsplit_once('[').map(|it| it.0);
-        let scalars = model.variables.entries().filter(|(id, it)| {
-            it.owner.is_none() && it.latch.is_none() && !array_of.contains_key(id)
+        let stem = |id: VariableId| {
+            self.variable(id).strip_suffix(']')?.rsplit_once('[').map(|(stem, _)| stem)
+        };
+        let scalars = model.variables.entries().filter(|(id, variable)| {
+            variable.owner.is_none() && variable.latch.is_none() && !array_of.contains_key(id)
         });
         let mut families = FxHashMap::<_, usize>::default();
         scalars
             .filter_map(|(id, _)| stem(id))
             .for_each(|stem| *families.entry(stem).or_default() += 1);
         let (mut items, mut links) = (Vec::new(), String::new());
-        for (id, variable) in model.variables.entries().filter(|(_, it)| it.owner.is_none()) {
+        for (id, variable) in
+            model.variables.entries().filter(|(_, variable)| variable.owner.is_none())
+        {
             if let Some(latch) = &variable.latch {
                 items.push(("input", self.variable(id).to_owned()));
                 links += &wrapped(&format!("connect {} = {}", self.variable(id), self.expr(latch)));
@@ -207,10 +217,11 @@ impl Text<'_> {
             }
         }
         for (id, array) in named {
-            let elements: Vec<_> = array.elements.iter().map(|&it| self.variable(it)).collect();
+            let elements: Vec<_> =
+                array.elements.iter().map(|&element| self.variable(element)).collect();
             links += &wrapped(&format!("array {} = [{}]", names.arrays[id], elements.join(", ")));
         }
-        let queues = model.queues.entries().filter(|(_, it)| it.owner.is_none());
+        let queues = model.queues.entries().filter(|(_, queue)| queue.owner.is_none());
         items.extend(queues.map(|(id, _)| ("queue", self.queue(id))));
         declarations(items) + &links
     }
@@ -252,7 +263,7 @@ impl Text<'_> {
             }
             Code::Queue(id) => line(&format!("queue {}", self.queue(*id)), depth, out),
             Code::Setup(body) => self.block("setup", body, depth, out),
-            Code::Do(action) => self.action(action).iter().for_each(|it| line(it, depth, out)),
+            Code::Do(action) => self.action(action).iter().for_each(|text| line(text, depth, out)),
             Code::Wait(ways) => self.wait(ways, depth, out),
             Code::If(condition, yes, no) => self.conditional("if", condition, yes, no, depth, out),
             Code::While(always, body) if always.is_one() => self.block("loop", body, depth, out),
@@ -314,15 +325,16 @@ impl Text<'_> {
             .label
             .map(|id| format!("{}: ", self.printer.names.transitions[id]))
             .unwrap_or_default();
-        let delay = way.delay.as_ref().map(|it| format!(" {}", self.expr(it))).unwrap_or_default();
+        let delay =
+            way.delay.as_ref().map(|delay| format!(" {}", self.expr(delay))).unwrap_or_default();
         let word = if way.delay.is_some() { "while" } else { "until" };
         let condition = way
             .condition
             .as_ref()
-            .map(|it| format!(" {word} {}", self.expr(it)))
+            .map(|condition| format!(" {word} {}", self.expr(condition)))
             .unwrap_or_default();
         let Order { priority, weight, tier } = &way.order;
-        let tier = tier.map(|it| Expr::from(f64::from(it)));
+        let tier = tier.map(|tier| Expr::from(f64::from(tier)));
         let clauses = [("priority", priority), ("weight", weight), ("tier", &tier)];
         let clauses = clauses
             .iter()

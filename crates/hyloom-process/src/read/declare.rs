@@ -45,7 +45,8 @@ impl<'a> Reader<'a> {
         }
         let mut children = vec![Vec::new(); self.components.len()];
         for index in 1..self.components.len() {
-            let used = self.builder.parent(self.components[index].scope).map(|it| self.place(it));
+            let used =
+                self.builder.parent(self.components[index].scope).map(|parent| self.place(parent));
             children[used.unwrap_or_default().component].push(index);
             self.components[index].used = used;
         }
@@ -64,11 +65,11 @@ impl<'a> Reader<'a> {
         for item in &expansion.items {
             let (scope, place) = (item.scope, self.place(item.scope));
             let mut keep =
-                |pending: Parsed<Pending<'a>>| declared.extend(pending.map(|it| (scope, it)));
+                |pending: Parsed<Pending<'a>>| declared.extend(pending.map(|part| (scope, part)));
             self.check_block(item, place);
             match item.statement {
                 Declaration::Variables(list) => {
-                    list.iter().for_each(|it| keep(self.variable(scope, it, &families)));
+                    list.iter().for_each(|syntax| keep(self.variable(scope, syntax, &families)));
                 }
                 Declaration::Array(name, elements) => {
                     keep(
@@ -97,9 +98,9 @@ impl<'a> Reader<'a> {
                     }
                 }
                 Declaration::EventOutputs(names) => {
-                    names
-                        .iter()
-                        .for_each(|it| _ = self.port(scope, it, it.span, PortKind::EventOutput));
+                    names.iter().for_each(|name| {
+                        _ = self.port(scope, name, name.span, PortKind::EventOutput)
+                    });
                 }
                 Declaration::Process(process) => _ = self.process(scope, process),
                 _ => {}
@@ -110,7 +111,7 @@ impl<'a> Reader<'a> {
 
     fn check_block(&mut self, item: &Item<Declaration>, place: Place) {
         let in_block =
-            place.block.is_some_and(|it| self.blocks[it].place.component == place.component);
+            place.block.is_some_and(|block| self.blocks[block].place.component == place.component);
         if in_block
             && !matches!(item.statement, Declaration::Connect { .. } | Declaration::When { .. })
         {
@@ -131,7 +132,7 @@ impl<'a> Reader<'a> {
         for item in &expansion.items {
             let Declaration::Variables(list) = item.statement else { continue };
             let in_loop = item.scope != self.builder.instance(item.scope);
-            for (stem, index) in list.iter().filter_map(|it| it.name.split_index()) {
+            for (stem, index) in list.iter().filter_map(|variable| variable.name.split_index()) {
                 let weight = if in_loop && self.reads_counter(item.scope, index) { 2 } else { 1 };
                 if let Ok(stem) = self.builder.full_name(item.scope, &stem) {
                     *counts.entry(stem).or_default() += weight;
@@ -143,7 +144,7 @@ impl<'a> Reader<'a> {
 
     fn reads_counter(&mut self, scope: Scope, term: &Term) -> bool {
         let symbol =
-            term.as_path().and_then(|it| self.builder.try_resolve(scope, it, &[Space::Value]));
+            term.as_path().and_then(|path| self.builder.try_resolve(scope, path, &[Space::Value]));
         matches!(symbol, Some(Symbol::Value(Expr::Number(_))))
             || term.children().any(|child| self.reads_counter(scope, child))
     }
@@ -174,7 +175,7 @@ impl<'a> Reader<'a> {
                 vec![self.model().variables.push(pattern(name))]
             }
         };
-        place.block.into_iter().for_each(|it| self.blocks[it].variables.extend(&ids));
+        place.block.into_iter().for_each(|block| self.blocks[block].variables.extend(&ids));
         Ok(Pending::Variables(ids, syntax))
     }
 
@@ -223,7 +224,7 @@ impl<'a> Reader<'a> {
     fn queue(&mut self, scope: Scope, name: &Path, span: Span) -> Parsed<QueueId> {
         let id = QueueId::from_index(self.model().queues.len());
         let name = self.builder.declare(scope, name, Symbol::Queue(id))?;
-        self.place(scope).block.into_iter().for_each(|it| self.blocks[it].queues.push(id));
+        self.place(scope).block.into_iter().for_each(|block| self.blocks[block].queues.push(id));
         Ok(self.model().queues.push(Queue { name, initial: Vec::new(), owner: None, span }))
     }
 
@@ -308,8 +309,9 @@ impl<'a> Reader<'a> {
         for (scope, pending) in declared {
             match pending {
                 Pending::Array(id, paths) => {
-                    let elements =
-                        paths.iter().flat_map(|it| self.builder.variable(scope, it, "variable"));
+                    let elements = paths
+                        .iter()
+                        .flat_map(|path| self.builder.variable(scope, path, "variable"));
                     self.model().arrays[id].elements = elements.collect();
                 }
                 Pending::Variables(ids, syntax) => {
@@ -367,7 +369,7 @@ impl<'a> Reader<'a> {
         let Some((low, high)) = &syntax.domain else { return };
         let [lower, upper] =
             [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].map(|(term, open)| {
-                Some(self.builder.expr(scope, term)).filter(|it| it.as_number() != Some(open))
+                Some(self.builder.expr(scope, term)).filter(|end| end.as_number() != Some(open))
             });
         let variable = &mut self.model().variables[id];
         (variable.lower, variable.upper) = (lower, upper);
@@ -401,7 +403,7 @@ impl<'a> Reader<'a> {
 
     /// The only mode of a new component, whose name no process has.
     pub(super) fn add_plain_component(&mut self, name: &str, span: Span) -> ModeId {
-        let taken = self.model().components.iter().map(|it| &it.name);
+        let taken = self.model().components.iter().map(|component| &component.name);
         let name = taken.collect::<hyloom_ir::FreshNames>().take(name);
         self.model().add_component(&name, "main", span).1
     }
@@ -424,8 +426,12 @@ impl<'a> Reader<'a> {
     /// The process that a `start` names, if it gives the right number of arguments.
     pub(super) fn started(&mut self, scope: Scope, call: &Call, span: Span) -> Parsed<usize> {
         let process = self.own_process(scope, &call.name)?;
-        let parameters: Vec<_> =
-            self.processes[process].syntax.parameters.iter().map(|it| &*it.text).collect();
+        let parameters: Vec<_> = self.processes[process]
+            .syntax
+            .parameters
+            .iter()
+            .map(|parameter| &*parameter.text)
+            .collect();
         let (name, wanted, given) = (&call.name.head.text, parameters.len(), call.arguments.len());
         if wanted != given {
             let plural = if wanted == 1 { "" } else { "s" };

@@ -41,7 +41,7 @@ impl Outputs {
     }
 
     fn if_newest(&self, actions: Vec<Action>) -> Vec<Action> {
-        match (&self.newest, actions.first().map(|it| it.span)) {
+        match (&self.newest, actions.first().map(|action| action.span)) {
             (Some(newest), Some(span)) => {
                 vec![Action::new(ActionKind::If(newest.clone(), actions, Vec::new()), span)]
             }
@@ -73,7 +73,7 @@ impl Reader<'_> {
                     let leads = script
                         .setup
                         .iter()
-                        .any(|it| matches!(it, Step::Output(own) if *own == site));
+                        .any(|step| matches!(step, Step::Output(own) if *own == site));
                     let is_first = leads && !self.processes[process].starts.is_empty();
                     lines.entry(script.sites[site].output).or_default().push(Line {
                         process,
@@ -151,13 +151,15 @@ impl Reader<'_> {
     /// Mirrors start with these, so that other first values can read the outputs.
     fn first_locals(&self, process: usize, script: &Script) -> FxHashMap<VariableId, Option<Expr>> {
         let (own, model) = (&self.processes[process], &self.builder.automaton);
-        let parameters =
-            model.components[own.template].template.iter().flat_map(|it| &it.parameters);
+        let parameters = model.components[own.template]
+            .template
+            .iter()
+            .flat_map(|template| &template.parameters);
         let arguments = own.starts.last().into_iter().flatten();
         let mut first = FxHashMap::default();
         let values: Vec<_> = parameters
             .zip(arguments)
-            .map(|(&id, it)| (id, substituted(model, it, &first)))
+            .map(|(&id, argument)| (id, substituted(model, argument, &first)))
             .collect();
         first.extend(values);
         for step in script.setup.iter().filter(|_| !own.starts.is_empty()) {
@@ -213,11 +215,13 @@ fn private_parts<'e>(model: &Automaton, expr: &'e mut Expr, parts: &mut Vec<&'e 
     }
     match expr {
         Expr::Nary(_, operands) | Expr::Draw(_, operands) => {
-            operands.iter_mut().for_each(|it| private_parts(model, it, parts));
+            operands.iter_mut().for_each(|operand| private_parts(model, operand, parts));
         }
-        Expr::If(a, b, c) => [a, b, c].into_iter().for_each(|it| private_parts(model, it, parts)),
+        Expr::If(a, b, c) => {
+            [a, b, c].into_iter().for_each(|operand| private_parts(model, operand, parts))
+        }
         Expr::Binary(_, a, b) | Expr::Compare(_, a, b) | Expr::Delay(a, b) => {
-            [a, b].into_iter().for_each(|it| private_parts(model, it, parts));
+            [a, b].into_iter().for_each(|operand| private_parts(model, operand, parts));
         }
         Expr::Unary(_, a) | Expr::Lookup(_, a) | Expr::Element(_, a) | Expr::QueueItem(_, a) => {
             private_parts(model, a, parts);

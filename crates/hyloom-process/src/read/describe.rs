@@ -10,8 +10,9 @@ use crate::network::{Component, Link, Network, Port};
 
 impl Reader<'_> {
     pub(super) fn describe(&self, context: &Context) -> Network {
-        let mut components: Vec<_> =
-            (0..self.components.len()).map(|it| self.describe_component(it, context)).collect();
+        let mut components: Vec<_> = (0..self.components.len())
+            .map(|index| self.describe_component(index, context))
+            .collect();
         for process in &self.processes {
             let name = &self.builder.automaton.components[process.template].name;
             components[process.place.component]
@@ -43,7 +44,8 @@ impl Reader<'_> {
             if let PortKind::Output(id) = port.kind {
                 let mut sources =
                     self.ports_read(&self.builder.automaton.definitions[id].value, &continuous);
-                sources.retain(|&it| self.ports[it].place.component != port.place.component);
+                sources
+                    .retain(|&source| self.ports[source].place.component != port.place.component);
                 links.extend((!sources.is_empty()).then_some(Link {
                     sources,
                     target,
@@ -69,9 +71,9 @@ impl Reader<'_> {
         component: Option<usize>,
         context: &Context,
     ) -> Option<String> {
-        let blocks = self.enclosing(block).map(|it| &self.blocks[it]);
-        let own = blocks.take_while(|it| Some(it.place.component) == component);
-        let mut conditions: Vec<_> = own.map(|it| text(context, it.condition)).collect();
+        let blocks = self.enclosing(block).map(|id| &self.blocks[id]);
+        let own = blocks.take_while(|block| Some(block.place.component) == component);
+        let mut conditions: Vec<_> = own.map(|block| text(context, block.condition)).collect();
         conditions.reverse();
         match conditions.len() {
             0 | 1 => conditions.pop(),
@@ -81,13 +83,16 @@ impl Reader<'_> {
 
     fn describe_component(&self, index: usize, context: &Context) -> Component {
         let own = &self.components[index];
-        let parent = own.used.map(|it| it.component);
+        let parent = own.used.map(|used| used.component);
         let name = self.within(parent.unwrap_or(0), self.builder.prefix(own.scope));
         Component {
             name: name.trim_end_matches('.').to_owned(),
-            module: text(context, own.span).split_once('=').map_or("", |it| it.1.trim()).to_owned(),
+            module: text(context, own.span)
+                .split_once('=')
+                .map_or("", |(_, module)| module.trim())
+                .to_owned(),
             parent,
-            condition: self.condition(own.used.and_then(|it| it.block), parent, context),
+            condition: self.condition(own.used.and_then(|used| used.block), parent, context),
             processes: Vec::new(),
         }
     }

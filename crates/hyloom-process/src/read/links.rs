@@ -220,11 +220,15 @@ impl Reader<'_> {
         for (index, port) in self.ports.iter().enumerate() {
             let links = &port.links;
             let apart = |at: usize| {
-                links[..at].iter().all(|it| self.exclusive(it.place.block, links[at].place.block))
+                links[..at]
+                    .iter()
+                    .all(|link| self.exclusive(link.place.block, links[at].place.block))
             };
             if matches!(port.kind, PortKind::Input(_)) && !(0..links.len()).all(apart) {
-                let count =
-                    Expr::nary(NaryOp::Sum, links.iter().map(|it| self.presence(it.place.block)));
+                let count = Expr::nary(
+                    NaryOp::Sum,
+                    links.iter().map(|link| self.presence(link.place.block)),
+                );
                 let several = count.compare(Comparison::Greater, Expr::ONE);
                 overlaps.push((index, self.presence(port.place.block).and(several)));
             }
@@ -238,7 +242,7 @@ impl Reader<'_> {
         let conditions = |block| {
             let latches = self
                 .enclosing(block)
-                .flat_map(|it| &model.variables[self.blocks[it].present].latch);
+                .flat_map(|id| &model.variables[self.blocks[id].present].latch);
             latches.flat_map(Expr::conjuncts).collect::<Vec<_>>()
         };
         let others = conditions(b);
@@ -290,7 +294,8 @@ impl Reader<'_> {
             blocks.sort();
             blocks.dedup();
             if self.ports[source].kind == PortKind::EventOutput {
-                let condition = Expr::nary(NaryOp::And, blocks.iter().map(|&it| self.presence(it)));
+                let condition =
+                    Expr::nary(NaryOp::And, blocks.iter().map(|&block| self.presence(block)));
                 search.routes[source].push(Route { position: search.position, queue, condition });
                 search.position += 1;
             }
@@ -320,7 +325,8 @@ impl Reader<'_> {
         });
         let fills = |action: &Action| matches!(&action.kind, ActionKind::Push(id, _) if unread.contains(id));
         let sends = crate::tier::sends(self.components.len() - 1);
-        let jumps = self.model().transitions.iter_mut().flat_map(|it| it.jump_mut());
+        let jumps =
+            self.model().transitions.iter_mut().flat_map(|transition| transition.jump_mut());
         for jump in jumps.filter(|jump| jump.tier == sends) {
             jump.actions.retain(|action| match &action.kind {
                 ActionKind::If(_, then, _) => !then.first().is_some_and(fills),

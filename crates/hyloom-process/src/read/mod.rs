@@ -163,9 +163,11 @@ impl<'a> Reader<'a> {
         for &(id, scope) in &expansion.observables {
             self.require_block(id, self.place(scope).block);
         }
-        let idle =
-            self.processes.iter().find(|it| it.starts.is_empty() && !it.started_by_a_process);
-        if let Some(name) = idle.map(|it| &it.syntax.name) {
+        let idle = self
+            .processes
+            .iter()
+            .find(|process| process.starts.is_empty() && !process.started_by_a_process);
+        if let Some(name) = idle.map(|process| &process.syntax.name) {
             self.warn(name.span, "this process never runs", "add a line with `start` and its name");
         }
         self.drop_unread_events();
@@ -185,20 +187,20 @@ impl<'a> Reader<'a> {
     }
 
     fn place(&self, scope: Scope) -> Place {
-        let mut outward = std::iter::successors(Some(scope), |&it| self.builder.parent(it));
+        let mut outward = std::iter::successors(Some(scope), |&inner| self.builder.parent(inner));
         Place {
             component: self.component_of[&self.builder.instance(scope)],
-            block: outward.find_map(|it| self.block_of.get(&it).copied()),
+            block: outward.find_map(|outer| self.block_of.get(&outer).copied()),
         }
     }
 
     /// A block and those around it.
     fn enclosing(&self, block: Option<usize>) -> impl Iterator<Item = usize> {
-        std::iter::successors(block, |&it| self.blocks[it].place.block)
+        std::iter::successors(block, |&inner| self.blocks[inner].place.block)
     }
 
     fn presence(&self, block: Option<usize>) -> Expr {
-        block.map_or(Expr::TRUE, |it| self.blocks[it].present.into())
+        block.map_or(Expr::TRUE, |block| self.blocks[block].present.into())
     }
 
     /// Makes a definition absent while a block is.
@@ -220,7 +222,7 @@ impl<'a> Reader<'a> {
     ) -> VariableId {
         let variable = Variable::new(self.names.take(name), initial, span);
         let id = self.model().variables.push(Variable { hidden: true, ..variable });
-        block.into_iter().for_each(|it| self.blocks[it].variables.push(id));
+        block.into_iter().for_each(|block| self.blocks[block].variables.push(id));
         id
     }
 
@@ -251,7 +253,7 @@ fn is_local(model: &Automaton, node: &Expr) -> bool {
         Expr::Element(id, _) => model.arrays[*id]
             .elements
             .first()
-            .is_some_and(|&it| model.variables[it].owner.is_some()),
+            .is_some_and(|&element| model.variables[element].owner.is_some()),
         Expr::QueueSize(id) | Expr::QueueItem(id, _) => model.queues[*id].owner.is_some(),
         _ => false,
     }

@@ -64,7 +64,7 @@ fn reaching(model: &Automaton, test: impl Fn(&Expr) -> bool) -> Items<Definition
 impl Sampler<'_, '_> {
     fn run(mut self) {
         let places: FxHashMap<_, _> =
-            self.reader.processes.iter().map(|it| (it.template, it.place)).collect();
+            self.reader.processes.iter().map(|process| (process.template, process.place)).collect();
         let blocks = self.reader.ports.iter().filter_map(|port| match port.kind {
             PortKind::Output(id) | PortKind::Dense(id) => Some((id, port.place.block?)),
             _ => None,
@@ -84,7 +84,7 @@ impl Sampler<'_, '_> {
             let (id, place) = (process.template, process.place);
             if process.started_by_a_process {
                 let mut template = self.reader.model().components[id].template.take();
-                for action in template.iter_mut().flat_map(|it| &mut it.setup) {
+                for action in template.iter_mut().flat_map(|template| &mut template.setup) {
                     action.for_each_expr_mut(&mut |expr| self.sample(expr, place));
                 }
                 self.reader.model().components[id].template = template;
@@ -107,8 +107,10 @@ impl Sampler<'_, '_> {
         for conjunct in guard.conjuncts() {
             conjunct.walk(&mut |node| {
                 let Expr::Definition(id) = node else { return };
-                for block in
-                    self.reader.enclosing(blocks.get(id).copied()).filter(|&it| settled.insert(it))
+                for block in self
+                    .reader
+                    .enclosing(blocks.get(id).copied())
+                    .filter(|&block| settled.insert(block))
                 {
                     let present = self.reader.blocks[block].present;
                     let wanted = self.reader.builder.automaton.variables[present].latch.clone();
@@ -137,17 +139,20 @@ impl Sampler<'_, '_> {
         let Definition { name, presence, span, .. } = self.reader.model().definitions[id].clone();
         let port = Expr::Definition(id);
         let latch = self.latches.entry(id).or_insert_with(|| {
-            let value =
-                presence.clone().map_or(port.clone(), |it| it.if_else(port.clone(), Expr::ZERO));
+            let value = presence
+                .clone()
+                .map_or(port.clone(), |present| present.if_else(port.clone(), Expr::ZERO));
             let latch =
                 self.reader.add_helper(&format!("{name}.sample"), value.clone(), None, span);
             self.reader.model().variables[latch].latch = Some(value);
             latch.into()
         });
-        let is_sure = |it: &Expr| {
-            self.reader.enclosing(place.block).any(|own| *it == self.reader.presence(Some(own)))
+        let is_sure = |condition: &Expr| {
+            self.reader
+                .enclosing(place.block)
+                .any(|own| *condition == self.reader.presence(Some(own)))
         };
-        match presence.filter(|it| !is_sure(it)) {
+        match presence.filter(|condition| !is_sure(condition)) {
             // To read the port while it is absent fails the run, with its own name.
             Some(present) => present.if_else(latch.clone(), port),
             None => latch.clone(),

@@ -194,7 +194,7 @@ impl<'s> Splitter<'_, '_, 's> {
         let mut after = rest.clone();
         match self.next(&mut after) {
             Some(Step::Wait(next))
-                if wait.is_turn && next.ways.iter().all(|it| self.may_begin_early(it)) =>
+                if wait.is_turn && next.ways.iter().all(|way| self.may_begin_early(way)) =>
             {
                 (next, after)
             }

@@ -91,7 +91,7 @@ impl Reader<'_> {
                 self.model().queues[id]
                     .initial
                     .iter()
-                    .map(|it| action(ActionKind::Push(id, it.clone()))),
+                    .map(|item| action(ActionKind::Push(id, item.clone()))),
             );
         }
         // Nothing runs while the block is absent, but stopping it shows inlining that starts do not add up.

@@ -132,7 +132,7 @@ fn eat_event(parser: &mut Parser) -> bool {
 }
 
 fn variables(keyword: &str, parser: &mut Parser) -> Parsed<Vec<Variable>> {
-    parser.separated(",", |it| variable(keyword == "int", it))
+    parser.separated(",", |parser| variable(keyword == "int", parser))
 }
 
 fn variable(whole: bool, parser: &mut Parser) -> Parsed<Variable> {

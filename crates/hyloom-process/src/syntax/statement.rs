@@ -87,7 +87,9 @@ fn statement(parser: &mut Parser) -> Parsed<Statement> {
     let kind = match FORMS.iter().find(|(keyword, _)| parser.is(keyword)) {
         Some((keyword, form)) if !is_name => {
             parser.advance();
-            parser.hinted(&format!("write it like this: {form}"), |it| keyed(keyword, start, it))?
+            parser.hinted(&format!("write it like this: {form}"), |parser| {
+                keyed(keyword, start, parser)
+            })?
         }
         _ if is_name && parser.is_name(0) => {
             parser.hinted("write it like this: x = x + 1", assignment_or_label)?
@@ -111,7 +113,7 @@ fn not_a_statement(parser: &mut Parser) -> hyloom_syntax::Reported {
             format!("a statement is an assignment, or starts with one of: {}", keywords.join(", "))
         }
     };
-    parser.hinted(&hint, |it| Err::<(), _>(it.expected("a statement"))).unwrap_err()
+    parser.hinted(&hint, |parser| Err::<(), _>(parser.expected("a statement"))).unwrap_err()
 }
 
 fn keyed(keyword: &str, start: Span, parser: &mut Parser) -> Parsed<StatementKind> {
@@ -145,8 +147,9 @@ fn assignment_or_label(parser: &mut Parser) -> Parsed<StatementKind> {
     let mut targets = parser.separated(",", Parser::path)?;
     let start = targets[0].span;
     if targets.len() == 1 && parser.eat(":") {
-        let waited =
-            |it: &mut Parser| it.expect("wait").and_then(|()| wait(targets.pop(), start, it));
+        let waited = |parser: &mut Parser| {
+            parser.expect("wait").and_then(|()| wait(targets.pop(), start, parser))
+        };
         return parser
             .hinted("a label names a wait, as in `serve: wait 2`", waited)
             .map(StatementKind::Wait);

@@ -9,7 +9,7 @@ use crate::{context_with, shown};
 fn messages(texts: &[&str], pass: fn(Validated) -> Result<Validated, Vec<Diagnostic>>) -> String {
     let message = |text: &&str| {
         let (mut context, source) = context_with(text);
-        let read = hyloom_process::read(&mut context, source).and_then(|it| it.validate());
+        let read = hyloom_process::read(&mut context, source).and_then(|model| model.validate());
         let diagnostics = read.and_then(pass).err().unwrap_or(context.notes.clone());
         assert!(!diagnostics.is_empty(), "nothing is wrong with: {text}");
         shown(&diagnostics, &context)
@@ -42,7 +42,7 @@ use c = Clock()\n";
         "input event a; output event b; connect a = b; connect b = a",
         "when time > 1 { var x = 0 }",
     ];
-    let texts = mistakes.map(|it| format!("{parts}{it}"));
+    let texts = mistakes.map(|mistake| format!("{parts}{mistake}"));
     assert_snapshot!(messages(&texts.each_ref().map(String::as_str), Ok));
 }
 

@@ -38,7 +38,7 @@ fn the_two_tanks_tell_the_papers_story() {
 
 #[test]
 fn the_pendulums_energy_stays_bounded_over_a_million_steps() {
-    let times: Vec<_> = (0..=10_000).map(|it| f64::from(it) / 10.0).collect();
+    let times: Vec<_> = (0..=10_000).map(|step| f64::from(step) / 10.0).collect();
     let outcome = simulate(&read(&example("pendulum")), &["energy"], &times, 0);
     let start = (0.4 * 0.125 * 0.125 + 0.1 * 0.25) / 2.0 + 5.0 * 0.25 / 2.0 - 0.1 * 9.8 * 1.5;
     let worst =
@@ -77,12 +77,12 @@ fn the_tank_stops_at_its_limits() {
 
 #[test]
 fn the_infinite_server_holds_a_poisson_number() {
-    let times: Vec<_> = (1..=1000).map(|it| f64::from(it) * 5.0).collect();
+    let times: Vec<_> = (1..=1000).map(|step| f64::from(step) * 5.0).collect();
     // No stay is longer than 5, so the samples are independent, with mean and variance 10.
     let counts =
         simulate(&read(&example("infinite_server")), &["server.inside"], &times, 1).rows.concat();
     let mean = counts.iter().sum::<f64>() / 1000.0;
-    let variance = counts.iter().map(|it| (it - mean).powi(2)).sum::<f64>() / 999.0;
+    let variance = counts.iter().map(|count| (count - mean).powi(2)).sum::<f64>() / 999.0;
     assert!((mean - 10.0).abs() < 4.0 * f64::sqrt(10.0 / 1000.0), "{mean}");
     assert!((variance - 10.0).abs() < 4.0 * f64::sqrt(210.0 / 1000.0), "{variance}");
 }
@@ -119,7 +119,7 @@ fn a_queue_has_the_mean_stay_of_its_theory() {
     let stays: Vec<_> =
         (0..10).map(|seed| simulate(&model, &[], &[1e9], seed).measures[0]).collect();
     let mean = stays.iter().sum::<f64>() / 10.0;
-    let error = (stays.iter().map(|it| (it - mean).powi(2)).sum::<f64>() / 90.0).sqrt();
+    let error = (stays.iter().map(|stay| (stay - mean).powi(2)).sum::<f64>() / 90.0).sqrt();
     assert!((mean - 10.0).abs() < 4.0 * error && error < 0.6, "{mean} ± {error}");
 }
 

@@ -58,7 +58,8 @@ impl Observer for Outcome {
 /// One run up to the last of `times`, with the named columns.
 #[track_caller]
 fn simulate(model: &Validated, columns: &[&str], times: &[f64], seed: u64) -> Outcome {
-    let column = |name: &&str| -> Expr { model.columns().find(|it| it.0 == *name).expect(name).1 };
+    let column =
+        |name: &&str| -> Expr { model.columns().find(|(own, _)| *own == *name).expect(name).1 };
     let request = Request {
         times: times.to_vec(),
         columns: columns.iter().map(column).collect(),

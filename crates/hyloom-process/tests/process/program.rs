@@ -91,13 +91,15 @@ impl Generator {
 
 impl Program {
     pub fn random(seed: u64, has_events: bool) -> Self {
-        let mut it = Generator { rng: Xoshiro256PlusPlus::seed_from_u64(seed), has_events };
-        let count = 2 + it.below(2);
+        let mut generator = Generator { rng: Xoshiro256PlusPlus::seed_from_u64(seed), has_events };
+        let count = 2 + generator.below(2);
         let module = |own: u64| Module {
-            processes: (0..PROCESSES).map(|process| it.block(process, 0)).collect(),
-            starts: (0..2 + it.below(2)).map(|_| it.below(PROCESSES as u64) as usize).collect(),
-            input: ((own + 1 + it.below(count - 1)) % count) as usize,
-            senders: (0..1 + it.below(3)).map(|_| it.below(count) as usize).collect(),
+            processes: (0..PROCESSES).map(|process| generator.block(process, 0)).collect(),
+            starts: (0..2 + generator.below(2))
+                .map(|_| generator.below(PROCESSES as u64) as usize)
+                .collect(),
+            input: ((own + 1 + generator.below(count - 1)) % count) as usize,
+            senders: (0..1 + generator.below(3)).map(|_| generator.below(count) as usize).collect(),
         };
         Self { modules: (0..count).map(module).collect(), has_events }
     }
@@ -115,7 +117,7 @@ impl Program {
             if self.has_events {
                 body += "input event mail\noutput event out\n";
                 let senders: Vec<_> =
-                    module.senders.iter().map(|&it| self.prefix(it) + "out").collect();
+                    module.senders.iter().map(|&sender| self.prefix(sender) + "out").collect();
                 text += &format!("connect {own}mail = {}\n", senders.join(", "));
             }
             for (number, process) in module.processes.iter().enumerate() {
@@ -145,7 +147,8 @@ fn block_text(block: &[Statement]) -> String {
         Statement::Log(number) => format!("log = (31 * log + {number} + x) % {MODULUS}"),
         Statement::SetFlag(value) => format!("flag = {value}"),
         Statement::Wait(delay, condition) => {
-            let condition = condition.iter().map(|it| format!("until {}", condition_text(it)));
+            let condition =
+                condition.iter().map(|condition| format!("until {}", condition_text(condition)));
             let ways: Vec<_> = delay.iter().map(u64::to_string).chain(condition).collect();
             format!("wait {}", ways.join(" or "))
         }

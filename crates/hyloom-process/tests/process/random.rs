@@ -17,7 +17,8 @@ fn compare(
     let agrees = |&seed: &u64| {
         let program = Program::random(seed, has_events);
         let Some(model) = pass(read(&program.text())) else { return false };
-        let names: Vec<_> = (0..program.modules.len()).map(|it| program.prefix(it) + "y").collect();
+        let names: Vec<_> =
+            (0..program.modules.len()).map(|module| program.prefix(module) + "y").collect();
         let rows =
             simulate(&model, &names.iter().map(String::as_str).collect::<Vec<_>>(), &times, 0).rows;
         assert_eq!(rows, reference::logs(&program, UNTIL), "seed {seed}:\n{}", program.text());

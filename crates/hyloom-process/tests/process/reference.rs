@@ -45,9 +45,11 @@ impl<'p> Component<'p> {
     }
 
     fn next_to_run(&self, now: Moment) -> Option<usize> {
-        let due = self.processes.iter().position(|it| it.due == Some(now));
+        let due = self.processes.iter().position(|process| process.due == Some(now));
         due.or_else(|| {
-            self.processes.iter().position(|it| it.condition.is_some_and(|it| self.holds(it)))
+            self.processes.iter().position(|process| {
+                process.condition.is_some_and(|condition| self.holds(condition))
+            })
         })
     }
 
@@ -70,8 +72,10 @@ impl<'p> Component<'p> {
                     break;
                 }
                 Statement::ReadMail => {
-                    self.log =
-                        self.mail.drain(..).fold(self.log, |log, it| (31 * log + it) % MODULUS);
+                    self.log = self
+                        .mail
+                        .drain(..)
+                        .fold(self.log, |log, letter| (31 * log + letter) % MODULUS);
                 }
                 Statement::Start(process) => self.start(&scripts[*process], now),
                 Statement::Stop => own.rest.clear(),
@@ -92,32 +96,31 @@ pub fn logs(program: &Program, until: u64) -> Vec<Vec<f64>> {
     let mut components: Vec<Component> =
         program.modules.iter().map(|_| Component::default()).collect();
     for (component, module) in components.iter_mut().zip(&program.modules) {
-        module.starts.iter().for_each(|&it| component.start(&module.processes[it], (0, 0)));
+        module.starts.iter().for_each(|&start| component.start(&module.processes[start], (0, 0)));
     }
     let mut row = |time| {
         (0..).find(|&number| !round(program, &mut components, (time, number)));
-        components.iter().map(|it| it.log as f64).collect()
+        components.iter().map(|component| component.log as f64).collect()
     };
     (0..=until).map(&mut row).collect()
 }
 
 /// Returns whether another round follows.
 fn round<'p>(program: &'p Program, components: &mut [Component<'p>], now: Moment) -> bool {
-    let outputs: Vec<u64> = components.iter().map(|it| it.log).collect();
+    let outputs: Vec<u64> = components.iter().map(|component| component.log).collect();
     let sent: Vec<Vec<u64>> = components
         .iter()
-        .map(|it| it.processes.iter().flat_map(|it| it.sending).collect())
+        .map(|component| component.processes.iter().flat_map(|process| process.sending).collect())
         .collect();
     for (component, module) in components.iter_mut().zip(&program.modules) {
         component.input = outputs[module.input];
-        component.mail.extend(module.senders.iter().flat_map(|&it| &sent[it]));
+        component.mail.extend(module.senders.iter().flat_map(|&sender| &sent[sender]));
         while let Some(rank) = component.next_to_run(now) {
             component.resume(rank, &module.processes, now);
         }
     }
-    let is_due = |it: &Process| it.due.is_some_and(|due| due.0 == now.0);
-    components
-        .iter()
-        .zip(outputs)
-        .any(|(it, output)| it.log != output || it.processes.iter().any(is_due))
+    let is_due = |process: &Process| process.due.is_some_and(|due| due.0 == now.0);
+    components.iter().zip(outputs).any(|(component, output)| {
+        component.log != output || component.processes.iter().any(is_due)
+    })
 }

@@ -25,14 +25,15 @@ fn hybrid() -> Validated {
 }
 
 fn transition<'a>(model: &'a Validated, name: &str) -> &'a Transition {
-    model.transitions.iter().find(|it| it.name == name).unwrap()
+    model.transitions.iter().find(|transition| transition.name == name).unwrap()
 }
 
 fn value(model: &Validated, expr: &Expr, state: &[(&str, f64)]) -> f64 {
     let value = expr.evaluate(&mut |node| match *node {
-        Expr::Variable(id) => {
-            state.iter().find(|it| it.0 == model.variables[id].name).map(|it| it.1)
-        }
+        Expr::Variable(id) => state
+            .iter()
+            .find(|(name, _)| *name == model.variables[id].name)
+            .map(|(_, value)| *value),
         _ => model.constant_value(node),
     });
     value.unwrap()
@@ -41,9 +42,14 @@ fn value(model: &Validated, expr: &Expr, state: &[(&str, f64)]) -> f64 {
 #[test]
 fn the_gene_has_two_modes_and_three_jumps() {
     let model = hybrid();
-    let edge = |it: &Transition| {
+    let edge = |transition: &Transition| {
         let name = |id| model.modes[id].name.as_str();
-        Some(format!("{}: {} -> {}", it.name, name(it.mode), name(it.jump()?.to)))
+        Some(format!(
+            "{}: {} -> {}",
+            transition.name,
+            name(transition.mode),
+            name(transition.jump()?.to)
+        ))
     };
     let edges: Vec<_> = model.transitions.iter().filter_map(edge).collect();
     let expected =
@@ -67,12 +73,16 @@ fn the_interaction_matrix_and_the_rates_are_the_papers() {
         ("e3.clock'", vec![("e3.clock", 1.0)], 11.0 * 0.25),
         ("e6.clock'", vec![("e6.clock", 1.0)], 13.0 * 0.75),
     ];
-    assert_eq!(model.transitions.iter().filter(|it| it.is_flow()).count(), expected.len());
+    assert_eq!(
+        model.transitions.iter().filter(|transition| transition.is_flow()).count(),
+        expected.len()
+    );
     for (name, column, rate) in expected {
         let flow = transition(&model, name);
         let changes = flow.changes().into_iter();
-        let changes = changes
-            .map(|it| (model.variables[it.variable].name.as_str(), value(&model, &it.weight, &[])));
+        let changes = changes.map(|change| {
+            (model.variables[change.variable].name.as_str(), value(&model, &change.weight, &[]))
+        });
         assert_eq!(changes.collect::<Vec<_>>(), column, "{name}");
         assert_eq!(value(&model, flow.rate().unwrap(), &state), rate, "{name}");
         assert!(flow.guard.is_one(), "{name}");
@@ -88,10 +98,14 @@ fn the_guards_and_resets_are_the_papers() {
     let model = hybrid();
     let resets = |name| {
         let assignments = transition(&model, name).jump().unwrap().assignments.iter();
-        let named = assignments
-            .map(|it| (model.variables[it.variable].name.as_str(), value(&model, &it.value, &[])));
+        let named = assignments.map(|assignment| {
+            (
+                model.variables[assignment.variable].name.as_str(),
+                value(&model, &assignment.value, &[]),
+            )
+        });
         let mut resets: Vec<_> = named.collect();
-        resets.sort_by_key(|it| it.0);
+        resets.sort_by_key(|(name, _)| *name);
         resets
     };
     assert_eq!(resets("e2"), [("e2.clock", 0.0), (P1, 1.0)]);

@@ -9,7 +9,8 @@ use crate::{load, read};
 fn errors(text: &str) -> String {
     let mut context = Context::default();
     let source = context.sources.add("model.sccp", text);
-    let errors = hyloom_sccp::read(&mut context, source).and_then(|it| it.validate()).unwrap_err();
+    let errors =
+        hyloom_sccp::read(&mut context, source).and_then(|model| model.validate()).unwrap_err();
     let line = |sources: &Sources, span| sources.locate(span).unwrap().1;
     let lines = errors.iter().map(|error| {
         let hint = error.hint.as_deref().unwrap();
@@ -68,7 +69,8 @@ fn a_variable_is_whole_if_its_start_and_all_its_updates_are() {
          agent p = [* -> a' = a + step and b' = a * b and d' = c and e' = floor(c) and f' = d]{1}.p
          init p",
     );
-    let whole = |program: &hyloom_ir::Automaton| program.variables.map(|it| it.whole).to_vec();
+    let whole =
+        |program: &hyloom_ir::Automaton| program.variables.map(|variable| variable.whole).to_vec();
     assert_eq!(whole(&program), [true, true, false, false, true, false]);
     program.set("step", -0.5);
     program.set("c", 1.0);
@@ -85,8 +87,11 @@ fn only_the_agents_that_need_it_take_the_counter_form() {
          agent a = [* -> *]{1}.b; agent b = nil
          init on || (n + 1) * (a || 2 * b) || a",
     );
-    let starts = model.variables.entries().map(|(id, it)| (it.name.as_str(), model.initial(id)));
+    let starts =
+        model.variables.entries().map(|(id, variable)| (variable.name.as_str(), model.initial(id)));
     assert_eq!(starts.collect::<Vec<_>>(), [("a", 4.0), ("b", 6.0)]);
-    assert!(model.modes.iter().map(|it| &it.name).eq(["on", "off", "a", "b", "nil"]));
-    assert!(model.transitions.iter().map(|it| &it.name).eq(["on.1", "off.1", "a.1"]));
+    assert!(model.modes.iter().map(|mode| &mode.name).eq(["on", "off", "a", "b", "nil"]));
+    assert!(
+        model.transitions.iter().map(|transition| &transition.name).eq(["on.1", "off.1", "a.1"])
+    );
 }

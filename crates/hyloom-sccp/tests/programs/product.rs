@@ -70,11 +70,11 @@ fn equal_names_merge_and_differing_ones_are_qualified() {
     };
     let (model, warnings) = multiply(&file(1.0, "0..9"), &file(2.0, "-5..4")).unwrap();
     let model = model.validate().unwrap();
-    let columns: Vec<_> = model.columns().map(|it| it.0).collect();
+    let columns: Vec<_> = model.columns().map(|(name, _)| name).collect();
     assert_eq!(columns, ["x", "twice", "a.scaled", "a.p", "b.scaled", "b.p"]);
-    assert!(model.constants.iter().map(|it| &it.name).eq(["a.k", "n", "b.k"]));
-    assert!(model.transitions.iter().map(|it| &it.name).eq(["a.go", "b.go"]));
-    assert!(model.measures.iter().map(|it| &it.name).eq(["a.m", "b.m"]));
+    assert!(model.constants.iter().map(|constant| &constant.name).eq(["a.k", "n", "b.k"]));
+    assert!(model.transitions.iter().map(|transition| &transition.name).eq(["a.go", "b.go"]));
+    assert!(model.measures.iter().map(|measure| &measure.name).eq(["a.m", "b.m"]));
     let domain = model.domain(VariableId::from_index(0));
     assert_eq!((domain.low, domain.high, warnings.len()), (0.0, 4.0, 5));
 }

@@ -28,7 +28,8 @@ fn the_bottom_with_mean_clocks_is_a_timed_automaton_with_skewed_clocks() {
     for seed in 0..25 {
         let program = Program::new(seed, "a", true);
         let timed = mean_clocks(&partitioned(&load(&program.text(false)), "none"), false).unwrap();
-        let flows: Vec<_> = timed.transitions.iter().filter(|it| it.is_flow()).collect();
+        let flows: Vec<_> =
+            timed.transitions.iter().filter(|transition| transition.is_flow()).collect();
         assert_eq!(flows.len(), program.actions.len());
         for flow in flows {
             let [clock] = &flow.changes()[..] else { panic!("{flow:?}") };
@@ -69,7 +70,7 @@ fn last_state(model: Validated, until: f64) -> State {
         }
     }
     let (names, columns): (Vec<String>, Vec<Expr>) =
-        model.columns().map(|(name, it)| (name.to_owned(), it)).unzip();
+        model.columns().map(|(name, column)| (name.to_owned(), column)).unzip();
     let request = Request { times: vec![until], columns, rtol: 1e-9, ..Request::new(until) };
     let mut last = Last(Vec::new());
     Run::new(&Plan::new(Arc::new(model), request)).run(0, &mut last).unwrap();
@@ -110,8 +111,8 @@ fn partitions_form_a_lattice_along_which_modes_only_merge() {
         assert!(a <= join && b <= join && join <= lattice.top());
         assert_eq!((a.meet(&join), a.join(&meet)), (a.clone(), a.clone()));
         assert!(modes(&meet) >= modes(&a) && modes(&a) >= modes(&join));
-        let below = lattice.neighbours(&a).filter(|it| *it < a).count();
-        let above = lattice.neighbours(&a).filter(|it| *it > a).count();
+        let below = lattice.neighbours(&a).filter(|neighbour| *neighbour < a).count();
+        let above = lattice.neighbours(&a).filter(|neighbour| *neighbour > a).count();
         assert_eq!((below, below + above), (a.flows().len(), lattice.movable().count()));
     }
 }

@@ -65,7 +65,10 @@ fn a_refusal_names_every_construct_in_the_way() {
     );
     let errors = hyloom_sccp::write(&model).unwrap_err();
     assert!(
-        errors.iter().map(|it| it.message.split('`').nth(1).unwrap()).eq(["q", "grow", "service"])
+        errors
+            .iter()
+            .map(|error| error.message.split('`').nth(1).unwrap())
+            .eq(["q", "grow", "service"])
     );
     assert!(errors[1].hint.as_ref().unwrap().contains("--continuous none"));
 }

@@ -80,8 +80,10 @@ impl Program {
     }
 
     pub fn start(&self) -> BTreeMap<String, f64> {
-        let agents =
-            self.agents.iter().map(|it| (it.clone(), f64::from(self.initial.contains(it))));
+        let agents = self
+            .agents
+            .iter()
+            .map(|agent| (agent.clone(), f64::from(self.initial.contains(agent))));
         agents.chain([("x".into(), 1.0), ("y".into(), 2.0)]).collect()
     }
 

@@ -35,8 +35,8 @@ pub fn explore(
 /// The transition system that the engine gives a model of stochastic jumps. A label is a
 /// transition's name up to its first dot, where flattening adds the mode.
 pub fn transition_system(model: &Validated) -> Vec<Edge> {
-    let rates = model.transitions.iter().map(|it| it.expanded_rate().unwrap());
-    let columns: Vec<Expr> = rates.chain(model.columns().map(|it| it.1)).collect();
+    let rates = model.transitions.iter().map(|transition| transition.expanded_rate().unwrap());
+    let columns: Vec<Expr> = rates.chain(model.columns().map(|(_, value)| value)).collect();
     let plan = Plan::new(Arc::new(model.clone()), Request { columns, ..Request::new(1.0) });
     let mut rule = Rule::new(&plan);
     let observe = |rule: &mut Rule| -> State {
@@ -44,7 +44,7 @@ pub fn transition_system(model: &Validated) -> Vec<Edge> {
         columns.map(|((name, _), at)| (name.to_owned(), rule.column(at))).collect()
     };
     let values: Vec<_> = model.variables.ids().map(|id| (id, model.initial(id))).collect();
-    let modes: Vec<_> = model.components.iter().map(|it| it.initial).collect();
+    let modes: Vec<_> = model.components.iter().map(|component| component.initial).collect();
     let start = observe(&mut rule);
     let mut stored = HashMap::from([(key(&start), (values, modes))]);
     explore(start, |state| {

@@ -62,14 +62,17 @@ impl Resolver<'_, '_> {
         if self.reader.builder.try_resolve(self.scope, &elapsed, &[Space::Value]).is_none() {
             self.bind(ELAPSED, Symbol::Value(ELAPSED_MARK));
         }
-        let parameters =
-            syntax.parameters.iter().map(|it| self.scalar(&it.text, it.span)).collect();
+        let parameters = syntax
+            .parameters
+            .iter()
+            .map(|parameter| self.scalar(&parameter.text, parameter.span))
+            .collect();
         if let Some(template) = &mut self.reader.model().components[self.template].template {
             template.parameters = parameters;
         }
-        let leads = |it: &&Statement| {
+        let leads = |statement: &&Statement| {
             use StatementKind::{Outputs, Queues, Setup, Variables};
-            matches!(it.kind, Variables(_) | Queues(_) | Outputs(_) | Setup(_))
+            matches!(statement.kind, Variables(_) | Queues(_) | Outputs(_) | Setup(_))
         };
         let (leading, rest) = syntax.body.split_at(syntax.body.iter().take_while(leads).count());
         let mut setup = Vec::new();
@@ -149,10 +152,10 @@ impl Resolver<'_, '_> {
         }
         match &statement.kind {
             Kind::Variables(list) => {
-                list.iter().try_for_each(|it| self.variable(it, leading, steps))?
+                list.iter().try_for_each(|syntax| self.variable(syntax, leading, steps))?
             }
-            Kind::Queues(list) => list.iter().try_for_each(|it| self.queue(it, steps))?,
-            Kind::Outputs(list) => list.iter().for_each(|it| self.output(it, steps)),
+            Kind::Queues(list) => list.iter().try_for_each(|syntax| self.queue(syntax, steps))?,
+            Kind::Outputs(list) => list.iter().for_each(|syntax| self.output(syntax, steps)),
             Kind::Setup(body) => steps.extend(self.setup(body, leading, span)?),
             Kind::Send(port, value) => self.send(port, value.as_ref(), span, steps)?,
             Kind::Wait(ways) => self.wait(ways, span, steps),
@@ -219,7 +222,7 @@ impl Resolver<'_, '_> {
                 ActionKind::Assign(vec![(Target::Variable(self.temporary("popped", span)), popped)])
             }
             Kind::Start(call) => {
-                let arguments = call.arguments.iter().map(|it| self.expr(it)).collect();
+                let arguments = call.arguments.iter().map(|argument| self.expr(argument)).collect();
                 let process = self.reader.started(scope, call, span)?;
                 self.reader.processes[process].started_by_a_process = true;
                 ActionKind::Start(self.reader.processes[process].template, arguments)
@@ -295,8 +298,8 @@ impl Resolver<'_, '_> {
                 self.reader.model().variables[id].initial = value.clone();
             } else if is_new
                 && let Some(bound) = {
-                    let it = &self.reader.model().variables[id];
-                    it.lower.clone().or(it.upper.clone())
+                    let declared = &self.reader.model().variables[id];
+                    declared.lower.clone().or(declared.upper.clone())
                 }
             {
                 self.reader.model().variables[id].initial = bound;
@@ -320,7 +323,7 @@ impl Resolver<'_, '_> {
         self.bind(name, Symbol::Queue(id));
         let fill = [ActionKind::Clear(id)]
             .into_iter()
-            .chain(items.into_iter().map(|it| ActionKind::Push(id, it)));
+            .chain(items.into_iter().map(|item| ActionKind::Push(id, item)));
         steps.extend(fill.map(|kind| Step::Do(Action::new(kind, span))));
         Ok(())
     }
@@ -373,7 +376,7 @@ impl Resolver<'_, '_> {
     ) -> Parsed<()> {
         let outer = self.scope;
         let [first, last] =
-            [&range.0, &range.1].map(|it| self.reader.builder.whole(outer, it, "a loop's bound"));
+            [&range.0, &range.1].map(|end| self.reader.builder.whole(outer, end, "a loop's bound"));
         let turns = first?..=last?;
         if self.reader.spend((turns.end() - turns.start()).max(0) as usize, counter.span) {
             for value in turns {

@@ -60,7 +60,7 @@ impl Resolver<'_, '_> {
             self.keep("delay", delay, span, steps)
         });
         let [guard, priority, weight] = [&syntax.condition, &syntax.priority, &syntax.weight]
-            .map(|it| it.as_ref().map(|it| self.expr(it)));
+            .map(|term| term.as_ref().map(|term| self.expr(term)));
         let tier = match (&syntax.tier, &weight) {
             (Some(tier), _) => self.tier(tier).unwrap_or(0),
             (None, Some(_)) => {
@@ -69,10 +69,9 @@ impl Resolver<'_, '_> {
             }
             (None, None) => self.due_tier() - i32::from(delay.is_none()),
         };
-        let label = syntax
-            .label
-            .as_ref()
-            .and_then(|it| Some((self.reader.builder.full_name(self.scope, it).ok()?, it.span)));
+        let label = syntax.label.as_ref().and_then(|path| {
+            Some((self.reader.builder.full_name(self.scope, path).ok()?, path.span))
+        });
         let (guard, priority) = (guard.unwrap_or(Expr::TRUE), priority.unwrap_or(Expr::ZERO));
         let is_placed = syntax.tier.is_some() || weight.is_some();
         Way {
