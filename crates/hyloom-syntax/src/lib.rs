@@ -77,7 +77,6 @@ pub use document::Document;
 pub use expand::{Expansion, Item, expand};
 pub use flag::{Vocabulary, split_list};
 pub use freeze::freeze_structural;
-pub use hyloom_ir::analysis::{simplify, simplify_all};
 pub use parser::{Name, Parsed, Parser, Reported};
 pub use print::{
     Identifiers, Names, Printer, declarations, format_number, paragraphs, spell, wrapped,

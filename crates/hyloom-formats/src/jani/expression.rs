@@ -136,18 +136,15 @@ impl<'a> Printer<'a> {
     }
 
     fn is_integer(&self, expr: &Expr) -> bool {
-        match expr {
-            Expr::Number(value) => value.fract() == 0.0 && value.abs() < 1e15,
-            Expr::Constant(id) => self.integers[*id],
-            Expr::Variable(id) => self.plain.model.variables[*id].whole,
-            Expr::Unary(UnaryOp::Floor | UnaryOp::Ceil, _) => true,
-            Expr::Unary(UnaryOp::Negate | UnaryOp::Abs, x) => self.is_integer(x),
-            Expr::Nary(_, operands) => {
-                expr.is_truth() || operands.iter().all(|operand| self.is_integer(operand))
-            }
-            Expr::If(_, then, otherwise) => self.is_integer(then) && self.is_integer(otherwise),
-            _ => expr.is_truth(),
-        }
+        expr.is_whole(&mut |node| match node {
+            Expr::Number(value) if value.abs() >= 1e15 => Some(false),
+            Expr::Constant(id) => Some(self.integers[*id]),
+            Expr::Variable(id) => Some(self.plain.model.variables[*id].whole),
+            // These are written as formulas of the type `real`.
+            Expr::Binary(..)
+            | Expr::Unary(UnaryOp::Factorial | UnaryOp::Round | UnaryOp::Sign, _) => Some(false),
+            _ => None,
+        })
     }
 
     /// A number that the model keeps whole, with the type `int`.

@@ -2,11 +2,12 @@
 
 mod expression;
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Comparison, Diagnostic, Expr, Measure, NaryOp, Span, Statistic, Transition, Trigger, Validated,
 };
-use hyloom_syntax::{Written, simplify};
+use hyloom_syntax::Written;
 use serde_json::{Value, json};
 
 use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};

@@ -1,9 +1,9 @@
 //! A model as guarded commands, which is where the SBML, SpaceEx and JANI writers start.
 
-mod ranges;
 mod sliding;
 mod timers;
 
+use hyloom_ir::analysis::{RangeTable, Ranges};
 use hyloom_ir::keyword::UNFOLD;
 use hyloom_ir::rounding::whole;
 use hyloom_ir::{
@@ -13,7 +13,6 @@ use hyloom_ir::{
 
 use crate::expand::{Budget, piecewise};
 use crate::words::listed;
-pub use ranges::{Ranges, negated};
 pub use sliding::{Flows, gated};
 
 pub type Refusals = Vec<Diagnostic>;
@@ -28,6 +27,7 @@ pub struct Plain {
     pub invariants: Vec<(Expr, Span)>,
     /// The counters of schedules. A jump that adds to one is over for the instant.
     counters: Vec<VariableId>,
+    ranges: std::sync::Arc<RangeTable>,
 }
 
 /// What a target can time by itself. Other timers become clocks that flow.
@@ -56,6 +56,11 @@ pub fn measures_left_out<'a>(
         listed(measures.map(|measure| &*measure.name))
     );
     Some(Diagnostic::warning(span, message))
+}
+
+/// What the writers may rely on about a model's values.
+fn range_table(model: &Validated) -> std::sync::Arc<RangeTable> {
+    Ranges::new(model).into_table()
 }
 
 impl Plain {
@@ -96,12 +101,14 @@ impl Plain {
             invariants
                 .extend(mode.invariant.take().map(|invariant| (absent.or(invariant), mode.span)));
         }
-        let plain = Self { model: automaton.validate()?, tokens, invariants, counters: Vec::new() };
+        let model = automaton.validate()?;
+        let plain =
+            Self { ranges: range_table(&model), model, tokens, invariants, counters: Vec::new() };
         timers::lower(plain, target, timers)
     }
 
     pub fn ranges(&self) -> Ranges<'_> {
-        Ranges::new(&self.model)
+        Ranges::from_table(&self.model, self.ranges.clone())
     }
 
     /// The new value of each variable that a jump changes.

@@ -3,8 +3,9 @@
 //! A rate that vanishes at a bound is left alone. Any other stops there or, if something moves the
 //! variable off that bound, slows to its share of that supply.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::{
-    Comparison, Diagnostic, Expr, Items, NaryOp, Transition, TransitionId, VariableId,
+    Comparison, Diagnostic, Expr, Interval, Items, NaryOp, Transition, TransitionId, VariableId,
 };
 use rustc_hash::FxHashMap;
 
@@ -80,7 +81,9 @@ impl<'a> Flows<'a> {
             let domain = model.domain(edge.variable);
             let (bound, toward_range) =
                 (if edge.is_upper { domain.high } else { domain.low }, ranges.of(&toward));
-            if !bound.is_finite() || ranges.with(edge.variable, bound).of(&rate).high <= 0.0 {
+            if !bound.is_finite()
+                || ranges.given(&rate, edge.variable, Interval::point(bound)).high <= 0.0
+            {
                 return;
             }
             if toward_range.high > 0.0 || is_input {
@@ -132,7 +135,7 @@ impl<'a> Flows<'a> {
         let mut speed = |half: Option<usize>| {
             half.map_or(Ok(Expr::ZERO), |half| self.half_speed(half, &mut Vec::new()))
         };
-        Ok(hyloom_syntax::simplify(speed(forward)? - speed(backward)?))
+        Ok(simplify(speed(forward)? - speed(backward)?))
     }
 
     /// The condition that a variable rests on a bound, where its flows cancel but for rounding.

@@ -47,7 +47,8 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
     pass.rounds(&next_round);
     let Pass { automaton, counters, .. } = pass;
     if refusals.is_empty() {
-        Ok(Plain { model: automaton.validate()?, counters, ..plain })
+        let model = automaton.validate()?;
+        Ok(Plain { ranges: super::range_table(&model), model, counters, ..plain })
     } else {
         Err(refusals)
     }

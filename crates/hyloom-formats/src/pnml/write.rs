@@ -3,6 +3,7 @@
 //! The file has the model's reachability graph. Rates do not change that, so they are left out with
 //! a warning; whatever does change it is refused.
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
     Arc, Diagnostic, Expr, Id, Interval, TransitionId, Trigger, Validated, VariableId, rounding,
@@ -29,8 +30,9 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
         .with_hint("make it discrete, or convert to .hpn or .andl")
     });
     let mut errors: Vec<Diagnostic> = fluids.collect();
+    let ranges = Ranges::new(&model);
     for id in net.transitions.ids() {
-        errors.extend(make_plain(&mut net, id, &model).err());
+        errors.extend(make_plain(&mut net, id, &model, &ranges).err());
     }
     if !errors.is_empty() {
         return Err(errors);
@@ -68,7 +70,12 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
 }
 
 /// Makes a transition's weights numbers, and its read arcs self-loops.
-fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), Diagnostic> {
+fn make_plain(
+    net: &mut Net,
+    id: TransitionId,
+    model: &Validated,
+    ranges: &Ranges,
+) -> Result<(), Diagnostic> {
     let transition = &net.transitions[id];
     let refuse = |what: &str, hint: &str| {
         let message =
@@ -115,7 +122,7 @@ fn make_plain(net: &mut Net, id: TransitionId, model: &Validated) -> Result<(), 
         *weight_of(&mut inputs, test.place) += lacking;
         *weight_of(&mut outputs, test.place) += lacking;
     }
-    if !always_fires(model, id, &inputs) {
+    if !always_fires(model, ranges, id, &inputs) {
         return Err(refuse(
             "has a rate that may be zero while it is enabled",
             "say in a read arc what it needs, as in `when p >= 1`",
@@ -142,30 +149,28 @@ fn weight_of(arcs: &mut Vec<(VariableId, f64)>, place: VariableId) -> &mut f64 {
 }
 
 /// Whether the rate is above zero wherever the inputs hold their weights.
-fn always_fires(model: &Validated, id: TransitionId, inputs: &[(VariableId, f64)]) -> bool {
-    fn range(
-        model: &Validated,
-        expr: &Expr,
-        inputs: &[(VariableId, f64)],
-        depth: usize,
-    ) -> Interval {
-        // A count stays below this, so a quotient such as `1 / (1 + p)` stays above zero.
-        const MOST: f64 = 1e15;
-        expr.range(&mut |node| match node {
-            Expr::Variable(id) => Interval::new(
-                inputs.iter().find(|(place, _)| *place == *id).map_or(0.0, |(_, count)| *count),
-                model.domain(*id).high.min(MOST),
-            ),
-            Expr::MassAction(constant) => {
-                Interval::new(range(model, constant, inputs, depth).low, f64::INFINITY)
-            }
-            Expr::Definition(id) if depth < 4 => {
-                range(model, &model.definitions[*id].value, inputs, depth + 1)
-            }
-            _ => model.constant_value(node).map_or(Interval::ALL, Interval::point),
-        })
-    }
-    model.transitions[id].rate().is_some_and(|rate| range(model, rate, inputs, 0).low > 0.0)
+fn always_fires(
+    model: &Validated,
+    ranges: &Ranges,
+    id: TransitionId,
+    inputs: &[(VariableId, f64)],
+) -> bool {
+    // A count stays below this, so a quotient such as `1 / (1 + p)` stays above zero.
+    const MOST: f64 = 1e15;
+    let marking = |node: &Expr| {
+        let Expr::Variable(id) = *node else { return None };
+        let least =
+            inputs.iter().find(|(place, _)| *place == id).map_or(0.0, |(_, weight)| *weight);
+        Some(Interval::new(least, model.domain(id).high.min(MOST)))
+    };
+    // Where the inputs hold their weights, mass action counts at least one way.
+    let known = |node: &Expr| match node {
+        Expr::MassAction(constant) => {
+            Some(ranges.overriding(constant, &marking) * Interval::new(1.0, f64::INFINITY))
+        }
+        _ => marking(node),
+    };
+    model.transitions[id].rate().is_some_and(|rate| ranges.overriding(rate, &known).low > 0.0)
 }
 
 fn label(name: &'static str, text: impl ToString) -> Tag {

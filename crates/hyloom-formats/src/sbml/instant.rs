@@ -50,7 +50,7 @@ pub fn exclude_boundaries(rule: &mut Expr, moves: impl Fn(&Expr) -> bool) {
         if let Expr::Compare(relation @ (Comparison::Less | Comparison::Greater), a, b) = node
             && (a.any(&moves) || b.any(&moves))
         {
-            *relation = crate::plain::negated(*relation);
+            *relation = relation.negated();
             *node = !std::mem::replace(node, Expr::ZERO);
         }
     });

@@ -1,10 +1,9 @@
 //! Says a net in Snoopy's terms.
 
-use hyloom_ir::{
-    ConstantId, Diagnostic, Expr, Interval, Span, Speed, TransitionId, Trigger, VariableId,
-};
+use hyloom_ir::analysis::{Ranges, simplify};
+use hyloom_ir::{ConstantId, Diagnostic, Expr, Span, Speed, TransitionId, Trigger, VariableId};
 use hyloom_net::{self as net, Firing, Net, TestKind};
-use hyloom_syntax::{Identifiers, simplify};
+use hyloom_syntax::Identifiers;
 use rustc_hash::FxHashSet;
 
 use super::model::*;
@@ -28,6 +27,7 @@ type Said<T> = Result<T, Diagnostic>;
 struct Raising<'a> {
     net: &'a Net,
     printer: Printer<'a>,
+    ranges: Ranges<'a>,
     /// A place that always holds one token, on which any condition is a read arc.
     one: String,
     errors: Vec<Diagnostic>,
@@ -61,8 +61,14 @@ pub fn raise(
         budget: Default::default(),
         span: Span::default(),
     };
-    let mut raising =
-        Raising { net: &net, printer, one: names.fresh("always"), errors, chatter: None };
+    let mut raising = Raising {
+        ranges: Ranges::new(printer.model),
+        net: &net,
+        printer,
+        one: names.fresh("always"),
+        errors,
+        chatter: None,
+    };
     let mut said =
         Model { constants: raising.constants(), places: raising.places(), ..Model::default() };
     said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
@@ -260,11 +266,7 @@ impl Raising<'_> {
 
     fn may_reverse(&self, id: TransitionId) -> bool {
         let model = self.printer.model;
-        let mut leaf = |node: &Expr| match node {
-            Expr::Variable(id) => model.domain(*id),
-            _ => model.constant_value(node).map_or(Interval::ALL, Interval::point),
-        };
-        model.transitions[id].expanded_rate().is_some_and(|rate| rate.range(&mut leaf).low < 0.0)
+        model.transitions[id].expanded_rate().is_some_and(|rate| self.ranges.of(&rate).low < 0.0)
     }
 
     /// `tick` names the transition that drives the clock, if one is needed.

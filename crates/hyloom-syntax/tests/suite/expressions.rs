@@ -1,7 +1,8 @@
 //! Reading, printing and simplifying expressions.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::{Automaton, BinaryOp, Comparison, Expr, NaryOp, Sources, UnaryOp, VariableId};
-use hyloom_syntax::{Printer, Vocabulary, simplify, split_list};
+use hyloom_syntax::{Printer, Vocabulary, split_list};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;

@@ -1,6 +1,6 @@
 //! The math that looks along the time: `rateOf` and `delay`.
 
-use hyloom_ir::{BinaryOp, Comparison, Definition, Diagnostic, Expr, NaryOp, UnaryOp};
+use hyloom_ir::{Comparison, Definition, Diagnostic, Expr, NaryOp};
 
 use super::lower::{Lowering, Result};
 use super::model::{Rule, SymbolId};
@@ -103,74 +103,9 @@ impl Lowering<'_> {
 
 /// A formula's derivative along the time, between its steps.
 fn derivative(math: &Expr) -> Option<Expr> {
-    let times = |slope: Expr, factor: Expr| if slope.is_zero() { slope } else { slope * factor };
-    Some(match math {
-        Expr::Number(_) | Expr::Compare(..) | Expr::Nary(NaryOp::And | NaryOp::Or, _) => Expr::ZERO,
-        Expr::Time => Expr::ONE,
-        Expr::Variable(id) => Expr::Change(*id),
-        Expr::If(condition, then, otherwise) => {
-            condition.clone().if_else(derivative(then)?, derivative(otherwise)?)
-        }
-        Expr::Unary(op, x) => times(derivative(x)?, slope(*op, x)?),
-        Expr::Nary(NaryOp::Sum, terms) => {
-            Expr::nary(NaryOp::Sum, terms.iter().map(derivative).collect::<Option<Vec<_>>>()?)
-        }
-        Expr::Nary(op, operands) => {
-            let (first, rest) = operands.split_at(operands.len() / 2);
-            let [first, rest] = [first, rest].map(|half| Expr::nary(*op, half.to_vec()));
-            let (of_first, of_rest) = (derivative(&first)?, derivative(&rest)?);
-            match op {
-                NaryOp::Product => times(of_first, rest) + times(of_rest, first),
-                NaryOp::Min => first.compare(Comparison::Less, rest).if_else(of_first, of_rest),
-                _ => first.compare(Comparison::Greater, rest).if_else(of_first, of_rest),
-            }
-        }
-        Expr::Binary(op, a, b) => {
-            let (of_a, of_b, a, b) = (derivative(a)?, derivative(b)?, (**a).clone(), (**b).clone());
-            match op {
-                BinaryOp::Divide => (of_a - times(of_b, math.clone())) / b,
-                BinaryOp::Modulo => of_a - times(of_b, Expr::unary(UnaryOp::Floor, a / b)),
-                BinaryOp::Power => {
-                    // A constant exponent must not bring in the logarithm of a negative base.
-                    let grows = of_b.clone().compare(Comparison::NotEqual, Expr::ZERO);
-                    let by_exponent =
-                        times(of_b, math.clone() * Expr::unary(UnaryOp::Ln, a.clone()));
-                    times(of_a, b.clone() * a.pow(b - Expr::ONE))
-                        + grows.if_else(by_exponent, Expr::ZERO)
-                }
-                BinaryOp::Atan2 | BinaryOp::Choose => return None,
-            }
-        }
-        _ => return None,
-    })
-}
-
-fn slope(op: UnaryOp, x: &Expr) -> Option<Expr> {
-    use UnaryOp::*;
-    let of = |op| Expr::unary(op, x.clone());
-    let square = || x.clone().pow(2.0.into());
-    let over_root = |value| Expr::ONE / Expr::unary(Sqrt, value);
-    Some(match op {
-        Not | Sign | Floor | Ceil | Round => Expr::ZERO,
-        Negate => -Expr::ONE,
-        Abs => of(Sign),
-        Sqrt => Expr::from(0.5) / of(Sqrt),
-        Exp => of(Exp),
-        Ln => Expr::ONE / x.clone(),
-        Log10 => Expr::from(std::f64::consts::LOG10_E) / x.clone(),
-        Log2 => Expr::from(std::f64::consts::LOG2_E) / x.clone(),
-        Sin => of(Cos),
-        Cos => -of(Sin),
-        Tan => of(Cos).pow((-2.0).into()),
-        Sinh => of(Cosh),
-        Cosh => of(Sinh),
-        Tanh => of(Cosh).pow((-2.0).into()),
-        Asin => over_root(Expr::ONE - square()),
-        Acos => -over_root(Expr::ONE - square()),
-        Atan => Expr::ONE / (Expr::ONE + square()),
-        Asinh => over_root(square() + Expr::ONE),
-        Acosh => over_root(square() - Expr::ONE),
-        Atanh => Expr::ONE / (Expr::ONE - square()),
-        Factorial => return None,
+    math.derivative(&|name| match *name {
+        Expr::Time => Some(Expr::ONE),
+        Expr::Variable(id) => Some(Expr::Change(id)),
+        _ => None,
     })
 }

@@ -4,6 +4,7 @@
 //! jump that may stay enabled raises a flag that lowers its trigger, and an event of the highest
 //! priority clears the flag again.
 
+use hyloom_ir::analysis::simplify;
 use hyloom_ir::{Diagnostic, Expr, Transition, Trigger, VariableId};
 
 use super::{File, TARGET};
@@ -32,11 +33,8 @@ pub fn of(plain: &Plain) -> Result<Events, Refusals> {
     for (rank, class) in classes.iter().enumerate() {
         refusals.extend(weighted_ties(plain, class));
         for jump in class {
-            let change = |(variable, value)| Change {
-                variable,
-                value: hyloom_syntax::simplify(value),
-                size: None,
-            };
+            let change =
+                |(variable, value)| Change { variable, value: simplify(value), size: None };
             events.repeats.push(!plain.disables_itself(jump));
             events.list.push(Event {
                 initial_value: false,
@@ -86,9 +84,8 @@ impl File<'_> {
             if let Some(message) = &event.warning {
                 let paragraph =
                     Tag::new("p").with("xmlns", "http://www.w3.org/1999/xhtml").text(message);
-                let holds = self
-                    .symbols
-                    .condition(&hyloom_syntax::simplify(!event.trigger.clone()), event.span)?;
+                let holds =
+                    self.symbols.condition(&simplify(!event.trigger.clone()), event.span)?;
                 self.lists.constraints.push(
                     Tag::new("constraint").child(holds).child(Tag::new("message").child(paragraph)),
                 );

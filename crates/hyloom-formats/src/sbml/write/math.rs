@@ -5,7 +5,6 @@ use hyloom_syntax::format_number;
 
 use super::symbols::{Species, Symbols};
 use crate::expand::elementary;
-use crate::plain::negated;
 use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS, stops_at_start};
 use crate::xml::Tag;
 
@@ -113,7 +112,7 @@ impl Printer<'_, '_> {
                 if let Expr::Compare(relation, a, b) = &**x
                     && !matches!(relation, Comparison::Less | Comparison::Greater) =>
             {
-                self.over(name_of(&RELATIONS, &negated(*relation)), [&**a, b])
+                self.over(name_of(&RELATIONS, &relation.negated()), [&**a, b])
             }
             Expr::Unary(UnaryOp::Sqrt, x) => self.over(Some("root"), [&**x]),
             Expr::Unary(op @ (UnaryOp::Log10 | UnaryOp::Log2), x) => {

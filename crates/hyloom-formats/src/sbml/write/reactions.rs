@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hyloom_ir::analysis::Ranges;
 use hyloom_ir::keyword::{CONTINUOUS, JUMPS};
-use hyloom_ir::{Arc, Diagnostic, Expr, Interval, NaryOp, Transition, Validated, VariableId};
+use hyloom_ir::{Arc, Diagnostic, Expr, Interval, Law, NaryOp, Transition, VariableId};
 
 use super::symbols::{STOICHIOMETRY, Symbols, item};
 use super::{File, TARGET, attribute_number};
-use crate::plain::{Flows, Plain, Ranges, Refusals, cannot, gated};
+use crate::plain::{Flows, Plain, Refusals, cannot, gated};
 use crate::words::listed;
 use crate::xml::Tag;
 
@@ -17,6 +18,7 @@ pub struct Reaction {
     pub transition: Transition,
     /// Its rate in any state.
     pub law: Expr,
+    is_reversible: bool,
 }
 
 impl Reaction {
@@ -37,7 +39,12 @@ pub fn of(
         let mut transition = transition.clone();
         transition.increments_to_arcs(|expr| model.constant_value(expr));
         match if transition.is_flow() { flows.speed(id) } else { hazard(plain, &transition) } {
-            Ok(law) => reactions.push(Reaction { transition, law }),
+            Ok(law) => {
+                let is_reversible = transition.is_flow()
+                    && transition.law != Law::Irreversible
+                    && as_amounts(plain, &law).of(&law).low < 0.0;
+                reactions.push(Reaction { transition, law, is_reversible });
+            }
             Err(refusal) => refusals.push(refusal),
         }
     }
@@ -81,20 +88,19 @@ fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
     }
     let (rate, mut conditions) =
         (jump.rate().cloned().unwrap_or(Expr::ZERO), plain.conditions(jump));
-    let mut ranges = as_amounts(&plain.model, &rate);
+    let mut ranges = as_amounts(plain, &rate);
     conditions.iter().for_each(|condition| ranges.assume(condition));
     conditions.retain(|condition| !vanishes_unless(plain, &rate, condition));
-    let rate =
-        if ranges.of(&rate).low < 0.0 { Expr::nary(NaryOp::Max, [rate, Expr::ZERO]) } else { rate };
+    let rate = if ranges.of(&rate).low < 0.0 { rate.positive_part() } else { rate };
     Ok(gated(Expr::nary(NaryOp::And, conditions), rate))
 }
 
 /// Ranges in which the unbounded variables of a rate are not negative, as SBML's tools expect.
-fn as_amounts<'a>(model: &'a Validated, rate: &Expr) -> Ranges<'a> {
-    let mut ranges = Ranges::new(model);
+fn as_amounts<'a>(plain: &'a Plain, rate: &Expr) -> Ranges<'a> {
+    let (model, mut ranges) = (&plain.model, plain.ranges());
     rate.walk(&mut |node| match *node {
         Expr::Variable(id) if model.variables[id].lower.is_none() => {
-            ranges.set(id, Interval::new(0.0, f64::INFINITY))
+            ranges.set(id, Interval::NOT_NEGATIVE)
         }
         _ => {}
     });
@@ -103,18 +109,12 @@ fn as_amounts<'a>(model: &'a Validated, rate: &Expr) -> Ranges<'a> {
 
 /// Whether a rate is zero at each of the few counts at which a condition on a count fails.
 fn vanishes_unless(plain: &Plain, rate: &Expr, condition: &Expr) -> bool {
-    const MOST_COUNTS: f64 = 32.0;
-    let Expr::Compare(_, subject, _) = condition else { return false };
-    let (&Expr::Variable(id), mut failing) = (&**subject, plain.ranges()) else { return false };
-    if let Expr::Compare(relation, left, right) = condition.clone() {
-        failing.assume(&Expr::Compare(crate::plain::negated(relation), left, right));
-    }
-    let Interval { low, high } = failing.of(subject);
-    let is_zero =
-        |step: u32| failing.with(id, low + f64::from(step)).of(rate).as_point() == Some(0.0);
-    plain.model.variables[id].whole
-        && high - low < MOST_COUNTS
-        && (0..=(high - low) as u32).all(is_zero)
+    let Expr::Compare(relation, subject, bound) = condition else { return false };
+    let Expr::Variable(id) = **subject else { return false };
+    let failing =
+        plain.ranges().assuming(&Expr::Compare(relation.negated(), subject.clone(), bound.clone()));
+    let is_zero = |range: Interval| range.as_point() == Some(0.0);
+    failing.is_whole(id) && failing.holds_within(rate, (id, failing.variable(id)), is_zero)
 }
 
 impl File<'_> {
@@ -146,9 +146,8 @@ impl File<'_> {
         Ok(())
     }
 
-    fn reaction(&mut self, Reaction { transition, law }: &Reaction, id: &str) -> Result<Tag> {
-        let is_reversible =
-            transition.is_flow() && as_amounts(self.symbols.model, law).of(law).low < 0.0;
+    fn reaction(&mut self, reaction: &Reaction, id: &str) -> Result<Tag> {
+        let Reaction { transition, law, is_reversible } = reaction;
         let name = (transition.name != id).then_some(&transition.name);
         let mut tag = Tag::new("reaction")
             .with("id", id)

@@ -1,6 +1,7 @@
 //! The value that linear constraints suggest for one unknown.
 
-use hyloom_ir::{BinaryOp, Comparison, Expr, NaryOp, UnaryOp};
+use hyloom_ir::analysis::LinearForm;
+use hyloom_ir::{Comparison, Expr, NaryOp};
 
 /// What constraints say about one unknown.
 #[derive(Default)]
@@ -38,54 +39,25 @@ impl Bounds {
             (Some(low), Some(high)) => Some((low + high) / 2.0.into()),
             (low, high) => low.or(high),
         };
-        self.exact.or(centre).map(folded)
+        self.exact.or(centre).map(Expr::folded)
     }
-}
-
-fn folded(expr: Expr) -> Expr {
-    expr.evaluate(&mut |_| None).map_or(expr, Expr::Number)
 }
 
 /// The constraint as `unknown RELATION bound`.
 pub fn solve(constraint: &Expr, unknown: &Expr) -> Option<(Comparison, Expr)> {
     let Expr::Compare(relation, left, right) = constraint else { return None };
     let ((a, b), (c, d)) = (linear(left, unknown)?, linear(right, unknown)?);
-    let slope = folded(a - c);
+    let slope = (a - c).folded();
     match slope.as_number() {
         Some(0.0) => None,
-        Some(below) if below < 0.0 => Some((relation.mirrored(), folded((b - d) / -slope))),
+        Some(below) if below < 0.0 => Some((relation.mirrored(), ((b - d) / -slope).folded())),
         None if *relation != Comparison::Equal => None,
-        _ => Some((*relation, folded((d - b) / slope))),
+        _ => Some((*relation, ((d - b) / slope).folded())),
     }
 }
 
 /// The `a` and `b` of `a·unknown + b`.
 fn linear(expr: &Expr, unknown: &Expr) -> Option<(Expr, Expr)> {
-    let mentions = |expr: &Expr| expr.any(|node| node == unknown);
-    let scaled = |(a, b): (Expr, Expr), scale: &dyn Fn(Expr) -> Expr| {
-        (scale(a), if b.is_zero() { b } else { scale(b) })
-    };
-    match expr {
-        _ if expr == unknown => Some((Expr::ONE, Expr::ZERO)),
-        _ if !mentions(expr) => Some((Expr::ZERO, expr.clone())),
-        Expr::Unary(UnaryOp::Negate, operand) => {
-            Some(scaled(linear(operand, unknown)?, &|term| -term))
-        }
-        Expr::Binary(BinaryOp::Divide, above, below) if !mentions(below) => {
-            Some(scaled(linear(above, unknown)?, &|term| term / (**below).clone()))
-        }
-        Expr::Nary(NaryOp::Sum, terms) => {
-            terms.iter().try_fold((Expr::ZERO, Expr::ZERO), |(a, b), term| {
-                linear(term, unknown).map(|(c, d)| (a + c, b + d))
-            })
-        }
-        Expr::Nary(NaryOp::Product, factors) => {
-            let (with, without): (Vec<_>, Vec<_>) =
-                factors.iter().partition(|factor| mentions(factor));
-            let [factor] = with[..] else { return None };
-            let rest = Expr::nary(NaryOp::Product, without.into_iter().cloned());
-            Some(scaled(linear(factor, unknown)?, &|term| rest.clone() * term))
-        }
-        _ => None,
-    }
+    let form = LinearForm::of(expr, |node| node == unknown)?;
+    Some((form.coefficient(unknown), form.constant()))
 }

@@ -1,10 +1,9 @@
 //! A convex part of the state space, and what formulas come to in it.
 
+use hyloom_ir::analysis::{Ranges, simplify};
 use hyloom_ir::{Comparison, Expr, Interval, NaryOp, UnaryOp, VariableId};
-use hyloom_syntax::simplify;
 
 use super::system::System;
-use crate::plain::{Ranges, negated};
 
 /// A comparison that holds. One that moves holds on the closure of its side.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -25,14 +24,14 @@ impl Side {
     }
 
     pub fn opposite(&self) -> Self {
-        Self { relation: negated(self.relation), ..self.clone() }
+        Self { relation: self.relation.negated(), ..self.clone() }
     }
 
     pub fn with_strictness(&self, strict: bool) -> Self {
         let relation = if self.is_strict() == strict {
             self.relation
         } else {
-            negated(self.relation).mirrored()
+            self.relation.negated().mirrored()
         };
         Self { relation, ..self.clone() }
     }
