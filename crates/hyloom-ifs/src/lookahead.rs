@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use hyloom_ir::{Diagnostic, Interval};
+use hyloom_ir::{Diagnostic, Interval, watched};
 use serde::{Deserialize, Serialize};
 
 use crate::lp::{self, Outcome, Program, Tableau, Total};
@@ -18,6 +18,8 @@ use crate::{Selector, Session};
 
 /// An amount is met when this share of it is left.
 const MET: f64 = 1e-9;
+/// From this many terms, a plan takes long enough to be worth a thread that can be left behind.
+const LARGE_PLAN: usize = 1000;
 
 /// A stretch of the future in which the selector's parameters stand still.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -57,7 +59,16 @@ impl Planner {
     ///
     /// If no plan covers all the periods, as when a minimum speed cannot be kept for so long, it
     /// covers fewer. With none, the choice is myopic.
-    pub fn plan(&mut self, session: &mut Session, levels: &[f64], periods: &[Period]) {
+    ///
+    /// A large plan asks `keep_going` while it is solved. After a no there is no plan, and the
+    /// caller must give up its run.
+    pub fn plan(
+        &mut self,
+        session: &mut Session,
+        levels: &[f64],
+        periods: &[Period],
+        keep_going: &mut dyn FnMut() -> bool,
+    ) {
         self.amounts.clear();
         self.time_left = periods.first().map_or(f64::INFINITY, |period| period.duration);
         let (flows, mut count) = (session.selector.flows.len(), periods.len());
@@ -65,10 +76,15 @@ impl Planner {
             if let Ok(program) = self.program(levels, &periods[..count]) {
                 session.solver.solves += 1;
                 session.solver.work += (300 * program.terms.len() * (2 + flows / 3)) as u64;
-                let optimum = lp::optimum(&program, flows).or_else(|| {
-                    let solved = self.tableau.solve(&program) == Outcome::Optimal;
-                    solved.then(|| self.tableau.values().to_vec())
-                });
+                let optimum = if program.terms.len() < LARGE_PLAN {
+                    solve(&program, flows, &mut self.tableau, &|| true)
+                } else {
+                    let work = move |is_wanted: &dyn Fn() -> bool| {
+                        solve(&program, flows, &mut Tableau::default(), is_wanted)
+                    };
+                    let Some(optimum) = watched(keep_going, work) else { return };
+                    optimum
+                };
                 self.amounts.extend(
                     optimum
                         .iter()
@@ -164,6 +180,19 @@ impl Planner {
         }
         Ok(program)
     }
+}
+
+/// The amounts of the best plan, by the sparse solver or else by the dense one.
+fn solve(
+    program: &Program,
+    flows: usize,
+    tableau: &mut Tableau,
+    is_wanted: &dyn Fn() -> bool,
+) -> Option<Vec<f64>> {
+    lp::optimum(program, flows, is_wanted).or_else(|| {
+        let solved = is_wanted() && tableau.solve(program) == Outcome::Optimal;
+        solved.then(|| tableau.values().to_vec())
+    })
 }
 
 /// A place in the plan. Its columns hold what the flows have added to it since now.

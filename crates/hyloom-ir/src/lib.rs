@@ -26,6 +26,7 @@ mod steps;
 mod table;
 mod transition;
 mod validate;
+mod watched;
 
 pub use action::{Action, ActionKind, Target};
 pub use analysis::Interval;
@@ -48,3 +49,4 @@ pub use renumber::Renumbering;
 pub use table::Table;
 pub use transition::{Arc, Assignment, Jump, Kind, Law, Speed, Transition, Trigger};
 pub use validate::{Derived, Input, Validated, Values, Variation};
+pub use watched::watched;

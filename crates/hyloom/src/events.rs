@@ -31,7 +31,7 @@ pub(crate) fn to_file(model: &Model, options: &SimulateOptions, path: &Path) -> 
 fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> Result<Table> {
     if options.run.runs.is_some_and(|runs| runs > 1) {
         return Err(Error::usage(
-            &format!("{EVENTS} follows one run"),
+            format!("{EVENTS} follows one run"),
             &format!("leave out {RUNS}"),
         ));
     }

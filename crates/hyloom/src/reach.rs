@@ -1,11 +1,12 @@
 //! `reach`: whether a condition can ever hold.
 
-use std::cell::Cell;
 use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use hyloom_analysis::{self as analysis, Effort, Verdict, limits};
-use hyloom_ir::Diagnostic;
 use hyloom_ir::keyword::{MAX_STATES, TARGET};
+use hyloom_ir::{Diagnostic, Validated, watched};
 use hyloom_study::Halt;
 
 use crate::runs::require;
@@ -18,7 +19,7 @@ use crate::{Model, Monitor, Result, Table, observe};
 pub struct ReachOptions {
     /// The states at which a search stops, if not 10 million.
     pub max_states: Option<u64>,
-    /// Watches the search, and may stop it.
+    /// Watches the work, and may stop it.
     pub monitor: Option<Monitor>,
 }
 
@@ -88,8 +89,10 @@ pub(crate) fn reachability(
     options: &ReachOptions,
 ) -> Result<Reachability> {
     let target = observe::expressions(model, TARGET, &[target.to_owned()])?.remove(0);
-    let search = |effort: Effort| analysis::reach(model.automaton(), &target, effort);
-    Ok(match watched_search(model, options.max_states, &options.monitor, search)? {
+    let search = move |automaton: &Arc<Validated>, effort: Effort| {
+        analysis::reach(automaton, &target, effort)
+    };
+    Ok(match watched_analysis(model, options.max_states, options.monitor.as_ref(), search)? {
         Verdict::Yes(witness) => Reachability::Yes(Witness(witness)),
         Verdict::No(reason) => Reachability::No(reason),
         Verdict::Unknown(reason) => Reachability::Unknown(reason),
@@ -117,24 +120,31 @@ pub(crate) fn table(model: &Model, reachability: &Reachability) -> Table {
     rows.into_table(model)
 }
 
-/// Runs a search of the model's states, which reports to the monitor and stops if that asks it to.
-pub(crate) fn watched_search<T>(
+/// Does an analysis on a thread of its own, so that the monitor can stop it at any stage.
+pub(crate) fn watched_analysis<T: Send + 'static>(
     model: &Model,
     max_states: Option<u64>,
-    monitor: &Option<Monitor>,
-    search: impl FnOnce(Effort) -> Result<T, Diagnostic>,
+    monitor: Option<&Monitor>,
+    work: impl FnOnce(&Arc<Validated>, Effort) -> Result<T, Diagnostic> + Clone + Send + 'static,
 ) -> Result<T> {
     let max_states = max_states.unwrap_or(limits::STATES as u64);
     require(max_states > 0, MAX_STATES, max_states as f64, "a number from 1 up")?;
-    let stopped = Cell::new(false);
-    let keep_going = |states: usize| {
-        let report = |monitor: &Monitor| monitor.report("states", states as f64, f64::INFINITY);
-        stopped.set(stopped.get() || !monitor.as_ref().is_none_or(report));
-        !stopped.get()
+    let (automaton, states) = (model.automaton().clone(), Arc::new(AtomicUsize::new(0)));
+    let counted = states.clone();
+    let work = move |is_wanted: &dyn Fn() -> bool| {
+        let keep_going = |states| {
+            counted.store(states, Relaxed);
+            is_wanted()
+        };
+        work(&automaton, Effort { max_states: max_states as usize, keep_going: &keep_going })
     };
-    let found = search(Effort { max_states: max_states as usize, keep_going: &keep_going });
-    if stopped.get() {
-        return Err(model.error(Halt::Cancelled));
-    }
-    found.map_err(|error| model.error(error))
+    let found = match monitor {
+        None => Some(work(&|| true)),
+        Some(monitor) => {
+            let mut report =
+                || monitor.report("states", states.load(Relaxed) as f64, f64::INFINITY);
+            watched(&mut report, work)
+        }
+    };
+    found.ok_or_else(|| model.error(Halt::Cancelled))?.map_err(|error| model.error(error))
 }

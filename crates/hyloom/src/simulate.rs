@@ -238,10 +238,10 @@ fn check_quantiles(options: &SimulateOptions, runs: u64) -> Result<()> {
     }
     match options.quantiles.is_empty() {
         false if options.each => {
-            Err(Error::usage(&format!("{EACH} and {QUANTILES} exclude each other"), ""))
+            Err(Error::usage(format!("{EACH} and {QUANTILES} exclude each other"), ""))
         }
         false if runs == 1 => Err(Error::usage(
-            &format!("{QUANTILES} needs several runs"),
+            format!("{QUANTILES} needs several runs"),
             &format!("add {}", RUNS.with(1000)),
         )),
         _ => Ok(()),

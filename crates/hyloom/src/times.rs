@@ -81,7 +81,7 @@ impl Times {
 
 fn listed(times: &[f64], until: f64) -> Result<Vec<f64>> {
     if times.is_empty() {
-        return Err(Error::usage(&format!("{AT} lists no time"), ""));
+        return Err(Error::usage(format!("{AT} lists no time"), ""));
     }
     limits::OUTPUT_ROWS.check(times.len() as f64, "list fewer times")?;
     for &time in times {

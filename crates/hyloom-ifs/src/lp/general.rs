@@ -16,7 +16,14 @@ const NOISE: f64 = 1e-11;
 const SPREAD: f64 = 50.0;
 
 /// An optimum whose ties are broken for the first `decided` columns, if the solver finds one.
-pub fn optimum(program: &Program, decided: usize) -> Option<Vec<f64>> {
+/// It takes several solves, and gives up between them once it is no longer wanted.
+pub fn optimum(
+    program: &Program,
+    decided: usize,
+    is_wanted: &dyn Fn() -> bool,
+) -> Option<Vec<f64>> {
+    let maximise =
+        |program: &Program, costs: &[_]| is_wanted().then(|| maximise(program, costs))?;
     let units = units(program);
     let mut scaled = scaled(program, &units);
     let mut values = None;

@@ -130,7 +130,7 @@ impl<'a> Run<'a> {
         let Some(state) = &mut self.plant else { return false };
         if let Some(periods) = periods {
             let levels = &self.machine.moving()[..state.session.changes().len()];
-            foresight.planner.plan(&mut state.session, levels, &periods);
+            foresight.planner.plan(&mut state.session, levels, &periods, &mut || true);
             (foresight.planned, foresight.selected_at) =
                 ((self.time, self.timers.started()), self.time);
         }

@@ -3,14 +3,16 @@
 mod results;
 mod table;
 
+use std::sync::Arc;
+
 use hyloom_analysis::limits::{EXACT_STEPS, INVARIANTS};
 use hyloom_analysis::{self as analysis, Effort, Stop};
 use hyloom_ir::keyword::{MAX_STATES, PRIORITIES, STATES};
-use hyloom_ir::{Diagnostic, Span};
+use hyloom_ir::{Diagnostic, Span, Validated};
 pub use results::{Analysis, Invariant, Invariants, ModelClass, StateSpace};
 pub(crate) use table::table;
 
-use crate::reach::watched_search;
+use crate::reach::watched_analysis;
 use crate::{Error, Model, Monitor, Result};
 
 /// The options of [`Model::analysis`] and [`Model::analyze`].
@@ -24,7 +26,7 @@ pub struct AnalyzeOptions {
     pub priorities: bool,
     /// The states at which the search stops, if not 10 million.
     pub max_states: Option<u64>,
-    /// Watches the search, and may stop it.
+    /// Watches the work, and may stop it.
     pub monitor: Option<Monitor>,
 }
 
@@ -34,10 +36,12 @@ pub(crate) fn analysis(model: &Model, options: &AnalyzeOptions) -> Result<Analys
         let message = format!("{PRIORITIES} and {MAX_STATES} are for the search of the states");
         return Err(Error::usage(message, &format!("add {STATES}")));
     }
-    let automaton = model.automaton();
-    let search = |effort: Effort| analysis::state_space(automaton, effort, priorities);
-    let space = states.then(|| watched_search(model, max_states, monitor, search)).transpose()?;
-    let mut structure = analysis::structure(automaton);
+    let work = move |automaton: &Arc<Validated>, effort: Effort| {
+        let space =
+            states.then(|| analysis::state_space(automaton, effort, priorities)).transpose()?;
+        Ok((space, analysis::structure(automaton)))
+    };
+    let (space, mut structure) = watched_analysis(model, max_states, monitor.as_ref(), work)?;
     // The whole graph shows every dead transition, where the structure proves only some.
     if let Some(space) = space.as_ref().filter(|space| space.stop.is_none()) {
         structure.dead.clone_from(&space.unfired);
@@ -45,7 +49,12 @@ pub(crate) fn analysis(model: &Model, options: &AnalyzeOptions) -> Result<Analys
     let mut notes: Vec<_> = space.iter().flat_map(search_notes).collect();
     notes.extend(unfinished("place", &structure.place_invariants));
     notes.extend(unfinished("transition", &structure.transition_invariants));
-    Ok(Analysis::new(structure, automaton.explicit_size(), space, model.diagnostics(&notes)))
+    Ok(Analysis::new(
+        structure,
+        model.automaton().explicit_size(),
+        space,
+        model.diagnostics(&notes),
+    ))
 }
 
 fn search_notes(space: &analysis::StateSpace) -> impl Iterator<Item = Diagnostic> {

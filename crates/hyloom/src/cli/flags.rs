@@ -113,6 +113,14 @@ impl RunFlags {
     }
 }
 
+/// The limit of a search of states.
+#[derive(Args)]
+pub struct SearchFlags {
+    /// Stop a search at this many states [default: 10000000]
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub max_states: Option<u64>,
+}
+
 /// The output times.
 #[derive(Args)]
 #[command(next_help_heading = "Rows and columns")]
@@ -166,7 +174,7 @@ pub fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 /// A whole number, which may be written as `1e6`.
-pub fn count(text: &str) -> Result<u64, String> {
+fn count(text: &str) -> Result<u64, String> {
     let whole = text.parse().ok().filter(|number: &f64| *number >= 0.0 && number.fract() == 0.0);
     whole.map(|whole| whole as u64).ok_or_else(|| "it must be a whole number above 0".into())
 }

@@ -1,5 +1,7 @@
 //! The library's typed results, and the way that it names its options.
 
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use hyloom::*;
 
 use crate::{Folder, net};
@@ -139,4 +141,14 @@ fn listed_times_that_are_sorted_or_merged_get_a_warning() {
         assert!(run.stderr.starts_with("warning: --at") && run.stderr.contains(says), "{times}");
     }
     assert_eq!(folder.run("simulate m.ghpn --at 1,2", 0).stderr, "");
+}
+
+#[test]
+fn a_monitor_stops_an_analysis_that_searches_no_states() {
+    // Each stage offers two ways on, so the ring has 2^30 minimal invariants to look through.
+    let ring = net("for i in 1..30 { place a[i], b[i]
+        stochastic t[i]: a[i] + b[i] -> a[i % 30 + 1] + b[i % 30 + 1], rate 1 }");
+    let (mut options, reports) = (AnalyzeOptions::default(), AtomicU32::new(0));
+    options.monitor = Some(Monitor::new(move |_| reports.fetch_add(1, Ordering::Relaxed) == 0));
+    assert_eq!(ring.analysis(&options).unwrap_err().kind(), ErrorKind::Interrupted);
 }

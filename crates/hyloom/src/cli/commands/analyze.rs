@@ -1,5 +1,5 @@
 use crate::AnalyzeOptions;
-use crate::cli::flags::{ModelFlags, count};
+use crate::cli::flags::{ModelFlags, SearchFlags};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -21,10 +21,8 @@ pub struct Analyze {
     #[arg(long)]
     priorities: bool,
 
-    /// Stop the search at this many states [default: 10000000]
-    #[arg(long, value_name = "N", value_parser = count)]
-    max_states: Option<u64>,
-
+    #[command(flatten)]
+    search: SearchFlags,
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
@@ -35,7 +33,7 @@ impl Analyze {
     pub fn run(self) -> Outcome {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
-        let Self { states, priorities, max_states, .. } = self;
+        let Self { states, priorities, search: SearchFlags { max_states }, .. } = self;
         output.show(progress::watched(|monitor| {
             model.analyze(&AnalyzeOptions {
                 states,

@@ -1,5 +1,5 @@
 use crate::ReachOptions;
-use crate::cli::flags::{ModelFlags, count};
+use crate::cli::flags::{ModelFlags, SearchFlags};
 use crate::cli::output::OutputFlags;
 use crate::cli::{Outcome, progress};
 
@@ -17,10 +17,8 @@ pub struct Reach {
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
     target: String,
 
-    /// Stop a search at this many states [default: 10000000]
-    #[arg(long, value_name = "N", value_parser = count)]
-    max_states: Option<u64>,
-
+    #[command(flatten)]
+    search: SearchFlags,
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
@@ -32,7 +30,8 @@ impl Reach {
         let model = self.model.load()?;
         let output = self.output.open(&model)?;
         output.show(progress::watched(|monitor| {
-            let options = ReachOptions { max_states: self.max_states, monitor: Some(monitor) };
+            let options =
+                ReachOptions { max_states: self.search.max_states, monitor: Some(monitor) };
             model.reach(&self.target, &options)
         }))
     }
