@@ -1,4 +1,4 @@
-//! Measures that can be seen to be the same in every run of a random model.
+//! Finds measures that are provably the same in every run of a random model.
 
 use std::collections::HashSet;
 
@@ -6,9 +6,10 @@ use hyloom_ir::{Expr, Validated, VariableId};
 
 use crate::Task;
 
-/// Whether a measure reads only constants, variables that nothing changes, and a sure horizon.
+/// Whether a measure reads only constants, variables that nothing changes, and the time of a
+/// horizon that no condition can bring forward.
 pub fn is_fixed(model: &Validated, task: &Task, measure: &str) -> bool {
-    let Some(id) = model.measures.find(|it| it.name == measure) else { return false };
+    let Some(id) = model.measures.find(|known| known.name == measure) else { return false };
     let (mut open, mut seen) = (vec![&model.measures[id].value], HashSet::new());
     while let Some(expr) = open.pop() {
         if !seen.insert(std::ptr::from_ref(expr)) {
@@ -28,13 +29,14 @@ pub fn is_fixed(model: &Validated, task: &Task, measure: &str) -> bool {
     true
 }
 
-/// Any action counts as a change.
+/// Whether no transition can change a variable. Any action is assumed to change it.
 fn is_untouched(model: &Validated, id: VariableId) -> bool {
     model.variables[id].latch.is_none()
         && model.transitions.iter().all(|transition| {
             transition.inputs.iter().chain(&transition.outputs).all(|arc| arc.variable != id)
                 && transition.jump().is_none_or(|jump| {
-                    jump.actions.is_empty() && jump.assignments.iter().all(|it| it.variable != id)
+                    jump.actions.is_empty()
+                        && jump.assignments.iter().all(|assignment| assignment.variable != id)
                 })
         })
 }

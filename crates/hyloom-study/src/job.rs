@@ -1,4 +1,4 @@
-//! Descriptions of work. They hold names and text, not ids, which a setting may change.
+//! Descriptions of work. They hold names and text, because a setting may change the ids.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use hyloom_ir::keyword::{STOP_WHEN, WARMUP};
 use hyloom_sim::Request;
 use serde::{Deserialize, Serialize};
 
-/// How a model differs from the one that the user gave, flags included. The default is not at all.
+/// How a model differs from the one that the user gave, flags included. The default changes nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Setting {
     /// Constants and initial values, as `--set` gives them.

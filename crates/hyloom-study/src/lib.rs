@@ -5,6 +5,8 @@
 //! the same for any number of threads or machines.
 
 mod batch;
+mod clock;
+mod estimate;
 pub mod explore;
 mod fixed;
 mod job;
@@ -17,11 +19,12 @@ mod tally;
 mod worker;
 
 pub use batch::{Batch, Collector, Executor};
+pub use estimate::Estimate;
 pub use fixed::is_fixed;
 pub use job::{Job, Keep, Setting, Task, run_seed};
 pub use local::Local;
 pub use quantile::quantiles;
 pub use study::{Halt, Halted, Progress, Study};
 pub use summary::{FailedRun, Fault, Summary};
-pub use tally::{Estimate, Tally};
+pub use tally::Tally;
 pub use worker::{Models, Variant, Worker};

@@ -13,8 +13,8 @@ use crate::{Batch, Collector, Executor, Summary, Worker};
 const STACK_BYTES: usize = 16 << 20;
 const POLL: Duration = Duration::from_millis(50);
 
-/// Threads that take blocks in turn, while the caller's merges and reports. That one sleeps while
-/// summaries gather, since to wake it takes a core from the others for longer than a small block.
+/// A pool of threads that take blocks in turn, while the calling thread merges their summaries and
+/// reports progress. The caller is woken seldom, since waking it costs more than a small block.
 pub struct Local(ThreadPool);
 
 impl Local {
@@ -40,7 +40,7 @@ impl Executor for Local {
             batch,
             window: Mutex::new(window),
             opened: Condvar::new(),
-            rung: Condvar::new(),
+            attention: Condvar::new(),
         };
         let gauges: Vec<Gauge> = (0..threads).map(|_| Gauge::default()).collect();
         self.0.in_place_scope(|scope| {
@@ -48,9 +48,11 @@ impl Executor for Local {
             let _guard = HaltOnPanic(queue);
             gauges.iter().for_each(|gauge| scope.spawn(move |_| queue.serve(worker, gauge)));
             loop {
-                let (done, is_last) = queue.collect();
+                let (mut done, is_last) = queue.collect();
+                // The collector need not store a summary that comes in its turn.
+                done.sort_by_cached_key(|(block, _)| *block);
                 done.into_iter().for_each(|(block, summary)| collector.deliver(block, summary));
-                collector.poll(gauges.iter().map(|it| f64::from_bits(it.0.load(Relaxed))).sum());
+                collector.poll(gauges.iter().map(Gauge::runs).sum());
                 if is_last {
                     return;
                 }
@@ -62,10 +64,21 @@ impl Executor for Local {
     }
 }
 
-/// The bits of the runs that a thread has done in its block, on a cache line of their own.
+/// The runs that a thread has done in its block, as the bits of a float. Each gauge has its own
+/// cache line, so that the threads do not slow each other.
 #[derive(Default)]
 #[repr(align(128))]
 struct Gauge(AtomicU64);
+
+impl Gauge {
+    fn runs(&self) -> f64 {
+        f64::from_bits(self.0.load(Relaxed))
+    }
+
+    fn set_runs(&self, runs: f64) {
+        self.0.store(runs.to_bits(), Relaxed);
+    }
+}
 
 /// The blocks that may start, and those that have ended.
 #[derive(Default)]
@@ -77,7 +90,7 @@ struct Window {
     done: Vec<(usize, Summary)>,
     /// Whether the caller should not wait for its next poll.
     urgent: bool,
-    /// The threads that have not left.
+    /// The threads that are still taking blocks.
     serving: usize,
 }
 
@@ -90,10 +103,10 @@ impl Window {
 struct Queue<'a> {
     batch: &'a Batch<'a>,
     window: Mutex<Window>,
-    /// Wakes the threads.
+    /// Wakes the threads when the frontier has moved.
     opened: Condvar,
     /// Wakes the caller.
-    rung: Condvar,
+    attention: Condvar,
 }
 
 impl Queue<'_> {
@@ -103,8 +116,8 @@ impl Queue<'_> {
 
     /// Waits for a while, and gives the summaries so far and whether they are the last.
     fn collect(&self) -> (Vec<(usize, Summary)>, bool) {
-        let can_wait = |it: &mut Window| !it.urgent && it.serving > 0;
-        let waited = self.rung.wait_timeout_while(self.window(), POLL, can_wait);
+        let can_wait = |window: &mut Window| !window.urgent && window.serving > 0;
+        let waited = self.attention.wait_timeout_while(self.window(), POLL, can_wait);
         let mut window = waited.unwrap_or_else(PoisonError::into_inner).0;
         window.urgent = false;
         (std::mem::take(&mut window.done), window.serving == 0)
@@ -118,7 +131,7 @@ impl Queue<'_> {
                 window.next = block + 1;
                 return Some(block);
             } else if !window.done.is_empty() {
-                self.ring(&mut window);
+                self.wake_caller(&mut window);
             }
             window = self.opened.wait(window).unwrap_or_else(PoisonError::into_inner);
         }
@@ -127,14 +140,14 @@ impl Queue<'_> {
     fn hand_in(&self, block: usize, summary: Summary) {
         let mut window = self.window();
         if summary.fault.is_some() || window.next >= window.halfway {
-            self.ring(&mut window);
+            self.wake_caller(&mut window);
         }
         window.done.push((block, summary));
     }
 
-    fn ring(&self, window: &mut Window) {
+    fn wake_caller(&self, window: &mut Window) {
         if !std::mem::replace(&mut window.urgent, true) {
-            self.rung.notify_one();
+            self.attention.notify_one();
         }
     }
 
@@ -146,17 +159,17 @@ impl Queue<'_> {
             Some(self.batch.block(current.get()))
         };
         let watch = |runs: f64| {
-            gauge.0.store(runs.to_bits(), Relaxed);
+            gauge.set_runs(runs);
             self.batch.is_wanted(current.get())
         };
         worker.work(&mut next, &watch, &mut |summary| {
-            gauge.0.store(0, Relaxed);
+            gauge.set_runs(0.0);
             self.hand_in(current.get(), summary);
         });
     }
 }
 
-/// Counts a thread out, however it ends.
+/// Takes a thread off the count of those serving when it returns or panics.
 struct Leaving<'a>(&'a Queue<'a>);
 
 impl Drop for Leaving<'_> {
@@ -164,7 +177,7 @@ impl Drop for Leaving<'_> {
         let mut window = self.0.window();
         window.serving -= 1;
         if window.serving == 0 {
-            self.0.rung.notify_one();
+            self.0.attention.notify_one();
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Runs jobs, and watches the clock and the user.
+//! Runs jobs on an executor, reports their progress, and halts them on request or at a deadline.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

@@ -1,12 +1,14 @@
 //! What comes back from a block of runs.
 
+use std::sync::Arc;
+
 use hyloom_ir::Diagnostic;
 use hyloom_sim::{Counts, FailureKind};
 use serde::{Deserialize, Serialize};
 
 use crate::Tally;
 
-/// Runs may warn of many things, and the first few say enough.
+/// The most warnings that a summary keeps.
 const WARNINGS: usize = 100;
 
 /// The runs of a job up to its first fault, as far as the task's [`crate::Keep`] asks.
@@ -23,7 +25,7 @@ pub struct Summary {
     /// A cell for each of the model's measures.
     pub measures: Tally,
     /// Their names, which a structural constant may change.
-    pub measure_names: Vec<String>,
+    pub measure_names: Arc<[String]>,
     /// Run after run, each with its measures.
     pub samples: Vec<f64>,
     /// Over all runs, for each transition of the model under the setting. A flow has 0.
@@ -32,7 +34,7 @@ pub struct Summary {
     pub counts: Counts,
     /// The CPU time of the runs, without that of compiling the model.
     pub seconds: f64,
-    /// Each once, in the order of the runs.
+    /// Without repeats, in the order of the runs.
     pub warnings: Vec<Diagnostic>,
     pub fault: Option<Fault>,
 }
@@ -49,7 +51,7 @@ pub enum Fault {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FailedRun {
     pub index: u64,
-    /// What repeats it, as the first run.
+    /// The seed of an ensemble whose first run repeats this one.
     pub seed: u64,
     pub kind: FailureKind,
     pub diagnostic: Diagnostic,
@@ -58,6 +60,11 @@ pub struct FailedRun {
 }
 
 impl Fault {
+    /// Whether it is a run that failed in this way.
+    pub fn is_of_kind(&self, kind: FailureKind) -> bool {
+        matches!(self, Fault::Run(run) if run.kind == kind)
+    }
+
     /// The first thing that went wrong, in a line.
     pub fn message(&self) -> &str {
         match self {
@@ -68,7 +75,7 @@ impl Fault {
 }
 
 impl Summary {
-    /// Takes in the runs that follow these, of the same task. None count after a fault.
+    /// Adds the next runs of the same task. After a fault it adds nothing.
     pub fn merge(&mut self, later: Summary) {
         if self.fault.is_some() {
             return;
@@ -109,7 +116,7 @@ impl Summary {
     }
 }
 
-/// One run's path may be most of the memory in use, so it is moved where it can be.
+/// Moves `later` where it can, since one run's path may be most of the memory in use.
 fn append(values: &mut Vec<f64>, later: Vec<f64>) {
     if values.is_empty() { *values = later } else { values.extend(later) }
 }

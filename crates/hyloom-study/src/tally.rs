@@ -1,8 +1,10 @@
-//! Means and deviations in constant memory.
+//! Means and deviations in constant memory, by the shifted-data method (Chan, Golub and LeVeque,
+//! "Algorithms for computing the sample variance", The American Statistician 37, 1983).
 
 use hyloom_sim::{ABSENT, is_absent};
 use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use crate::Estimate;
 
 /// The moments of each cell of a list, over the runs that were added.
 ///
@@ -11,9 +13,12 @@ use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {
     runs: u64,
-    origins: Vec<f64>,
-    /// For each power from 1 up, a sum for each cell.
-    sums: Vec<Vec<f64>>,
+    cells: usize,
+    /// Whether it sums four powers instead of two.
+    has_sd_errors: bool,
+    /// Rows with a number for each cell: its first value, and then its sum of each power from 1 up.
+    /// They share one allocation, since a sweep makes a tally for every setting.
+    rows: Vec<f64>,
     /// Empty while every value has been finite.
     gaps: Vec<Gap>,
 }
@@ -27,61 +32,67 @@ struct Gap {
     total: f64,
 }
 
-/// What the runs say of one number.
-#[derive(Clone, Copy, Debug)]
-pub struct Estimate {
-    /// The runs in which it was present. With none, the mean and the deviation are absent too.
-    pub count: u64,
-    /// Of those, the runs in which it was infinite or not a number. The mean then is too.
-    pub unbounded: u64,
-    pub mean: f64,
-    /// The sample deviation: not a number for a single value, or if any was unbounded.
-    pub sd: f64,
-    /// The standard error of `sd`, if the tally kept four powers.
-    pub sd_error: f64,
-}
-
 impl Tally {
     /// A tally that also keeps what gives the standard error of a deviation.
     pub fn with_sd_errors() -> Self {
-        Self { sums: vec![Vec::new(); 4], ..Self::default() }
+        Self { has_sd_errors: true, ..Self::default() }
     }
 
     /// The number of cells: 0 until a run is added.
     pub fn len(&self) -> usize {
-        self.origins.len()
+        self.cells
     }
 
     pub fn is_empty(&self) -> bool {
-        self.origins.is_empty()
+        self.cells == 0
+    }
+
+    fn powers(&self) -> usize {
+        if self.has_sd_errors { 4 } else { 2 }
+    }
+
+    fn origin(&self, cell: usize) -> f64 {
+        self.rows[cell]
+    }
+
+    /// Not a number for a power that is not kept.
+    fn sum(&self, cell: usize, power: usize) -> f64 {
+        self.rows.get(power * self.cells + cell).copied().unwrap_or(f64::NAN)
+    }
+
+    fn add_sums(&mut self, cell: usize, added: [f64; 4]) {
+        for power in 1..=self.powers() {
+            self.rows[power * self.cells + cell] += added[power - 1];
+        }
     }
 
     /// Adds one run's value for each cell.
     pub fn add(&mut self, values: &[f64]) {
         if self.runs == 0 {
-            self.origins = values.to_vec();
-            self.sums = (0..self.sums.len().max(2)).map(|_| vec![0.0; values.len()]).collect();
+            self.cells = values.len();
+            self.rows = vec![0.0; (1 + self.powers()) * self.cells];
+            self.rows[..self.cells].copy_from_slice(values);
         }
         // Not `all`, whose early exit would keep the loop from being vectorised.
         let finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
-        match &mut self.sums[..] {
-            [firsts, seconds] if finite && self.gaps.is_empty() => {
-                let sums = firsts.iter_mut().zip(seconds);
-                for ((first, second), (value, origin)) in sums.zip(values.iter().zip(&self.origins))
-                {
-                    let distance = value - origin;
-                    *first += distance;
-                    *second += distance * distance;
-                }
+        if finite && self.gaps.is_empty() && !self.has_sd_errors {
+            let (origins, sums) = self.rows.split_at_mut(self.cells);
+            let (firsts, seconds) = sums.split_at_mut(self.cells);
+            let sums = firsts.iter_mut().zip(seconds);
+            for ((first, second), (value, origin)) in sums.zip(values.iter().zip(&*origins)) {
+                let distance = value - origin;
+                *first += distance;
+                *second += distance * distance;
             }
-            _ => values.iter().enumerate().for_each(|(cell, &value)| self.add_to(cell, value)),
+        } else {
+            values.iter().enumerate().for_each(|(cell, &value)| self.add_to(cell, value));
         }
         self.runs += 1;
     }
 
     fn add_to(&mut self, cell: usize, value: f64) {
         if !value.is_finite() {
-            self.gaps.resize(self.origins.len(), Gap::default());
+            self.gaps.resize(self.cells, Gap::default());
             let gap = &mut self.gaps[cell];
             if is_absent(value) {
                 gap.absent += 1;
@@ -92,13 +103,11 @@ impl Tally {
             return;
         }
         if self.finite_count(cell) == 0 {
-            self.origins[cell] = value;
+            self.rows[cell] = value;
         }
-        let (distance, mut power) = (value - self.origins[cell], 1.0);
-        for sums in &mut self.sums {
-            power *= distance;
-            sums[cell] += power;
-        }
+        let distance = value - self.origin(cell);
+        let (square, cube) = (distance * distance, distance * distance * distance);
+        self.add_sums(cell, [distance, square, cube, cube * distance]);
     }
 
     fn gap(&self, cell: usize) -> Gap {
@@ -113,9 +122,8 @@ impl Tally {
     /// A cell's sums of powers, about a point `shift` below its origin.
     #[inline]
     fn shifted(&self, cell: usize, shift: f64) -> [f64; 4] {
-        let sum = |power: usize| self.sums.get(power - 1).map_or(f64::NAN, |sums| sums[cell]);
         let (n, d) = (self.finite_count(cell) as f64, shift);
-        let (s1, s2, s3, s4) = (sum(1), sum(2), sum(3), sum(4));
+        let [s1, s2, s3, s4] = [1, 2, 3, 4].map(|power| self.sum(cell, power));
         [
             s1 + d * n,
             s2 + d * (2.0 * s1 + d * n),
@@ -132,10 +140,10 @@ impl Tally {
         }
         for cell in (0..later.len()).filter(|&cell| later.finite_count(cell) > 0) {
             if self.finite_count(cell) == 0 {
-                self.origins[cell] = later.origins[cell];
+                self.rows[cell] = later.origin(cell);
             }
-            let added = later.shifted(cell, later.origins[cell] - self.origins[cell]);
-            self.sums.iter_mut().zip(added).for_each(|(sums, added)| sums[cell] += added);
+            let added = later.shifted(cell, later.origin(cell) - self.origin(cell));
+            self.add_sums(cell, added);
         }
         self.gaps.resize(self.gaps.len().max(later.gaps.len()), Gap::default());
         for (gap, added) in self.gaps.iter_mut().zip(later.gaps) {
@@ -151,14 +159,15 @@ impl Tally {
     pub fn estimate(&self, cell: usize) -> Estimate {
         let Gap { absent, unbounded, total } = self.gap(cell);
         let count = self.runs - absent;
-        let undefined = |mean, sd| Estimate { count, unbounded, mean, sd, sd_error: sd };
+        let undefined =
+            |mean, sd| Estimate { count, unbounded, mean, sd, sd_error: sd, is_binary: false };
         if count == 0 {
             return undefined(ABSENT, ABSENT);
         } else if unbounded > 0 {
             return undefined(total, f64::NAN);
         }
-        let (n, origin, sum) = (count as f64, self.origins[cell], self.sums[0][cell]);
-        // The first form rounds once for counts, and the second not at all for a constant.
+        let (n, origin, sum) = (count as f64, self.origin(cell), self.sum(cell, 1));
+        // For whole numbers the first form has one rounding. For a constant the second has none.
         let counts = origin.fract() == 0.0 && (origin * n).abs() < 1e15;
         let mean = if counts { (origin * n + sum) / n } else { origin + sum / n };
         let [_, squares, _, fourths] = self.shifted(cell, -sum / n);
@@ -167,43 +176,12 @@ impl Tally {
         let spread = (fourths / n - variance * variance * (n - 3.0) / (n - 1.0)) / n;
         let settled = variance == 0.0 || spread < 0.0;
         let sd_error = if settled { 0.0 } else { (spread / variance).sqrt() / 2.0 };
-        Estimate { count, unbounded, mean, sd: variance.sqrt(), sd_error }
-    }
-}
-
-impl Estimate {
-    /// The estimate from a list of values, such as the differences between paired runs.
-    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
-        let mut tally = Tally::with_sd_errors();
-        // So that an empty list gives an absent estimate.
-        tally.add(&[ABSENT]);
-        values.into_iter().for_each(|value| tally.add(&[value]));
-        tally.estimate(0)
-    }
-
-    /// The standard error of the mean.
-    pub fn mean_error(&self) -> f64 {
-        self.sd / (self.count as f64).sqrt()
-    }
-
-    /// Half the width of Student's interval of the mean, for a confidence such as 0.95.
-    pub fn half_width(&self, confidence: f64) -> f64 {
-        /// From here up statrs loses digits, and one term of Fisher's expansion is as good.
-        const MANY: f64 = 1e4;
-        let (freedom, share) = (self.count as f64 - 1.0, 0.5 + confidence / 2.0);
-        let quantile = if freedom >= MANY {
-            let z = Normal::standard().inverse_cdf(share);
-            z + (z * z * z + z) / (4.0 * freedom)
-        } else {
-            StudentsT::new(0.0, 1.0, freedom).map_or(f64::NAN, |t| t.inverse_cdf(share))
-        };
-        quantile * self.mean_error()
-    }
-
-    /// The 95% interval of the mean.
-    pub fn interval(&self) -> (f64, f64) {
-        let half = if self.mean.is_finite() { self.half_width(0.95) } else { 0.0 };
-        (self.mean - half, self.mean + half)
+        // Values of 0 and 1 are at the distances 0 and 1 from an origin of 0, or 0 and -1 from an
+        // origin of 1, so the sum of the squares is that of the distances, up to the sign.
+        let is_binary = (origin == 0.0 || origin == 1.0)
+            && sum.fract() == 0.0
+            && self.sum(cell, 2) == sum * (1.0 - 2.0 * origin);
+        Estimate { count, unbounded, mean, sd: variance.sqrt(), sd_error, is_binary }
     }
 }
 
@@ -251,15 +229,5 @@ mod tests {
         let estimate = merged.estimate(0);
         assert_eq!((estimate.count, estimate.unbounded, estimate.mean), (3, 1, f64::INFINITY));
         assert!(estimate.sd.is_nan() && !is_absent(estimate.sd));
-    }
-
-    #[test]
-    fn intervals_follow_the_table_of_students_t() {
-        for (count, t) in [(2, 12.7062), (10, 2.2622), (1001, 1.9623), (100_000_000, 1.96)] {
-            let sd = (count as f64).sqrt();
-            let estimate = Estimate { count, unbounded: 0, mean: 0.0, sd, sd_error: 0.0 };
-            assert!((estimate.interval().1 - t).abs() < 1e-4, "{count}");
-        }
-        assert!(Estimate::of([1.0]).interval().0.is_nan());
     }
 }

@@ -3,11 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use cpu_time::ThreadTime;
 use hyloom_ir::{Diagnostic, Expr, Span, Validated};
 use hyloom_sim::{Observer, Plan, Request, Run};
 
-use crate::{FailedRun, Fault, Job, Setting, Summary, Tally, Task, run_seed};
+use crate::{FailedRun, Fault, Job, Setting, Summary, Tally, Task, clock, run_seed};
 
 /// The plans that a worker keeps, and the variables, transitions and rows that they may hold.
 const KEPT_PLANS: usize = 32;
@@ -123,7 +122,7 @@ impl Worker {
         watch: &dyn Fn(f64) -> bool,
         done: &mut dyn FnMut(Summary),
     ) {
-        let mut waiting = next();
+        let (mut waiting, mut measure_names) = (next(), Arc::<[String]>::default());
         while let Some(task) = waiting.as_ref().map(|block| block.task.clone()) {
             let compiled = self.compiled(&task);
             let mut state = compiled.as_ref().map(|(plan, notes)| (plan, notes, Run::new(plan)));
@@ -132,6 +131,12 @@ impl Worker {
                     Ok((plan, notes, run)) => {
                         let mut summary = run_block(plan, run, &block, watch);
                         summary.warn(notes);
+                        // The summaries of a sweep share one list of names.
+                        let names = plan.model().measures.iter().map(|measure| &measure.name);
+                        if !names.clone().eq(measure_names.iter()) {
+                            measure_names = names.cloned().collect();
+                        }
+                        summary.measure_names = measure_names.clone();
                         summary
                     }
                     Err(errors) => {
@@ -164,12 +169,9 @@ impl Observer for Recorder<'_> {
 }
 
 fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> bool) -> Summary {
-    let (started, request, keep) = (ThreadTime::now(), plan.request(), block.task.keep);
+    let (started, request, keep) = (clock::thread_seconds(), plan.request(), block.task.keep);
     let cells = if keep.sd_errors { Tally::with_sd_errors() } else { Tally::default() };
     let mut summary = Summary { cells, random: plan.is_random(), ..Summary::default() };
-    if keep.measures {
-        summary.measure_names = plan.model().measures.iter().map(|it| it.name.clone()).collect();
-    }
     summary.firings.resize(if keep.firings { plan.model().transitions.len() } else { 0 }, 0);
     let kept_runs = if keep.paths { block.run_count() as usize } else { 1 };
     let path = Vec::with_capacity(kept_runs * request.times.len() * request.columns.len());
@@ -210,6 +212,6 @@ fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> boo
     if keep.paths {
         summary.paths = recorder.path;
     }
-    summary.seconds = started.elapsed().as_secs_f64();
+    summary.seconds = (clock::thread_seconds() - started).max(0.0);
     summary
 }
