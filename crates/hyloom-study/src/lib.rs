@@ -13,6 +13,7 @@ mod job;
 mod local;
 pub mod optimize;
 mod quantile;
+mod racing;
 mod study;
 mod summary;
 mod tally;

@@ -95,9 +95,9 @@ impl Summary {
         self.fault = later.fault;
     }
 
-    /// One measure's value in each run.
-    pub fn samples_of(&self, measure: usize) -> impl Iterator<Item = f64> + Clone {
-        self.samples.iter().skip(measure).step_by(self.measures.len().max(1)).copied()
+    /// Whether a run was stopped for taking too much work or time.
+    pub fn was_given_up(&self) -> bool {
+        self.fault.as_ref().is_some_and(|fault| fault.is_of_kind(FailureKind::Timeout))
     }
 
     /// Adds the warnings that it does not have yet.

@@ -4,10 +4,10 @@ use std::io::Write;
 use std::path::Path;
 
 use crate::{
-    Analysis, AnalyzeOptions, Constant, ConvertOptions, Document, DrawOptions, Format,
-    InitialSpeeds, Lattice, Measure, MeasureOptions, Model, ReachOptions, Reachability, Regime,
-    Result, SimulateOptions, Table, Transition, Variable, analyze, check, contents, convert, draw,
-    events, measure, partition, reach, simulate, speeds,
+    Analysis, AnalyzeOptions, Constant, ConvertOptions, Document, DrawOptions, ExploreOptions,
+    Format, InitialSpeeds, Lattice, Measure, MeasureOptions, Model, OptimizeOptions, ReachOptions,
+    Reachability, Regime, Result, SimulateOptions, Table, Transition, Variable, analyze, check,
+    contents, convert, draw, events, measure, partition, reach, simulate, speeds,
 };
 
 /// What the model holds, under its settings and in the order of its declarations.
@@ -83,6 +83,31 @@ impl Model {
 
 /// Answers that need no simulation. Each comes as typed values, and as the command's table.
 impl Model {
+    /// Searches the model's partitions. The columns are
+    /// `partition,error,speedup,low,high,runs,verdict,front,continuous`, and the first row, `best`, is
+    /// the fastest partition within the tolerance. The notes give its flag, say why each other
+    /// transition stays discrete, and tell what was not settled. [`Table::best`] gives the model
+    /// under it.
+    ///
+    /// If the monitor stops the search, the result is the best so far.
+    pub fn explore(&self, options: &ExploreOptions) -> Result<Table> {
+        crate::explore::explore(self, options)
+    }
+
+    /// Searches the varied names and, unless the settings fix one, a first-order net's policies and
+    /// priority orders.
+    ///
+    /// The columns are `candidate,mean,low,high`, one for each varied name, `policy` if that was
+    /// searched, one for each other measure in a condition, and `runs,basis`. The row `best` has the
+    /// winner and the row `written` the model as it is, both from fresh runs. If no candidate meets
+    /// the conditions, the first row is `nearest` instead. [`Table::best`] gives the model
+    /// under the winner.
+    ///
+    /// If the monitor stops the search, the result is the best so far.
+    pub fn optimize(&self, options: &OptimizeOptions) -> Result<Table> {
+        crate::optimize::optimize(self, options)
+    }
+
     /// Finds the model's class, size, invariants, bounds and dead transitions, and its states if
     /// the options ask for them.
     pub fn analysis(&self, options: &AnalyzeOptions) -> Result<Analysis> {

@@ -42,113 +42,111 @@ impl Default for ExploreOptions {
     }
 }
 
-impl Model {
-    /// Searches the model's partitions. The columns are
-    /// `partition,error,speedup,low,high,runs,verdict,front,continuous`, and the first row, `best`, is
-    /// the fastest partition within the tolerance. The notes give its flag, say why each other
-    /// transition stays discrete, and tell what was not settled. [`Table::best`] gives the model
-    /// under it.
-    ///
-    /// If the monitor stops the search, the result is the best so far.
-    pub fn explore(&self, options: &ExploreOptions) -> Result<Table> {
-        let search = self.search(options)?;
-        let mut study = runs::study(self, &options.run)?;
-        let found = explore::explore(&mut study, self.automaton(), &search);
-        let found = found.map_err(|failure| match failure {
-            Failure::Executor(message) => Error::plain(ErrorKind::Run, message, ""),
-            Failure::Exact(fault) => {
-                let mut problem = Ensemble { seed: None, runs: 1 }.problem(fault.clone());
-                let mut flags = CONTINUOUS.with_text("none");
-                if let hyloom_study::Fault::Run(run) = fault {
-                    flags += &format!(" {}", SEED.with(run.seed));
-                }
-                let text = format!("this was in exact simulation, with {flags}");
-                problem.diagnostics.push(Diagnostic::note(Span::default(), text));
-                self.error(problem)
+pub fn explore(model: &Model, options: &ExploreOptions) -> Result<Table> {
+    let search = checked(model, options)?;
+    let mut study = runs::study(model, &options.run)?;
+    let found = explore::explore(&mut study, model.automaton(), &search);
+    let found = found.map_err(|failure| match failure {
+        Failure::Executor(message) => Error::plain(ErrorKind::Run, message, ""),
+        Failure::Exact(fault) => {
+            let mut problem = Ensemble { seed: None, runs: 1 }.problem(fault.clone());
+            let mut flags = CONTINUOUS.with_text("none");
+            if let hyloom_study::Fault::Run(run) = fault {
+                flags += &format!(" {}", SEED.with(run.seed));
             }
-        })?;
-        let mut table = self.candidates(&found.candidates);
-        let lax = (options.tolerance >= 1.0).then(|| {
-            let percent = number(100.0 * options.tolerance);
-            let message = format!("the tolerance allows an error of {percent}%");
-            Diagnostic::warning(Span::default(), message).with_hint("for 5%, write 0.05")
-        });
-        table.describe(self, &[self.partition_notes(), lax.as_slice(), &notes(&found)].concat());
-        (table.seed, table.stats) = (Some(search.seed), Stats::new(study.spent()));
-        let best =
-            Settings { continuous: Some(found.candidates[0].flag.clone()), ..Settings::default() };
-        table.figure = Figure::Exploration { tolerance: options.tolerance, best };
-        Ok(table)
-    }
-
-    /// Checks the options.
-    fn search(&self, options: &ExploreOptions) -> Result<explore::Options> {
-        let chosen = [
-            (
-                CONTINUOUS.to_string(),
-                self.settings().continuous.is_some(),
-                "it searches the partitions",
-            ),
-            (
-                JUMPS.with_text("mean"),
-                self.settings().jumps == Some(Jumps::Mean),
-                "it compares ensembles",
-            ),
-            (
-                RUNS.to_string(),
-                options.run.runs.is_some(),
-                &format!("it chooses the runs; limit it with {BUDGET}"),
-            ),
-        ];
-        if let Some((flag, _, why)) = chosen.into_iter().find(|it| it.1) {
-            return Err(Error::usage(format!("`explore` takes no {flag}"), why));
+            let text = format!("this was in exact simulation, with {flags}");
+            problem.diagnostics.push(Diagnostic::note(Span::default(), text));
+            model.error(problem)
         }
-        let &ExploreOptions { tolerance, budget, .. } = options;
-        require(tolerance > 0.0 && tolerance.is_finite(), TOLERANCE, tolerance, "above 0")?;
-        require(budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
-        let mut run = options.run.clone();
-        run.until = run.until.or(self.automaton().horizon()).or(options.times.last());
-        let observed = observe::items(&options.observe);
-        let columns = column_names(self, &observed)?;
-        let base = runs::task(self, &run)?;
-        let times = options.times.up_to(runs::horizon(self, &run)?)?;
-        let hint = &format!("pick some columns with {OBSERVE}, or lower {POINTS}");
-        COMPARED_CELLS.check(times.len() as f64 * columns.len() as f64, hint)?;
-        let task = Task { times, columns: (!observed.is_empty()).then_some(observed), ..base };
-        Ok(explore::Options { task, columns, tolerance, seed: run.seed_or_draw(), budget })
-    }
+    })?;
+    let mut table = table(model, &found.candidates);
+    let too_lax = (options.tolerance >= 1.0).then(|| {
+        let percent = number(100.0 * options.tolerance);
+        let message = format!("the tolerance allows an error of {percent}%");
+        Diagnostic::warning(Span::default(), message).with_hint("for 5%, write 0.05")
+    });
+    table.describe(model, &[model.partition_notes(), too_lax.as_slice(), &notes(&found)].concat());
+    (table.seed, table.stats) = (Some(search.seed), Stats::new(study.spent()));
+    let best =
+        Settings { continuous: Some(found.candidates[0].flag.clone()), ..Settings::default() };
+    table.figure = Figure::Exploration { tolerance: options.tolerance, best };
+    Ok(table)
+}
 
-    fn candidates(&self, candidates: &[Candidate]) -> Table {
-        let mut numbers = 1..;
-        let labels = candidates.iter().enumerate().map(|(at, it)| match at {
-            0 => "best".to_owned(),
-            _ if it.kappa.flows().len() == 0 => "exact".to_owned(),
-            _ => numbers.next().unwrap_or_default().to_string(),
-        });
-        let error = |name, end: fn(Distance) -> f64| {
-            Column::numbers(name, candidates.iter().map(|it| it.distance.map_or(ABSENT, end)))
-        };
-        let flows = |it: &Candidate| {
-            let names = it.kappa.flows().map(|id| self.automaton().transitions[id].name.as_str());
-            let quoted = names
-                .map(|name| if name.contains(' ') { format!("`{name}`") } else { name.into() });
-            quoted.collect::<Vec<_>>().join(" ")
-        };
-        Table::new([
-            Column::texts("partition", labels),
-            error("error", |it| it.estimate),
-            Column::numbers("speedup", candidates.iter().map(|it| it.speedup.unwrap_or(ABSENT))),
-            error("low", |it| it.low),
-            error("high", |it| it.high),
-            Column::numbers("runs", candidates.iter().map(|it| it.runs as f64)),
-            Column::texts("verdict", candidates.iter().map(|it| it.verdict.name())),
-            Column::texts(
-                "front",
-                candidates.iter().map(|it| if it.on_front { "yes" } else { "no" }),
-            ),
-            Column::texts("continuous", candidates.iter().map(flows)),
-        ])
+/// Checks the options.
+fn checked(model: &Model, options: &ExploreOptions) -> Result<explore::Options> {
+    let refused = [
+        (
+            CONTINUOUS.to_string(),
+            model.settings().continuous.is_some(),
+            "it searches the partitions",
+        ),
+        (
+            JUMPS.with_text("mean"),
+            model.settings().jumps == Some(Jumps::Mean),
+            "it compares ensembles",
+        ),
+        (
+            RUNS.to_string(),
+            options.run.runs.is_some(),
+            &format!("it chooses the runs; limit it with {BUDGET}"),
+        ),
+    ];
+    if let Some((flag, _, why)) = refused.into_iter().find(|(_, is_given, _)| *is_given) {
+        return Err(Error::usage(format!("`explore` takes no {flag}"), why));
     }
+    let &ExploreOptions { tolerance, budget, .. } = options;
+    require(tolerance > 0.0 && tolerance.is_finite(), TOLERANCE, tolerance, "above 0")?;
+    require(budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
+    let mut run = options.run.clone();
+    run.until = run.until.or(model.automaton().horizon()).or(options.times.last());
+    let observed = observe::items(&options.observe);
+    let columns = column_names(model, &observed)?;
+    let base = runs::task(model, &run)?;
+    let times = options.times.up_to(runs::horizon(model, &run)?)?;
+    let hint = &format!("pick some columns with {OBSERVE}, or lower {POINTS}");
+    COMPARED_CELLS.check(times.len() as f64 * columns.len() as f64, hint)?;
+    let task = Task { times, columns: (!observed.is_empty()).then_some(observed), ..base };
+    Ok(explore::Options { task, columns, tolerance, seed: run.seed_or_draw(), budget })
+}
+
+fn table(model: &Model, candidates: &[Candidate]) -> Table {
+    let mut numbers = 1..;
+    let labels = candidates.iter().enumerate().map(|(rank, candidate)| match rank {
+        0 => "best".to_owned(),
+        _ if candidate.kappa.flows().len() == 0 => "exact".to_owned(),
+        _ => numbers.next().unwrap_or_default().to_string(),
+    });
+    let error = |name, end: fn(Distance) -> f64| {
+        Column::numbers(
+            name,
+            candidates.iter().map(|candidate| candidate.distance.map_or(ABSENT, end)),
+        )
+    };
+    let flows = |candidate: &Candidate| {
+        let names =
+            candidate.kappa.flows().map(|id| model.automaton().transitions[id].name.as_str());
+        let quoted =
+            names.map(|name| if name.contains(' ') { format!("`{name}`") } else { name.into() });
+        quoted.collect::<Vec<_>>().join(" ")
+    };
+    Table::new([
+        Column::texts("partition", labels),
+        error("error", |error| error.estimate),
+        Column::numbers(
+            "speedup",
+            candidates.iter().map(|candidate| candidate.speedup.unwrap_or(ABSENT)),
+        ),
+        error("low", |error| error.low),
+        error("high", |error| error.high),
+        Column::numbers("runs", candidates.iter().map(|candidate| candidate.runs as f64)),
+        Column::texts("verdict", candidates.iter().map(|candidate| candidate.verdict.name())),
+        Column::texts(
+            "front",
+            candidates.iter().map(|candidate| if candidate.on_front { "yes" } else { "no" }),
+        ),
+        Column::texts("continuous", candidates.iter().map(flows)),
+    ])
 }
 
 fn notes(found: &Exploration) -> Vec<Diagnostic> {

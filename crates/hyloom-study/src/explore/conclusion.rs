@@ -1,30 +1,36 @@
-//! What a finished search has to tell.
+//! Turns a finished race into its candidates, the reasons why transitions stay discrete, and caveats.
 
+use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{TransitionId, Validated};
 use hyloom_lattice::Kappa;
 
 use super::proposals::WORTHWHILE;
-use super::race::Race;
-use super::{Candidate, Distance, Exploration, Failure, Moment, Verdict};
+use super::race::{EXACT, PartitionRace};
+use super::{Candidate, Distance, Exploration, Failure, Moment, Verdict, flag_of};
 use crate::Halt;
 
-pub fn conclude(race: Race, model: &Validated) -> Result<Exploration, Failure> {
-    if let Some(Halt::Executor(message)) = race.runner.halt {
+pub fn conclude(race: &PartitionRace, model: &Validated) -> Result<Exploration, Failure> {
+    let halt = race.sampler.status().err();
+    if let Some(Halt::Executor(message)) = halt {
         return Err(Failure::Executor(message));
     }
-    let exact = &race.trials[0].ensemble;
-    if let Some(fault) = exact.summary.fault.as_ref().filter(|_| exact.has_failed()) {
+    if let Some(fault) = race.ensemble(EXACT).failure() {
         return Err(Failure::Exact(fault.clone()));
     }
     let best = race.best();
-    let mut candidates: Vec<_> = (0..race.trials.len()).map(|at| tried(&race, at, best)).collect();
+    let mut candidates: Vec<_> =
+        (0..race.trials.len()).map(|index| tried(race, index, best)).collect();
     candidates.swap(0, best);
     candidates[1..]
         .sort_by(|a, b| b.speedup.partial_cmp(&a.speedup).unwrap_or(std::cmp::Ordering::Equal));
     mark_front(&mut candidates);
     if race.profile.is_small() {
-        let untried =
-            race.waiting.iter().rev().map(|(kappa, least)| untried(&race, kappa, *least, best));
+        let untried = race
+            .proposals
+            .waiting
+            .iter()
+            .rev()
+            .map(|(kappa, least)| untried(race, kappa, *least, best));
         candidates.extend(untried);
     }
     let discrete = model.transitions.entries().filter(|&(id, transition)| {
@@ -36,48 +42,53 @@ pub fn conclude(race: Race, model: &Validated) -> Result<Exploration, Failure> {
         !flows
     });
     let jumps = race.profile.jumps(&candidates[0].kappa);
-    let discrete =
-        discrete.map(|(id, it)| (it.name.clone(), why_discrete(&race, &candidates, id, jumps)));
+    let discrete = discrete.map(|(id, transition)| {
+        (transition.name.clone(), why_discrete(race, &candidates, id, jumps))
+    });
     Ok(Exploration {
-        reference: (race.reference().flag.clone(), race.reference().runs()),
+        reference: (flag_of(race.reference()).into(), race.reference().runs()),
         discrete: discrete.collect(),
-        caveats: caveats(&race, &candidates),
-        halt: race.runner.halt.clone(),
+        caveats: caveats(race, &candidates),
+        halt,
         candidates,
     })
 }
 
-fn tried(race: &Race, at: usize, best: usize) -> Candidate {
-    let (trial, exact) = (&race.trials[at], &race.trials[0].ensemble);
-    let own = &trial.ensemble;
-    let is_slower =
-        own.was_given_up() || own.work() > race.trials[best].ensemble.work() && best > 0;
-    let verdict = match at {
-        0 => Verdict::Within,
-        _ if own.has_failed() => Verdict::Failed,
-        _ if race.is_beyond(at) => Verdict::Beyond,
-        _ if race.is_within(at) && !own.was_given_up() => Verdict::Within,
-        _ if is_slower || (at != best && !race.could_win(at)) => Verdict::Slower,
+fn tried(race: &PartitionRace, index: usize, best: usize) -> Candidate {
+    let (trial, exact) = (&race.trials[index], race.ensemble(EXACT));
+    let own = race.ensemble(index);
+    let is_slower = own.was_given_up()
+        || own.work_per_run() > race.ensemble(best).work_per_run() && best != EXACT;
+    let verdict = match index {
+        EXACT => Verdict::Within,
+        _ if own.failure().is_some() => Verdict::Failed,
+        _ if race.is_beyond(index) => Verdict::Beyond,
+        _ if race.is_within(index) && !own.was_given_up() => Verdict::Within,
+        _ if is_slower || (index != best && !race.could_win(index)) => Verdict::Slower,
         _ => Verdict::Unsettled,
     };
-    let has_run = own.runs() > 0 && (at == 0 || own.summary.fault.is_none());
+    let has_run = own.runs() > 0 && (index == EXACT || own.summary.fault.is_none());
     let ratio = |of_exact: f64, own: f64| {
-        Some(of_exact / own).filter(|it| has_run && it.is_finite() && *it > 0.0)
+        Some(of_exact / own).filter(|ratio| has_run && ratio.is_finite() && *ratio > 0.0)
     };
     Candidate {
         kappa: trial.kappa.clone(),
-        flag: own.flag.clone(),
-        distance: trial.distance.filter(|_| at == 0 || own.summary.fault.is_none()),
-        speedup: if at == 0 { Some(1.0) } else { ratio(exact.work(), own.work()) },
-        timed_speedup: ratio(exact.seconds(), own.seconds()),
+        flag: flag_of(own).into(),
+        distance: trial.distance.filter(|_| index == EXACT || own.summary.fault.is_none()),
+        speedup: if index == EXACT {
+            Some(1.0)
+        } else {
+            ratio(exact.work_per_run(), own.work_per_run())
+        },
+        timed_speedup: ratio(exact.seconds_per_run(), own.seconds_per_run()),
         runs: own.runs(),
         verdict,
         on_front: false,
     }
 }
 
-fn untried(race: &Race, kappa: &Kappa, least_work: f64, best: usize) -> Candidate {
-    let is_slower = least_work >= race.trials[best].ensemble.work();
+fn untried(race: &PartitionRace, kappa: &Kappa, least_work: f64, best: usize) -> Candidate {
+    let is_slower = least_work >= race.ensemble(best).work_per_run();
     Candidate {
         kappa: kappa.clone(),
         flag: race.lattice.spell(kappa),
@@ -90,11 +101,12 @@ fn untried(race: &Race, kappa: &Kappa, least_work: f64, best: usize) -> Candidat
     }
 }
 
-/// A candidate with a few runs may seem close by chance, so only settled ones and the best count.
+/// Marks the Pareto front of error against speed. A candidate that was dropped as slower has few
+/// runs and may seem close by chance, so it is left out.
 fn mark_front(candidates: &mut [Candidate]) {
-    let points = candidates.iter().enumerate().map(|(at, it)| {
-        let counts = at == 0 || it.verdict != Verdict::Slower;
-        it.distance.map(|it| it.estimate).zip(it.speedup).filter(|_| counts)
+    let points = candidates.iter().enumerate().map(|(rank, candidate)| {
+        let counts = rank == 0 || candidate.verdict != Verdict::Slower;
+        candidate.distance.map(|error| error.estimate).zip(candidate.speedup).filter(|_| counts)
     });
     let points: Vec<Option<(f64, f64)>> = points.collect();
     for (candidate, point) in candidates.iter_mut().zip(&points) {
@@ -110,8 +122,8 @@ fn percent(share: f64) -> String {
     format!("{:.digits$}%", 100.0 * share)
 }
 
-fn describe(race: &Race, distance: Distance) -> String {
-    let options = race.runner.options;
+fn describe(race: &PartitionRace, distance: Distance) -> String {
+    let options = race.options;
     let moment = if distance.moment == Moment::Mean { "mean" } else { "deviation" };
     let (column, error) = (&options.columns[distance.column], percent(distance.estimate));
     let time: f64 = format!("{:.3e}", options.task.times[distance.row]).parse().unwrap_or(f64::NAN);
@@ -119,15 +131,20 @@ fn describe(race: &Race, distance: Distance) -> String {
 }
 
 /// `jumps` are the firings that the best partition leaves.
-fn why_discrete(race: &Race, candidates: &[Candidate], id: TransitionId, jumps: f64) -> String {
+fn why_discrete(
+    race: &PartitionRace,
+    candidates: &[Candidate],
+    id: TransitionId,
+    jumps: f64,
+) -> String {
     if !race.lattice.can_move(id) {
         return race.lattice.verdict(id).reason.to_string();
     }
     let neighbour = candidates[0].kappa.toggled(id);
-    let tried = candidates.iter().find(|it| it.kappa == neighbour);
+    let tried = candidates.iter().find(|candidate| candidate.kappa == neighbour);
     let share = race.profile.firings[id] / jumps.max(f64::MIN_POSITIVE);
     let jointly = beyond_jointly(race, candidates, id).filter(|_| share > WORTHWHILE);
-    match tried.map(|it| (it.verdict, it.distance)) {
+    match tried.map(|candidate| (candidate.verdict, candidate.distance)) {
         Some((Verdict::Beyond, Some(distance))) => {
             format!("as a flow, {}", describe(race, distance))
         }
@@ -148,18 +165,26 @@ fn why_discrete(race: &Race, candidates: &[Candidate], id: TransitionId, jumps: 
 }
 
 /// A flow may gain nothing until its partners flow too, and only then show its error.
-fn beyond_jointly(race: &Race, candidates: &[Candidate], id: TransitionId) -> Option<String> {
+fn beyond_jointly(
+    race: &PartitionRace,
+    candidates: &[Candidate],
+    id: TransitionId,
+) -> Option<String> {
     const MOST_PARTNERS: usize = 4;
     let best = &candidates[0].kappa;
-    let beyond =
-        || candidates.iter().filter(|it| it.verdict == Verdict::Beyond && it.kappa > *best);
-    let is_to_blame = |it: &&Candidate| {
-        it.kappa.contains(id)
-            && !beyond().any(|other| other.kappa < it.kappa && !other.kappa.contains(id))
+    let beyond = || {
+        candidates
+            .iter()
+            .filter(|candidate| candidate.verdict == Verdict::Beyond && candidate.kappa > *best)
     };
-    let least = beyond().filter(is_to_blame).min_by_key(|it| it.kappa.flows().len())?;
+    let is_to_blame = |candidate: &&Candidate| {
+        candidate.kappa.contains(id)
+            && !beyond().any(|other| other.kappa < candidate.kappa && !other.kappa.contains(id))
+    };
+    let least =
+        beyond().filter(is_to_blame).min_by_key(|candidate| candidate.kappa.flows().len())?;
     let partners: Kappa =
-        least.kappa.flows().filter(|&it| it != id && !best.contains(it)).collect();
+        least.kappa.flows().filter(|&flow| flow != id && !best.contains(flow)).collect();
     if partners.flows().len() > MOST_PARTNERS {
         return None;
     }
@@ -167,27 +192,29 @@ fn beyond_jointly(race: &Race, candidates: &[Candidate], id: TransitionId) -> Op
     Some(format!("as a flow with {partners}, {}", describe(race, least.distance?)))
 }
 
-fn caveats(race: &Race, candidates: &[Candidate]) -> Vec<String> {
+fn caveats(race: &PartitionRace, candidates: &[Candidate]) -> Vec<String> {
     let mut caveats = Vec::new();
     let (best, reference) = (&candidates[0], race.reference());
+    let has_stand_in = race.reference != race.trials[EXACT].ensemble;
     if race.lattice.movable().next().is_none() {
         caveats.push("no transition of this model can move, so it has one partition".into());
     }
-    if race.runner.halt == Some(Halt::Cancelled) {
+    if race.sampler.status() == Err(Halt::Cancelled) {
         caveats.push("interrupted: this is the best partition so far".into());
     }
-    if race.stand_in.is_some() {
+    if has_stand_in {
         caveats.push(format!(
             "exact simulation is too dear to be the reference: errors are measured from \
-             `--continuous {}`, the closest that the budget affords",
-            reference.flag
+             `{}`, the closest that the budget affords",
+            CONTINUOUS.with_text(flag_of(reference))
         ));
     }
-    if race.trials[0].ensemble.was_given_up() {
+    if race.ensemble(EXACT).was_given_up() {
         caveats.push("an exact run was given up, so the true speed-ups are greater".into());
     }
-    if best.flag == "none" && reference.flag.starts_with("dynamic") {
-        caveats.push("no fixed partition will do, but `--continuous dynamic` may".into());
+    if best.flag == "none" && flag_of(reference).starts_with("dynamic") {
+        let dynamic = CONTINUOUS.with_text("dynamic");
+        caveats.push(format!("no fixed partition will do, but `{dynamic}` may"));
     }
     if let (Verdict::Unsettled, Some(Distance { low, high, .. })) = (best.verdict, best.distance) {
         caveats.push(format!(
@@ -196,9 +223,14 @@ fn caveats(race: &Race, candidates: &[Candidate]) -> Vec<String> {
             percent(high)
         ));
     }
-    let open = candidates[1..].iter().filter(|it| it.verdict == Verdict::Unsettled).count();
-    let best_work = race.trials[race.best()].ensemble.work();
-    let waiting = race.waiting.iter().filter(|it| !race.profile.is_small() && it.1 < best_work);
+    let open =
+        candidates[1..].iter().filter(|candidate| candidate.verdict == Verdict::Unsettled).count();
+    let best_work = race.ensemble(race.best()).work_per_run();
+    let waiting = race
+        .proposals
+        .waiting
+        .iter()
+        .filter(|(_, least_work)| !race.profile.is_small() && *least_work < best_work);
     match open + waiting.count() {
         0 => {}
         1 => caveats.push("the budget did not settle 1 partition that may be faster".into()),
@@ -206,14 +238,11 @@ fn caveats(race: &Race, candidates: &[Candidate]) -> Vec<String> {
             caveats.push(format!("the budget did not settle {open} partitions that may be faster"))
         }
     }
-    let failed = race
-        .trials
-        .iter()
-        .map(|it| &it.ensemble)
-        .chain(&race.stand_in)
-        .filter(|it| it.has_failed());
-    caveats.extend(failed.take(3).filter_map(|it| {
-        Some(format!("`--continuous {}` failed: {}", it.flag, it.summary.fault.as_ref()?.message()))
-    }));
+    let ensembles = race.trials.iter().map(|trial| &race.sampler[trial.ensemble]);
+    let failures = ensembles.chain(has_stand_in.then_some(reference)).filter_map(|ensemble| {
+        let (fault, partition) = (ensemble.failure()?, CONTINUOUS.with_text(flag_of(ensemble)));
+        Some(format!("`{partition}` failed: {}", fault.message()))
+    });
+    caveats.extend(failures.take(3));
     caveats
 }

@@ -1,5 +1,10 @@
-//! The error of one ensemble against another, told apart from sampling noise.
+//! The error of one ensemble against another, with an interval that allows for sampling noise.
+//!
+//! The error is a maximum over many cells. Its high end needs no correction for their number, as in
+//! an intersection-union test (Berger, "Multiparameter hypothesis testing and acceptance sampling",
+//! 1982). Its low end does, and has a Bonferroni-like allowance.
 
+use crate::racing::Ensemble;
 use crate::{Estimate, Tally};
 
 /// Standard errors from a difference down to the low end of the interval. It is wide because any
@@ -39,6 +44,12 @@ pub struct Sample<'a> {
     pub is_random: bool,
 }
 
+impl<'a> From<&'a Ensemble> for Sample<'a> {
+    fn from(ensemble: &'a Ensemble) -> Self {
+        Self { cells: &ensemble.summary.cells, is_random: ensemble.is_random() }
+    }
+}
+
 impl Sample<'_> {
     /// None where the column is absent or not finite.
     fn cell(self, at: usize) -> Option<Estimate> {
@@ -57,24 +68,26 @@ impl Sample<'_> {
     pub fn spread(self, columns: usize) -> f64 {
         let spreads = (0..columns).map(|column| {
             let cells = self.column(column, columns);
-            cells.iter().flatten().map(|it| it.sd).fold(0.0, f64::max) / scale(&cells)
+            cells.iter().flatten().map(|cell| cell.sd).fold(0.0, f64::max) / scale(&cells)
         });
         spreads.fold(0.0, f64::max)
     }
 }
 
+/// The largest root mean square of a column.
 fn scale(cells: &[Option<Estimate>]) -> f64 {
-    cells.iter().flatten().map(|it| it.mean.hypot(it.sd)).fold(0.0, f64::max)
+    cells.iter().flatten().map(|cell| cell.mean.hypot(cell.sd)).fold(0.0, f64::max)
 }
 
 pub fn distance(reference: Sample, candidate: Sample, columns: usize) -> Distance {
     let mut distance = Distance::default();
     for column in 0..columns {
         let (ours, theirs) = (reference.column(column, columns), candidate.column(column, columns));
-        let scale = Some(scale(&ours)).filter(|&it| it > 0.0).unwrap_or_else(|| scale(&theirs));
-        // The scale is an estimate too, and the largest of many.
-        let unsure =
-            ours.iter().flatten().map(|it| 2.0 * it.mean_error() / scale).fold(0.0, f64::max);
+        let scale =
+            Some(scale(&ours)).filter(|&scale| scale > 0.0).unwrap_or_else(|| scale(&theirs));
+        // The scale is itself an estimate, so its relative error adds to each difference's noise.
+        let scale_error =
+            ours.iter().flatten().map(|cell| 2.0 * cell.mean_error() / scale).fold(0.0, f64::max);
         for (row, cells) in ours.into_iter().zip(theirs).enumerate().filter(|_| scale > 0.0) {
             let differences = match cells {
                 (Some(a), Some(b)) => differences([(a, reference), (b, candidate)]),
@@ -83,7 +96,7 @@ pub fn distance(reference: Sample, candidate: Sample, columns: usize) -> Distanc
             };
             for (moment, difference, noise) in differences {
                 let (difference, noise) =
-                    (difference / scale, noise.hypot(unsure * difference) / scale);
+                    (difference / scale, noise.hypot(scale_error * difference) / scale);
                 let estimate = (difference.powi(2) - (OVERSHOOT * noise).powi(2)).max(0.0).sqrt();
                 if estimate > distance.estimate {
                     distance = Distance { estimate, column, row, moment, ..distance };
@@ -101,10 +114,10 @@ pub fn distance(reference: Sample, candidate: Sample, columns: usize) -> Distanc
 fn differences(sides: [(Estimate, Sample); 2]) -> [(Moment, f64, f64); 2] {
     let [(a, _), (b, _)] = sides;
     let random = || sides.iter().filter(|side| side.1.is_random).map(|side| side.0);
-    let shrink = random().map(|it| 1.0 / it.count as f64).sum::<f64>().sqrt();
-    let of_sd = random().map(|it| it.sd_error * (it.count as f64).sqrt()).fold(0.0, f64::max);
-    // The fourth moments of a few runs understate how little those say of a deviation.
-    let fewest = random().map(|it| it.count as f64).fold(f64::INFINITY, f64::min);
+    let shrink = random().map(|cell| 1.0 / cell.count as f64).sum::<f64>().sqrt();
+    let of_sd = random().map(|cell| cell.sd_error * (cell.count as f64).sqrt()).fold(0.0, f64::max);
+    // With few runs the fourth moments understate a deviation's error, so it gets a floor.
+    let fewest = random().map(|cell| cell.count as f64).fold(f64::INFINITY, f64::min);
     let of_sd = of_sd.max(2.0 * a.sd.max(b.sd) / fewest.sqrt());
     [
         (Moment::Mean, (a.mean - b.mean).abs(), a.sd.max(b.sd) * shrink),

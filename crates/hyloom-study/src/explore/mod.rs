@@ -1,7 +1,7 @@
 //! The search for the fastest partition whose error is within a tolerance.
 //!
-//! A pilot counts each transition's firings and picks the reference ensemble. Partitions are then
-//! tried in the order of the events that they leave, and those that could be the answer get more
+//! A pilot counts each transition's firings and picks the reference ensemble. Partitions then
+//! join a race, those that leave the fewest jumps first. The ones that could be the answer get more
 //! runs until their error is known to lie on one side of the tolerance.
 
 mod conclusion;
@@ -9,7 +9,6 @@ mod distance;
 mod pilot;
 mod proposals;
 mod race;
-mod runner;
 
 use std::time::Duration;
 
@@ -18,7 +17,8 @@ use hyloom_lattice::{Kappa, Lattice};
 
 pub use distance::{Distance, Moment};
 
-use crate::{Fault, Halt, Study, Task};
+use crate::racing::{Budget, CostModel, Ensemble, Sampler};
+use crate::{Fault, Halt, Keep, Study, Task};
 
 /// The work that a search without a time budget may spend: about two minutes of one core.
 pub const WORK: u64 = 36_000_000_000;
@@ -38,6 +38,35 @@ pub struct Options {
     pub budget: Option<Duration>,
 }
 
+impl Options {
+    /// The observed columns under a partition, whose runs are given up past `max_work`.
+    fn task_under(&self, flag: &str, max_work: f64) -> Task {
+        let keep = Keep { cells: true, sd_errors: true, firings: true, ..Keep::default() };
+        let mut task = Task { keep, max_work: Some(max_work as u64), ..self.task.clone() };
+        task.setting.continuous = Some(vec![flag.to_owned()]);
+        task
+    }
+
+    fn costs(&self, model: &Validated) -> CostModel {
+        /// The work of compiling a transition, reporting a row, and tallying one of its cells.
+        const TRANSITION_WORK: f64 = 30_000.0;
+        const ROW_WORK: f64 = 30.0;
+        const CELL_WORK: f64 = 6.0;
+        CostModel {
+            per_candidate: TRANSITION_WORK * model.transitions.len() as f64,
+            per_round: 0.0,
+            per_run: 0.0,
+            per_row: ROW_WORK + CELL_WORK * self.columns.len() as f64,
+            given_up_share: 1.0,
+        }
+    }
+}
+
+/// The partition of an ensemble whose task is from [`Options::task_under`].
+fn flag_of(ensemble: &Ensemble) -> &str {
+    ensemble.task.setting.continuous.iter().flatten().next().map_or("none", String::as_str)
+}
+
 #[derive(Clone, Debug)]
 pub struct Exploration {
     /// The best first, then the others from the fastest down.
@@ -46,7 +75,7 @@ pub struct Exploration {
     pub reference: (String, u64),
     /// Each transition that the best partition leaves discrete, and why.
     pub discrete: Vec<(String, String)>,
-    /// Whatever qualifies the answer.
+    /// Warnings about how far the answer can be trusted.
     pub caveats: Vec<String>,
     /// Why the search was cut short, if it was.
     pub halt: Option<Halt>,
@@ -110,9 +139,11 @@ pub fn explore(
     options: &Options,
 ) -> Result<Exploration, Failure> {
     let lattice = Lattice::new(model);
-    let mut runner = runner::Runner::new(study, options, model.transitions.len());
-    let pilot = pilot::run(&mut runner, model, &lattice)?;
-    let mut race = race::Race::new(runner, &lattice, pilot);
-    race.run();
-    conclusion::conclude(race, model)
+    let budget = Budget::new(WORK as f64, options.budget);
+    let mut sampler = Sampler::new(study, budget, options.costs(model));
+    sampler.set_deadline(1.0);
+    let pilot = pilot::run(&mut sampler, options, model, &lattice)?;
+    let mut race = race::PartitionRace::new(sampler, options, &lattice, pilot);
+    race.search();
+    conclusion::conclude(&race, model)
 }

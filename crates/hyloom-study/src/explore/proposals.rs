@@ -1,25 +1,56 @@
 //! Which partitions are worth a try, by the pilot's firing counts and populations.
 
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, HashSet};
 
 use hyloom_ir::{Items, TransitionId, Validated, VariableId};
 use hyloom_lattice::{Kappa, Lattice};
 
 use super::WHOLE_LATTICE;
-use super::runner::Ensemble;
 
-/// Flows that take less than this share of the remaining firings away gain nothing to speak of.
+/// Flows that remove less than this share of the remaining firings are not worth a try.
 pub const WORTHWHILE: f64 = 0.03;
 
-/// No event costs less work than an exact one, or than this, should flows inflate that.
+/// A jump is assumed to cost what one does in exact simulation, but at most this, since the work of
+/// an exact run includes that of the flows that cannot move.
 const EVENT_WORK: f64 = 40.0;
 
+/// The partitions that wait to join the race.
+pub struct Proposals {
+    /// Each with the least work that a run of it can take. The most promising comes last.
+    pub waiting: Vec<(Kappa, f64)>,
+    seen: HashSet<Kappa>,
+}
+
+impl Proposals {
+    /// An empty queue that will never take this partition.
+    pub fn without(known: Kappa) -> Self {
+        Self { waiting: Vec::new(), seen: HashSet::from([known]) }
+    }
+
+    /// Adds the partitions that were never proposed before.
+    pub fn add(&mut self, partitions: Vec<Kappa>, profile: &Profile) {
+        for kappa in partitions.into_iter().filter(|kappa| self.seen.insert(kappa.clone())) {
+            let least_work = profile.least_work(&kappa);
+            self.waiting.push((kappa, least_work));
+        }
+        let key = |(kappa, least_work): &(Kappa, f64)| (*least_work, kappa.flows().len());
+        self.waiting.sort_by(|a, b| key(b).partial_cmp(&key(a)).unwrap_or(Ordering::Equal));
+    }
+
+    /// The most promising partition, if a run of it might take less than this work.
+    pub fn take_below(&mut self, work: f64) -> Option<Kappa> {
+        self.waiting.pop_if(|(_, least_work)| *least_work < work).map(|(kappa, _)| kappa)
+    }
+}
+
+/// What the pilot found out about the transitions.
 pub struct Profile {
-    /// In a mean exact run.
+    /// The mean firings in an exact run.
     pub firings: Items<TransitionId, f64>,
     /// The movable transitions, the busiest first.
     movable: Vec<TransitionId>,
-    /// For each transition, the least size of a variable that it changes, in its own steps.
+    /// For each transition, the least population that it changes, in units of that change.
     populations: Items<TransitionId, f64>,
     /// For each variable, the movable transitions that change it.
     groups: Vec<Kappa>,
@@ -31,7 +62,7 @@ impl Profile {
         model: &Validated,
         lattice: &Lattice,
         firings: Items<TransitionId, f64>,
-        exact: &Ensemble,
+        exact_work: f64,
     ) -> Self {
         let mut movable: Vec<_> = lattice.movable().collect();
         movable.sort_by(|&a, &b| firings[b].total_cmp(&firings[a]));
@@ -43,7 +74,7 @@ impl Profile {
         }
         Self {
             groups: groups.into_values().map(Kappa::from_iter).collect(),
-            event_work: (exact.work() / firings.iter().sum::<f64>()).min(EVENT_WORK),
+            event_work: (exact_work / firings.iter().sum::<f64>()).min(EVENT_WORK),
             populations: firings.map(|_| 0.0),
             firings,
             movable,
@@ -60,6 +91,7 @@ impl Profile {
         });
     }
 
+    /// Whether the lattice is searched whole.
     pub fn is_small(&self) -> bool {
         self.movable.len() <= WHOLE_LATTICE
     }

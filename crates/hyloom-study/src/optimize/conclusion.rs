@@ -1,183 +1,152 @@
-//! The end of a search: fresh runs for the winner, and the candidates worth showing.
+//! Turns a finished search into its result: the winner, the candidates worth showing, and the
+//! reasons to doubt the winner.
 
-use super::budget::Budget;
-use super::field::{Samples, is_endless};
-use super::race::doubt;
+use super::candidates::Candidates;
+use super::confirmation::{FreshRuns, is_refuted};
+use super::observations::OBJECTIVE;
+use super::pattern::{FINEST, FINEST_RANDOM};
+use super::scoreboard::Check;
 use super::search::Search;
-use super::{Dropped, Ending, Entry, Optimum, Policy};
-use crate::{Halt, Job, Summary};
+use super::{Caveat, Dropped, Ending, Entry, Id, Optimum, Policy, Relation};
+use crate::Summary;
 
-/// The bounds on the fresh runs, unless the user gives their number.
-const FRESH_RUNS: (u64, u64) = (20, 100_000);
-/// The winners in a row that may fail their fresh runs.
-const ATTEMPTS: usize = 5;
 /// The other candidates that are shown, and how far apart two with one policy must be.
 const SHOWN: usize = 18;
 const APART: f64 = 0.04;
 
-impl Search<'_, '_> {
-    /// The fresh samples of the best and of the model as written, as far as they got.
-    pub fn confirm(&mut self) -> (Vec<Samples>, Result<(), Halt>) {
-        self.field.study.set_deadline(self.field.budget.deadline(1.0));
-        for _ in 0..ATTEMPTS {
-            let Some(best) = self.best else { break };
-            let (samples, outcome) = self.fresh_runs(best);
-            let Some(fault) = samples[0].summary.fault.clone() else { return (samples, outcome) };
-            self.field.candidates[best].samples.summary.fault = Some(fault);
-            self.best = None;
-            if let Err(halt) = outcome.and_then(|()| self.last_race()) {
-                return (Vec::new(), Err(halt));
-            }
-        }
-        (Vec::new(), Ok(()))
+pub fn conclude(search: &Search, fresh: FreshRuns, fresh_seed: u64, ending: Ending) -> Optimum {
+    let candidates = &search.candidates;
+    let (scores, sampler) = (&candidates.scores, &candidates.sampler);
+    let usable = |id: Option<Id>| id.filter(|&id| scores[id].is_sound && scores[id].runs() > 1);
+    let (fresh_best, fresh_written) = (usable(fresh.best), usable(fresh.written));
+    let fault = |id: Id| sampler[id].summary.fault.clone();
+    let written_fault = fresh.written.and_then(fault).or_else(|| fault(search.written));
+    let has_written =
+        written_fault.is_none() && (fresh_written.is_some() || scores[search.written].is_sound);
+    let mut warnings = Summary::default();
+    for id in [fresh.best, fresh.written, search.best].into_iter().flatten() {
+        warnings.warn(&sampler[id].summary.warnings);
     }
-
-    fn fresh_runs(&mut self, best: usize) -> (Vec<Samples>, Result<(), Halt>) {
-        let field = &mut self.field;
-        let mut ids = vec![best, self.written];
-        ids.dedup();
-        ids.retain(|&id| field.samples(id).summary.fault.is_none());
-        let work =
-            |id: usize| Budget::run(field.samples(id).work_per_run().unwrap_or(field.usual_work));
-        let affordable = 0.8
-            * field.budget.left(1.0).min(field.budget.left(field.budget.spent() + 0.15))
-            / ids.iter().map(|&id| work(id)).sum::<f64>();
-        let runs = field
-            .question
-            .runs
-            .unwrap_or_else(|| round_down((affordable as u64).clamp(FRESH_RUNS.0, FRESH_RUNS.1)));
-        let job = |&id: &usize| {
-            let is_exact = field.samples(id).is_exact();
-            Job::new(
-                field.candidates[id].task.clone(),
-                self.fresh_seed,
-                0..if is_exact { 1 } else { runs },
-            )
-        };
-        let jobs: Vec<_> = ids.iter().map(job).collect();
-        field.study.stage("fresh runs for the best");
-        let (summaries, outcome) = field.run(&jobs);
-        let absorb = |(id, summary)| {
-            let mut samples = Samples { is_fresh: true, ..Samples::default() };
-            field.absorb(id, summary, &mut samples);
-            samples
-        };
-        (ids.into_iter().zip(summaries).map(absorb).collect(), outcome)
+    let dropped = candidates.ids().iter().filter_map(|&id| {
+        let (point, was_given_up) = (candidates.point(id).clone(), sampler[id].was_given_up());
+        Some(Dropped { point, fault: fault(id)?, was_given_up })
+    });
+    let mut caveats = search.best.map_or(Vec::new(), |best| caveats(search, best));
+    if is_refuted(search, fresh) {
+        caveats.push(Caveat::Refuted);
+    } else if fresh_best.into_iter().chain(search.best).any(|id| scores.barely_varies(id)) {
+        caveats.push(Caveat::BarelyVaried);
     }
-
-    /// Whether the best did worse in its fresh runs than noise explains.
-    pub fn is_refuted(&self, fresh: &[Samples]) -> bool {
-        let (Some(best), Some(fresh)) = (self.best, fresh.first().filter(|it| it.is_sound()))
-        else {
-            return false;
-        };
-        let (field, searched) = (&self.field, self.field.samples(best));
-        let [before, after] = [searched, fresh].map(|it| it.estimate(0));
-        let is_worse = before.mean - after.mean
-            > doubt(&before).hypot(doubt(&after)) + 1e-9 * after.mean.abs();
-        let misses = field.shortfall(searched, |_| 0.0) == 0.0
-            && field.shortfall(fresh, |it| -doubt(it)) > 0.0;
-        is_worse || misses
-    }
-
-    /// Stands in for a last race that was cut off.
-    pub fn settle(&mut self) {
-        let field = &self.field;
-        if !self.best.is_some_and(|id| field.samples(id).is_sound()) {
-            let mut ids = self.eligible();
-            ids.retain(|&id| field.samples(id).is_sound());
-            let most = ids.iter().map(|&id| field.samples(id).runs()).max().unwrap_or(0);
-            ids.retain(|&id| field.samples(id).runs() >= most / 2);
-            self.best = field.ranked(&ids, most.div_ceil(2)).first().copied();
-        }
-    }
-
-    pub fn conclude(&self, fresh: &[Samples], ending: Ending) -> Optimum {
-        let field = &self.field;
-        let usable = |at: usize| fresh.get(at).filter(|it| it.is_sound() && it.runs() > 1);
-        let fresh_written = usable(usize::from(self.best != Some(self.written)));
-        let written_fault = fresh.get(1).and_then(|it| it.summary.fault.clone());
-        let written_fault =
-            written_fault.or_else(|| field.samples(self.written).summary.fault.clone());
-        let has_written = written_fault.is_none()
-            && (fresh_written.is_some() || field.samples(self.written).is_sound());
-        let gain = usable(0).zip(fresh_written).map(|(best, written)| best.lead(written, 0));
-        let mut warnings = Summary::default();
-        let shown = fresh.iter().chain(self.best.map(|id| field.samples(id)));
-        shown.for_each(|it| warnings.warn(&it.summary.warnings));
-        let dropped = field.candidates.iter().filter_map(|it| {
-            let (fault, endless) =
-                (it.samples.summary.fault.clone()?, is_endless(&it.samples.summary));
-            Some(Dropped { point: it.point.clone(), fault, endless })
-        });
-        Optimum {
-            best: self.best.map(|id| self.entry(id, usable(0))),
-            written: has_written.then(|| self.entry(self.written, fresh_written)),
-            written_fault,
-            gain,
-            others: self.others().into_iter().map(|id| self.entry(id, None)).collect(),
-            dropped: dropped.collect(),
-            tried: field
-                .candidates
-                .iter()
-                .filter(|it| it.samples.is_sound() || it.samples.summary.fault.is_some())
-                .count(),
-            random: field.random,
-            ending,
-            fresh_seed: self.fresh_seed,
-            refuted: self.is_refuted(fresh),
-            thin: usable(0)
-                .into_iter()
-                .chain(self.best.map(|id| field.samples(id)))
-                .any(|it| field.is_thin(it)),
-            warnings: warnings.warnings,
-        }
-    }
-
-    fn entry(&self, id: usize, fresh: Option<&Samples>) -> Entry {
-        let (field, candidate) = (&self.field, &self.field.candidates[id]);
-        let samples = fresh.unwrap_or(&candidate.samples);
-        let measures = &samples.summary.measures;
-        let estimates = (0..measures.len()).map(|at| measures.estimate(at));
-        Entry {
-            point: candidate.point.clone(),
-            setting: candidate.task.setting.clone(),
-            measures: samples.summary.measure_names.iter().cloned().zip(estimates).collect(),
-            runs: samples.summary.runs,
-            exact: samples.is_exact(),
-            fresh: fresh.is_some(),
-            meets: field.shortfall(samples, |_| 0.0) == 0.0,
-            surely_meets: field.shortfall(samples, |it| it.half_width(0.95).max(0.0)) == 0.0,
-            met_in_search: field.shortfall(&candidate.samples, |_| 0.0) == 0.0,
-        }
-    }
-
-    /// The best with each named policy, and then others that lie apart, in order of merit.
-    fn others(&self) -> Vec<usize> {
-        let field = &self.field;
-        let ranked = field.ranked(&self.eligible(), u64::MAX);
-        let point = |id: usize| &field.candidates[id].point;
-        let mut shown: Vec<usize> = self.best.into_iter().collect();
-        let is_best_named = |id: usize, shown: &[usize]| {
-            matches!(point(id).policy, Policy::Named(_))
-                && shown.iter().all(|&it| point(it).policy != point(id).policy)
-        };
-        let is_apart = |id: usize, shown: &[usize]| {
-            let is_far = |&it: &usize| field.question.distance(point(it), point(id)) >= APART;
-            point(id).values.is_empty() || shown.iter().all(is_far)
-        };
-        for wanted in [&is_best_named as &dyn Fn(usize, &[usize]) -> bool, &is_apart] {
-            for &id in ranked.iter().filter(|&&id| id != self.written) {
-                if shown.len() <= SHOWN && !shown.contains(&id) && wanted(id, &shown) {
-                    shown.push(id);
-                }
-            }
-        }
-        ranked.into_iter().filter(|&id| shown.contains(&id) && Some(id) != self.best).collect()
+    Optimum {
+        best: search.best.map(|id| entry(candidates, id, fresh_best)),
+        written: has_written.then(|| entry(candidates, search.written, fresh_written)),
+        written_fault,
+        gain: fresh_best
+            .zip(fresh_written)
+            .map(|(best, written)| scores[best].lead(&scores[written], OBJECTIVE)),
+        others: others(search).into_iter().map(|id| entry(candidates, id, None)).collect(),
+        dropped: dropped.collect(),
+        tried: candidates
+            .ids()
+            .iter()
+            .filter(|&&id| scores[id].is_sound || fault(id).is_some())
+            .count(),
+        random: scores.is_random,
+        is_objective_fixed: scores.is_objective_fixed,
+        ending,
+        fresh_seed,
+        caveats,
+        warnings: warnings.warnings,
     }
 }
 
-/// To one significant digit.
-fn round_down(runs: u64) -> u64 {
-    runs - runs % 10_u64.pow(runs.ilog10())
+fn entry(candidates: &Candidates, id: Id, fresh: Option<Id>) -> Entry {
+    let (scores, shown) = (&candidates.scores, fresh.unwrap_or(id));
+    let ensemble = &candidates.sampler[shown];
+    let Summary { measures, measure_names, .. } = &ensemble.summary;
+    let estimates = (0..measures.len()).map(|measure| measures.estimate(measure));
+    let meets = |check| {
+        candidates.question.requirements.iter().enumerate().all(|(index, requirement)| {
+            // Fresh runs cannot confirm an equality. They can only fail to refute it.
+            let is_lenient = fresh.is_some() && requirement.relation == Relation::Equal;
+            scores.violation_of(shown, index, if is_lenient { Check::Optimistic } else { check })
+                == 0.0
+        })
+    };
+    Entry {
+        point: candidates.point(id).clone(),
+        setting: ensemble.task.setting.clone(),
+        measures: measure_names.iter().cloned().zip(estimates).collect(),
+        runs: ensemble.runs(),
+        exact: ensemble.is_exact(),
+        fresh: fresh.is_some(),
+        meets: meets(Check::Mean),
+        surely_meets: meets(Check::Interval),
+        met_in_search: scores.is_feasible(id, Check::Mean),
+    }
+}
+
+/// What the other candidates say against the values of the best.
+fn caveats(search: &Search, best: Id) -> Vec<Caveat> {
+    let (candidates, scores) = (&search.candidates, &search.candidates.scores);
+    let values = &candidates.point(best).values;
+    let mut rivals = candidates.eligible();
+    rivals.retain(|&id| scores[id].is_sound && candidates.point(id).values != *values);
+    let mut caveats = Vec::new();
+    if !search.is_exhaustive && !values.is_empty() && scores.is_feasible(best, Check::Mean) {
+        if !rivals.is_empty() && !rivals.iter().any(|&id| scores.is_feasible(id, Check::Mean)) {
+            caveats.push(Caveat::OnlyFeasible);
+        }
+        if *values == candidates.point(search.written).values {
+            caveats.push(Caveat::Unmoved);
+        }
+    }
+    let resolution = if scores.is_random { FINEST_RANDOM } else { FINEST };
+    for (axis, domain) in candidates.question.domains.iter().enumerate() {
+        if has_no_effect(candidates, best, axis, &rivals) {
+            caveats.push(Caveat::NoEffect(axis));
+        } else if domain.is_on_edge(values[axis], 5.0 * resolution) {
+            caveats.push(Caveat::OnEdge(axis));
+        }
+    }
+    caveats
+}
+
+/// Whether some rivals differ from the best along this axis alone, and all of those have its results.
+fn has_no_effect(candidates: &Candidates, best: Id, axis: usize, rivals: &[Id]) -> bool {
+    let (scores, own) = (&candidates.scores, candidates.point(best));
+    let is_on_axis = |&&id: &&Id| {
+        let other = candidates.point(id);
+        let agrees = |index: usize| index == axis || other.values[index] == own.values[index];
+        other.policy == own.policy && (0..own.values.len()).all(agrees)
+    };
+    let has_same_results = |&id: &Id| {
+        (0..scores[id].series.len()).all(|series| scores[id].equals(&scores[best], series))
+    };
+    let mut on_axis = rivals.iter().filter(is_on_axis).peekable();
+    on_axis.peek().is_some() && on_axis.all(has_same_results)
+}
+
+/// The best with each named policy, and then others that lie apart, in order of merit.
+fn others(search: &Search) -> Vec<Id> {
+    let candidates = &search.candidates;
+    let ranked = candidates.scores.ranked(&candidates.eligible(), u64::MAX);
+    let point = |id: Id| candidates.point(id);
+    let mut shown: Vec<Id> = search.best.into_iter().collect();
+    let has_new_named_policy = |id: Id, shown: &[Id]| {
+        matches!(point(id).policy, Policy::Named(_))
+            && shown.iter().all(|&other| point(other).policy != point(id).policy)
+    };
+    let is_apart = |id: Id, shown: &[Id]| {
+        let is_far = |&other: &Id| candidates.question.distance(point(other), point(id)) >= APART;
+        point(id).values.is_empty() || shown.iter().all(is_far)
+    };
+    for is_wanted in [&has_new_named_policy as &dyn Fn(Id, &[Id]) -> bool, &is_apart] {
+        for &id in ranked.iter().filter(|&&id| id != search.written) {
+            if shown.len() <= SHOWN && !shown.contains(&id) && is_wanted(id, &shown) {
+                shown.push(id);
+            }
+        }
+    }
+    ranked.into_iter().filter(|&id| shown.contains(&id) && Some(id) != search.best).collect()
 }

@@ -5,7 +5,7 @@ use hyloom_ir::Validated;
 use rand::Rng;
 use rand::seq::SliceRandom;
 
-/// One candidate's way to choose speeds.
+/// How a candidate chooses its speeds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Policy {
     /// The model's own, when policies are not searched.
@@ -41,14 +41,18 @@ impl Policies {
 
     /// The number of policies, orders included.
     pub fn size(&self) -> f64 {
-        let orders =
-            self.rivals.iter().flat_map(|group| 1..=group.len()).map(|it| it as f64).product();
+        let orders = self
+            .rivals
+            .iter()
+            .flat_map(|group| 1..=group.len())
+            .map(|factor| factor as f64)
+            .product();
         self.named.len() as f64 + if self.rivals.is_empty() { 0.0 } else { orders }
     }
 
-    /// The named policies, and every order if no more than `count` in all are wanted. Else the
-    /// declared order, its reverse and some at random.
-    pub fn some(&self, count: usize, random: &mut impl Rng) -> Vec<Policy> {
+    /// The named policies and every order, if those are at most `count`. Otherwise the orders are the
+    /// declared one, its reverse, and enough at random to make up `count`.
+    pub fn sample(&self, count: usize, random: &mut impl Rng) -> Vec<Policy> {
         let mut orders = vec![self.rivals.clone()];
         if self.rivals.is_empty() {
             orders.clear();

@@ -39,6 +39,55 @@ impl Domain {
         }
     }
 
+    /// The least and the greatest value.
+    pub fn bounds(&self) -> (f64, f64) {
+        match *self {
+            Domain::Real(low, high) | Domain::Whole(low, high) => (low, high),
+            Domain::List(ref values) => (values[0], values[values.len() - 1]),
+        }
+    }
+
+    /// How fast the value changes with the position. For a list it is the mean over all of it.
+    pub(super) fn slope(&self, value: f64) -> f64 {
+        match (self, self.bounds()) {
+            (Domain::Real(..), (low, high)) if is_wide(low, high) => value * (high / low).ln(),
+            (_, (low, high)) => high - low,
+        }
+    }
+
+    /// Whether a value is at a finite end of the domain: in a real range, to within `resolution`.
+    /// With fewer than three values there is nothing but ends, so none counts.
+    pub(super) fn is_on_edge(&self, value: f64, resolution: f64) -> bool {
+        let (position, (low, high)) = (self.position(value), self.bounds());
+        let is_near = self.step() == 0.0 && position.min(1.0 - position) <= resolution;
+        self.size() > 2.0
+            && low < high
+            && value.is_finite()
+            && (value == low || value == high || is_near)
+    }
+
+    /// The values of the domain to try in place of a number within its bounds, the most preferred
+    /// first: its two neighbours, or in a real range the number with ever more digits.
+    pub(super) fn roundings(&self, number: f64, reach: f64) -> Vec<f64> {
+        let (low, high) = self.bounds();
+        let (below, above) = match self {
+            Domain::Real(..) => {
+                let reaches = [self.slope(number) * reach, 1e-11 * self.slope(number)];
+                let rounded = reaches.map(|reach| rounded(number, reach).clamp(low, high));
+                return [&rounded[..], &[number]].concat();
+            }
+            Domain::Whole(..) => (number.floor(), number.ceil()),
+            Domain::List(values) => {
+                let next = values.partition_point(|&listed| listed < number).min(values.len() - 1);
+                (values[next.saturating_sub(1)], values[next])
+            }
+        };
+        // Adding 0 turns a -0 into 0.
+        let nearest_first =
+            if number - below <= above - number { [below, above] } else { [above, below] };
+        nearest_first.map(|value| value + 0.0).into()
+    }
+
     pub(super) fn position(&self, value: f64) -> f64 {
         let position = match *self {
             Domain::Real(low, high) if is_wide(low, high) => {
@@ -47,7 +96,7 @@ impl Domain {
             Domain::Real(low, high) => (value - low) / (high - low),
             Domain::Whole(low, _) => (value - low) * self.step(),
             Domain::List(ref values) => {
-                values.partition_point(|&it| it < value) as f64 * self.step()
+                values.partition_point(|&listed| listed < value) as f64 * self.step()
             }
         };
         position.clamp(0.0, 1.0)
@@ -82,7 +131,7 @@ fn rounded(value: f64, reach: f64) -> f64 {
     let place = (reach / 20.0).log10().floor();
     let digits = (value / 10_f64.powf(place)).round();
     // Reading the decimal gives the nearest float, which a product would not.
-    format!("{digits}e{place}").parse().map_or(value, |it: f64| it + 0.0)
+    format!("{digits}e{place}").parse().map_or(value, |number: f64| number + 0.0)
 }
 
 /// Every combination of values. No domain may be a real range.
@@ -91,14 +140,19 @@ pub(super) fn grid(domains: &[Domain]) -> Vec<Vec<f64>> {
         let values =
             (0..domain.size() as usize).map(|at| domain.value(at as f64 * domain.step(), 1.0));
         let extend = |start: &Vec<f64>| {
-            values.clone().map(|it| [&start[..], &[it]].concat()).collect::<Vec<_>>()
+            values.clone().map(|value| [&start[..], &[value]].concat()).collect::<Vec<_>>()
         };
         starts.iter().flat_map(extend).collect()
     })
 }
 
-/// A Latin hypercube: each name takes `count` evenly spaced positions, its ends included.
-pub(super) fn spread(domains: &[Domain], count: usize, random: &mut impl Rng) -> Vec<Vec<f64>> {
+/// A Latin hypercube (McKay, Beckman and Conover, 1979): each name takes
+/// `count` evenly spaced positions, its ends included.
+pub(super) fn latin_hypercube(
+    domains: &[Domain],
+    count: usize,
+    random: &mut impl Rng,
+) -> Vec<Vec<f64>> {
     let (mut points, step) = (vec![Vec::new(); count], 1.0 / (count.max(2) - 1) as f64);
     for domain in domains {
         let mut order: Vec<_> = (0..count).collect();
@@ -150,22 +204,22 @@ impl Region<'_> {
         (if step > 0.0 { (position / step).round() * step } else { position } - centre) / radius
     }
 
-    /// The two points at the ends of an axis.
-    pub fn ends(&self, axis: usize) -> [Vec<f64>; 2] {
-        [-1.0, 1.0].map(|offset| {
-            let mut offsets = vec![0.0; self.centre.len()];
-            offsets[axis] = offset;
-            self.values(&offsets)
-        })
+    /// The values at an offset along one axis.
+    pub fn along(&self, axis: usize, offset: f64) -> Vec<f64> {
+        let mut offsets = vec![0.0; self.centre.len()];
+        offsets[axis] = offset;
+        self.values(&offsets)
     }
 
     /// Two opposite points in a random direction.
-    pub fn across(&self, random: &mut impl Rng) -> [Vec<f64>; 2] {
+    pub fn opposite_points(&self, random: &mut impl Rng) -> [Vec<f64>; 2] {
         let offsets: Vec<f64> =
             self.centre.iter().map(|_| random.random_range(-1.0..1.0)).collect();
-        let longest = offsets.iter().fold(f64::MIN_POSITIVE, |longest, it| it.abs().max(longest));
-        [-longest, longest]
-            .map(|length| self.values(&Vec::from_iter(offsets.iter().map(|it| it / length))))
+        let longest =
+            offsets.iter().fold(f64::MIN_POSITIVE, |longest, offset| offset.abs().max(longest));
+        [-longest, longest].map(|length| {
+            self.values(&Vec::from_iter(offsets.iter().map(|offset| offset / length)))
+        })
     }
 }
 

@@ -1,139 +1,198 @@
-//! Response surfaces: quadratics fitted to the candidates near the best, which point to a better one.
+//! Response surfaces (Box and Wilson, "On the experimental attainment of optimum conditions", 1951):
+//! quadratics fitted to the candidates near the best, whose optimum suggests a better one.
 //!
 //! They average out noise, and follow a valley or a requirement's boundary that lies along no axis.
 
 use rand::{Rng, RngExt};
 
-use super::field::Field;
-use super::race::margin;
+use super::candidates::Candidates;
+use super::least_squares::{self, Equation, dot};
+use super::projection::Constraint;
+use super::scoreboard::Check;
 use super::space::Region;
+use super::{Id, Relation};
 
 /// Candidates within this many radii are fitted, the nearest with the most weight.
-const REACH: f64 = 2.5;
+const FITTED_RADII: f64 = 2.5;
 /// With more names than this, the fit leaves out products of two of them.
-const FULL: usize = 10;
-/// Keeps a term at zero that the candidates do not determine.
-const RIDGE: f64 = 1e-6;
+const MOST_INTERACTING: usize = 10;
 /// The steps of the search on the surfaces, for each name.
 const STEPS: usize = 600;
+/// The distances, in radii, that the suggested points keep from the boundaries of inequalities.
+const CLEARANCES: [f64; 3] = [0.0, 0.02, 0.15];
+/// The distance, in radii, within which a point counts as on the surface of an equality.
+const ON_SURFACE: f64 = 1e-3;
+
+/// The coefficients of [`terms`], a function of the offsets from the region's centre.
+struct Quadratic(Vec<f64>);
 
 /// The constant, the linear and the quadratic terms.
 fn terms(offsets: &[f64]) -> Vec<f64> {
     let mut terms = [&[1.0], offsets].concat();
-    for (at, a) in offsets.iter().enumerate() {
-        let others = if offsets.len() <= FULL { &offsets[at..] } else { &offsets[at..=at] };
+    for (axis, a) in offsets.iter().enumerate() {
+        let others = if offsets.len() <= MOST_INTERACTING {
+            &offsets[axis..]
+        } else {
+            &offsets[axis..=axis]
+        };
         terms.extend(others.iter().map(|b| a * b));
     }
     terms
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+/// The surface of a requirement's slack.
+struct Slack {
+    requirement: usize,
+    relation: Relation,
+    /// Divided by `steepness`, so that its value is about the distance from the boundary in radii.
+    surface: Quadratic,
+    /// The length of the gradient at the centre.
+    steepness: f64,
 }
 
-/// A candidate's terms, its weight, and its lead over the centre in each series.
-struct Observation(Vec<f64>, f64, Vec<f64>);
-
-/// Weighted least squares by the normal equations: the coefficients for each series.
-fn fit(observations: &[Observation]) -> Vec<Vec<f64>> {
-    let (size, series) = (observations[0].0.len(), observations[0].2.len());
-    let mut rows = vec![vec![0.0; size + series]; size];
-    for Observation(terms, weight, leads) in observations {
-        for (row, term) in rows.iter_mut().zip(terms) {
-            row.iter_mut()
-                .zip(terms.iter().chain(leads))
-                .for_each(|(sum, it)| *sum += weight * term * it);
-        }
-    }
-    (0..size).for_each(|at| rows[at][at] += RIDGE);
-    // The matrix is positive definite, so elimination needs no pivoting.
-    for at in 0..size {
-        let pivot: Vec<f64> = rows[at].iter().map(|it| it / rows[at][at]).collect();
-        for row in &mut rows {
-            let factor = row[at];
-            row.iter_mut().zip(&pivot).for_each(|(cell, it)| *cell -= factor * it);
-        }
-        rows[at] = pivot;
-    }
-    (0..series).map(|series| rows.iter().map(|row| row[size + series]).collect()).collect()
+pub struct Surfaces<'a> {
+    region: Region<'a>,
+    objective: Quadratic,
+    slacks: Vec<Slack>,
 }
 
-impl Field<'_, '_> {
-    /// The values that look best within a region around the candidate `centre`. With requirements
-    /// there are several, ever more cautious.
-    pub fn promising(&self, centre: usize, region: Region, random: &mut impl Rng) -> Vec<Vec<f64>> {
-        let observations = self.observations(centre, region);
-        if observations.len() < region.centre.len() + 2 {
-            return Vec::new();
-        }
-        let mut surfaces = fit(&observations);
-        let linear = 1..=region.centre.len();
-        let cautions = if surfaces.len() > 1 { &[0.0, 0.02, 0.15][..] } else { &[0.0] };
-        for (series, surface) in surfaces.iter_mut().enumerate().skip(1) {
-            let slack = self.slack(self.samples(centre), series - 1);
-            surface[0] = slack.mean - margin(&slack);
-            let slope = dot(&surface[linear.clone()], &surface[linear.clone()]).sqrt();
-            surface.iter_mut().for_each(|it| *it /= if slope > 0.0 { slope } else { 1.0 });
-        }
-        cautions
+impl<'a> Surfaces<'a> {
+    /// None if too few candidates lie in the region around `centre`.
+    pub fn fit(candidates: &Candidates, centre: Id, region: Region<'a>) -> Option<Self> {
+        let (axes, scores) = (region.centre.len(), &candidates.scores);
+        let equations: Vec<_> = candidates
+            .ids()
             .iter()
-            .map(|&caution| region.values(&summit(&surfaces, caution, region, random)))
+            .filter_map(|&id| equation(candidates, id, centre, region))
+            .collect();
+        if equations.len() < axes + 2 {
+            return None;
+        }
+        let mut fitted = least_squares::solve(&equations)?.into_iter();
+        let objective = Quadratic(fitted.next()?);
+        let slack = |(requirement, mut coefficients): (usize, Vec<f64>)| {
+            let relation = candidates.question.requirements[requirement].relation;
+            let at_centre = scores.slack(centre, requirement);
+            coefficients[0] = match relation {
+                // Points are moved onto an explicit equality afterwards.
+                Relation::Equal if candidates.constraints.covers(requirement) => return None,
+                Relation::Equal => at_centre.mean,
+                _ => Check::Safe.slack(relation, &at_centre),
+            };
+            let gradient = &coefficients[1..=axes];
+            let steepness =
+                Some(dot(gradient, gradient).sqrt()).filter(|&length| length > 0.0).unwrap_or(1.0);
+            let surface =
+                Quadratic(coefficients.iter().map(|coefficient| coefficient / steepness).collect());
+            Some(Slack { requirement, relation, surface, steepness })
+        };
+        Some(Self { region, objective, slacks: fitted.enumerate().filter_map(slack).collect() })
+    }
+
+    /// The values that look best within the region. With inequalities there are several, ever
+    /// further from their boundaries.
+    pub fn optima(&self, random: &mut impl Rng) -> Vec<Vec<f64>> {
+        let has_inequality = self.slacks.iter().any(|slack| slack.relation != Relation::Equal);
+        let clearances = if has_inequality { &CLEARANCES[..] } else { &CLEARANCES[..1] };
+        clearances
+            .iter()
+            .map(|&clearance| self.region.values(&self.maximise(clearance, random)))
             .collect()
     }
 
-    fn observations(&self, centre: usize, region: Region) -> Vec<Observation> {
-        let centre = &self.candidates[centre];
-        let near = self
-            .candidates
-            .iter()
-            .filter(|it| it.samples.is_sound() && it.point.policy == centre.point.policy);
-        let observe = |other: &super::field::Candidate| {
-            let offsets = region.offsets(&other.point.values);
-            let distance = offsets.iter().fold(0.0, |distance, it| it.abs().max(distance));
-            if distance > REACH || !self.question.allows(&other.point.values) {
-                return None;
-            }
-            let series = 0..=centre.samples.slacks.len();
-            let leads: Vec<_> =
-                series.map(|series| other.samples.lead(&centre.samples, series).mean).collect();
-            let runs = (other.samples.runs() as f64 / centre.samples.runs() as f64).min(1.0);
-            let weight = runs / distance.max(1.0).powi(6);
-            leads
-                .iter()
-                .all(|it| it.is_finite())
-                .then(|| Observation(terms(&offsets), weight, leads))
+    /// The equalities on measures, each shifted to pass through the slack that `observed` gives for
+    /// its requirement at `values`.
+    pub fn equalities(
+        &self,
+        values: &[f64],
+        observed: impl Fn(usize) -> f64,
+    ) -> Vec<Constraint<'_>> {
+        let predicted = |slack: &Slack, values: &[f64]| {
+            dot(&slack.surface.0, &terms(&self.region.offsets(values)))
         };
-        near.filter_map(observe).collect()
+        let constraints = self.equality_slacks().map(|slack| {
+            let error = observed(slack.requirement) / slack.steepness - predicted(slack, values);
+            // The tolerance of a projection is relative to the sides, so both get a whole range added.
+            let size = 1.0 / self.region.radii.iter().copied().fold(1.0, f64::min);
+            let sides =
+                Box::new(move |values: &[f64]| [size + predicted(slack, values) + error, size]);
+            Constraint { relation: Relation::Equal, sides }
+        });
+        constraints.collect()
+    }
+
+    pub fn has_equalities(&self) -> bool {
+        self.equality_slacks().next().is_some()
+    }
+
+    fn equality_slacks(&self) -> impl Iterator<Item = &Slack> {
+        self.slacks.iter().filter(|slack| slack.relation == Relation::Equal)
+    }
+
+    /// The offsets with the highest objective among those that meet the requirements, by a random
+    /// search with shrinking steps.
+    fn maximise(&self, clearance: f64, random: &mut impl Rng) -> Vec<f64> {
+        let merit = |offsets: &[f64]| {
+            let terms = terms(offsets);
+            let violation = |slack: &Slack| match (slack.relation, dot(&slack.surface.0, &terms)) {
+                (Relation::Equal, distance) => (distance.abs() - ON_SURFACE).max(0.0),
+                (_, distance) => (clearance - distance).max(0.0),
+            };
+            (-self.slacks.iter().map(violation).sum::<f64>(), dot(&self.objective.0, &terms))
+        };
+        let mut best = vec![0.0; self.region.centre.len()];
+        let (mut highest, steps) = (merit(&best), STEPS * best.len().min(MOST_INTERACTING));
+        for step in 0..steps {
+            let stride = 1e-3_f64.powf(step as f64 / steps as f64);
+            let perturb = |(axis, &offset): (usize, &f64)| {
+                if random.random_bool(0.5) || best.len() == 1 {
+                    self.region.allowed(axis, offset + stride * random.random_range(-1.0..1.0))
+                } else {
+                    offset
+                }
+            };
+            let mut trial: Vec<f64> = best.iter().enumerate().map(perturb).collect();
+            self.approach_equalities(&mut trial);
+            let reached = merit(&trial);
+            if reached > highest {
+                (best, highest) = (trial, reached);
+            }
+        }
+        best
+    }
+
+    /// A random step would never land on an equality, so it is followed by a few steps along each
+    /// one's gradient at the centre.
+    fn approach_equalities(&self, offsets: &mut [f64]) {
+        for slack in (0..4).flat_map(|_| self.equality_slacks()) {
+            let distance = dot(&slack.surface.0, &terms(offsets));
+            for (axis, offset) in offsets.iter_mut().enumerate() {
+                *offset = self.region.allowed(axis, *offset - distance * slack.surface.0[1 + axis]);
+            }
+        }
     }
 }
 
-/// The offsets at which the first surface is highest while the others stay above `caution`, by a
-/// random search with shrinking steps.
-fn summit(surfaces: &[Vec<f64>], caution: f64, region: Region, random: &mut impl Rng) -> Vec<f64> {
-    let height = |offsets: &[f64]| {
-        let terms = terms(offsets);
-        let excess: f64 = surfaces[1..].iter().map(|it| (dot(it, &terms) - caution).min(0.0)).sum();
-        (excess, dot(&surfaces[0], &terms))
-    };
-    let mut best = vec![0.0; region.centre.len()];
-    let (mut highest, steps) = (height(&best), STEPS * best.len().min(FULL));
-    for step in 0..steps {
-        let stride = 1e-3_f64.powf(step as f64 / steps as f64);
-        let nudge = |(axis, &offset): (usize, &f64)| {
-            let moves = random.random_bool(0.5) || best.len() == 1;
-            if moves {
-                region.allowed(axis, offset + stride * random.random_range(-1.0..1.0))
-            } else {
-                offset
-            }
-        };
-        let trial: Vec<f64> = best.iter().enumerate().map(nudge).collect();
-        let reached = height(&trial);
-        if reached > highest {
-            (best, highest) = (trial, reached);
-        }
+/// What a candidate says of the surfaces: its lead over the centre in each series. None if it is too
+/// far away, or has another policy.
+fn equation(candidates: &Candidates, id: Id, centre: Id, region: Region) -> Option<Equation> {
+    let (own, base, point) =
+        (&candidates.scores[id], &candidates.scores[centre], candidates.point(id));
+    if !own.is_sound || point.policy != candidates.point(centre).policy {
+        return None;
     }
-    best
+    let offsets = region.offsets(&point.values);
+    let distance = offsets.iter().fold(0.0, |distance, offset| offset.abs().max(distance));
+    if distance > FITTED_RADII || !candidates.question.allows(&point.values) {
+        return None;
+    }
+    let targets: Vec<_> = (0..own.series.len()).map(|series| own.lead(base, series).mean).collect();
+    let weight = (own.runs() as f64 / base.runs() as f64).min(1.0) / distance.max(1.0).powi(6);
+    targets.iter().all(|lead| lead.is_finite()).then(|| Equation {
+        coefficients: terms(&offsets),
+        targets,
+        weight,
+    })
 }
 
 #[cfg(test)]
@@ -142,11 +201,13 @@ mod tests {
 
     #[test]
     fn a_quadratic_is_fitted_exactly() {
-        let points = (0..9).map(|at| [f64::from(at % 3 - 1), f64::from(at / 3 - 1)]);
-        let observe = |[x, y]: [f64; 2]| {
-            Observation(terms(&[x, y]), 1.0, vec![1.0 + 2.0 * x - 3.0 * x * y + 0.5 * y * y])
+        let points = (0..9).map(|index| [f64::from(index % 3 - 1), f64::from(index / 3 - 1)]);
+        let equation = |[x, y]: [f64; 2]| Equation {
+            coefficients: terms(&[x, y]),
+            targets: vec![1.0 + 2.0 * x - 3.0 * x * y + 0.5 * y * y],
+            weight: 1.0,
         };
-        let fitted = fit(&points.map(observe).collect::<Vec<_>>());
+        let fitted = least_squares::solve(&points.map(equation).collect::<Vec<_>>()).unwrap();
         for (got, expected) in fitted[0].iter().zip([1.0, 2.0, 0.0, 0.0, -3.0, 0.5]) {
             assert!((got - expected).abs() < 1e-5, "{fitted:?}");
         }

@@ -1,5 +1,6 @@
 //! `optimize`: the constants and the policy with the best mean of a measure.
 
+mod caveats;
 mod requirement;
 mod verdict;
 
@@ -30,7 +31,8 @@ pub struct OptimizeOptions {
     pub minimize: Option<String>,
     /// The constants and initial values to search.
     pub vary: Vec<Vary>,
-    /// Conditions on the means of measures, and on constants, such as `service >= 0.95`.
+    /// Conditions on the means of measures, and on constants, such as `service >= 0.95` or
+    /// `a + b == 40`.
     pub subject_to: Vec<String>,
     /// The time that is left out of every measure, at the start.
     pub warmup: f64,
@@ -39,109 +41,95 @@ pub struct OptimizeOptions {
     pub budget: Option<Duration>,
 }
 
-impl Model {
-    /// Searches the varied names and, unless the settings fix one, a first-order net's policies and
-    /// priority orders.
-    ///
-    /// The columns are `candidate,mean,low,high`, one for each varied name, `policy` if that was
-    /// searched, one for each other measure in a condition, and `runs,basis`. The row `best` has the
-    /// winner and the row `written` the model as it is, both from fresh runs. If no candidate meets
-    /// the conditions, the first row is `nearest` instead. [`Table::best`] gives the model
-    /// under the winner.
-    ///
-    /// If the monitor stops the search, the result is the best so far.
-    pub fn optimize(&self, options: &OptimizeOptions) -> Result<Table> {
-        let mut question = self.question(options)?;
-        let (mut study, mut notes) = (runs::study(self, &options.run)?, Vec::new());
-        for vary in &options.vary {
-            question.domains.push(self.domain(vary, &mut study, &question, &mut notes)?);
-        }
-        let optimum =
-            optimize::optimize(&mut study, &question).map_err(|failure| match failure {
-                Failure::Model(errors) => self.error(errors),
-                Failure::Halt(halt) => self.error(halt),
-            })?;
-        let mut table = verdict::table(self, &question, &optimum, notes)?;
-        table.stats = Stats::new(study.spent());
-        Ok(table)
+pub fn optimize(model: &Model, options: &OptimizeOptions) -> Result<Table> {
+    let mut question = question(model, options)?;
+    let (mut study, mut notes) = (runs::study(model, &options.run)?, Vec::new());
+    for vary in &options.vary {
+        question.domains.push(domain(model, vary, &mut study, &question, &mut notes)?);
     }
+    let optimum = optimize::optimize(&mut study, &question).map_err(|failure| match failure {
+        Failure::Model(errors) => model.error(errors),
+        Failure::Halt(halt) => model.error(halt),
+    })?;
+    let mut table = verdict::table(model, &question, &optimum, notes)?;
+    table.stats = Stats::new(study.spent());
+    Ok(table)
+}
 
-    /// Checks the options. The domains are still to be added.
-    fn question(&self, options: &OptimizeOptions) -> Result<Question> {
-        let (measure, maximize) = match (&options.maximize, &options.minimize) {
-            (Some(measure), None) => (measure, true),
-            (None, Some(measure)) => (measure, false),
-            _ => {
-                let hint = &format!("give either {MAXIMIZE} or {MINIMIZE}");
-                return Err(Error::usage("`optimize` needs one measure to improve", hint));
-            }
-        };
-        let (model, measure) = (self.automaton(), crate::observe::heading(measure));
-        if model.measures.iter().all(|it| it.name != measure) {
-            if measure.contains(['+', '*', '/', '(', ' ']) {
-                let hint = format!("declare it in the model, as in `measure goal = {measure}`");
-                return Err(Error::usage("the goal must be the name of a measure", &hint));
-            }
-            let known = model.measures.iter().map(|it| it.name.as_str());
-            return Err(self.error(Problem::unknown("measure", measure, known)));
+/// Checks the options. The domains are still to be added.
+fn question(model: &Model, options: &OptimizeOptions) -> Result<Question> {
+    let (measure, maximize) = match (&options.maximize, &options.minimize) {
+        (Some(measure), None) => (measure, true),
+        (None, Some(measure)) => (measure, false),
+        _ => {
+            let hint = &format!("give either {MAXIMIZE} or {MINIMIZE}");
+            return Err(Error::usage("`optimize` needs one measure to improve", hint));
         }
-        vary::check(self, &options.vary)?;
-        SEARCHED_NAMES.check(options.vary.len() as f64, "derive some of them from one constant")?;
-        let requirements = self.requirements(&options.subject_to)?;
-        let task = measure::task(self, &options.run, options.warmup)?;
-        require(options.budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
-        require(options.run.runs != Some(1), RUNS, 1.0, "at least 2, to give an interval")?;
-        let is_fixed = self.settings().policy.is_some() || !self.settings().priority.is_empty();
-        let policies = !is_fixed && !hyloom_ifs::Selector::new(model).flows().is_empty();
-        if options.vary.is_empty() && !policies {
-            let hint =
-                &format!("name a constant and its range, as in {}", VARY.with_text("k=0..10"));
-            return Err(Error::usage("there is nothing to search", hint));
+    };
+    let (automaton, measure) = (model.automaton(), crate::observe::heading(measure));
+    if automaton.measures.iter().all(|known| known.name != measure) {
+        if measure.contains(['+', '*', '/', '(', ' ']) {
+            let hint = format!("declare it in the model, as in `measure goal = {measure}`");
+            return Err(Error::usage("the goal must be the name of a measure", &hint));
         }
-        Ok(Question {
-            task,
-            measure: measure.into(),
-            maximize,
-            names: options.vary.iter().map(|it| it.name.clone()).collect(),
-            domains: Vec::new(),
-            policies,
-            requirements,
-            seed: options.run.seed_or_draw(),
-            runs: options.run.runs,
-            budget: options.budget,
-        })
+        let known = automaton.measures.iter().map(|known| known.name.as_str());
+        return Err(model.error(Problem::unknown("measure", measure, known)));
     }
+    vary::check(model, &options.vary)?;
+    SEARCHED_NAMES.check(options.vary.len() as f64, "derive some of them from one constant")?;
+    let requirements = requirement::read(model, &options.subject_to)?;
+    let task = measure::task(model, &options.run, options.warmup)?;
+    require(options.budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
+    require(options.run.runs != Some(1), RUNS, 1.0, "at least 2, to give an interval")?;
+    let is_fixed = model.settings().policy.is_some() || !model.settings().priority.is_empty();
+    let policies = !is_fixed && !hyloom_ifs::Selector::new(automaton).flows().is_empty();
+    if options.vary.is_empty() && !policies {
+        let hint = &format!("name a constant and its range, as in {}", VARY.with_text("k=0..10"));
+        return Err(Error::usage("there is nothing to search", hint));
+    }
+    Ok(Question {
+        task,
+        measure: measure.into(),
+        maximize,
+        names: options.vary.iter().map(|vary| vary.name.clone()).collect(),
+        domains: Vec::new(),
+        policies,
+        requirements,
+        seed: options.run.seed_or_draw(),
+        runs: options.run.runs,
+        budget: options.budget,
+    })
+}
 
-    fn domain(
-        &self,
-        vary: &Vary,
-        study: &mut Study,
-        question: &Question,
-        notes: &mut Vec<Diagnostic>,
-    ) -> Result<Domain> {
-        let name = &vary.name;
-        Ok(match vary.values {
-            Values::List(ref values) => {
-                let mut values = values.clone();
-                values.sort_by(f64::total_cmp);
-                values.dedup();
-                Domain::List(values)
+fn domain(
+    model: &Model,
+    vary: &Vary,
+    study: &mut Study,
+    question: &Question,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Domain> {
+    let name = &vary.name;
+    Ok(match vary.values {
+        Values::List(ref values) => {
+            let mut values = values.clone();
+            values.sort_by(f64::total_cmp);
+            values.dedup();
+            Domain::List(values)
+        }
+        Values::Whole(low, high) => Domain::Whole(low.ceil(), high.floor()),
+        Values::Range(low, high) => {
+            let whole = optimize::needs_whole(study, &question.task, name, low, high);
+            if !whole.map_err(|halt| model.error(halt))? {
+                return Ok(Domain::Real(low, high));
             }
-            Values::Whole(low, high) => Domain::Whole(low.ceil(), high.floor()),
-            Values::Range(low, high) => {
-                let whole = optimize::needs_whole(study, &question.task, name, low, high);
-                if !whole.map_err(|halt| self.error(halt))? {
-                    return Ok(Domain::Real(low, high));
-                }
-                let [low, high] = [low.ceil(), high.floor()];
-                let text = format!(
-                    "`{name}` cannot be a fraction, so it takes the whole numbers from {} to {}",
-                    number(low),
-                    number(high)
-                );
-                notes.push(Diagnostic::note(Span::default(), text));
-                Domain::Whole(low, high)
-            }
-        })
-    }
+            let [low, high] = [low.ceil(), high.floor()];
+            let text = format!(
+                "`{name}` cannot be a fraction, so it takes the whole numbers from {} to {}",
+                number(low),
+                number(high)
+            );
+            notes.push(Diagnostic::note(Span::default(), text));
+            Domain::Whole(low, high)
+        }
+    })
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use hyloom_ir::keyword::{BUDGET, RUNS, SEED};
+use hyloom_ir::keyword::{RUNS, SEED};
 use hyloom_ir::{Diagnostic, Expr, Severity, Span};
 use hyloom_sim::ABSENT;
-use hyloom_study::optimize::{Domain, Dropped, Ending, Entry, Optimum, Point, Policy, Question};
+use hyloom_study::optimize::{Dropped, Ending, Entry, Optimum, Point, Policy, Question};
 use hyloom_study::{Estimate, Fault};
 
+use super::caveats::caveats;
 use crate::error::Problem;
 use crate::table::{Figure, number, significant};
 use crate::{Column, ErrorKind, Model, Result, Settings, Table};
@@ -24,17 +25,20 @@ pub fn table(
     let verdict = Verdict { question, optimum };
     notes.extend(verdict.dropped());
     let Some(best) = &optimum.best else {
-        let invalid = optimum.dropped.iter().all(|it| matches!(it.fault, Fault::Setting(_)));
+        let invalid =
+            optimum.dropped.iter().all(|dropped| matches!(dropped.fault, Fault::Setting(_)));
         let kind = if invalid { ErrorKind::Model } else { ErrorKind::Run };
         notes.insert(0, Diagnostic::error(Span::default(), "every candidate failed"));
         return Err(model.error(Problem { kind, diagnostics: notes }));
     };
-    let is_met = best.meets || best.met_in_search;
+    let is_met = best.is_acceptable();
     let mut rows = vec![(if is_met { "best" } else { "nearest" }.to_owned(), best)];
-    rows.extend(optimum.written.iter().map(|it| ("written".to_owned(), it)));
-    rows.extend(optimum.others.iter().enumerate().map(|(at, it)| ((at + 2).to_string(), it)));
+    rows.extend(optimum.written.iter().map(|entry| ("written".to_owned(), entry)));
+    rows.extend(
+        optimum.others.iter().enumerate().map(|(rank, entry)| ((rank + 2).to_string(), entry)),
+    );
     let mut table = Table::new(verdict.columns(model, &rows));
-    notes.extend(optimum.warnings.iter().cloned().chain(verdict.caveats(best, is_met)));
+    notes.extend(optimum.warnings.iter().cloned().chain(caveats(question, optimum, best)));
     notes.push(verdict.summary(best, is_met));
     table.describe(model, &notes);
     table.seed =
@@ -52,14 +56,16 @@ struct Verdict<'a> {
 }
 
 fn estimate<'a>(entry: &'a Entry, measure: &str) -> Option<&'a Estimate> {
-    entry.measures.iter().find(|it| it.0 == measure).map(|it| &it.1)
+    entry.measures.iter().find(|(name, _)| name == measure).map(|(_, estimate)| estimate)
 }
 
 fn policy_text(policy: &Policy) -> String {
     match policy {
         Policy::Fixed => String::new(),
         Policy::Named(name) => name.clone(),
-        Policy::Order(groups) => Vec::from_iter(groups.iter().map(|it| it.join(" > "))).join("; "),
+        Policy::Order(groups) => {
+            Vec::from_iter(groups.iter().map(|group| group.join(" > "))).join("; ")
+        }
     }
 }
 
@@ -70,8 +76,9 @@ impl Verdict<'_> {
             Column::numbers(name, rows.iter().map(|row| cell(row.1).unwrap_or(ABSENT)))
         };
         let interval = |entry: &Entry| {
-            estimate(entry, measure)
-                .map(|it| if entry.exact { (it.mean, it.mean) } else { it.interval() })
+            let found = estimate(entry, measure)?;
+            let is_exact = entry.exact || self.optimum.is_objective_fixed;
+            Some(if is_exact { (found.mean, found.mean) } else { found.interval() })
         };
         let mut columns = vec![
             Column::texts("candidate", rows.iter().map(|row| &row.0)),
@@ -89,9 +96,10 @@ impl Verdict<'_> {
             ));
         }
         for (id, other) in
-            model.automaton().measures.entries().filter(|(_, it)| it.name != *measure)
+            model.automaton().measures.entries().filter(|(_, other)| other.name != *measure)
         {
-            let mut sides = requirements.iter().flat_map(|it| [&it.greater, &it.lesser]);
+            let mut sides =
+                requirements.iter().flat_map(|requirement| [&requirement.left, &requirement.right]);
             if sides.any(|side| side.any(|node| *node == Expr::Measure(id))) {
                 columns
                     .push(numbers(&other.name, &|entry| Some(estimate(entry, &other.name)?.mean)));
@@ -129,20 +137,21 @@ impl Verdict<'_> {
     fn dropped(&self) -> Vec<Diagnostic> {
         let dropped = &self.optimum.dropped;
         let mut kinds: Vec<(Span, &Dropped)> = Vec::new();
-        for it in dropped {
-            let span = cause(&it.fault).span;
+        for candidate in dropped {
+            let span = cause(&candidate.fault).span;
             if kinds.len() < NOTED && kinds.iter().all(|known| known.0 != span) {
-                kinds.push((span, it));
+                kinds.push((span, candidate));
             }
         }
-        let note = |&(_, it): &(Span, &Dropped)| {
-            let reason = match it.endless && self.question.task.timeout.is_none() {
+        let note = |&(_, candidate): &(Span, &Dropped)| {
+            let reason = match candidate.was_given_up && self.question.task.timeout.is_none() {
                 true => {
                     Diagnostic::note(Span::default(), "a run took far more work than the others")
                 }
-                false => cause(&it.fault),
+                false => cause(&candidate.fault),
             };
-            let message = format!("dropped {}: {}", self.describe(&it.point), reason.message);
+            let message =
+                format!("dropped {}: {}", self.describe(&candidate.point), reason.message);
             Diagnostic { severity: Severity::Note, message, ..reason }
         };
         let mut notes: Vec<_> = kinds.iter().map(note).collect();
@@ -157,93 +166,32 @@ impl Verdict<'_> {
         notes
     }
 
-    fn caveats(&self, best: &Entry, is_met: bool) -> Vec<Diagnostic> {
-        let mut texts: Vec<_> =
-            self.question.requirements.iter().map(|it| format!("`{}`", it.text)).collect();
-        texts.dedup();
-        let conditions = texts.join(" and ");
-        let mut caveats = Vec::new();
-        let mut warn = |message: String, hint: &str| {
-            caveats.push(Diagnostic::warning(Span::default(), message).with_hint(hint));
-        };
-        if !is_met && self.optimum.others.iter().any(|it| it.meets) {
-            let message =
-                format!("the runs were too few to show that a candidate meets {conditions}");
-            warn(message, &format!("raise {BUDGET}, or narrow the ranges"));
-        } else if !is_met {
-            warn(
-                format!("no candidate meets {conditions}; the nearest is shown"),
-                "widen the ranges, or ask for less",
-            );
-        } else if !best.meets {
-            let message =
-                format!("the best met {conditions} in the search, but not in its fresh runs");
-            warn(message, &format!("ask for a little more than you need, or raise {BUDGET}"));
-        } else if !best.surely_meets {
-            let message = format!(
-                "the best is so near the edge of {conditions} that its runs cannot tell on which side"
-            );
-            warn(message, &format!("raise {RUNS}"));
-        }
-        let measure = &self.question.measure;
-        if self.optimum.refuted && best.meets {
-            let message = format!(
-                "the best has a worse `{measure}` in its fresh runs than in the search, so another may be better"
-            );
-            warn(message, &format!("the search may have missed a rare event; raise {BUDGET}"));
-        } else if self.optimum.thin {
-            let message = format!("`{measure}` was the same in all or nearly all runs of the best");
-            warn(message, &format!("if a rare event can change it, raise {BUDGET} and {RUNS}"));
-        }
-        match self.optimum.ending {
-            Ending::Interrupted => {
-                warn("interrupted; this is the best so far".into(), "let it run to settle")
-            }
-            Ending::CutShort => warn(
-                "the budget ended before the search settled".into(),
-                &format!("raise it with {}", BUDGET.with("SECONDS")),
-            ),
-            Ending::Exhausted | Ending::Settled => {}
-        }
-        if !best.fresh && !best.exact {
-            let message = "the best had no fresh runs, and those that chose it flatter it".into();
-            warn(message, "confirm it with `hyloom measure`");
-        }
-        let searched = self.question.names.iter().zip(&self.question.domains);
-        for ((name, domain), &value) in searched.zip(&best.point.values) {
-            if is_just_off_a_count(domain, value) {
-                let message = format!("`{name}` is just off a whole number, at {}", number(value));
-                warn(message, "if it counts things, end its range with `:whole`");
-            }
-        }
-        if let Some(fault) = &self.optimum.written_fault {
-            let text =
-                format!("the model as written has no row, since it fails: {}", fault.message());
-            caveats.push(Diagnostic::note(Span::default(), text));
-        }
-        caveats
-    }
-
     fn summary(&self, best: &Entry, is_met: bool) -> Diagnostic {
         let Optimum { tried, ending, gain, written, .. } = self.optimum;
         let all = if *ending == Ending::Exhausted { "all " } else { "" };
         let which = if is_met { "best" } else { "nearest" };
         let mut text =
             format!("the {which} of {all}{tried} candidates has {}", self.describe(&best.point));
-        if written.as_ref().is_some_and(|it| it.point == best.point) {
+        if written.as_ref().is_some_and(|written| written.point == best.point) {
             text += "\nthat is the model as written";
-        } else if let Some(gain) = gain.filter(|it| it.mean.is_finite()) {
+        } else if let Some(gain) = gain.filter(|gain| gain.mean.is_finite()) {
             let rises = (gain.mean >= 0.0) == self.question.maximize;
-            let doubt = if gain.sd > 0.0 {
+            let margin = if gain.sd > 0.0 {
                 format!(" ± {}", significant(gain.half_width(0.95), 2))
             } else {
                 String::new()
             };
             let (measure, size) = (&self.question.measure, significant(gain.mean.abs(), 4));
             text += &format!(
-                "\n`{measure}` is {size}{doubt} {} than as written",
+                "\n`{measure}` is {size}{margin} {} than as written",
                 if rises { "higher" } else { "lower" }
             );
+        }
+        if written.as_ref().is_some_and(|written| {
+            let Point { values, policy } = &written.point;
+            !values.is_empty() && *values == best.point.values && *policy != best.point.policy
+        }) {
+            text += "\nonly its policy differs from the model as written";
         }
         if best.fresh && !best.exact {
             text += &format!(
@@ -263,11 +211,4 @@ fn cause(fault: &Fault) -> Diagnostic {
             errors.first().cloned().unwrap_or(Diagnostic::error(Span::default(), ""))
         }
     }
-}
-
-/// A model that tests `free > 0` has three servers for the price of 2.001, and a search finds that.
-fn is_just_off_a_count(domain: &Domain, value: f64) -> bool {
-    let &Domain::Real(low, high) = domain else { return false };
-    let is_off = value.fract() != 0.0 && (value - value.round()).abs() < 0.01;
-    is_off && low.fract() == 0.0 && high.fract() == 0.0 && high - low > 1.0
 }

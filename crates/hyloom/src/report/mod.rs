@@ -88,7 +88,7 @@ impl Table {
     }
 
     fn add_cells(&self, page: &mut Page) {
-        let names: Vec<&str> = self.columns().iter().map(|it| it.name()).collect();
+        let names: Vec<&str> = self.columns().iter().map(|column| column.name()).collect();
         page.table(&names, self.rows(), |row, column| match self.columns()[column].cells() {
             Cells::Numbers(numbers) if hyloom_sim::is_absent(numbers[row]) => Cell::Empty,
             Cells::Numbers(numbers) => Cell::Number(numbers[row]),
@@ -103,7 +103,7 @@ fn add_model(page: &mut Page, model: &Model) {
         Err(refusal) => page.code(&refusal.to_string()),
     }
     let sources = (1..).map_while(|source| model.sources().get(source));
-    for source in sources.filter(|it| it.text.len() <= SOURCE_BYTES) {
+    for source in sources.filter(|source| source.text.len() <= SOURCE_BYTES) {
         page.listing(&source.name, &source.text);
     }
 }

@@ -70,13 +70,15 @@ fn is_ranged(transition: &&Transition) -> bool {
 fn buffers(model: &Validated) -> Vec<VariableId> {
     let mut buffers = BTreeSet::new();
     for flow in model.transitions.iter().filter(is_ranged) {
-        let filled = flow.outputs.iter().filter(|it| model.variables[it.variable].upper.is_some());
-        buffers.extend(flow.inputs.iter().chain(filled).map(|it| it.variable));
+        let filled =
+            flow.outputs.iter().filter(|arc| model.variables[arc.variable].upper.is_some());
+        buffers.extend(flow.inputs.iter().chain(filled).map(|arc| arc.variable));
     }
-    buffers.into_iter().filter(|&it| !model.variables[it].whole).collect()
+    buffers.into_iter().filter(|&id| !model.variables[id].whole).collect()
 }
 
-/// The table's runs, with other measures: two shares for each buffer, and then the time.
+/// The plan that repeats the table's runs with other measures: for each buffer the shares of time
+/// that it is empty and full, and lastly the length of the measured time.
 fn plan(model: &Model, table: &Table, buffers: &[VariableId]) -> Option<Plan> {
     let (task, original) = (table.task.as_ref()?, model.automaton());
     let share = |buffer: VariableId, comparison, bound: &Option<Expr>| match bound {
@@ -86,11 +88,11 @@ fn plan(model: &Model, table: &Table, buffers: &[VariableId]) -> Option<Plan> {
         }
         None => Expr::ZERO,
     };
-    let shares = buffers.iter().flat_map(|&it| {
-        let variable = &original.variables[it];
+    let shares = buffers.iter().flat_map(|&buffer| {
+        let variable = &original.variables[buffer];
         [
-            share(it, Comparison::LessOrEqual, &variable.lower),
-            share(it, Comparison::GreaterOrEqual, &variable.upper),
+            share(buffer, Comparison::LessOrEqual, &variable.lower),
+            share(buffer, Comparison::GreaterOrEqual, &variable.upper),
         ]
     });
     let measure = |(at, value): (usize, Expr)| Measure {

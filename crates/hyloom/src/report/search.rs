@@ -57,12 +57,16 @@ impl Table {
 
     /// A candidate's policy and its values of the varied names.
     fn choices(&self, row: usize) -> String {
-        let varied = self.first_choice().into_iter().flat_map(|it| &it.set);
+        let varied = self.first_choice().into_iter().flat_map(|settings| &settings.set);
         let value = |(name, _): &(String, f64)| {
-            let value = self.columns().iter().rfind(|it| it.name() == name)?.as_numbers()?[row];
+            let value =
+                self.columns().iter().rfind(|column| column.name() == name)?.as_numbers()?[row];
             (!value.is_nan()).then(|| format!("{name} = {}", rounded(value, 4)))
         };
-        let policy = self.texts("policy").map(|it| it[row].clone()).filter(|it| !it.is_empty());
+        let policy = self
+            .texts("policy")
+            .map(|policies| policies[row].clone())
+            .filter(|policy| !policy.is_empty());
         varied.filter_map(value).chain(policy).collect::<Vec<_>>().join(", ")
     }
 
@@ -72,7 +76,7 @@ impl Table {
 
     pub(super) fn search_facts(&self) -> Vec<(&str, String)> {
         if let Some(Trial { error, speedup, .. }) =
-            self.front().and_then(|it| it.trials.into_iter().next())
+            self.front().and_then(|front| front.trials.into_iter().next())
         {
             let speedup = format!("{}×", rounded(speedup, 3));
             vec![
@@ -81,7 +85,7 @@ impl Table {
                 ("Error", error.estimate()),
             ]
         } else if let (Figure::Candidates { measure, .. }, 1..) = (&self.figure, self.rows()) {
-            let is_best = self.texts("candidate").is_some_and(|it| it[0] == BEST);
+            let is_best = self.texts("candidate").is_some_and(|names| names[0] == BEST);
             let mean = self.interval(0, String::new(), "mean").estimate();
             vec![(if is_best { "Best" } else { "Nearest" }, self.choices(0)), (measure, mean)]
         } else {

@@ -158,6 +158,21 @@ fn work_that_is_stopped_keeps_what_it_has() {
 }
 
 #[test]
+fn the_runs_that_have_ended_are_kept_however_many_were_asked_for() {
+    // A run has a million events, so a stop comes long before the thousandth.
+    let model = net("until 1; place n = 0; stochastic s: -> n, rate 1e6; measure count = n");
+    let mut options = measured(None);
+    (options.run.runs, options.run.monitor) = (Some(1_000_000_000), impatient());
+    options.run.threads = Some(1);
+    let error = model.measure(&options).unwrap_err();
+    let text = error.to_string();
+    let kept = text.split("had ended, ").nth(1).and_then(|rest| rest.split(' ').next());
+    (options.run.runs, options.run.monitor) = (Some(kept.expect(&text).parse().unwrap()), None);
+    assert!((2..1000).contains(&options.run.runs.unwrap()), "{text}");
+    assert_eq!(error.partial().unwrap()["mean"], model.measure(&options).unwrap()["mean"]);
+}
+
+#[test]
 fn a_varied_value_may_bring_a_name_into_being() {
     let model = "const n = 1; until 1; for i in 1..n { fluid x[i] = 1 }; measure last = x[n]";
     let folder = Folder::with(&[("m.ghpn", model)]);

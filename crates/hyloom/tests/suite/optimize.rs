@@ -127,3 +127,39 @@ fn an_event_too_rare_to_see_gets_a_warning() {
     let notes = least(text, Vary::list("z", [1.0, 30.0]), None, 1).notes().to_string();
     assert!(notes.contains("the same in all or nearly all runs"), "{notes}");
 }
+
+/// What a search for the least `cost` says, when `x` and `y` are written as 3.
+fn notes_on(cost: &str, vary: &[&str], conditions: &[&str]) -> String {
+    let text = format!("const x = 3, y = 3; until 1; measure cost = {cost}");
+    let mut options = OptimizeOptions::default();
+    (options.minimize, options.run.seed) = (Some("cost".into()), Some(1));
+    options.vary = vary.iter().map(|range| range.parse().unwrap()).collect();
+    options.subject_to = conditions.iter().map(|&condition| condition.into()).collect();
+    Model::parse(&text, Format::Ghpn).unwrap().optimize(&options).unwrap().notes().to_string()
+}
+
+#[test]
+fn a_winner_on_the_edge_of_its_range_gets_a_warning() {
+    for (range, edge) in
+        [("x=0..4", "4"), ("x=6..9:whole", "6"), ("x=1,2,4", "4"), ("x=6..1e4", "6")]
+    {
+        let notes = notes_on("(x - 5)^2", &[range], &[]);
+        assert!(notes.contains(&format!("the best `x`, {edge}, is on the edge")), "{notes}");
+    }
+    for range in ["x=0..5.01", "x=4..6:whole", "x=1,4"] {
+        let notes = notes_on("(x - 5)^2", &[range], &[]);
+        assert!(!notes.contains("warning"), "{notes}");
+    }
+}
+
+#[test]
+fn a_search_that_stays_at_its_starting_point_says_so() {
+    // Nothing leads to a needle, and nothing away from a plateau.
+    let notes = notes_on("if x == 3 then 0 else 1 + x", &["x=0..10"], &[]);
+    assert!(notes.contains("no better values than its starting point"), "{notes}");
+    let notes = notes_on("(x - 5)^2", &["x=0..10", "y=0..10"], &[]);
+    assert!(notes.contains("`y` made no difference") && !notes.contains("`x` made"), "{notes}");
+    assert!(!notes.contains("starting point") && !notes.contains("edge"), "{notes}");
+    let notes = notes_on("x", &["x=0..10"], &["(if x == 3 then 1 else 0) >= 1"]);
+    assert!(notes.contains("starting point") && notes.contains("had no rival"), "{notes}");
+}
