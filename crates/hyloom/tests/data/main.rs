@@ -19,9 +19,10 @@ fn main() {
     let mut trials = Vec::new();
     for path in files(&root.join("tests/cases"), &NOTATIONS) {
         // What a search finds within some seconds depends on the machine and the build.
-        let is_timed = std::fs::read_to_string(&path).is_ok_and(|text| text.contains("--budget"));
+        let text = std::fs::read_to_string(&path).unwrap_or_default();
+        let is_slow = text.contains("--budget") || text.lines().any(|line| line == "# slow");
         let trial = Trial::test(name(&path), move || Ok(cases::check(&path)?));
-        trials.push(trial.with_ignored_flag(is_timed));
+        trials.push(trial.with_ignored_flag(is_slow));
     }
     assert!(!trials.is_empty(), "no cases were found");
     let manual = [vec![root.join("README.md")], files(&root.join("docs"), &["md"])].concat();

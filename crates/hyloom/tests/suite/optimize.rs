@@ -25,7 +25,10 @@ fn a_seed_gives_one_answer_and_the_winner_has_fresh_runs() {
     let mut fresh = MeasureOptions::default();
     (fresh.run.seed, fresh.run.until, fresh.run.runs) = (Some(6), Some(300.0), Some(200));
     let again = one.best().unwrap().measure(&fresh).unwrap();
-    assert_eq!(["mean", "low"].map(|it| again[it][1]), ["mean", "low"].map(|it| one[it][0]));
+    assert_eq!(
+        ["mean", "low"].map(|column| again[column][1]),
+        ["mean", "low"].map(|column| one[column][0])
+    );
 }
 
 #[test]
