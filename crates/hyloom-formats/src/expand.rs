@@ -93,6 +93,36 @@ pub fn equation(
     }
 }
 
+/// Visits every node of an expression, and of each definition that it reads, once.
+pub fn walk_through_definitions<'a>(
+    automaton: &'a Automaton,
+    expr: &'a Expr,
+    visit: &mut dyn FnMut(&'a Expr),
+) {
+    let (mut seen, mut pending) = (rustc_hash::FxHashSet::default(), vec![expr]);
+    while let Some(expr) = pending.pop() {
+        expr.walk(&mut |node| {
+            visit(node);
+            if let Expr::Definition(id) = *node
+                && seen.insert(id)
+            {
+                pending.push(&automaton.definitions[id].value);
+            }
+        });
+    }
+}
+
+/// The variables that an expression reads, also by way of definitions.
+pub fn variables_read(automaton: &Automaton, expr: &Expr) -> Vec<VariableId> {
+    let mut variables = Vec::new();
+    walk_through_definitions(automaton, expr, &mut |node| {
+        if let Expr::Variable(id) = node {
+            variables.push(*id);
+        }
+    });
+    variables
+}
+
 /// A function that few formats have, in terms of those that most have. Any other node gives `None`.
 pub fn elementary(node: &Expr) -> Option<Expr> {
     use Comparison::{Greater, GreaterOrEqual, Less};

@@ -4,7 +4,7 @@ use hyloom_ir::keyword::{CONTINUOUS, JUMPS};
 use hyloom_ir::limits::FILE_BYTES;
 use hyloom_ir::{Automaton, Diagnostic, Sources, Span, Validated};
 
-use crate::decode;
+use crate::decode::{decode, unzip};
 
 /// Reads the source with this number. It fails with all the errors that it found, and leaves its
 /// warnings and notes in the context. The caller validates the automaton.
@@ -75,6 +75,8 @@ impl Context {
     /// Decodes a file and keeps it. Returns its number as a source.
     pub fn add(&mut self, name: &str, bytes: &[u8]) -> Result<u32, Diagnostic> {
         let refuse = |message: String| Diagnostic::error(Span::default(), message);
+        let unpacked = unzip(bytes);
+        let bytes = unpacked.as_deref().unwrap_or(bytes);
         if bytes.len() > FILE_BYTES {
             return Err(refuse(format!(
                 "{name} is over the file size limit of {FILE_BYTES} bytes"

@@ -1,8 +1,10 @@
 //! Text as editors, spreadsheets and word processors save it.
 
 use std::borrow::Cow;
+use std::io::{Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use hyloom_ir::limits::FILE_BYTES;
 
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, with `\n` for each line end and no
 /// byte-order mark. `None` if it is not text.
@@ -24,6 +26,16 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     } else {
         Some(text.to_owned())
     }
+}
+
+/// The `model.xml` in a zip archive, which is how Snoopy can save a net. Unpacking stops just past
+/// the limit on a file's size.
+pub(crate) fn unzip(bytes: &[u8]) -> Option<Vec<u8>> {
+    let archive = bytes.starts_with(b"PK\x03\x04").then_some(Cursor::new(bytes))?;
+    let mut archive = zip::ZipArchive::new(archive).ok()?;
+    let mut unpacked = Vec::new();
+    let mut model = archive.by_name("model.xml").ok()?.take(FILE_BYTES as u64 + 1);
+    model.read_to_end(&mut unpacked).ok().map(|_| unpacked)
 }
 
 /// Models are mostly ASCII, so in UTF-16 every other byte is zero.

@@ -126,30 +126,36 @@ impl Operator {
 
 /// An expression whose operators bind at least as tightly as `lowest`.
 pub fn parse<G: Grammar>(grammar: &mut G, lowest: Level) -> Parsed<G> {
+    // This frame stays small, since each level of parentheses puts one on the stack.
     grammar.deeper(|grammar| {
         let start = grammar.here();
-        let mut left = prefixed(grammar, lowest)?;
-        let mut follows_sign_or_power = lowest == Level::Power;
-        while let Some((spelling, operator)) = next_operator(grammar) {
-            let (level, right) = operator.levels(grammar.dialect());
-            if level < lowest {
-                break;
-            }
-            if level == Level::Power && std::mem::replace(&mut follows_sign_or_power, true) {
-                grammar.note_ambiguous_power();
-            }
-            let operation = match operator {
-                Operator::Nary(op) => Operation::Nary(op, operands(grammar, op, left, right)?),
-                Operator::Compare(_) => comparisons(grammar, left, right)?,
-                Operator::Binary(op) => {
-                    grammar.skip(spelling);
-                    Operation::Binary(op, [left, parse(grammar, right)?])
-                }
-            };
-            left = grammar.build(operation, start)?;
-        }
-        Ok(left)
+        prefixed(grammar, lowest).and_then(|first| climb(grammar, first, start, lowest))
     })
+}
+
+/// Extends the operand `left` by each operator that binds at least as tightly as `lowest`.
+fn climb<G: Grammar>(grammar: &mut G, mut left: G::Node, start: Span, lowest: Level) -> Parsed<G> {
+    let mut follows_sign_or_power = lowest == Level::Power;
+    while let Some((spelling, operator)) = next_operator(grammar)
+        && let (level, right) = operator.levels(grammar.dialect())
+        && level >= lowest
+    {
+        if level == Level::Power && std::mem::replace(&mut follows_sign_or_power, true) {
+            grammar.note_ambiguous_power();
+        }
+        let operation = match operator {
+            Operator::Nary(op) => {
+                operands(grammar, op, left, right).map(|all| Operation::Nary(op, all))
+            }
+            Operator::Compare(_) => comparisons(grammar, left, right),
+            Operator::Binary(op) => {
+                grammar.skip(spelling);
+                parse(grammar, right).map(|right| Operation::Binary(op, [left, right]))
+            }
+        };
+        left = grammar.build(operation?, start)?;
+    }
+    Ok(left)
 }
 
 fn next_operator(grammar: &impl Grammar) -> Option<(&'static str, Operator)> {

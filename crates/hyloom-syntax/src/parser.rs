@@ -115,6 +115,12 @@ impl<'a> Parser<'a> {
         Reported
     }
 
+    /// Reports a clause that stands twice.
+    pub(crate) fn repeated(&mut self, clause: &str, span: Span) -> Reported {
+        let error = Diagnostic::error(span, format!("`{clause}` is given twice"));
+        self.report(error.with_hint("keep one of them"))
+    }
+
     /// Reports that the next token is not `what`. Unless the slip is a well-known one, the hint
     /// comes from the nearest [`Parser::hinted`].
     pub fn expected(&mut self, what: &str) -> Reported {

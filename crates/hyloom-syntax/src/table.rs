@@ -16,8 +16,8 @@ pub(crate) fn read(context: &mut Context, source: u32) -> Result<Vec<(f64, f64)>
     let text = context.text(source);
     let separator = separator(&text);
     let mut rows = rows(&text, source, separator);
-    rows.drain(..rows.iter().position(is_data).unwrap_or(rows.len().saturating_sub(1)));
-    let has_data = rows.first().is_some_and(is_data);
+    let has_data = rows.iter().any(is_data);
+    rows.drain(..heading_length(&rows));
     drop_empty_columns(&mut rows);
     let style = NumberStyle::of(&rows);
     let (mut points, mut errors) = (Vec::new(), Vec::new());
@@ -68,9 +68,23 @@ fn separator(text: &str) -> u8 {
         .unwrap_or(b',')
 }
 
+/// The text with each comment blanked. A spreadsheet's error, such as `#N/A`, `#REF!` or `####`,
+/// starts as a comment does, but it stands for a cell.
+fn without_comments(text: &str) -> String {
+    let is_comment = |line: &str| {
+        let (cell, rest) = line.split_at(line.find([',', ';', '\t', '|']).unwrap_or(line.len()));
+        let is_error = cell.starts_with("###") || cell == "#N/A" || cell.ends_with(['!', '?']);
+        line.starts_with('#')
+            && !(is_error && looks_numeric(rest.replace([';', '\t', '|'], "").trim()))
+    };
+    let kept = |line| if is_comment(line) { "\n".repeat(str::len(line)) } else { line.to_owned() };
+    text.split_inclusive('\n').map(kept).collect()
+}
+
 fn rows(text: &str, source: u32, separator: u8) -> Vec<Row> {
     let mut builder = csv::ReaderBuilder::new();
-    builder.has_headers(false).flexible(true).delimiter(separator).comment(Some(b'#'));
+    builder.has_headers(false).flexible(true).delimiter(separator);
+    let text = &without_comments(text);
     let mut reader = builder.from_reader(text.as_bytes());
     let (mut rows, mut record) = (Vec::new(), csv::StringRecord::new());
     // Reading a text that is in memory and valid cannot fail.
@@ -98,8 +112,22 @@ fn drop_empty_columns(rows: &mut [Row]) {
     }
 }
 
-/// Whether a row is more than a title or a header. One that only nearly holds two numbers counts,
-/// so that its slip is reported.
+/// The number of rows that are a title or a header. The rows just above the data that hold a
+/// number are data too, so that a slip in them is reported and no point is lost.
+fn heading_length(rows: &[Row]) -> usize {
+    let Some(first) = rows.iter().position(is_data) else { return rows.len().saturating_sub(1) };
+    let holds_number = |row: &&Row| {
+        // A letter O may stand for a zero, and another separator may join two numbers.
+        let digits = |cell: &String| cell.replace('O', "0").replace([';', '\t', '|'], "");
+        let is_number = |cell: &String| {
+            cell.starts_with(|c: char| "0123456789+-.".contains(c)) && looks_numeric(&digits(cell))
+        };
+        row.cells.iter().any(is_number)
+    };
+    first - rows[..first].iter().rev().take_while(holds_number).count()
+}
+
+/// Whether a row starts with a number, or nearly so.
 fn is_data(row: &Row) -> bool {
     let cells: Vec<&String> = row.cells.iter().filter(|cell| !cell.is_empty()).collect();
     let numeric_start = |cell: &&String| cell.starts_with(|c: char| c.is_ascii_digit());
@@ -178,7 +206,7 @@ fn point(row: &Row, style: NumberStyle) -> Result<(f64, f64), Diagnostic> {
                 ),
                 _ => (
                     format!("`{cell}` is not a number"),
-                    "write a plain number, such as 1.5 or 2e-3",
+                    "write a number such as 1.5 or 2e-3; if the row is a heading, put `#` before it",
                 ),
             };
             Diagnostic::error(row.span, message).with_hint(hint)
@@ -212,6 +240,7 @@ mod tests {
             "# rain\n  0   -1.5\n  2.5  1.2e3\n",
             "t, r\n0, \"-1.5\"\n2.5,\"1,200\"\n",
             "2.5,1200\n0,-1.5\n",
+            "Station,12\nt,r\nd,mm\n0,-1.5\n#1,7\n### \"late\n2.5,1200\n",
         ] {
             assert_eq!(points(text), Ok(vec![(0.0, -1.5), (2.5, 1200.0)]), "{text}");
         }
@@ -226,6 +255,12 @@ mod tests {
             ("0,1,5\n", "1: a table has two columns, but this row has 3"),
             ("t,r,note\n0,1,dry\n", "2: a table has two columns, but this row has 3"),
             ("0,1\n2,1\n1,1\n", "3: this row is out of order"),
+            ("t,r\nO,10\n1,2\n", "2: `O` is not a number"),
+            ("start,10\n1,2\n", "1: `start` is not a number"),
+            ("t,r\nO,1O\n1,2\n", "2: `O` is not a number"),
+            ("t,r\n0\n1,2\n", "2: a table has two columns, but this row has 1"),
+            ("t,r\n0;10\n1,2\n2,3\n", "2: a table has two columns, but this row has 1"),
+            ("# rain\n0,1\n#N/A,5\n2,3\n", "3: `#N/A` is not a number"),
             ("0;1,200\n", "1: `1,200` may have decimals or thousands"),
             ("time,rain\n", "1: this table has no row of two numbers"),
         ] {

@@ -236,13 +236,6 @@ impl TransitionStatement {
     }
 }
 
-impl Parser<'_> {
-    pub(crate) fn repeated(&mut self, clause: &str, span: Span) -> crate::Reported {
-        let error = Diagnostic::error(span, format!("`{clause}` is given twice"));
-        self.report(error.with_hint("keep one of them"))
-    }
-}
-
 /// Whether an arrow comes before the next clause or the end of the statement.
 fn arrow_ahead(parser: &Parser) -> bool {
     let mut depth = 0_usize;

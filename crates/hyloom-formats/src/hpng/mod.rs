@@ -1,46 +1,81 @@
-//! HPnG: hybrid Petri nets with general transitions, as hpnmg and HYPEG write them.
+//! HPnG: hybrid Petri nets with general transitions, as hpnmg and HYPEG write them
+//! (Gribaudo and Remke, 2016).
 
+mod builder;
 mod dynamic;
 mod general;
 mod sharing;
 
 use hyloom_ir::{
-    Automaton, Comparison, Diagnostic, Expr, FreshNames, Span, Speed, TransitionId, Trigger,
-    VariableId,
+    Automaton, Comparison, Constant, Diagnostic, Expr, Span, Speed, TransitionId, Trigger,
+    VariableId, keyword,
 };
-use hyloom_net::{Firing, Place, Transition};
+use hyloom_net::{Firing, Place};
 use hyloom_syntax::Context;
 use rustc_hash::FxHashMap;
 
-use crate::expand::Budget;
-use crate::nets::{ArcKind, Assembly, misjoined, unknown};
+use crate::nets::{ArcKind, misjoined};
+use crate::words::unknown;
 use crate::xml::{Document, Element};
-use sharing::Claim;
+use builder::Builder;
+use dynamic::DynamicRates;
+use sharing::ContinuousArc;
 
 type Read<T> = Result<T, Diagnostic>;
 
-/// The priority of the immediate transitions that the reader adds, above any in a file.
-const BOOKKEEPING: f64 = 1e9;
+/// What has no effect on a run. The last two only serve HYPEG's quantised integrator.
+const INERT: &str = "@id, constant@name, generalTransition@weight, \
+    generalTransition@priority, @quantum, @changeOfRateFunction";
+
+/// The setting that chooses how a guard arc of weight 0 on a fluid is read: 1 for HYPEG's way, in
+/// which it always holds, and 0 for hpnmg's, in which it asks whether there is any fluid.
+const READING: &str = "hypeg";
 
 #[derive(Default)]
 struct Reader<'a> {
-    assembly: Assembly,
+    builder: Builder,
     places: FxHashMap<&'a str, VariableId>,
     transitions: FxHashMap<&'a str, TransitionId>,
-    /// Those of the places and of the transitions.
-    names: FreshNames,
-    claims: Vec<Claim>,
-    budget: Budget,
-    notes: Vec<Diagnostic>,
+    continuous_arcs: Vec<ContinuousArc>,
+    as_hypeg: bool,
+    /// The first guard arc that the two tools read differently.
+    ambiguous_guard: Option<Span>,
 }
 
 pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnostic>> {
     let text = context.text(source);
     let document = Document::parse(&text, source).map_err(|error| vec![error])?;
-    let mut reader = Reader::default();
-    reader.net(document.root()).map_err(|error| vec![error])?;
-    context.notes.append(&mut reader.notes);
-    Ok(reader.assembly.net.lower())
+    let chosen = context.setting(READING).map(|value| value != 0.0);
+    let as_hypeg = chosen.unwrap_or_else(|| has_marks_of_hypeg(document.root()));
+    let mut reader = Reader { as_hypeg, ..Reader::default() };
+    let mut automaton = reader.net(document.root()).map_err(|error| vec![error])?;
+    context.notes.append(&mut reader.builder.notes);
+    context.notes.extend(document.unread(INERT));
+    if let Some(span) = reader.ambiguous_guard {
+        context.notes.extend(chosen.is_none().then(|| note_reading(as_hypeg, span)));
+        let reading =
+            Constant::new(reader.builder.names.take(READING), f64::from(as_hypeg).into(), span);
+        automaton.constants.push(Constant { structural: true, ..reading });
+    }
+    Ok(automaton)
+}
+
+/// Whether the file holds something that only HYPEG reads.
+fn has_marks_of_hypeg(root: Element) -> bool {
+    root.descendants().any(|element| {
+        element.name() == "dynamicContinuousTransition" || element.peek("quantum").is_some()
+    })
+}
+
+fn note_reading(as_hypeg: bool, span: Span) -> Diagnostic {
+    let readings = ["hpnmg does: it needs some fluid", "HYPEG does: it holds at level 0 too"];
+    let (taken, other) = (usize::from(as_hypeg), usize::from(!as_hypeg));
+    Diagnostic::note(span, format!("a guard arc of weight 0 is read as {}", readings[taken]))
+        .with_hint(format!(
+            "`{}` reads it as {}",
+            keyword::set([(READING, other)]),
+            readings[other]
+        ))
 }
 
 fn number(element: Element, name: &str) -> Read<f64> {
@@ -66,25 +101,24 @@ fn discrete(node: Element, trigger: Trigger) -> Read<Firing> {
 }
 
 impl<'a> Reader<'a> {
-    fn net(&mut self, root: Element<'a>) -> Read<()> {
+    fn net(&mut self, root: Element<'a>) -> Read<Automaton> {
         let group = |name| root.children_named(name).flat_map(Element::children);
         root.required_child("places")?;
-        self.names = group("places")
+        self.builder.names = group("places")
             .chain(group("transitions"))
             .filter_map(|node| node.attribute("id"))
             .collect();
         group("places").try_for_each(|node| self.place(node))?;
         group("transitions").try_for_each(|node| self.transition(node))?;
         group("arcs").try_for_each(|arc| self.arc(arc))?;
-        group("transitions").try_for_each(|node| self.dynamic_rate(node))?;
-        self.share_by_priority()
-    }
-
-    /// Says an assumption, unless it was said before.
-    fn assume(&mut self, span: Span, message: &str) {
-        if self.notes.iter().all(|note| note.message != message) {
-            self.notes.push(Diagnostic::note(span, message));
-        }
+        let mut dynamic = DynamicRates::new(group("transitions"), &self.places, &self.transitions);
+        group("transitions").try_for_each(|node| dynamic.read(&mut self.builder, node))?;
+        let rationed = sharing::share_by_priority(
+            &mut self.builder,
+            std::mem::take(&mut self.continuous_arcs),
+        )?;
+        dynamic.count_slowed_rates(&mut self.builder, &rationed)?;
+        Ok(std::mem::take(&mut self.builder.assembly.net).lower())
     }
 
     fn new_id(&self, node: Element<'a>) -> Read<&'a str> {
@@ -110,7 +144,7 @@ impl<'a> Reader<'a> {
             }
             _ => return Err(unsupported(node, "`discretePlace` or `continuousPlace`")),
         };
-        self.places.insert(id, self.assembly.net.places.push(place));
+        self.places.insert(id, self.builder.assembly.net.places.push(place));
         Ok(())
     }
 
@@ -129,7 +163,10 @@ impl<'a> Reader<'a> {
             "continuousTransition" => Speed::Rate(number(node, "rate")?.into()).into(),
             // Its rate may refer to transitions that come later.
             "dynamicTransition" | "dynamicContinuousTransition" => Speed::Rate(Expr::ZERO).into(),
-            "generalTransition" => return self.general_transition(name, node),
+            "generalTransition" => {
+                self.transitions.insert(name, general::add(&mut self.builder, name, node)?);
+                return Ok(());
+            }
             _ => {
                 return Err(unsupported(
                     node,
@@ -137,34 +174,8 @@ impl<'a> Reader<'a> {
                 ));
             }
         };
-        self.add_transition(name, firing, node.span());
+        self.transitions.insert(name, self.builder.add_transition(name, firing, node.span()));
         Ok(())
-    }
-
-    fn add_transition(&mut self, name: &'a str, firing: Firing, span: Span) -> TransitionId {
-        let id = self.assembly.net.transitions.push(Transition::new(name, firing, span));
-        self.transitions.insert(name, id);
-        id
-    }
-
-    fn add_hidden_place(&mut self, place: Place) -> VariableId {
-        self.assembly.net.places.push(Place {
-            name: self.names.take(&place.name),
-            hidden: true,
-            ..place
-        })
-    }
-
-    /// Adds an immediate transition that goes before those of the file.
-    fn add_bookkeeping(&mut self, name: &str, span: Span) -> TransitionId {
-        let priority = BOOKKEEPING.into();
-        let firing = Firing::Discrete {
-            trigger: Trigger::Immediate,
-            weight: Expr::ONE,
-            priority,
-            resets: Vec::new(),
-        };
-        self.assembly.net.transitions.push(Transition::new(self.names.take(name), firing, span))
     }
 
     fn ends(&self, arc: Element) -> Read<(VariableId, TransitionId, ArcKind)> {
@@ -188,21 +199,28 @@ impl<'a> Reader<'a> {
     fn arc(&mut self, arc: Element) -> Read<()> {
         let (place, transition, kind) = self.ends(arc)?;
         let weight = number_or(arc, "weight", 1.0)?;
-        let is_fluid = self.assembly.net.places[place].fluid;
-        let is_flow =
-            matches!(self.assembly.net.transitions[transition].firing, Firing::Continuous(_));
+        let is_fluid = self.builder.assembly.net.places[place].fluid;
+        let is_flow = matches!(
+            self.builder.assembly.net.transitions[transition].firing,
+            Firing::Continuous(_)
+        );
         match arc.name() {
             "guardArc" => {
                 let inhibits = arc.flag("isInhibitor")? == Some(true);
-                self.assembly
-                    .require(transition, guard(place, weight, inhibits, is_fluid, is_flow));
+                let is_ambiguous = is_fluid && weight == 0.0;
+                self.ambiguous_guard = self.ambiguous_guard.or(is_ambiguous.then(|| arc.span()));
+                let condition = match is_ambiguous && self.as_hypeg {
+                    true => f64::from(!inhibits).into(),
+                    false => guard(place, weight, inhibits, is_fluid, is_flow),
+                };
+                self.builder.assembly.require(transition, condition);
                 return Ok(());
             }
             "discreteArc" if !is_fluid && !is_flow => {}
             "continuousArc" if is_fluid && is_flow => {
                 let (priority, share) =
                     (number_or(arc, "priority", 0.0)?, number_or(arc, "share", 1.0)?);
-                self.claims.push(Claim {
+                self.continuous_arcs.push(ContinuousArc {
                     place,
                     transition,
                     takes: kind == ArcKind::Input,
@@ -218,12 +236,13 @@ impl<'a> Reader<'a> {
             }
             _ => return Err(unsupported(arc, "`discreteArc`, `continuousArc` or `guardArc`")),
         }
-        self.assembly.connect(transition, kind, place, weight.into())
+        self.builder.assembly.connect(transition, kind, place, weight.into())
     }
 }
 
-/// A test arc and its inhibitor never hold together: on their boundary hpnmg goes by the way that
-/// the level is moving, as a strict comparison does. A weight of zero asks whether there is any fluid.
+/// The condition of a guard arc, as hpnmg reads it. A test arc and its inhibitor never hold
+/// together: on their boundary the direction of the level decides, as it does for a strict
+/// comparison. A weight of zero asks whether there is any fluid.
 fn guard(place: VariableId, weight: f64, inhibits: bool, is_fluid: bool, is_flow: bool) -> Expr {
     let (strict, other, wants_strict) = match is_fluid && weight == 0.0 {
         true => (Comparison::Greater, Comparison::LessOrEqual, !inhibits),

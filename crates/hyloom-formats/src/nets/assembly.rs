@@ -1,6 +1,6 @@
 //! Puts a net together from nodes and arcs that come one at a time.
 
-use hyloom_ir::{Arc, Diagnostic, Expr, Span, TransitionId, VariableId, suggest};
+use hyloom_ir::{Arc, Diagnostic, Expr, TransitionId, VariableId};
 use hyloom_net::{Firing, Net, TestArc, TestKind};
 use rustc_hash::FxHashMap;
 
@@ -83,22 +83,6 @@ pub fn note_untimed(net: &Net, untimed: &[TransitionId]) -> Option<Diagnostic> {
         format!("a transition without timing is taken as stochastic with rate 1: {names}")
     };
     Some(Diagnostic::note(span, message))
-}
-
-/// The error for a name that is not declared, with the nearest one that is.
-pub fn unknown<'a>(
-    what: &str,
-    name: &str,
-    span: Span,
-    known: impl IntoIterator<Item = &'a str>,
-) -> Diagnostic {
-    let mut known = Vec::from_iter(known);
-    known.sort_unstable();
-    let hint = suggest(name, known).map_or_else(
-        || "declare it, or remove what refers to it".to_owned(),
-        |near| format!("did you mean `{near}`?"),
-    );
-    Diagnostic::error(span, format!("there is no {what} `{name}`")).with_hint(hint)
 }
 
 /// The error for an arc between two nodes of one kind, which these attributes name.

@@ -9,7 +9,7 @@ use hyloom_ir::{Diagnostic, Span, Validated};
 use hyloom_net::Net;
 
 use crate::words::listed;
-pub use assembly::{ArcKind, Assembly, misjoined, note_untimed, unknown};
+pub use assembly::{ArcKind, Assembly, misjoined, note_untimed};
 pub use capacity::add_complements;
 
 /// A model as a net, and that net's own automaton, which has the same ids and knows the values.

@@ -3,9 +3,10 @@
 use hyloom_ir::{Diagnostic, Expr, Span};
 use rustc_hash::FxHashMap;
 
+use super::timing::numbers;
 use crate::expand::Budget;
 use crate::formula::{Scope, Text, parse, standard_call};
-use crate::nets::unknown;
+use crate::words::unknown;
 use crate::xml::Element;
 
 /// A label's text, unless it is missing or empty. It may also be an attribute of the node.
@@ -21,6 +22,22 @@ pub fn label(node: Element, name: &str) -> Option<Text> {
         }),
     };
     Some(text).filter(|label| !label.text.is_empty())
+}
+
+/// The number of tokens in a multiset or an inscription of SNAKES, which must all be black.
+pub fn black_tokens(element: Element) -> Result<f64, Diagnostic> {
+    match element.name() {
+        "token" | "variable" => Ok(1.0),
+        "value" | "multiarc" | "multiset" => element.children().map(black_tokens).sum(),
+        "item" => {
+            let count = label(element, "multiplicity").unwrap_or_default();
+            let count = numbers(Some(count))?.first().copied().unwrap_or(1.0);
+            Ok(count * black_tokens(element.required_child("value")?)?)
+        }
+        _ => Err(element
+            .error("high-level (coloured) nets are not supported, and this token has a value")
+            .with_hint("use SNAKES's black token `dot` alone")),
+    }
 }
 
 pub fn flag(node: Element, name: &str) -> Result<Option<bool>, Diagnostic> {

@@ -3,48 +3,46 @@
 use hyloom_ir::{
     Automaton, Constant, Diagnostic, Expr, FreshNames, Id, TransitionId, Trigger, VariableId,
 };
-use hyloom_net::{Firing, Place, TestKind, Transition};
+use hyloom_net::{Firing, Place, Transition};
 use hyloom_syntax::Context;
 use rustc_hash::FxHashMap;
 
-use super::labels::{Values, flag, label};
+use super::arcs::{ARCS, Inscription, check_always_true, inscription};
+use super::labels::{Values, black_tokens, flag, label};
 use super::timing::{Distributions, of_pipe};
 use crate::formula::Text;
-use crate::nets::{ArcKind, Assembly, misjoined, note_untimed, unknown};
-use crate::words::listed;
+use crate::nets::{ArcKind, Assembly, misjoined, note_untimed};
+use crate::words::unknown;
 use crate::xml::{Document, Element};
 
 type Read<T> = Result<T, Diagnostic>;
 
 const HIGH_LEVEL: [&str; 3] = ["hlinitialMarking", "hlinscription", "condition"];
 
-/// What the nodes and arcs may hold. Anything else is reported.
-const KNOWN_LABELS: [&str; 19] = [
-    "name",
-    "graphics",
-    "toolspecific",
-    "description",
-    "label",
-    "initialMarking",
-    "capacity",
-    "inscription",
-    "type",
-    "arctype",
-    "arcpath",
-    "tagged",
-    "orientation",
-    "rate",
-    "timed",
-    "infiniteServer",
-    "priority",
-    "comment",
-    "weight",
-];
+/// What has no effect on a run. PIPE, pm4py and ProM also write a priority, a weight and a number
+/// of servers for the transitions that have no use for them.
+const INERT: &str = "graphics, name, description, label, labels, comment, finalmarkings, \
+    @id, @name, @tool, @version, net@type, toolspecific=nupn, tokengraphics, \
+    arcpath, tagged, @tagged, orientation, stategroup, net/token, definition@defType, \
+    transition/priority, infiniteServer, property=priority, property=weight, property=invisible, \
+    property=timeUnit, property=distributionParameters, @activity, @localNodeID, tokenCaseSensitive, \
+    bounds, scale, treeWidth, treeWidthRight, treeHeightOverview, treePanelVisible, \
+    overviewPanelVisible, verticalLayout, resources, simulations, partnerLinks, variables, \
+    operator, trigger, transitionResource, time=0, timeUnit, probability=1.0, \
+    subprocess, displayProbabilityOn, displayProbabilityPosition, \
+    query, queries, k-bound, feature, @guard, @active, @angle, @displayName, @positionX, @positionY, \
+    @nameOffsetX, @nameOffsetY, @markingOffsetX, @markingOffsetY, @transportID, @player=0, \
+    @urgent=false, @invariant=< inf, @priority=0, @infiniteServer=false";
 
 pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnostic>> {
     let text = context.text(source);
     let document = Document::parse(&text, source).map_err(|error| vec![error])?;
-    net(document.root(), context).map_err(|error| vec![error])
+    let automaton = net(document.root(), context).map_err(|error| vec![error])?;
+    // A tool's own section is judged by what it holds.
+    let sections = document.root().descendants().filter(|element| element.name() == "toolspecific");
+    sections.for_each(|section| _ = section.attribute("tool"));
+    context.notes.extend(document.unread(INERT));
+    Ok(automaton)
 }
 
 /// The parts of a net, from all its pages.
@@ -71,7 +69,7 @@ enum Node<'a> {
 fn net(root: Element, context: &mut Context) -> Read<Automaton> {
     let mut parts = Parts::of(root)?;
     parts.follow_references()?;
-    context.notes.extend(parts.unknown_labels());
+
     let (mut assembly, mut values) = (Assembly::default(), Values::default());
     let mut names = FreshNames::default();
     parts.rates(&mut assembly, &mut values, &mut names)?;
@@ -85,9 +83,7 @@ fn net(root: Element, context: &mut Context) -> Read<Automaton> {
             node.span(),
         ));
     }
-    for &arc in &parts.arcs {
-        parts.arc(arc, &mut assembly, &mut values)?;
-    }
+    parts.connect(&mut assembly, &mut values)?;
     let mut net = assembly.net;
     let mut distributions = Distributions::new(&parts.nets, &parts.transitions, context);
     let mut untimed = Vec::new();
@@ -147,7 +143,11 @@ fn check_supported(element: Element) -> Read<()> {
             .error("time Petri nets, whose transitions have intervals, are not supported")
             .with_hint("remove the intervals to read the untimed net"));
     }
-    match element.attribute("guard").filter(|guard| !["", "true"].contains(&guard.trim())) {
+    if element.name() == "guard" && element.descendants().any(|inner| inner.name() == "expression")
+    {
+        return check_always_true(element);
+    }
+    match element.peek("guard").filter(|guard| !["", "true"].contains(&guard.trim())) {
         Some(_) => Err(Diagnostic::error(
             element.attribute_span("guard"),
             "nets with guards on data are not supported",
@@ -177,10 +177,12 @@ impl<'a> Parts<'a> {
                         element.children().map(|child| (child, nets + usize::from(is_net))),
                     );
                 }
-                "place" | "transition" | "arc" | "referencePlace" | "referenceTransition" => {
+                "place" | "transition" | "referencePlace" | "referenceTransition" => {
                     parts.add(element, nets > 1)?
                 }
-                "definition" if element.attribute("type") == Some("rate") => {
+                name if ARCS.contains(&name) => parts.add(element, false)?,
+                // PIPE 5 gives a named rate the type `text`.
+                "definition" if matches!(element.attribute("type"), Some("rate" | "text")) => {
                     parts.rates.push(element)
                 }
                 _ if element.parent().is_none() => {
@@ -200,13 +202,16 @@ impl<'a> Parts<'a> {
 
     fn add(&mut self, element: Element<'a>, in_subprocess: bool) -> Read<()> {
         element.children().chain([element]).try_for_each(check_supported)?;
-        if element.name() == "arc" {
+        if ARCS.contains(&element.name()) {
             self.arcs.push(element);
             return Ok(());
         }
         let id = element.required("id")?;
         let (node, list) = match (element.name(), self.nodes.get(id)) {
-            ("place", Some(Node::Place(_))) if in_subprocess => return Ok(()),
+            ("place", Some(Node::Place(_))) if in_subprocess => {
+                element.pass_over();
+                return Ok(());
+            }
             (_, Some(_)) => {
                 let error = Diagnostic::error(
                     element.attribute_span("id"),
@@ -217,7 +222,10 @@ impl<'a> Parts<'a> {
             ("place", _) => {
                 (Node::Place(Id::from_index(self.places.len())), Some(&mut self.places))
             }
-            ("transition", _) if has_page(element, id) => (Node::Subprocess, None),
+            ("transition", _) if has_page(element, id) => {
+                element.pass_over();
+                (Node::Subprocess, None)
+            }
             ("transition", _) => (
                 Node::Transition(Id::from_index(self.transitions.len())),
                 Some(&mut self.transitions),
@@ -253,25 +261,6 @@ impl<'a> Parts<'a> {
         Ok(())
     }
 
-    fn unknown_labels(&self) -> Option<Diagnostic> {
-        let holders = self.places.iter().chain(&self.transitions).chain(&self.arcs);
-        let mut labels: Vec<Element> = holders
-            .flat_map(|holder| holder.children())
-            .filter(|label| !KNOWN_LABELS.contains(&label.name()))
-            .collect();
-        let span = labels.first()?.span();
-        labels.sort_by_key(|label| label.name());
-        labels.dedup_by_key(|label| label.name());
-        let names = listed(labels.iter().map(|label| label.name()));
-        Some(
-            Diagnostic::warning(
-                span,
-                format!("labels of an unknown dialect are not read: {names}"),
-            )
-            .with_hint("check that the net means the same without them"),
-        )
-    }
-
     fn rates(
         &self,
         assembly: &mut Assembly,
@@ -289,7 +278,9 @@ impl<'a> Parts<'a> {
                 value,
                 rate.span(),
             ));
-            values.names.insert(name.to_owned(), Expr::Constant(id));
+            for name in rate.attribute("id").into_iter().chain([name]) {
+                values.names.insert(name.to_owned(), Expr::Constant(id));
+            }
         }
         Ok(())
     }
@@ -303,7 +294,15 @@ impl<'a> Parts<'a> {
         for (&node, name) in self.places.iter().zip(names_of(&self.places, names)) {
             let mut tokens =
                 |label: Option<Text>| label.map_or(Ok(Expr::ZERO), |text| values.tokens(&text));
-            let place = Place::discrete(&name, tokens(label(node, "initialMarking"))?, node.span());
+            let multiset =
+                node.child("initialMarking").and_then(|marking| marking.child("multiset"));
+            let initial = match multiset.inspect(|multiset| multiset.pass_over()) {
+                Some(multiset) => black_tokens(multiset)?.into(),
+                None => tokens(label(node, "initialMarking"))?,
+            };
+            // SNAKES gives this type to a place that admits any token.
+            node.child_with("type", "domain", "universal");
+            let place = Place::discrete(&name, initial, node.span());
             let capacity =
                 Some(tokens(label(node, "capacity"))?).filter(|capacity| !capacity.is_zero());
             let id = assembly.net.places.push(Place { capacity, ..place });
@@ -313,43 +312,53 @@ impl<'a> Parts<'a> {
         Ok(())
     }
 
-    fn arc(&self, arc: Element, assembly: &mut Assembly, values: &mut Values) -> Read<()> {
-        let (place, transition, plain) =
-            match (self.node(arc, "source")?, self.node(arc, "target")?) {
-                (Node::Place(place), Node::Transition(transition)) => {
-                    (place, transition, ArcKind::Input)
-                }
-                (Node::Transition(transition), Node::Place(place)) => {
-                    (place, transition, ArcKind::Output)
-                }
-                (Node::Subprocess, _) | (_, Node::Subprocess) => return Ok(()),
-                _ => {
-                    return Err(misjoined(arc, ["source", "target"]));
-                }
-            };
-        let written = label(arc, "arctype").or_else(|| label(arc, "type")).unwrap_or_default();
-        let kind = match &*written.text.to_ascii_lowercase() {
-            "" | "normal" | "regular" => plain,
-            "inhibitor" | "inhibition" => ArcKind::Test(TestKind::Inhibitor),
-            "read" | "test" => ArcKind::Test(TestKind::Read),
-            "reset" => ArcKind::Reset,
-            _ => {
-                let error = Diagnostic::error(
-                    written.span,
-                    format!("arcs of the type `{}` are not supported", written.text),
-                );
-                return Err(error.with_hint(
-                    "the types that can be read are normal, inhibitor, read and reset",
-                ));
-            }
+    /// The place and the transition that an arc joins, and its direction. A transport arc leads
+    /// through a transition to a second place, and so counts as two.
+    fn ends(&self, arc: Element) -> Read<Vec<(VariableId, TransitionId, ArcKind)>> {
+        let steps: &[[&str; 2]] = match arc.name() {
+            "transportArc" => &[["source", "transition"], ["transition", "target"]],
+            _ => &[["source", "target"]],
         };
-        let weight = label(arc, "weight").or_else(|| label(arc, "inscription"));
-        assembly.connect(
-            transition,
-            kind,
-            place,
-            weight.map_or(Ok(Expr::ONE), |text| values.tokens(&text))?,
-        )
+        let mut ends = Vec::new();
+        for &[from, to] in steps {
+            match (self.node(arc, from)?, self.node(arc, to)?) {
+                (Node::Place(place), Node::Transition(id)) => {
+                    ends.push((place, id, ArcKind::Input))
+                }
+                (Node::Transition(id), Node::Place(place)) => {
+                    ends.push((place, id, ArcKind::Output))
+                }
+                (Node::Subprocess, _) | (_, Node::Subprocess) => arc.pass_over(),
+                _ => return Err(misjoined(arc, [from, to])),
+            }
+        }
+        Ok(ends)
+    }
+
+    fn connect(&self, assembly: &mut Assembly, values: &mut Values) -> Read<()> {
+        let (mut flushed, mut refilled) = (FxHashMap::default(), Vec::new());
+        for &arc in &self.arcs {
+            for (place, id, plain) in self.ends(arc)? {
+                match inscription(arc, plain, values)? {
+                    Inscription::Weighted(kind, weight) => {
+                        assembly.connect(id, kind, place, weight)?
+                    }
+                    Inscription::Flush(name) if plain == ArcKind::Input => {
+                        flushed.insert((id, name), place);
+                        assembly.connect(id, ArcKind::Reset, place, Expr::ONE)?;
+                    }
+                    Inscription::Flush(name) => refilled.push((arc, place, (id, name))),
+                }
+            }
+        }
+        for (arc, place, key) in refilled {
+            let &source = flushed.get(&key).ok_or_else(|| {
+                arc.error(format!("no input arc of this transition flushes `{}`", key.1))
+                    .with_hint("an output may only pass on the tokens that an input has flushed")
+            })?;
+            assembly.connect(key.0, ArcKind::Output, place, source.into())?;
+        }
+        Ok(())
     }
 }
 

@@ -18,7 +18,9 @@ pub fn of_pipe(
     inputs: &[Arc],
     values: &mut Values,
 ) -> Result<Option<Firing>, Diagnostic> {
-    let (timed, rate) = (flag(node, "timed")?, label(node, "rate"));
+    // PIPE 5 writes a named rate's present value as `rate`, and its name beside that.
+    let named = node.children_named("toolspecific").find_map(|tool| label(tool, "rateDefinition"));
+    let (timed, rate) = (flag(node, "timed")?, named.or(label(node, "rate")));
     if timed.is_none() && rate.is_none() {
         return Ok(None);
     }
@@ -49,13 +51,12 @@ fn property(node: Element, key: &str) -> Option<Text> {
     let is_ours = |tool: &Element| {
         tool.attribute("tool").is_some_and(|name| name.starts_with("StochasticPetriNet"))
     };
-    let mut properties =
-        node.children_named("toolspecific").filter(is_ours).flat_map(Element::children);
-    let found = properties.find(|property| property.attribute("key") == Some(key))?;
+    let mut tools = node.children_named("toolspecific").filter(is_ours);
+    let found = tools.find_map(|tool| tool.child_with("property", "key", key))?;
     Some(Text::new(found.text(), found.text_span())).filter(|value| !value.text.is_empty())
 }
 
-fn numbers(text: Option<Text>) -> Result<Vec<f64>, Diagnostic> {
+pub fn numbers(text: Option<Text>) -> Result<Vec<f64>, Diagnostic> {
     let Text { text, span } = text.unwrap_or_default();
     let number = |part: &str| {
         part.parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| {

@@ -14,8 +14,8 @@ use rustc_hash::FxHashMap;
 use super::model::*;
 use crate::expand::Budget;
 use crate::formula::{Scope, Text, exactly, parse, standard_call, wrong_count};
-use crate::nets::{ArcKind, Assembly, note_untimed, unknown};
-use crate::words::listed;
+use crate::nets::{ArcKind, Assembly, note_untimed};
+use crate::words::{listed, unknown};
 
 type Lowered<T> = Result<T, Diagnostic>;
 
@@ -52,10 +52,14 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
         .iter()
         .enumerate()
         .map(|(at, place)| (&place.name, Expr::Variable(Id::from_index(at))));
+    let aliases =
+        model.aliases.iter().map(|(name, at)| (&**name, Expr::Variable(Id::from_index(*at))));
     let mut lowering = Lowering {
         model,
         assembly: Assembly::default(),
-        names: constants.chain(places).map(|(name, value)| (&*name.text, value)).collect(),
+        names: aliases
+            .chain(constants.chain(places).map(|(name, value)| (&*name.text, value)))
+            .collect(),
         functions: model
             .functions
             .iter()
@@ -280,7 +284,8 @@ impl<'a> Lowering<'a> {
         }
         let bound = function.parameters.iter().map(String::as_str).zip(arguments).collect();
         let outer = std::mem::replace(&mut self.arguments, bound);
-        let value = parse(&function.body, self, depth);
+        // A call takes about twice the stack that a parenthesis does.
+        let value = parse(&function.body, self, depth + 1);
         self.arguments = outer;
         value
     }
@@ -364,7 +369,7 @@ impl Scope for Lowering<'_> {
         match (argument.or(self.names.get(name)).or(until), name) {
             (Some(value), _) => self.budget.copy(value, span),
             (None, START) => Ok(Expr::ZERO),
-            (None, "time" | "Time") => Ok(Expr::Time),
+            (None, "time" | "Time" | TIME) => Ok(Expr::Time),
             (None, END) => {
                 Err(Diagnostic::error(span, format!("the file does not say when `{END}` is"))
                     .with_hint("write the time as a number"))

@@ -23,6 +23,7 @@ pub fn read_xml(context: &mut Context, source: u32) -> Result<Automaton, Vec<Dia
     let document = Document::parse(&text, source).map_err(|error| vec![error])?;
     let model =
         read_xml::model(document.root(), &mut context.notes).map_err(|error| vec![error])?;
+    context.notes.extend(document.unread(read_xml::INERT));
     lower::lower(&model, context)
 }
 

@@ -9,6 +9,8 @@ use crate::nets::ArcKind;
 #[derive(Default)]
 pub struct Model {
     pub until: Option<Text>,
+    /// Snoopy's own names for the places that have none, each with its place's position.
+    pub aliases: Vec<(String, usize)>,
     pub constants: Vec<Constant>,
     pub functions: Vec<Function>,
     pub places: Vec<Place>,
@@ -129,6 +131,9 @@ pub const SIMULATION_CLASS: &str = "Simulation Properties";
 /// A schedule's names for the two ends of the run.
 pub const START: &str = "_SimStart";
 pub const END: &str = "_SimEnd";
+
+/// The time, in a rate.
+pub const TIME: &str = "_SimTime";
 
 pub const COMPARISONS: [(&str, Comparison); 6] = [
     ("lt", Comparison::Less),

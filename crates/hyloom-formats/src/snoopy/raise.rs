@@ -14,12 +14,14 @@ use crate::formula::Text;
 use crate::nets::{ArcKind, Raised, add_complements};
 
 #[rustfmt::skip]
-const KEYWORDS: [&str; 49] = [
+const KEYWORDS: &[&str] = &[
     "constants", "places", "transitions", "functions", "observers", "valuesets", "discrete", "continuous",
     "stochastic", "immediate", "deterministic", "scheduled", "int", "double", "time", "Time", START, END,
     "MassAction", "MichaelisMenten", "LevelInterpretation", "BinomialCoefficient", "pow", "min", "max",
     "abs", "sqr", "sqrt", "exp", "log", "log10", "floor", "ceil", "sin", "cos", "tan", "asin", "acos",
-    "atan", "gt", "lt", "geq", "leq", "eq", "neq", "and", "or", "not", "place",
+    "atan", "gt", "lt", "geq", "leq", "eq", "neq", "and", "or", "not", "place", "transition", TIME, "all", "sum", "prod",
+    "binomial", "constant", "bool", "true", "false", "fix", "rev", "pn", "xpn", "spn", "gspn", "xspn",
+    "cpn", "hpn", "tpn", "BioMassAction", "BioLevelInterpretation",
 ];
 
 type Said<T> = Result<T, Diagnostic>;
@@ -50,7 +52,7 @@ pub fn raise(
     let all = values
         .chain(shown().map(|observable| &observable.name))
         .chain(net.transitions.iter().map(|transition| &transition.name));
-    let mut names = Identifiers::new(target, &KEYWORDS, all.map(String::as_str));
+    let mut names = Identifiers::new(target, KEYWORDS, all.map(String::as_str));
     let printer = Printer {
         model: &model,
         constants: model.constants.map(|constant| names.take(&constant.name, constant.span)),
@@ -84,9 +86,26 @@ pub fn raise(
             .extend(raising.attempt(transition.span, |raising| raising.transition(id, name)));
         reads_time |= raising.printer.read.contains(&raising.printer.clock);
     }
+    name_scheduled_times(&mut said, &mut names);
     raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
     notes.extend(raising.chatter.into_iter().chain(names.into_notes()));
     if raising.errors.is_empty() { Ok(said) } else { Err(raising.errors) }
+}
+
+/// Snoopy's ANDL importer splits a schedule at every comma, so a part that holds one, such as
+/// `max(a, b)`, becomes a constant.
+fn name_scheduled_times(said: &mut Model, names: &mut Identifiers) {
+    for transition in
+        said.transitions.iter_mut().filter(|transition| transition.kind == Kind::Scheduled)
+    {
+        for (formula, part) in transition.formulas.iter_mut().zip(["begin", "period", "end"]) {
+            if formula.text.contains(',') {
+                let name = plain(names.fresh(&format!("{}_{part}", transition.name.text)));
+                let value = std::mem::replace(formula, name.clone());
+                said.constants.push(Constant { name, value, whole: false });
+            }
+        }
+    }
 }
 
 fn plain(text: impl Into<String>) -> Text {
@@ -177,9 +196,9 @@ impl Raising<'_> {
         self.tests(transition, &mut edges)?;
         let lowered = &self.printer.model.transitions[id];
         // Snoopy's mass action would count read arcs and complementary places too.
-        let counted = edges
-            .iter()
-            .filter(|edge| matches!(edge.kind, ArcKind::Input | ArcKind::Test(TestKind::Read)));
+        let counted = edges.iter().filter(|edge| {
+            matches!(edge.kind, ArcKind::Input | ArcKind::Test(TestKind::Read | TestKind::Equal))
+        });
         let rate = if counted.count() == lowered.inputs.len() {
             lowered.rate().cloned()
         } else {
@@ -204,8 +223,13 @@ impl Raising<'_> {
         let mut rest: Vec<Expr> = others.into_iter().cloned().collect();
         let mut seen: Vec<(VariableId, TestKind)> = Vec::new();
         for arc in arcs {
-            let is_odd = arc.kind == TestKind::Equal && self.net.places[arc.place].fluid;
-            if is_odd || seen.contains(&(arc.place, arc.kind)) {
+            // ANDL writes an equal arc as a read arc and an inhibitor arc, which needs a count.
+            // Snoopy keeps one arc of each kind between two nodes.
+            let is_equal = arc.kind == TestKind::Equal;
+            let clashes = |&(place, kind): &(VariableId, TestKind)| {
+                place == arc.place && (kind == arc.kind || is_equal || kind == TestKind::Equal)
+            };
+            if (is_equal && self.net.places[arc.place].fluid) || seen.iter().any(clashes) {
                 rest.push(arc.condition());
                 continue;
             }

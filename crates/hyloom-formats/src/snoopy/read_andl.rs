@@ -247,6 +247,16 @@ impl<'a> Reader<'a> {
         self.expect(";")
     }
 
+    /// Takes a mark such as `{fix}` after a name, and tells whether it was there.
+    fn mark(&mut self, word: &str) -> Read<bool> {
+        let is_marked = self.eat("{");
+        if is_marked {
+            self.expect(word)?;
+            self.expect("}")?;
+        }
+        Ok(is_marked)
+    }
+
     fn place(&mut self, fluid: &mut bool) -> Read<()> {
         self.form = "a place looks like `p = 3;`";
         if let Some(at) = self
@@ -255,8 +265,8 @@ impl<'a> Reader<'a> {
             *fluid = at == 1;
             return Ok(());
         }
-        let (name, marking) = (self.name()?, self.value()?);
-        self.model.places.push(Place { name, marking, fluid: *fluid, fixed: false });
+        let (name, fixed, marking) = (self.name()?, self.mark("fix")?, self.value()?);
+        self.model.places.push(Place { name, marking, fluid: *fluid, fixed });
         Ok(())
     }
 
@@ -280,6 +290,7 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let (name, mut edges, mut formulas) = (self.name()?, Vec::new(), Vec::new());
+        let reversible = self.mark("rev")?;
         for read in [Self::condition, Self::update] {
             self.expect(":")?;
             while self.eat("[") {
@@ -294,13 +305,7 @@ impl<'a> Reader<'a> {
                 formulas.push(self.formula(",")?);
             }
         }
-        self.model.transitions.push(Transition {
-            name,
-            kind: *kind,
-            formulas,
-            edges,
-            reversible: false,
-        });
+        self.model.transitions.push(Transition { name, kind: *kind, formulas, edges, reversible });
         self.expect(";")
     }
 

@@ -15,6 +15,15 @@ use crate::xml::Element;
 const UNTIMED: [&str; 2] = ["Petri Net", "Extended Petri Net"];
 const TIMED: [&str; 3] = ["Stochastic Petri Net", "Continuous Petri Net", "Hybrid Petri Net"];
 
+/// What has no effect on a run.
+pub const INERT: &str = "graphics, @count, @id, @net, @logic, @name, @type, @version, @revision, \
+    attribute=ID, attribute=Comment, attribute=Logic, attribute=Node Type, attribute=Group, \
+    attribute=ColPNType, nodeclass=Coarse Place, nodeclass=Coarse Transition, \
+    nodeclass=Coarse Parameter, nodeclass=Comment, metadataclass=General, metadataclass=Comment, \
+    metadataclass=Image, metadataclass=Plot, metadataclass=Simulation Results, \
+    attribute=interval start, attribute=output step, attribute=simulator, \
+    attribute=simulator properties, attribute=ODE Solver, attribute=ODE Solver properties";
+
 #[derive(Clone, Copy)]
 enum Node {
     Place(usize),
@@ -30,6 +39,7 @@ struct Reader<'a> {
     logical_places: FxHashSet<String>,
     /// The sets that were chosen where a table offered several.
     sets: BTreeMap<String, Span>,
+    warnings: Vec<Diagnostic>,
 }
 
 pub fn model(root: Element, notes: &mut Vec<Diagnostic>) -> Result<Model, Diagnostic> {
@@ -47,13 +57,13 @@ pub fn model(root: Element, notes: &mut Vec<Diagnostic>) -> Result<Model, Diagno
     }
     let mut reader = Reader { timed: TIMED.contains(&name), ..Reader::default() };
     root.required_child("nodeclasses")?;
-    for (class, node) in members(root, "nodeclasses") {
+    for (class, node) in members(root, ["nodeclasses", "nodeclass", "node"]) {
         reader.node(class, node)?;
     }
-    for (class, edge) in members(root, "edgeclasses") {
+    for (class, edge) in members(root, ["edgeclasses", "edgeclass", "edge"]) {
         reader.edge(class, edge)?;
     }
-    for (class, item) in members(root, "metadataclasses") {
+    for (class, item) in members(root, ["metadataclasses", "metadataclass", "metadata"]) {
         reader.metadata(class, item)?;
     }
     if let Some(&span) = reader.sets.values().min() {
@@ -65,18 +75,25 @@ pub fn model(root: Element, notes: &mut Vec<Diagnostic>) -> Result<Model, Diagno
         notes
             .push(note.with_hint(format!("choose another in Snoopy, or give values with `{SET}`")));
     }
+    notes.append(&mut reader.warnings);
     Ok(reader.model)
 }
 
-/// The items of each class in a group, with the name of their class.
-fn members<'a>(root: Element<'a>, group: &'a str) -> impl Iterator<Item = (&'a str, Element<'a>)> {
-    root.children_named(group).flat_map(Element::children).flat_map(|class| {
-        class.children().map(move |item| (class.attribute("name").unwrap_or_default(), item))
+/// The items of one kind, such as `node`, each with the name of its class.
+fn members<'a>(
+    root: Element<'a>,
+    [group, class, item]: [&'a str; 3],
+) -> impl Iterator<Item = (&'a str, Element<'a>)> {
+    let classes = root.children_named(group).flat_map(move |group| group.children_named(class));
+    classes.flat_map(move |class| {
+        class
+            .children_named(item)
+            .map(move |item| (class.attribute("name").unwrap_or_default(), item))
     })
 }
 
 fn attribute<'a>(item: Element<'a>, name: &str) -> Option<Element<'a>> {
-    item.children_named("attribute").find(|attribute| attribute.attribute("name") == Some(name))
+    item.child_with("attribute", "name", name)
 }
 
 fn text(element: Element) -> Text {
@@ -105,6 +122,7 @@ impl<'a> Reader<'a> {
         else {
             return Ok(None);
         };
+        table.pass_over();
         let rows: Vec<Element> = table.required_child("colList_body")?.children().collect();
         let active = table.number("active_row")?.unwrap_or(0.0);
         let Some(&row) = rows.get(active as usize) else {
@@ -159,10 +177,15 @@ impl<'a> Reader<'a> {
             && !self.logical_places.insert(name.text.clone())
             && let Some(same) = places.iter().position(|place| place.name.text == name.text)
         {
+            node.pass_over();
             return Ok(Node::Place(same));
         }
-        let marking =
-            self.value(node, "MarkingList")?.unwrap_or_else(|| scalar(node, "Marking", "0"));
+        if attribute(node, "Name").is_none_or(|name| name.text().is_empty()) {
+            let prefix = if fluid { "_PC_" } else { "_P_" };
+            let alias = format!("{prefix}{}_", scalar(node, "ID", id).text);
+            self.model.aliases.push((alias, places.len()));
+        }
+        let marking = self.value(node, "MarkingList")?.unwrap_or(scalar(node, "Marking", "0"));
         self.model.places.push(Place { name, marking, fluid, fixed: is_set(node, "Fixed") });
         Ok(Node::Place(self.model.places.len() - 1))
     }
@@ -226,7 +249,7 @@ impl<'a> Reader<'a> {
     }
 
     fn constant(&mut self, item: Element, table: &str) -> Result<(), Diagnostic> {
-        let value = self.value(item, table)?.unwrap_or_else(|| scalar(item, "Value", ""));
+        let value = self.value(item, table)?.unwrap_or(scalar(item, "Value", ""));
         let whole = scalar(item, "Type", "").text == "int";
         self.model.constants.push(Constant { name: scalar(item, "Name", "unnamed"), value, whole });
         Ok(())
@@ -245,6 +268,13 @@ impl<'a> Reader<'a> {
                 self.model.observers.push(Observer { name, body, of_places });
             }
             SIMULATION_CLASS => {
+                let semantics = scalar(item, "simulator Semantics", "0");
+                if semantics.text != "0" {
+                    let message = "the file chooses other semantics than Snoopy's default, which is not supported";
+                    let hint = "each rate is taken as it is written, as under the `bio` semantics";
+                    self.warnings
+                        .push(Diagnostic::warning(semantics.span, message).with_hint(hint));
+                }
                 self.model.until =
                     Some(scalar(item, "interval end", "")).filter(|end| !end.text.is_empty());
             }

@@ -75,7 +75,10 @@ fn transition(transition: &Transition) -> String {
         match edge.kind {
             ArcKind::Test(TestKind::Read) => conditions.push(format!("[{place} >= {weight}]")),
             ArcKind::Test(TestKind::Inhibitor) => conditions.push(format!("[{place} < {weight}]")),
-            ArcKind::Test(TestKind::Equal) => conditions.push(format!("[{place} = {weight}]")),
+            // Snoopy's importer turns `[p = n]` into arcs that never hold together.
+            ArcKind::Test(TestKind::Equal) => {
+                conditions.push(format!("[{place} >= {weight}] & [{place} < {weight} + 1]"))
+            }
             ArcKind::Modifier => conditions.push(format!("[{place}]")),
             ArcKind::Input => updates.push(format!("[{place} - {weight}]")),
             ArcKind::Output if has_resets && twin(edge, ArcKind::Reset).is_some() => {
@@ -89,5 +92,6 @@ fn transition(transition: &Transition) -> String {
     let formulas: Vec<&str> = transition.formulas.iter().map(|formula| &*formula.text).collect();
     let parts = [conditions.join(" & "), updates.join(" & "), formulas.join(", ")];
     let lines = parts.map(|part| format!("    : {part}").trim_end().to_owned() + "\n");
-    format!("  {}\n{}    ;\n", transition.name.text, lines.concat())
+    let mark = if transition.reversible { "{rev}" } else { "" };
+    format!("  {}{mark}\n{}    ;\n", transition.name.text, lines.concat())
 }

@@ -6,17 +6,48 @@ use hyloom_ir::{Diagnostic, Span};
 use roxmltree::{Attribute, Node};
 
 use super::Origin;
+use super::unread::{Marks, Part};
 
 /// Names are local: any namespace prefix is ignored.
+///
+/// To look at an element's attributes, text or children, or to find it by name, marks it as read.
 #[derive(Clone, Copy)]
 pub struct Element<'a> {
-    node: Node<'a, 'a>,
+    pub(super) node: Node<'a, 'a>,
     origin: Origin,
+    /// Those of the whole document, by node.
+    marks: &'a [Marks],
 }
 
 impl<'a> Element<'a> {
-    pub(super) fn new(node: Node<'a, 'a>, origin: Origin) -> Self {
-        Self { node, origin }
+    pub(super) fn new(node: Node<'a, 'a>, origin: Origin, marks: &'a [Marks]) -> Self {
+        Self { node, origin, marks }
+    }
+
+    pub(super) fn marks(self) -> &'a Marks {
+        &self.marks[self.node.id().get_usize()]
+    }
+
+    pub(super) fn span_of(self, bytes: std::ops::Range<usize>) -> Span {
+        self.origin.span(bytes)
+    }
+
+    /// Marks it and all that it holds as dealt with, so that none of it is warned of.
+    pub fn pass_over(self) {
+        self.marks().set(Part::Everything);
+    }
+
+    /// The same for every element and attribute of a namespace, in it or inside it.
+    pub fn pass_over_namespace(self, uri: &str) {
+        for element in self.descendants() {
+            if element.namespace() == uri {
+                element.pass_over();
+            }
+            let attributes = element.node.attributes().enumerate();
+            for (position, _) in attributes.filter(|(_, own)| own.namespace() == Some(uri)) {
+                element.marks().set(Part::Attribute(position));
+            }
+        }
     }
 
     pub fn name(self) -> &'a str {
@@ -45,11 +76,19 @@ impl<'a> Element<'a> {
     }
 
     pub fn children(self) -> impl Iterator<Item = Self> + Clone {
+        self.marks().set(Part::Itself);
         self.node.children().filter(Node::is_element).map(move |node| Self { node, ..self })
     }
 
     pub fn children_named(self, name: &str) -> impl Iterator<Item = Self> + Clone {
-        self.children().filter(move |child| child.name() == name)
+        let named = self.children().filter(move |child| child.name() == name);
+        named.inspect(|child| child.marks().set(Part::Itself))
+    }
+
+    /// The first child with this name whose attribute `key` has this value. Only that one is marked.
+    pub fn child_with(self, name: &str, key: &str, value: &str) -> Option<Self> {
+        let fits = |child: &Self| child.name() == name && child.peek(key) == Some(value);
+        self.children().find(fits).inspect(|child| _ = child.attribute(key))
     }
 
     /// The first child with this name.
@@ -71,6 +110,7 @@ impl<'a> Element<'a> {
 
     /// The pieces of text and CDATA directly inside it.
     pub fn texts(self) -> impl Iterator<Item = &'a str> {
+        self.marks().set(Part::Text);
         self.node.children().filter(Node::is_text).filter_map(|node| node.text())
     }
 
@@ -105,21 +145,30 @@ impl<'a> Element<'a> {
         })
     }
 
-    /// An attribute with no prefix or with the element's own.
-    fn find(self, name: &str) -> Option<Attribute<'a, 'a>> {
-        let own =
-            |attribute: &Attribute| attribute.namespace().is_none_or(|uri| uri == self.namespace());
-        self.node.attributes().find(|attribute| attribute.name() == name && own(attribute))
+    /// An attribute with no prefix or with the element's own, and its position.
+    fn find(self, name: &str) -> Option<(usize, Attribute<'a, 'a>)> {
+        self.node.attributes().enumerate().find(|(_, attribute)| {
+            attribute.name() == name
+                && attribute.namespace().is_none_or(|uri| uri == self.namespace())
+        })
     }
 
     pub fn attribute(self, name: &str) -> Option<&'a str> {
-        self.find(name).map(|attribute| attribute.value())
+        self.marks().set(Part::Itself);
+        let (position, attribute) = self.find(name)?;
+        self.marks().set(Part::Attribute(position));
+        Some(attribute.value())
+    }
+
+    /// An attribute's value, without marking it. For one that is read only if it has certain values.
+    pub fn peek(self, name: &str) -> Option<&'a str> {
+        self.find(name).map(|(_, attribute)| attribute.value())
     }
 
     /// Where an attribute's value stands, or the element's own span if it has none.
     pub fn attribute_span(self, name: &str) -> Span {
         self.find(name)
-            .map_or_else(|| self.span(), |attribute| self.origin.span(attribute.range_value()))
+            .map_or_else(|| self.span(), |(_, attribute)| self.origin.span(attribute.range_value()))
     }
 
     pub fn required(self, name: &str) -> Result<&'a str, Diagnostic> {

@@ -1,6 +1,7 @@
 //! XML as the readers see it: elements by their local names, each with its place in the file.
 
 mod element;
+mod unread;
 mod write;
 
 use hyloom_ir::{Diagnostic, Span};
@@ -19,6 +20,7 @@ pub const ENTITY_BYTES: usize = 16 << 20;
 pub struct Document<'a> {
     tree: roxmltree::Document<'a>,
     origin: Origin,
+    marks: Vec<unread::Marks>,
 }
 
 /// Where the parsed text starts.
@@ -44,13 +46,20 @@ impl<'a> Document<'a> {
         let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
         let tree = roxmltree::Document::parse_with_options(body, options)
             .map_err(|error| malformed(&error, body, origin))?;
-        let document = Self { tree, origin };
+        let marks = vec![unread::Marks::default(); tree.descendants().count()];
+        let document = Self { tree, origin, marks };
         document.check_nesting()?;
         Ok(document)
     }
 
     pub fn root(&self) -> Element<'_> {
-        Element::new(self.tree.root_element(), self.origin)
+        Element::new(self.tree.root_element(), self.origin, &self.marks)
+    }
+
+    /// Warnings of what has not been looked at, apart from what the list `inert` names. A reader
+    /// calls this last.
+    pub fn unread(&self, inert: &str) -> Vec<Diagnostic> {
+        unread::warnings(self.root(), inert)
     }
 
     fn check_nesting(&self) -> Result<(), Diagnostic> {
@@ -60,7 +69,10 @@ impl<'a> Document<'a> {
                 let message = format!("elements nest past the XML nesting limit of {NESTING}");
                 return Err(element.error(message).with_hint("split what is nested this deep"));
             }
-            pending.extend(element.children().map(|child| (child, depth + 1)));
+            let children = element.node.children().filter(roxmltree::Node::is_element);
+            pending.extend(
+                children.map(|child| (Element::new(child, self.origin, &self.marks), depth + 1)),
+            );
         }
         Ok(())
     }

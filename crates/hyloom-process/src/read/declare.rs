@@ -123,7 +123,8 @@ impl<'a> Reader<'a> {
     }
 
     /// How often each name is declared with an index. `var x[3]` is an array if it is the only one
-    /// and its index is no loop's counter; otherwise each declares one variable.
+    /// and its index is no loop's counter; otherwise each declares one variable. The rows of `x` are
+    /// counted under `x[]`.
     fn count_indexed(
         &mut self,
         expansion: &Expansion<'a, Declaration>,
@@ -136,6 +137,12 @@ impl<'a> Reader<'a> {
                 let weight = if in_loop && self.reads_counter(item.scope, index) { 2 } else { 1 };
                 if let Ok(stem) = self.builder.full_name(item.scope, &stem) {
                     *counts.entry(stem).or_default() += weight;
+                }
+                let matrix = stem
+                    .split_index()
+                    .map(|(matrix, _)| self.builder.full_name(item.scope, &matrix));
+                if let Some(Ok(matrix)) = matrix {
+                    *counts.entry(format!("{matrix}[]")).or_default() += 1;
                 }
             }
         }
@@ -166,6 +173,7 @@ impl<'a> Reader<'a> {
                 let size = self.array_size(scope, size).unwrap_or(1);
                 let id = ArrayId::from_index(self.model().arrays.len());
                 let name = self.builder.declare(scope, &stem, Symbol::Array(id))?;
+                self.warn_of_lone_row(scope, syntax, &stem, families);
                 self.add_array(pattern(name), size);
                 self.model().arrays[id].elements.clone()
             }
@@ -177,6 +185,32 @@ impl<'a> Reader<'a> {
         };
         place.block.into_iter().for_each(|block| self.blocks[block].variables.extend(&ids));
         Ok(Pending::Variables(ids, syntax))
+    }
+
+    /// `var a[3][4]` declares the one array `a[3]`, which is seldom meant unless `a` has other rows.
+    fn warn_of_lone_row(
+        &mut self,
+        scope: Scope,
+        syntax: &syntax::Variable,
+        row: &Path,
+        families: &FxHashMap<String, usize>,
+    ) {
+        let Some((matrix, index)) = row.split_index() else { return };
+        let in_loop = scope != self.builder.instance(scope) && self.reads_counter(scope, index);
+        let (Ok(matrix), Ok(row)) =
+            (self.builder.full_name(scope, &matrix), self.builder.full_name(scope, row))
+        else {
+            return;
+        };
+        if !in_loop && families.get(&format!("{matrix}[]")) == Some(&1) {
+            let hint =
+                "for a matrix, declare each row in a loop: `for i in 0..2 { var a[i][4] = 0 }`";
+            self.warn(
+                syntax.span,
+                &format!("this declares the one row `{row}`, not a matrix"),
+                hint,
+            );
+        }
     }
 
     pub(super) fn array_size(&mut self, scope: Scope, term: &Term) -> Parsed<usize> {

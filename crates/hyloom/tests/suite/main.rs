@@ -22,6 +22,7 @@ mod saved;
 mod sbml;
 mod spaceex;
 mod typed;
+mod unread;
 mod usage;
 
 use std::path::PathBuf;

@@ -343,3 +343,56 @@ fn stochastic_jumps_come_back_with_the_partition() {
             < 4.0 * standard_error
     );
 }
+
+/// A file whose function `Draw(a, b)` is annotated as this distribution, and has the body `a`.
+fn drawing(distribution: &str, lists: &str) -> String {
+    let function = format!(
+        "<listOfFunctionDefinitions><functionDefinition id='Draw'><annotation><distribution \
+         xmlns='http://sbml.org/annotations/distribution' definition='http://en.wikipedia.org/wiki/{distribution}'/>\
+         </annotation>{{(lambda (bvar a) (bvar b) a)}}</functionDefinition>\
+         <functionDefinition id='Square'>{{(lambda (bvar a) (times a a))}}</functionDefinition></listOfFunctionDefinitions>"
+    );
+    file(2, &[&function, &parameters("x=0 y=0"), lists].concat())
+}
+
+fn initially(x: &str) -> String {
+    format!(
+        "<listOfInitialAssignments><initialAssignment symbol='y'>{{(times 2 x)}}</initialAssignment>\
+         <initialAssignment symbol='x'>{{{x}}}</initialAssignment></listOfInitialAssignments>"
+    )
+}
+
+#[test]
+fn an_annotated_draw_is_made_once_in_each_run() {
+    const RUNS: u64 = 4000;
+    for (distribution, mean, sd) in [
+        ("Uniform_distribution_(continuous)", 2.5, 1.0 / 12_f64.sqrt()),
+        ("Normal_distribution", 2.0, 3.0),
+        ("Gamma_distribution", 6.0, 18_f64.sqrt()),
+    ] {
+        let model =
+            Model::parse(&drawing(distribution, &initially("(Draw 2 3)")), Format::Sbml).unwrap();
+        let mut options = SimulateOptions::default();
+        (options.times, options.run.seed, options.run.runs) =
+            (Times::At(vec![0.0]), Some(1), Some(RUNS));
+        let table = model.simulate(&options).unwrap();
+        let error = sd / (RUNS as f64).sqrt();
+        assert!((table["x.mean"][0] - mean).abs() < 4.0 * error, "{distribution}");
+        assert!((table["x.sd"][0] - sd).abs() < 6.0 * error, "{distribution}");
+        assert!((table["y.sd"][0] - 2.0 * table["x.sd"][0]).abs() < 1e-9, "{distribution}");
+    }
+}
+
+#[test]
+fn a_draw_that_cannot_be_made_is_named() {
+    let read =
+        |distribution, lists: &str| Model::parse(&drawing(distribution, lists), Format::Sbml);
+    let rule = "<listOfRules><rateRule variable='x'>{(Draw 2 3)}</rateRule></listOfRules>";
+    for model in
+        [read("Normal_distribution", rule), read("Cauchy_distribution", &initially("(Draw 2 3)"))]
+    {
+        assert!(model.unwrap().notes().to_string().contains("its body is used instead"));
+    }
+    let twice = read("Normal_distribution", &initially("(Square (Draw 2 3))"));
+    assert!(twice.unwrap_err().to_string().contains("several times"));
+}

@@ -1,9 +1,9 @@
 //! Lowers the events, and finds those that need no pending executions.
 
 use hyloom_ir::{Automaton, Expr, Items, VariableId};
-use rustc_hash::FxHashSet;
 
 use super::lower::{Lowering, Result};
+use crate::expand::variables_read;
 use crate::sbml::event::{Change, Event};
 use crate::sbml::instant;
 
@@ -64,18 +64,7 @@ fn is_disturbed(
 ) -> bool {
     let values =
         event.changes.iter().map(|change| &change.value).filter(|_| event.values_from_trigger_time);
-    let mut pending: Vec<_> = values.chain(event.persistent.then_some(&event.trigger)).collect();
-    let (mut seen, mut disturbed) = (FxHashSet::default(), false);
-    while let Some(expr) = pending.pop() {
-        expr.walk(&mut |node| match node {
-            Expr::Variable(id) => {
-                disturbed |= writers[*id].iter().any(|&writer| writer != position)
-            }
-            Expr::Definition(id) if seen.insert(*id) => {
-                pending.push(&automaton.definitions[*id].value)
-            }
-            _ => {}
-        });
-    }
-    disturbed
+    let remembered = values.chain(event.persistent.then_some(&event.trigger));
+    let mut read = remembered.flat_map(|expr| variables_read(automaton, expr));
+    read.any(|id| writers[id].iter().any(|&writer| writer != position))
 }

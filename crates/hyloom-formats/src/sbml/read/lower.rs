@@ -6,6 +6,7 @@ use hyloom_ir::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::annotated::draw_at_start;
 use super::kinetics::cancel_sizes;
 use super::model::{Model, Role, Rule, Symbol, SymbolId, mentions};
 use crate::expand::{Budget, equation};
@@ -29,7 +30,7 @@ pub struct Lowering<'a> {
     pub budget: Budget,
 }
 
-pub fn lower(model: &Model) -> Result<Automaton> {
+pub fn lower(model: &Model, context: &hyloom_syntax::Context) -> Result<Automaton> {
     let mut automaton = Automaton::default();
     let (_, mode) = automaton.add_component(&model.name, "running", model.span);
     let mut lowering = Lowering {
@@ -54,6 +55,7 @@ pub fn lower(model: &Model) -> Result<Automaton> {
     lowering.rate_rules()?;
     lowering.events()?;
     lowering.fill_rates()?;
+    draw_at_start(&mut lowering.automaton, |name| context.setting(name).is_some());
     Ok(lowering.automaton)
 }
 
@@ -262,7 +264,7 @@ impl Lowering<'_> {
 fn can_be_constant(symbol: &Symbol) -> bool {
     let is_plain = |node: &Expr| match node {
         Expr::Number(value) => !value.is_nan(),
-        Expr::Time | Expr::Change(_) | Expr::Delay(..) => false,
+        Expr::Time | Expr::Change(_) | Expr::Delay(..) | Expr::Draw(..) => false,
         _ => true,
     };
     let has_value = match &symbol.initial_assignment {

@@ -6,6 +6,7 @@ use hyloom_ir::limits::NESTING;
 use hyloom_ir::{BinaryOp, Diagnostic, Expr, NaryOp, Span, UnaryOp, suggest};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::annotated::{self, Meaning};
 use super::model::SymbolId;
 use crate::expand::{Budget, piecewise};
 use crate::sbml::{FUNCTIONS, OPERATORS, RELATIONS, SYMBOLS};
@@ -23,6 +24,9 @@ pub struct Math<'a> {
     functions: FxHashMap<&'a str, Element<'a>>,
     used: FxHashSet<SymbolId>,
     calls: Vec<&'a str>,
+    /// The draws made in the formula that is being read, or `None` where none may stand.
+    draws: Option<usize>,
+    pub warnings: Vec<Diagnostic>,
     depth: usize,
     budget: Budget,
 }
@@ -37,6 +41,8 @@ enum Scope<'s> {
 impl<'a> Math<'a> {
     pub fn define(&mut self, function: Element<'a>) -> Result<()> {
         let name = function.required("id")?.trim();
+        // Its body is checked where it is called.
+        function.pass_over();
         let Some(first) = self.functions.insert(name, function) else { return Ok(()) };
         let error = function.error(format!("`{name}` is declared twice"));
         Err(error.with_related(first.span(), "also declared here").with_hint("rename one of them"))
@@ -56,7 +62,18 @@ impl<'a> Math<'a> {
         if math.children().next().is_none() && math.text().is_empty() {
             return Ok(None);
         }
+        math.pass_over();
+        let is_evaluated_once = |holder: Element| {
+            matches!(holder.name(), "initialAssignment" | "eventAssignment" | "delay")
+        };
+        self.draws = holder.is_some_and(is_evaluated_once).then_some(0);
         let expr = self.only_child(math, Scope::Locals(locals))?;
+        let mut draws = 0;
+        expr.walk(&mut |node| draws += usize::from(matches!(node, Expr::Draw(..))));
+        if draws > self.draws.unwrap_or(0) {
+            let error = math.error("this formula uses the value of one random draw several times");
+            return Err(error.with_hint("assign the draw to a parameter of its own first"));
+        }
         shallow(expr, math).map(Some)
     }
 
@@ -146,7 +163,7 @@ impl<'a> Math<'a> {
         let operands =
             self.all(operands_of(element).into_iter().filter(|child| !is_qualifier(child)), scope)?;
         match head.name() {
-            "ci" => self.call(head, operands),
+            "ci" => self.call(head, operands, scope),
             "csymbol" => symbol_function(head, operands),
             _ => {
                 let qualifier = element.children().find(is_qualifier);
@@ -157,10 +174,39 @@ impl<'a> Math<'a> {
         }
     }
 
-    fn call(&mut self, head: Element<'a>, arguments: Vec<Expr>) -> Result<Expr> {
+    fn call(&mut self, head: Element<'a>, arguments: Vec<Expr>, scope: Scope) -> Result<Expr> {
         let Some((&name, &function)) = self.functions.get_key_value(&*head.text()) else {
-            return Err(unknown(&head.text(), head.text_span(), self.functions.keys().copied()));
+            let (name, span) = (head.text(), head.text_span());
+            if self.names.contains_key(&*name)
+                || matches!(scope, Scope::Locals(locals) if locals.contains_key(&*name))
+            {
+                let error = Diagnostic::error(span, format!("`{name}` is a value, not a function"));
+                return Err(
+                    error.with_hint("an `apply` starts with an operator, such as `<times/>`")
+                );
+            }
+            return Err(unknown(&name, span, self.functions.keys().copied()));
         };
+        match (annotated::meaning(function, arguments.len()), &mut self.draws) {
+            (Some(Meaning::RateOf), _) => return rate_of(head, arguments),
+            (Some(Meaning::Draw(distribution)), Some(draws)) => {
+                *draws += 1;
+                return Ok(Expr::Draw(distribution, arguments));
+            }
+            (Some(meaning), _) => self.warnings.push(stand_in(head, &meaning)),
+            (None, _) => {}
+        }
+        self.write_out(head, name, function, arguments)
+    }
+
+    /// The body of a function, with the arguments in place of its parameters.
+    fn write_out(
+        &mut self,
+        head: Element,
+        name: &'a str,
+        function: Element<'a>,
+        arguments: Vec<Expr>,
+    ) -> Result<Expr> {
         if self.calls.contains(&name) {
             let error = head.error(format!("the function `{name}` calls itself"));
             return Err(error.with_hint("SBML allows no recursion"));
@@ -304,14 +350,34 @@ fn symbol_name(element: Element<'_>) -> &str {
 fn symbol_function(head: Element, operands: Vec<Expr>) -> Result<Expr> {
     match symbol_name(head) {
         "delay" => exactly(head, operands).map(|[value, by]| Expr::Delay(value.into(), by.into())),
-        "rateOf" => match exactly(head, operands)? {
-            [Expr::Variable(id)] => Ok(Expr::Change(id)),
-            _ => Err(head
-                .error("`rateOf` takes a name")
-                .with_hint("give the expression a rule of its own")),
-        },
+        "rateOf" => rate_of(head, operands),
         _ => Err(unsupported(head)),
     }
+}
+
+fn rate_of(head: Element, operands: Vec<Expr>) -> Result<Expr> {
+    match exactly(head, operands)? {
+        [Expr::Variable(id)] => Ok(Expr::Change(id)),
+        _ => Err(head
+            .error("`rateOf` takes a name")
+            .with_hint("give the expression a rule of its own")),
+    }
+}
+
+/// The warning that an annotated function's body is used in place of its meaning.
+fn stand_in(call: Element, meaning: &Meaning) -> Diagnostic {
+    let (is, hint) = match meaning {
+        Meaning::Unsupported(address) => (
+            format!("is annotated as `{address}`, which is not supported with these arguments"),
+            "there are uniform, normal, log-normal, exponential, gamma, Poisson and binomial draws",
+        ),
+        _ => (
+            "is a random draw, which has no meaning in a formula that holds at all times".into(),
+            "draw it in an event or an initial assignment",
+        ),
+    };
+    let message = format!("`{}` {is}, so its body is used instead", call.text());
+    Diagnostic::warning(call.span(), message).with_hint(hint)
 }
 
 fn leaf(element: Element) -> Result<Expr> {

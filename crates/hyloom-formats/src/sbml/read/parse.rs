@@ -17,7 +17,7 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 pub fn model(element: Element, level: u8, context: &mut Context) -> Result<Model> {
     let name = element.attribute("id").unwrap_or("model").to_owned();
     let model = Model { name, span: element.span(), ..Model::default() };
-    let mut parser = Parser { model, level, math: Math::default(), context };
+    let mut parser = Parser { model, level, math: Math::default(), unstated: Vec::new(), context };
     parser.declarations(element)?;
     for assignment in list(element, "listOfInitialAssignments") {
         parser.initial_assignment(assignment)?;
@@ -31,6 +31,9 @@ pub fn model(element: Element, level: u8, context: &mut Context) -> Result<Model
         parser.constraint(constraint, at + 1)?;
     }
     parser.fill_in_values()?;
+    let mut said = FxHashSet::default();
+    let warnings = parser.math.warnings.into_iter();
+    parser.context.notes.extend(warnings.filter(|warning| said.insert(warning.message.clone())));
     Ok(parser.model)
 }
 
@@ -46,6 +49,8 @@ struct Parser<'a, 'c> {
     model: Model,
     level: u8,
     math: Math<'a>,
+    /// The species whose references have neither an id nor a stoichiometry.
+    unstated: Vec<(&'a str, Span)>,
     context: &'c mut Context,
 }
 
@@ -192,7 +197,9 @@ impl<'a> Parser<'a, '_> {
 
     /// The formula in an element. Level 3 Version 2 lets one be left out, and then it has no effect.
     fn formula(&mut self, holder: Option<Element<'a>>) -> Result<Option<Expr>> {
-        self.math.formula(holder, &Names::default())
+        let formula = self.math.formula(holder, &Names::default())?;
+        holder.filter(|_| formula.is_none()).inspect(|holder| holder.pass_over());
+        Ok(formula)
     }
 
     fn initial_assignment(&mut self, element: Element<'a>) -> Result<()> {
@@ -253,7 +260,7 @@ impl<'a> Parser<'a, '_> {
                 Some(name) => self.math.symbol(name, reference.span())?.into(),
                 None => match self.formula(child(reference, "stoichiometryMath"))? {
                     Some(math) => math,
-                    None => reference.number("stoichiometry")?.unwrap_or(1.0).into(),
+                    None => self.stated_stoichiometry(reference)?.into(),
                 },
             };
             let symbol = &self.model.symbols[id];
@@ -279,9 +286,21 @@ impl<'a> Parser<'a, '_> {
         Ok(participants)
     }
 
+    /// Level 2 has the default 1, and Level 3 has none.
+    fn stated_stoichiometry(&mut self, reference: Element<'a>) -> Result<f64> {
+        let stated = reference.number("stoichiometry")?;
+        if stated.is_none() && self.level > 2 {
+            self.unstated.push((reference.required("species")?, reference.span()));
+        }
+        Ok(stated.unwrap_or(1.0))
+    }
+
     fn event(&mut self, element: Element<'a>, number: usize) -> Result<()> {
-        let Some(trigger) = child(element, "trigger") else { return Ok(()) };
-        let Some(condition) = self.formula(Some(trigger))? else { return Ok(()) };
+        let trigger = child(element, "trigger");
+        let Some((trigger, condition)) = trigger.zip(self.formula(trigger)?) else {
+            element.pass_over();
+            return Ok(());
+        };
         // No id holds a dot, so this name is free.
         let name = element.attribute("id").map_or(format!("event.{number}"), |id| id.trim().into());
         let mut event = Event {
@@ -309,6 +328,7 @@ impl<'a> Parser<'a, '_> {
 
     fn constraint(&mut self, element: Element<'a>, number: usize) -> Result<()> {
         let Some(condition) = self.formula(Some(element))? else { return Ok(()) };
+        child(element, "message").inspect(|message| message.pass_over());
         let parts = child(element, "message").into_iter().flat_map(Element::descendants);
         let words: Vec<_> =
             parts.flat_map(Element::texts).flat_map(str::split_whitespace).collect();
@@ -349,7 +369,8 @@ impl<'a> Parser<'a, '_> {
         let matters: FxHashSet<_> =
             diluted.map(|species| species.compartment).chain(changed.map(|(id, _)| id)).collect();
         for (applies, value, words) in fallbacks {
-            let mut unset: Vec<(&str, Span)> = Vec::new();
+            let mut unset =
+                if applies(Role::Stoichiometry) { self.unstated.clone() } else { Vec::new() };
             let symbols = self.model.symbols.ids().zip(self.model.symbols.iter_mut());
             for (id, symbol) in
                 symbols.filter(|(_, symbol)| applies(symbol.role) && is_unset(symbol))

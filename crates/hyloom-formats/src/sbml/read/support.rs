@@ -92,6 +92,7 @@ fn check_package(
     errors: &mut Vec<Diagnostic>,
     notes: &mut Vec<Diagnostic>,
 ) {
+    root.pass_over_namespace(namespace);
     // A package's URI ends in `NAME/versionN`.
     let name = namespace.rsplit('/').nth(1).unwrap_or(namespace);
     let used = root.descendants().skip(1).find(|element| {

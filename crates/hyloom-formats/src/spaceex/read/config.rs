@@ -5,6 +5,11 @@ use hyloom_syntax::Context;
 
 use super::Result;
 
+/// The keys that only steer SpaceEx's analysis and its output.
+const INERT: &str = "abs-err clustering directions flowpipe-tolerance flowpipe-tolerance-rel \
+    forbidden iter-max output-error output-file output-format output-variables rel-err \
+    sampling-time scenario set-aggregation simu-init-sampling-points verbosity";
+
 pub struct Value {
     pub text: String,
     pub span: Span,
@@ -18,6 +23,7 @@ pub struct Config {
     pub system: Option<Value>,
     pub initially: Option<Value>,
     pub horizon: Option<(f64, Span)>,
+    warnings: Vec<Diagnostic>,
 }
 
 impl Config {
@@ -30,6 +36,7 @@ impl Config {
         if let Some(source) = loaded {
             config.parse(&context.text(source), source)?;
         }
+        context.notes.append(&mut config.warnings);
         Ok(config)
     }
 
@@ -76,7 +83,11 @@ impl Config {
                 })?;
                 self.horizon = (horizon >= 0.0).then_some((horizon, value.span));
             }
-            _ => {}
+            _ if INERT.split(' ').any(|inert| inert == key) => {}
+            _ => self.warnings.push(
+                Diagnostic::warning(value.span, format!("the key `{key}` is not read"))
+                    .with_hint("a run takes `system`, `initially` and `time-horizon`"),
+            ),
         }
         Ok(())
     }

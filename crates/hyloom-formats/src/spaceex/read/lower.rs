@@ -65,6 +65,9 @@ pub fn lower(network: &Network, config: &Config, context: &mut Context) -> Resul
         context.notes.push(Diagnostic::note(network.span, message));
     }
     if let Some((horizon, span)) = config.horizon {
+        let message =
+            "`time-horizon` ends the whole run here, where SpaceEx applies it in each location";
+        context.notes.extend(has_edges.then(|| Diagnostic::note(span, message)));
         (lowering.automaton.until, lowering.automaton.until_span) = (Some(horizon.into()), span);
     }
     Ok(lowering.automaton)

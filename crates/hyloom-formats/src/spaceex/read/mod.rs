@@ -21,6 +21,11 @@ pub use network::INSTANCES;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
+/// What has no effect on a run. Every transition is taken as soon as it can be, as `asap` asks.
+const INERT: &str = "note, labelposition, middlepoint, waypoints, @x, @y, @width, @height, \
+    @placement, @bezier, @version, @math, @asap, @timedriven=false, @controlled, @local, \
+    param@type=real, param@type=label, param@d1=1, param@d2=1, @dynamics, map@key";
+
 pub fn read(context: &mut Context, source: u32) -> std::result::Result<Automaton, Vec<Diagnostic>> {
     automaton(context, source).map_err(|error| vec![error])
 }
@@ -30,5 +35,6 @@ fn automaton(context: &mut Context, source: u32) -> Result<Automaton> {
     let document = Document::parse(&text, source)?;
     let config = config::Config::beside(context, document.root().span())?;
     let network = network::Network::read(document.root(), &config, &mut context.notes)?;
+    context.notes.extend(document.unread(INERT));
     lower::lower(&network, &config, context)
 }

@@ -2,14 +2,14 @@
 //!
 //! In its formulas `Expr::Variable(id)` is a quantity.
 
-use hyloom_ir::{Comparison, Diagnostic, Expr, Items, Span, VariableId, suggest};
+use hyloom_ir::{Comparison, Diagnostic, Expr, Items, Span, VariableId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Result;
 use super::bounds::Bounds;
 use super::config::Config;
 use super::formula::{Formulas, Names};
-use crate::words::listed;
+use crate::words::{listed, unknown};
 use crate::xml::Element;
 
 /// Components bound in one system, networks included.
@@ -69,6 +69,13 @@ struct Bindings<'a> {
     labels: FxHashMap<&'a str, usize>,
 }
 
+impl Bindings<'_> {
+    fn label(&self, name: &str, span: Span) -> Result<usize> {
+        let found = self.labels.get(name).copied();
+        found.ok_or_else(|| unknown("label", name, span, self.labels.keys().copied()))
+    }
+}
+
 impl Names for Bindings<'_> {
     fn value(&self, name: &str, span: Span) -> Result<&Expr> {
         self.values
@@ -77,28 +84,14 @@ impl Names for Bindings<'_> {
     }
 }
 
-pub fn unknown<'a>(
-    what: &str,
-    name: &str,
-    span: Span,
-    known: impl Iterator<Item = &'a str>,
-) -> Diagnostic {
-    let mut known: Vec<_> = known.collect();
-    known.sort_unstable();
-    let hint = match suggest(name, known.iter().copied()) {
-        Some(near) => format!("did you mean `{near}`?"),
-        None if known.is_empty() => "declare it first".into(),
-        None => format!("the choices are {}", listed(known)),
-    };
-    Diagnostic::error(span, format!("there is no {what} `{name}`")).with_hint(hint)
-}
-
 struct Reader<'a> {
     network: Network,
     components: FxHashMap<&'a str, Element<'a>>,
     formulas: Formulas,
     /// The components that are being instantiated, outermost first.
     open: Vec<&'a str>,
+    /// Those that have an instance.
+    used: FxHashSet<&'a str>,
     bound: usize,
 }
 
@@ -112,6 +105,7 @@ impl Network {
             components: components.collect::<Result<_>>()?,
             formulas: Formulas::default(),
             open: Vec::new(),
+            used: FxHashSet::default(),
             bound: 0,
         };
         let system = match &config.system {
@@ -120,6 +114,8 @@ impl Network {
         };
         (reader.network.name, reader.network.span) = (system.required("id")?.into(), system.span());
         reader.instantiate(system, "", Bindings::default())?;
+        let unused = reader.components.iter().filter(|(id, _)| !reader.used.contains(*id));
+        unused.for_each(|(_, component)| component.pass_over());
         notes.extend(reader.formulas.ambiguous.map(|span| {
             Diagnostic::warning(
                 span,
@@ -133,7 +129,7 @@ impl Network {
 
 /// The last component that no other binds.
 fn outermost<'a>(root: Element<'a>, notes: &mut Vec<Diagnostic>) -> Result<Element<'a>> {
-    let binds = root.descendants().filter(|element| element.name() == "bind");
+    let binds = root.children_named("component").flat_map(|outer| outer.children_named("bind"));
     let bound: FxHashSet<_> = binds.map(|bind| bind.attribute("component")).collect();
     let free: Vec<_> = root
         .children_named("component")
@@ -173,6 +169,7 @@ impl<'a> Reader<'a> {
             self.declare(parameter, path, &mut bindings)?;
         }
         self.open.push(component.required("id")?);
+        self.used.extend(self.open.last());
         for bind in component.children_named("bind") {
             let inner =
                 self.component(bind.required("component")?, bind.attribute_span("component"))?;
@@ -212,6 +209,13 @@ impl<'a> Reader<'a> {
         self.formulas.budget.spend(1, span)?;
         let network = &mut self.network;
         if is_label(parameter) {
+            let is_shared = parameter.flag("local")? == Some(false) && !path.is_empty();
+            if is_shared && !bindings.labels.contains_key(name) {
+                let message =
+                    format!("the label `{name}` is not local, but `{path}` does not map it");
+                return Err(Diagnostic::error(span, message)
+                    .with_hint("map it in the `bind`, or declare it with `local=\"true\"`"));
+            }
             bindings.labels.entry(name).or_insert_with(|| {
                 network.labels.push(joined(path, name));
                 network.labels.len() - 1
@@ -259,10 +263,7 @@ impl<'a> Reader<'a> {
                 ));
             };
             if is_label(parameter) {
-                let label = outer.labels.get(&*text).copied();
-                let label = label
-                    .ok_or_else(|| unknown("label", &text, span, outer.labels.keys().copied()))?;
-                bindings.labels.insert(key, label);
+                bindings.labels.insert(key, outer.label(&text, span)?);
             } else {
                 bindings.values.insert(key, self.formulas.parse(&text, span, outer)?);
             }
@@ -313,12 +314,12 @@ impl<'a> Reader<'a> {
         };
         let (mut assignments, condition) = self.updates(element, "assignment", bindings)?;
         assignments.retain(|(id, value)| *value != Expr::Variable(*id));
+        let label = element.child("label").filter(|label| !label.text().is_empty());
+        let label = label.map(|label| bindings.label(&label.text(), label.text_span()));
         Ok(Edge {
             source: end("source")?,
             target: end("target")?,
-            label: element
-                .child("label")
-                .and_then(|label| bindings.labels.get(&*label.text()).copied()),
+            label: label.transpose()?,
             guard: self.condition(element, "guard", bindings)?.and(condition),
             assignments,
             span: element.span(),
@@ -395,7 +396,7 @@ impl<'a> Reader<'a> {
 }
 
 fn is_label(parameter: Element) -> bool {
-    parameter.attribute("type") == Some("label")
+    parameter.peek("type") == Some("label")
 }
 
 /// The quantities that a formula names, each once.

@@ -11,7 +11,8 @@ use super::Result;
 use super::bounds::Bounds;
 use super::config::Config;
 use super::formula::{Formulas, Names};
-use super::network::{Network, QuantityId, mentions, unknown};
+use super::network::{Network, QuantityId, mentions};
+use crate::words::unknown;
 
 pub struct Start {
     /// In terms of other quantities, and as a number.

@@ -120,3 +120,35 @@ fn bad_files_are_refused_by_name() {
         ],
     );
 }
+
+#[test]
+fn a_guard_of_weight_zero_holds_at_an_empty_place_in_hypeg_alone() {
+    let text = "<HPnG><places><continuousPlace id='dry'/><continuousPlace id='out'/></places>
+        <transitions><continuousTransition id='t' rate='2'/></transitions>
+        <arcs><guardArc fromNode='dry' toNode='t' weight='0'/><continuousArc fromNode='t' toNode='out'/></arcs></HPnG>";
+    let hpnmg = Model::parse(text, Format::Hpng).unwrap();
+    assert!(hpnmg.notes().to_string().contains("weight 0"));
+    assert_eq!(at(&hpnmg, 1.0, "out"), 0.0);
+    assert_eq!(at(&hpnmg.set("hypeg", 1.0).unwrap(), 1.0, "out"), 2.0);
+    let hypeg = text.replace("id='out'", "id='out' quantum='0.1'");
+    assert_eq!(at(&Model::parse(&hypeg, Format::Hpng).unwrap(), 1.0, "out"), 2.0);
+}
+
+/// The tank of 3 empties at time 1. Then the drain gets the inflow of 1, or half of it beside a rival.
+#[test]
+fn a_pid_reads_the_slowed_rate() {
+    let text = "<HPnG><places><continuousPlace id='tank' level='3'/><continuousPlace id='meter'/></places>
+        <transitions><continuousTransition id='fill' rate='1'/><continuousTransition id='drain' rate='4'/>
+        <continuousTransition id='rival' rate='0'/>
+        <dynamicContinuousTransition id='count'><pid coef='2'>drain</pid></dynamicContinuousTransition></transitions>
+        <arcs><continuousArc fromNode='fill' toNode='tank'/><continuousArc fromNode='tank' toNode='drain'/>
+        <continuousArc fromNode='tank' toNode='rival'/><continuousArc fromNode='count' toNode='meter'/></arcs></HPnG>";
+    let meter = |text: &str| at(&Model::parse(text, Format::Hpng).unwrap(), 3.0, "meter");
+    assert!((meter(text) - 2.0 * (4.0 + 2.0)).abs() < 1e-6);
+    let shared = text.replace("rate='4'", "rate='2'").replace("rate='0'", "rate='2'");
+    assert!((meter(&shared) - 2.0 * (2.0 + 1.0)).abs() < 1e-6);
+    let first = shared.replace("toNode='drain'", "toNode='drain' priority='1'");
+    assert!((meter(&first) - 2.0 * (2.0 + 2.0)).abs() < 1e-6);
+    let circular = Model::parse(&first.replace("toNode='meter'", "toNode='tank'"), Format::Hpng);
+    assert!(circular.unwrap().notes().to_string().contains("at its full rate"));
+}

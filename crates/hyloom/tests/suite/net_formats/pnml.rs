@@ -1,6 +1,6 @@
 use hyloom::{ConvertOptions, Format, Model};
 
-use super::{assert_mean, assert_refused, converted, meaning};
+use super::{assert_mean, assert_refused, at, converted, meaning};
 use crate::analysis::{states, values};
 use crate::net;
 
@@ -84,4 +84,64 @@ fn bad_files_are_refused_by_name() {
         ],
     );
     assert_refused(PIPE, Format::Pnml, &[("Default,4", "Default,4,Red,1", "coloured nets")]);
+}
+
+/// One transition that takes the token of `once`, with more arcs. Returns the last marking of `p`,
+/// which starts with 3 tokens, and of `q`.
+fn after_one_firing(arcs: &str) -> [f64; 2] {
+    let model = Model::parse(&with_arcs(arcs), Format::Pnml).unwrap();
+    assert!(!model.notes().to_string().contains("not read"), "{}", model.notes());
+    ["p", "q"].map(|place| at(&model, 1000.0, place))
+}
+
+fn with_arcs(arcs: &str) -> String {
+    format!(
+        "<pnml><net><place id='once' initialMarking='1' invariant='&lt; inf'/><place id='q'/>
+        <place id='p'><type domain='universal'/><initialMarking><multiset><item><value><token/></value>
+        <multiplicity>3</multiplicity></item></multiset></initialMarking></place>
+        <transition id='t' urgent='false'/><arc source='once' target='t'/>{arcs}</net></pnml>"
+    )
+}
+
+const GIVE: &str = "<outputArc source='t' target='q' inscription='1'/>";
+
+#[test]
+fn tapaals_arcs_are_read() {
+    for (arc, marking) in [
+        ("<inputArc source='p' target='t' inscription='[0,inf)' weight='2'/>", [1.0, 1.0]),
+        ("<transportArc source='p' transition='t' target='q' weight='2'/>", [1.0, 3.0]),
+        ("<inhibitorArc source='p' target='t' weight='3'/>", [3.0, 0.0]),
+        ("<arc type='tapnInhibitor' source='p' target='t' weight='4'/>", [3.0, 1.0]),
+    ] {
+        assert_eq!(after_one_firing(&format!("{arc}{GIVE}")), marking, "{arc}");
+    }
+    let timed = with_arcs("<inputArc source='p' target='t' inscription='[0,inf)'/>");
+    assert_refused(&timed, Format::Pnml, &[("[0,inf)", "[2,5]", "timed-arc")]);
+}
+
+#[test]
+fn the_inscriptions_of_snakes_are_read() {
+    let arc = |from, to, form: &str| {
+        format!("<arc source='{from}' target='{to}'><inscription>{form}</inscription></arc>")
+    };
+    let dots = |count| format!("<multiarc>{}</multiarc>", "<value><token/></value>".repeat(count));
+    let inhibitor = |count| {
+        let always = "<condition><expression>True</expression></condition>";
+        format!("<inhibitor><annotation>{}</annotation>{always}</inhibitor>", dots(count))
+    };
+    for (form, marking) in [
+        (dots(2), [1.0, 1.0]),
+        ("<variable>x</variable>".into(), [2.0, 1.0]),
+        (format!("<test>{}</test>", dots(3)), [3.0, 1.0]),
+        (format!("<test>{}</test>", dots(4)), [3.0, 0.0]),
+        (inhibitor(3), [3.0, 0.0]),
+        (inhibitor(4), [3.0, 1.0]),
+    ] {
+        assert_eq!(after_one_firing(&(arc("p", "t", &form) + GIVE)), marking, "{form}");
+    }
+    let flush = "<flush>x</flush>";
+    assert_eq!(after_one_firing(&(arc("t", "q", flush) + &arc("p", "t", flush))), [0.0, 3.0]);
+    let edits =
+        [("True", "x == 1", "guards on data"), ("<token/>", "<object>1</object>", "coloured")];
+    assert_refused(&with_arcs(&arc("p", "t", &inhibitor(1))), Format::Pnml, &edits);
 }
