@@ -143,7 +143,8 @@ fn split(list: &str) -> Vec<&str> {
     list.split(separates).map(str::trim).collect()
 }
 
-fn matches(pattern: &str, name: &str) -> bool {
+/// Whether a name fits a pattern in which `*` stands for any stretch of text.
+pub fn matches(pattern: &str, name: &str) -> bool {
     let Some((first, rest)) = pattern.split_once('*') else { return pattern == name };
     let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
     let inner = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));

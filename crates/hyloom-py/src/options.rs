@@ -22,6 +22,7 @@ pub fn simulate(
     options.observe = keywords.texts("observe")?.unwrap_or_default();
     options.quantiles = keywords.numbers("quantiles")?.unwrap_or_default();
     keywords.fill("each", &mut options.each)?;
+    options.vary = keywords.vary()?;
     Ok((options, keywords.get("events")?))
 }
 
@@ -29,6 +30,9 @@ pub fn measure(keywords: &Keywords, monitor: Monitor) -> PyResult<MeasureOptions
     let mut options = MeasureOptions::default();
     options.run = keywords.run(monitor)?;
     options.vary = keywords.vary()?;
+    options.measure = keywords.texts("measure")?.unwrap_or_default();
+    options.quantiles = keywords.numbers("quantiles")?.unwrap_or_default();
+    keywords.fill("each", &mut options.each)?;
     options.precision = keywords.get("precision")?;
     keywords.fill("warmup", &mut options.warmup)?;
     Ok(options)

@@ -42,7 +42,7 @@ impl Model {
 /// Runs.
 impl Model {
     /// Runs the model. One run gives the columns `time,A,B,…`, and several give
-    /// `time,A.mean,A.sd,…` with the sample deviation.
+    /// `time,A.mean,A.sd,…` with the sample deviation. A sweep adds a column for each varied name.
     ///
     /// A failed run fails its ensemble, and [`crate::Error::partial`] has the rows that it reached.
     /// If the monitor stops the work, it has those of the runs that had ended.
@@ -73,7 +73,7 @@ impl Model {
     }
 
     /// Estimates the model's measures. The columns are `measure,mean,sd,low,high`, the last two a
-    /// 95% interval of the mean, and then one for each varied name.
+    /// 95% interval of the mean, then any quantiles, and then one for each varied name.
     ///
     /// If a run fails or the monitor stops the work, [`crate::Error::partial`] has the rows so far.
     pub fn measure(&self, options: &MeasureOptions) -> Result<Table> {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 use hyloom_ir::Validated;
-use hyloom_ir::keyword::{EVENTS, RUNS};
+use hyloom_ir::keyword::{EVENTS, RUNS, VARY};
 use hyloom_sim::{Cause, Event, Observer, Run};
 use hyloom_study::{FailedRun, Fault, Summary};
 
@@ -35,6 +35,12 @@ fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> 
             &format!("leave out {RUNS}"),
         ));
     }
+    if !options.vary.is_empty() {
+        return Err(Error::usage(
+            format!("{EVENTS} follows one run"),
+            &format!("leave out {VARY}"),
+        ));
+    }
     let (simulation, _) = Simulation::new(model, options)?;
     let mut log = Log {
         model: simulation.plan.model(),
@@ -61,7 +67,7 @@ fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> 
             summary.fault = Some(Fault::Run(Box::new(failed)));
         }
     }
-    simulation.finish(summary, stats)
+    simulation.finish(&[summary], stats)
 }
 
 /// Writes a run's events as they come, and keeps its rows.

@@ -10,11 +10,10 @@ use hyloom_study::explore::{self, Candidate, Distance, Exploration, Failure};
 
 use crate::limits::COMPARED_CELLS;
 use crate::runs::{self, Ensemble, require};
-use crate::simulate::column_names;
+use crate::simulate::observed_columns;
 use crate::table::{Figure, number, significant};
 use crate::{
     Column, Error, ErrorKind, Jumps, Model, Result, RunOptions, Settings, Stats, Table, Times,
-    observe,
 };
 
 /// The options of [`Model::explore`].
@@ -100,13 +99,12 @@ fn checked(model: &Model, options: &ExploreOptions) -> Result<explore::Options> 
     require(budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
     let mut run = options.run.clone();
     run.until = run.until.or(model.automaton().horizon()).or(options.times.last());
-    let observed = observe::items(&options.observe);
-    let columns = column_names(model, &observed)?;
+    let (observed, columns) = observed_columns(model, &options.observe)?;
     let base = runs::task(model, &run)?;
     let times = options.times.up_to(runs::horizon(model, &run)?)?;
     let hint = &format!("pick some columns with {OBSERVE}, or lower {POINTS}");
     COMPARED_CELLS.check(times.len() as f64 * columns.len() as f64, hint)?;
-    let task = Task { times, columns: (!observed.is_empty()).then_some(observed), ..base };
+    let task = Task { times, columns: observed, ..base };
     Ok(explore::Options { task, columns, tolerance, seed: run.seed_or_draw(), budget })
 }
 

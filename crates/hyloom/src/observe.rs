@@ -1,11 +1,13 @@
 //! Names and expressions given in options.
 
-use hyloom_ir::keyword::Keyword;
+use std::collections::HashSet;
+
+use hyloom_ir::keyword::{Keyword, OBSERVE};
 use hyloom_ir::{Diagnostic, Expr, Sources, Span, Validated};
 use hyloom_syntax::{Vocabulary, split_list};
 
 use crate::error::Problem;
-use crate::{ErrorKind, Model, Result};
+use crate::{Error, ErrorKind, Model, Result};
 
 /// The expressions that an option such as `observe` gives. A mistake in them is a usage error.
 pub(crate) fn expressions(model: &Model, option: Keyword, texts: &[String]) -> Result<Vec<Expr>> {
@@ -35,6 +37,46 @@ pub fn resolve(
         }
     }
     if errors.is_empty() { Ok(found) } else { Err(errors) }
+}
+
+/// Replaces each pattern, such as `x[*]`, by the columns that it matches and that are not listed
+/// yet. An item that reads as an expression, such as `k*x`, is no pattern.
+pub fn expand_wildcards(model: &Validated, items: Vec<String>) -> Result<Vec<String>> {
+    let mut listed: HashSet<&str> = items.iter().map(|item| heading(item)).collect();
+    let (mut vocabulary, mut sources, mut expanded) = (None, Sources::default(), Vec::new());
+    for item in &items {
+        let is_pattern = item.contains('*') && !item.contains([' ', '`']) && {
+            let source = sources.add("", &**item);
+            vocabulary
+                .get_or_insert_with(|| Vocabulary::new(model))
+                .expression(&sources, source)
+                .is_err()
+        };
+        let names = if is_pattern { matching_names(model, item) } else { Vec::new() };
+        if !names.is_empty() {
+            expanded.extend(names.into_iter().filter(|name| listed.insert(name)).map(String::from));
+        } else if is_pattern
+            && (item.starts_with('*') || item.ends_with('*') || item.contains("*]"))
+        {
+            let message = format!("no variable or observable matches `{item}`");
+            return Err(Error::usage(
+                message,
+                &format!("without {OBSERVE}, all of them are shown"),
+            ));
+        } else {
+            // If it is a product with a misspelt name, reading it will say so.
+            expanded.push(item.clone());
+        }
+    }
+    Ok(expanded)
+}
+
+/// The default columns that match. If none does, the hidden observables that do, such as SBML's `[S]`.
+fn matching_names<'a>(model: &'a Validated, pattern: &str) -> Vec<&'a str> {
+    let fits = |name: &&str| hyloom_lattice::matches(pattern, name);
+    let shown: Vec<_> = model.columns().map(|(name, _)| name).filter(fits).collect();
+    let observables = model.definitions.iter().map(|definition| &*definition.name);
+    if shown.is_empty() { observables.filter(fits).collect() } else { shown }
 }
 
 /// The items of some lists. A comma within brackets or backticks separates nothing.

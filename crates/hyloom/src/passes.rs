@@ -27,6 +27,7 @@ pub fn run(
         }
     }
     choose_policy(&mut automaton, settings)?;
+    settings.measures.iter().try_for_each(|chosen| chosen.apply(&mut automaton))?;
     let mut model = automaton.validate()?;
     if let Some(list) = &settings.continuous {
         let partitioned = partition(&model, list)?;

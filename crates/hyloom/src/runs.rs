@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use hyloom_ir::keyword::{Keyword, RUNS, SEED, STOP_WHEN, THREADS, UNTIL};
+use hyloom_ir::keyword::{EACH, Keyword, QUANTILES, RUNS, SEED, STOP_WHEN, THREADS, UNTIL};
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_sim::{Counts, FailureKind};
 use hyloom_study::{FailedRun, Fault, Halt, Local, Study, Task, Worker};
@@ -86,6 +86,19 @@ pub(crate) fn require(is_valid: bool, keyword: Keyword, value: f64, wanted: &str
 pub(crate) fn require_horizon(until: Option<f64>) -> Result<()> {
     let until = until.unwrap_or(0.0);
     require(until.is_finite() && until >= 0.0, UNTIL, until, "a finite time from 0 up")
+}
+
+pub(crate) fn check_quantiles(shares: &[f64], each: bool) -> Result<()> {
+    for (at, &share) in shares.iter().enumerate() {
+        require((0.0..=1.0).contains(&share), QUANTILES, share, "shares from 0 to 1")?;
+        if shares[..at].contains(&share) {
+            return Err(Error::usage(format!("{QUANTILES} lists {} twice", number(share)), ""));
+        }
+    }
+    if each && !shares.is_empty() {
+        return Err(Error::usage(format!("{EACH} and {QUANTILES} exclude each other"), ""));
+    }
+    Ok(())
 }
 
 /// Checks the options, and gives a task that keeps nothing yet.

@@ -7,6 +7,7 @@ use hyloom_study::Setting;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Problem;
+use crate::measure::Chosen;
 use crate::{Error, Result};
 
 /// Changes to a model as it is written. The default is none.
@@ -29,6 +30,8 @@ pub struct Settings {
     /// Whether mean-time clocks leave out their warning for a starved clock, which most formats
     /// cannot hold.
     pub(crate) bare_clocks: bool,
+    /// The measures that commands have picked or defined, each choice made among those before it.
+    pub(crate) measures: Vec<Chosen>,
 }
 
 /// The readings of a stochastic jump. It parses from `stochastic` or `mean`.
@@ -44,7 +47,7 @@ pub enum Jumps {
 impl Settings {
     /// These settings, overridden by `later`.
     pub(crate) fn and(&self, later: &Settings) -> Settings {
-        let Settings { set, continuous, jumps, policy, relax, priority, bare_clocks } =
+        let Settings { set, continuous, jumps, policy, relax, priority, bare_clocks, measures } =
             later.clone();
         let keeps_policy = policy.is_none() && priority.is_empty();
         Settings {
@@ -55,6 +58,7 @@ impl Settings {
             relax: relax || self.relax,
             priority: if keeps_policy { self.priority.clone() } else { priority },
             bare_clocks: bare_clocks || self.bare_clocks,
+            measures: self.measures.iter().cloned().chain(measures).collect(),
         }
     }
 

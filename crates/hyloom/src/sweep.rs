@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use hyloom_ir::{Diagnostic, keyword};
-use hyloom_study::Summary;
+use hyloom_ir::{Diagnostic, Span, keyword};
+use hyloom_study::{Halt, Job, Study, Summary};
 
 use crate::table::number;
 
@@ -13,6 +13,26 @@ const MOST_WARNINGS: usize = 100;
 /// The values of one setting, as the option that repeats them.
 pub fn as_option(values: &[(String, f64)]) -> String {
     keyword::set(values.iter().map(|(name, value)| (name, number(*value))))
+}
+
+/// The note that says in which setting of a sweep a run failed.
+pub fn failed_setting(values: &[(String, f64)]) -> Option<Diagnostic> {
+    let text = format!("this was with {}", as_option(values));
+    (!values.is_empty()).then(|| Diagnostic::note(Span::default(), text))
+}
+
+/// As [`Study::stream`], but the first block with a fault is the last, which is no halt.
+pub fn run(
+    study: &mut Study,
+    jobs: &[Job],
+    take: &mut dyn FnMut(usize, Summary) -> bool,
+) -> Result<(), Halt> {
+    let mut failed = false;
+    let outcome = study.stream(jobs, &mut |job, block| {
+        failed = block.fault.is_some();
+        take(job, block) && !failed
+    });
+    if failed { Ok(()) } else { outcome }
 }
 
 /// The warnings of a sweep. One that concerns only some settings names the first of them.

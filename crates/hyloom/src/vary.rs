@@ -2,13 +2,14 @@
 
 use std::str::FromStr;
 
+use crate::table::significant;
 use crate::times::spaced;
 use crate::{Error, Model, Result, Settings, limits, passes};
 use hyloom_ir::keyword::{POLICY, VARY};
 
 /// A constant or an initial value, and what it may be. It parses from a text such as
-/// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values, and for a search `k=0..20` for a range
-/// or `n=1..8:whole` for its whole numbers.
+/// `k=1,2,5`, `k=0..1:11` for 11 evenly spaced values or `k=0.01..100:5:log` for 5 in equal ratios.
+/// A search also takes `k=0..20` for a range, or `n=1..8:whole` for its whole numbers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Vary {
     pub(crate) name: String,
@@ -22,7 +23,8 @@ pub(crate) enum Values {
     Whole(f64, f64),
 }
 
-const FORMS: &str = "write NAME=1,2,5 for a list, or NAME=0..1:11 for 11 evenly spaced values";
+const FORMS: &str = "write NAME=1,2,5 for a list, NAME=0..1:11 for 11 evenly spaced values, or \
+    NAME=0.01..100:5:log for 5 in equal ratios";
 const RANGES: &str = "`optimize` also takes a range: NAME=0..20, or NAME=1..8:whole";
 
 impl Vary {
@@ -99,11 +101,33 @@ impl FromStr for Vary {
         if count.trim() == "whole" {
             return Ok(Self::whole(name, low, high));
         }
+        let (count, scale) = count
+            .split_once(':')
+            .map_or((count, None), |(count, scale)| (count, Some(scale.trim())));
         let count =
             count.trim().parse().ok().filter(|&count: &usize| count > 1).ok_or_else(wrong)?;
         limits::SETTINGS.check(count as f64, "ask for fewer values")?;
-        Ok(Self::list(name, spaced(low, high, count)))
+        match scale {
+            None => Ok(Self::list(name, spaced(low, high, count))),
+            Some("log") if low > 0.0 => Ok(Self::list(name, in_equal_ratios(low, high, count))),
+            Some("log") => {
+                let message = format!("the logarithmic range of `{name}` must lie above 0");
+                Err(Error::usage(message, "raise its lower end, or list the values"))
+            }
+            Some(_) => Err(wrong()),
+        }
     }
+}
+
+/// Values from `low` to `high`. Those between are rounded to 12 digits, so that 0.1 is not
+/// 0.10000000000000002.
+fn in_equal_ratios(low: f64, high: f64, count: usize) -> Vec<f64> {
+    let exponents = spaced(low.log10(), high.log10(), count);
+    let inner = exponents[1..count - 1].iter().map(|&exponent| {
+        let value = 10_f64.powf(exponent);
+        significant(value, 12).parse().unwrap_or(value).clamp(low, high)
+    });
+    [low].into_iter().chain(inner).chain([high]).collect()
 }
 
 /// Refuses names that the model lacks or that come twice, and empty or reversed values.

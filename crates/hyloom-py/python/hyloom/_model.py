@@ -161,6 +161,7 @@ class Model:
         observe: Texts | None = None,
         each: bool = False,
         quantiles: Numbers | None = None,
+        vary: Varied | None = None,
         events: FilePath | None = None,
         **shared: Unpack[SettingsAndRun],
     ) -> Table:
@@ -171,9 +172,10 @@ class Model:
             points: The number of rows from 0 to the horizon (201).
             step: Or the time between rows.
             at: Or their times.
-            observe: The columns after `time`, as names or expressions.
+            observe: The columns after `time`, as names, patterns such as `x[*]`, or expressions.
             each: Whether to give every run's own rows, with a last column `run`.
             quantiles: Shares from 0 to 1, which give further columns such as `A.q0.05`.
+            vary: As for `measure`: a block of rows for each combination of values.
             events: A file for every jump and macro-event of one run, as CSV.
 
         Raises:
@@ -186,7 +188,10 @@ class Model:
     def measure(
         self,
         *,
+        measure: Texts | None = None,
         vary: Varied | None = None,
+        each: bool = False,
+        quantiles: Numbers | None = None,
         precision: float | None = None,
         warmup: float = 0,
         runs: int | None = None,
@@ -197,8 +202,12 @@ class Model:
         A random model gets 100 runs by default.
 
         Args:
-            vary: Such as `{"k": [1, 2, 5]}` or `"k=0..1:11"`. Each combination of values gets a
-                block of rows, and each name a column.
+            measure: The measures to compute, if not all of the model's: their names, or
+                definitions such as `"peak = highest(x)"`.
+            vary: Such as `{"k": [1, 2, 5]}`, `"k=0..1:11"` or `"k=0.01..100:5:log"`. Each
+                combination of values gets a block of rows, and each name a column.
+            each: Whether to give a row for each run, with a column for each measure.
+            quantiles: Shares from 0 to 1, which give further columns such as `q0.05`.
             precision: Adds runs until each interval's half-width is this share of its mean.
             warmup: The time that is left out of every measure, at the start.
         """
@@ -296,7 +305,7 @@ class Model:
         model under it. After Ctrl-C, the exception's `partial` has the best so far.
 
         Args:
-            maximize: The measure whose mean is to be greatest.
+            maximize: The measure, or an expression, whose mean is to be greatest.
             minimize: Or the one whose mean is to be least.
             vary: Such as `{"z": "0..20", "n": "1..8:whole", "k": [1, 2, 5]}`.
             subject_to: Conditions on the means of measures, such as `"service >= 0.95"`.

@@ -113,6 +113,15 @@ impl RunFlags {
     }
 }
 
+/// A sweep over settings.
+#[derive(Args)]
+pub struct SweepFlags {
+    /// A block of rows for each value: k=1,2,5, or k=0..1:11 for 11 even steps, or
+    /// k=0.01..100:5:log for 5 in equal ratios. Repeatable
+    #[arg(long, value_name = "NAME=VALUES")]
+    pub vary: Vec<String>,
+}
+
 /// The limit of a search of states.
 #[derive(Args)]
 pub struct SearchFlags {

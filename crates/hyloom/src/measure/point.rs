@@ -21,19 +21,29 @@ pub struct Point {
     pub summary: Summary,
     /// The runs that it should have.
     pub wanted: u64,
+    /// How many measures were asked for. Any later ones are only computed because those read them.
+    shown: usize,
     /// The measures that cannot depend on chance. They are looked for once one has not varied.
     fixed: Option<Rc<HashSet<String>>>,
 }
 
 impl Point {
-    pub fn new(task: Task) -> Self {
-        Self { task: Arc::new(task), summary: Summary::default(), wanted: 0, fixed: None }
+    pub fn new(task: Task, shown: usize) -> Self {
+        Self { task: Arc::new(task), summary: Summary::default(), wanted: 0, shown, fixed: None }
     }
 
-    /// Each measure's name, with its estimate.
+    /// The name and the estimate of each measure that was asked for.
     pub fn estimates(&self) -> impl Iterator<Item = (&String, Estimate)> {
         let Summary { measure_names, measures, .. } = &self.summary;
-        measure_names.iter().zip((0..measures.len()).map(|index| measures.estimate(index)))
+        measure_names
+            .iter()
+            .zip((0..measures.len().min(self.shown)).map(|index| measures.estimate(index)))
+    }
+
+    /// One measure's value in each run, if the task keeps them.
+    pub fn samples_of(&self, measure: usize) -> impl Iterator<Item = f64> {
+        let Summary { samples, measures, .. } = &self.summary;
+        samples.iter().skip(measure).step_by(measures.len()).copied()
     }
 
     /// Whether a measure is known to be the same in every run.

@@ -7,12 +7,12 @@ mod verdict;
 use std::time::Duration;
 
 use hyloom_ir::keyword::{BUDGET, MAXIMIZE, MINIMIZE, RUNS, VARY};
-use hyloom_ir::{Diagnostic, Span};
+use hyloom_ir::{Diagnostic, MeasureId, Span};
 use hyloom_study::Study;
 use hyloom_study::optimize::{self, Domain, Failure, Question};
 
-use crate::error::Problem;
 use crate::limits::SEARCHED_NAMES;
+use crate::measure::Chosen;
 use crate::runs::{self, require};
 use crate::table::number;
 use crate::vary::{self, Values};
@@ -25,9 +25,9 @@ pub struct OptimizeOptions {
     /// The horizon, the seed and the tolerances. Its `runs` are the winner's fresh ones; the search
     /// chooses its own.
     pub run: RunOptions,
-    /// The measure whose mean is to be greatest.
+    /// The measure whose mean is to be greatest, or an expression that defines one.
     pub maximize: Option<String>,
-    /// The measure whose mean is to be least.
+    /// The same for the least.
     pub minimize: Option<String>,
     /// The constants and initial values to search.
     pub vary: Vec<Vary>,
@@ -42,7 +42,9 @@ pub struct OptimizeOptions {
 }
 
 pub fn optimize(model: &Model, options: &OptimizeOptions) -> Result<Table> {
-    let mut question = question(model, options)?;
+    let (model, measure, maximize) = goal(model, options)?;
+    let model = &model;
+    let mut question = question(model, options, measure, maximize)?;
     let (mut study, mut notes) = (runs::study(model, &options.run)?, Vec::new());
     for vary in &options.vary {
         question.domains.push(domain(model, vary, &mut study, &question, &mut notes)?);
@@ -56,25 +58,33 @@ pub fn optimize(model: &Model, options: &OptimizeOptions) -> Result<Table> {
     Ok(table)
 }
 
-/// Checks the options. The domains are still to be added.
-fn question(model: &Model, options: &OptimizeOptions) -> Result<Question> {
-    let (measure, maximize) = match (&options.maximize, &options.minimize) {
-        (Some(measure), None) => (measure, true),
-        (None, Some(measure)) => (measure, false),
+/// The model that has the goal as a measure, that measure's name, and whether to maximise it.
+fn goal(model: &Model, options: &OptimizeOptions) -> Result<(Model, String, bool)> {
+    let (text, maximize) = match (&options.maximize, &options.minimize) {
+        (Some(text), None) => (text, true),
+        (None, Some(text)) => (text, false),
         _ => {
             let hint = &format!("give either {MAXIMIZE} or {MINIMIZE}");
             return Err(Error::usage("`optimize` needs one measure to improve", hint));
         }
     };
-    let (automaton, measure) = (model.automaton(), crate::observe::heading(measure));
-    if automaton.measures.iter().all(|known| known.name != measure) {
-        if measure.contains(['+', '*', '/', '(', ' ']) {
-            let hint = format!("declare it in the model, as in `measure goal = {measure}`");
-            return Err(Error::usage("the goal must be the name of a measure", &hint));
-        }
-        let known = automaton.measures.iter().map(|known| known.name.as_str());
-        return Err(model.error(Problem::unknown("measure", measure, known)));
+    let name = crate::observe::heading(text);
+    if model.automaton().measures.iter().any(|known| known.name == name) {
+        return Ok((model.clone(), name.into(), maximize));
     }
+    let option = if maximize { MAXIMIZE } else { MINIMIZE };
+    let model = Chosen { texts: vec![text.clone()], keeps_others: true }.added_to(model, option)?;
+    let name = model.automaton().measures[MeasureId(0)].name.clone();
+    Ok((model, name, maximize))
+}
+
+/// Checks the options. The domains are still to be added.
+fn question(
+    model: &Model,
+    options: &OptimizeOptions,
+    measure: String,
+    maximize: bool,
+) -> Result<Question> {
     vary::check(model, &options.vary)?;
     SEARCHED_NAMES.check(options.vary.len() as f64, "derive some of them from one constant")?;
     let requirements = requirement::read(model, &options.subject_to)?;
@@ -82,14 +92,14 @@ fn question(model: &Model, options: &OptimizeOptions) -> Result<Question> {
     require(options.budget != Some(Duration::ZERO), BUDGET, 0.0, "above 0")?;
     require(options.run.runs != Some(1), RUNS, 1.0, "at least 2, to give an interval")?;
     let is_fixed = model.settings().policy.is_some() || !model.settings().priority.is_empty();
-    let policies = !is_fixed && !hyloom_ifs::Selector::new(automaton).flows().is_empty();
+    let policies = !is_fixed && !hyloom_ifs::Selector::new(model.automaton()).flows().is_empty();
     if options.vary.is_empty() && !policies {
         let hint = &format!("name a constant and its range, as in {}", VARY.with_text("k=0..10"));
         return Err(Error::usage("there is nothing to search", hint));
     }
     Ok(Question {
         task,
-        measure: measure.into(),
+        measure,
         maximize,
         names: options.vary.iter().map(|vary| vary.name.clone()).collect(),
         domains: Vec::new(),

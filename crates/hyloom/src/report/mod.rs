@@ -48,7 +48,7 @@ impl Table {
     fn runs(&self) -> Option<u64> {
         match self.figure {
             Figure::Paths { rows, .. } => Some(self.rows().div_ceil(rows) as u64),
-            Figure::Ensemble { runs, .. } | Figure::Measures { runs: (_, runs) } => Some(runs),
+            Figure::Ensemble { runs, .. } | Figure::Measures { runs: (_, runs), .. } => Some(runs),
             _ => None,
         }
     }

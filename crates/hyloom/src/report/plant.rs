@@ -24,7 +24,8 @@ pub fn add(page: &mut Page, model: &Model, table: &Table) {
     let buffers = buffers(model.automaton());
     let Some(plan) = flows.first().and_then(|_| plan(model, table, &buffers)) else { return };
     page.heading("Speeds and buffers");
-    if matches!(table.figure, Figure::Measures { .. }) && table.chart().is_some() {
+    if matches!(table.figure, Figure::Measures { .. } | Figure::Sweep(_)) && table.chart().is_some()
+    {
         page.paragraph("These are of the model before anything is varied.");
     }
     let steps = |flow: &&Transition| Series {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use hyloom_report::{Chart, Interval, Intervals, Mark, Series};
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Table, number};
+use super::{Column, SweepFigure, Table, number};
 
 /// The runs of `--each` that are drawn.
 const DRAWN_RUNS: usize = 50;
@@ -20,8 +20,10 @@ pub enum Figure {
     Paths { stepwise: Vec<bool>, rows: usize },
     /// The time, and for each observable its mean, deviation and quantiles.
     Ensemble { runs: u64, quantiles: Vec<f64> },
-    /// `measure,mean,sd,low,high` and the varied names, with the least and the most runs.
-    Measures { runs: (u64, u64) },
+    /// A block of either kind for each setting of a sweep.
+    Sweep(SweepFigure),
+    /// `measure,mean,sd,low,high`, with the least and the most runs. The last columns are `varied`.
+    Measures { runs: (u64, u64), varied: usize },
     /// The partitions that `explore` tried, with the settings that select the best.
     Exploration { tolerance: f64, best: crate::Settings },
     /// The candidates that `optimize` compared by a measure, with the settings of the first and
@@ -31,7 +33,7 @@ pub enum Figure {
 
 impl Figure {
     pub(super) fn is_over_time(&self) -> bool {
-        matches!(self, Self::Paths { .. } | Self::Ensemble { .. })
+        matches!(self, Self::Paths { .. } | Self::Ensemble { .. } | Self::Sweep(_))
     }
 }
 
@@ -53,8 +55,10 @@ impl Table {
         let (axis, (series, note)) = match &self.figure {
             Figure::Paths { stepwise, rows } => (0, self.path_series(stepwise, *rows)),
             Figure::Ensemble { runs, quantiles } => (0, self.ensemble_series(*runs, quantiles)),
-            Figure::Measures { runs } if self.columns.len() > FIRST_VARIED => {
-                (FIRST_VARIED, (self.sweep_series(), interval_note(*runs)))
+            Figure::Sweep(sweep) => (0, sweep.series(self)),
+            Figure::Measures { runs, varied: varied @ 1.. } => {
+                let axis = self.columns.len() - varied;
+                (axis, (self.sweep_series(axis), interval_note(*runs)))
             }
             _ => return None,
         };
@@ -64,7 +68,7 @@ impl Table {
 
     /// The table as estimates, one to a row.
     pub(crate) fn intervals(&self) -> Option<Intervals> {
-        let Figure::Measures { runs } = self.figure else { return self.ranking() };
+        let Figure::Measures { runs, .. } = self.figure else { return self.ranking() };
         let [value, low, high] = ["mean", "low", "high"].map(|name| &self[name]);
         let row = |(at, label): (usize, &String)| Interval {
             label: label.clone(),
@@ -118,31 +122,27 @@ impl Table {
     }
 
     /// A panel for each measure over the first varied name, with a series for each setting of the rest.
-    fn sweep_series(&self) -> Vec<Series> {
+    fn sweep_series(&self, axis: usize) -> Vec<Series> {
         let (mut series, mut places) = (Vec::new(), HashMap::new());
         let [mean, low, high] = ["mean", "low", "high"].map(|name| &self[name]);
         for (row, measure) in self.texts("measure").unwrap_or_default().iter().enumerate() {
             let label = |column: &Column| {
                 Some(format!("{} = {}", column.name, number(column.as_numbers()?[row])))
             };
-            let others: Vec<_> =
-                self.columns[FIRST_VARIED + 1..].iter().filter_map(label).collect();
+            let others: Vec<_> = self.columns[axis + 1..].iter().filter_map(label).collect();
             let name = if others.is_empty() { measure.clone() } else { others.join(", ") };
             let place = *places.entry((measure, name.clone())).or_insert_with(|| {
                 let panel = measure.clone();
                 series.push(Series { name, panel, mark: Mark::Points, ..Series::default() });
                 series.len() - 1
             });
-            series[place].x.push(self.values(FIRST_VARIED)[row]);
+            series[place].x.push(self.values(axis)[row]);
             series[place].y.push(mean[row]);
             series[place].band.push((low[row], high[row]));
         }
         series
     }
 }
-
-/// The column after `measure,mean,sd,low,high`.
-const FIRST_VARIED: usize = 5;
 
 fn interval_note((least, most): (u64, u64)) -> String {
     match most {

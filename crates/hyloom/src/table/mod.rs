@@ -3,6 +3,7 @@
 mod export;
 mod figure;
 mod properties;
+mod sweep;
 mod text;
 
 use std::ops::Index;
@@ -15,6 +16,7 @@ use hyloom_ir::Diagnostic;
 use hyloom_study::Task;
 pub(crate) use properties::Properties;
 use serde::{Deserialize, Serialize};
+pub(crate) use sweep::SweepFigure;
 
 use crate::{Diagnostics, Error, Model, Result, Stats, write_file};
 

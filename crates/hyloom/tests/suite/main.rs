@@ -21,6 +21,7 @@ mod random_nets;
 mod saved;
 mod sbml;
 mod spaceex;
+mod sweeps;
 mod typed;
 mod unread;
 mod usage;

@@ -152,3 +152,24 @@ fn a_monitor_stops_an_analysis_that_searches_no_states() {
     options.monitor = Some(Monitor::new(move |_| reports.fetch_add(1, Ordering::Relaxed) == 0));
     assert_eq!(ring.analysis(&options).unwrap_err().kind(), ErrorKind::Interrupted);
 }
+
+#[test]
+fn no_message_outside_the_command_line_spells_out_a_flag() {
+    // The two that define how flags are spelt, and the preview that only a terminal shows.
+    let exempt = ["src/cli/", "hyloom-ir/src/keyword.rs", "hyloom/src/table/text.rs"];
+    let files = walkdir::WalkDir::new(crate::command::root().join("crates")).into_iter();
+    let paths = files.map(|entry| entry.unwrap().path().display().to_string().replace('\\', "/"));
+    let sources = paths.filter(|path| path.ends_with(".rs") && path.contains("/src/"));
+    let mut read = 0;
+    for path in sources.filter(|path| !exempt.iter().any(|part| path.contains(part))) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let code = text.lines().map(|line| line.split("//").next().unwrap());
+        for line in code.take_while(|line| !line.starts_with("#[cfg(test)]")) {
+            let mut words = line.split([' ', '"', '`']).filter_map(|word| word.strip_prefix("--"));
+            let is_flag = words.any(|rest| rest.starts_with(|letter: char| letter.is_lowercase()));
+            assert!(!is_flag, "use hyloom_ir::keyword in {path}: {line}");
+        }
+        read += 1;
+    }
+    assert!(read > 100);
+}

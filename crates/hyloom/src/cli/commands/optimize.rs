@@ -22,11 +22,11 @@ pub struct Optimize {
     #[command(flatten)]
     model: ModelFlags,
 
-    /// The measure whose mean is to be greatest
+    /// The measure or expression whose mean is to be greatest
     #[arg(long, value_name = "MEASURE", group = "goal")]
     maximize: Option<String>,
 
-    /// The measure whose mean is to be least
+    /// The measure or expression whose mean is to be least
     #[arg(long, value_name = "MEASURE", group = "goal")]
     minimize: Option<String>,
 

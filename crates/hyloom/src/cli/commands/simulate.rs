@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
-use crate::cli::flags::{ModelFlags, RunFlags, TimeFlags, spaced_number};
+use crate::cli::flags::{ModelFlags, RunFlags, SweepFlags, TimeFlags, parse_varied, spaced_number};
 use crate::cli::output::{self, OutputFlags};
 use crate::cli::{Outcome, progress};
-use crate::{Monitor, SimulateOptions};
+use crate::{Monitor, SimulateOptions, Vary};
 
 /// Run a model, and print its path or the mean and deviation of many
 #[derive(clap::Args)]
@@ -12,10 +12,13 @@ Examples:
   hyloom simulate example:first                          One run
   hyloom simulate example:first --runs 1000 -o plot.svg  A plot of an ensemble
   hyloom simulate example:first --set half_life=3 --until 50 --step 10
+  hyloom simulate example:first --vary half_life=1..100:3:log -o sweep.svg
   hyloom simulate example:first --observe 'protein,ln(1 + protein)' --seed 1 > run.csv")]
 pub struct Simulate {
     #[command(flatten)]
     model: ModelFlags,
+    #[command(flatten)]
+    sweep: SweepFlags,
     #[command(flatten)]
     run: RunFlags,
     #[command(flatten)]
@@ -34,7 +37,7 @@ struct RowFlags {
     #[command(flatten)]
     times: TimeFlags,
 
-    /// The columns after time: names or expressions
+    /// The columns after time: names, patterns such as x[*], or expressions
     #[arg(long, value_name = "A,B,…", allow_hyphen_values = true)]
     observe: Vec<String>,
 
@@ -50,7 +53,8 @@ struct RowFlags {
 
 impl Simulate {
     pub fn run(self) -> Outcome {
-        let model = self.model.load()?;
+        let vary = parse_varied(&self.sweep.vary)?;
+        let model = self.model.load_varied(&vary)?;
         let output = self.output.open(&model)?;
         output.check_other("--events", self.events.as_deref())?;
         // Only paths are streamed. An ensemble's statistics are small, so they are kept in memory
@@ -58,7 +62,7 @@ impl Simulate {
         let is_paths = self.rows.each || !self.run.is_ensemble();
         let streams = self.events.is_none() && output.is_csv() && is_paths;
         let result = progress::watched(|monitor| {
-            let options = self.options(monitor);
+            let options = self.options(monitor, vary);
             match &self.events {
                 Some(events) => model.simulate_events(&options, events),
                 None if streams => output.write(|csv| model.simulate_to(&options, csv)),
@@ -74,7 +78,7 @@ impl Simulate {
         Ok(result.map(drop)?)
     }
 
-    fn options(&self, monitor: Monitor) -> SimulateOptions {
+    fn options(&self, monitor: Monitor, vary: Vec<Vary>) -> SimulateOptions {
         let RowFlags { times, observe, each, quantiles } = &self.rows;
         SimulateOptions {
             run: self.run.options(monitor),
@@ -82,6 +86,7 @@ impl Simulate {
             observe: observe.clone(),
             each: *each,
             quantiles: quantiles.clone(),
+            vary,
         }
     }
 }
