@@ -2,6 +2,8 @@
 //! (Clopper and Pearson, "The use of confidence or fiducial limits illustrated in the case of the
 //! binomial", 1934).
 
+use std::collections::HashMap;
+
 use hyloom_sim::ABSENT;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 use statrs::function::factorial::ln_binomial;
@@ -41,26 +43,51 @@ impl Estimate {
 
     /// Half the width of Student's interval of the mean, for a confidence such as 0.95.
     pub fn half_width(&self, confidence: f64) -> f64 {
-        /// From here up statrs loses digits, and one term of Fisher's expansion is as good.
-        const MANY: f64 = 1e4;
-        let (freedom, share) = (self.count as f64 - 1.0, 0.5 + confidence / 2.0);
-        let quantile = if freedom >= MANY {
-            let z = Normal::standard().inverse_cdf(share);
-            z + (z * z * z + z) / (4.0 * freedom)
-        } else {
-            StudentsT::new(0.0, 1.0, freedom).map_or(f64::NAN, |t| t.inverse_cdf(share))
-        };
-        quantile * self.mean_error()
+        student_quantile(self.count, confidence) * self.mean_error()
     }
 
     /// The 95% interval of the mean. One run gives none.
     pub fn interval(&self) -> (f64, f64) {
-        if self.is_binary && self.count > 1 {
-            let (runs, hits) = (self.count, (self.mean * self.count as f64).round() as u64);
-            return (least_probability(hits, runs), 1.0 - least_probability(runs - hits, runs));
+        Intervals::default().of(self)
+    }
+}
+
+/// The intervals of many estimates. It remembers each quantile, since one takes microseconds and
+/// the settings of a sweep mostly have the same number of runs.
+#[derive(Default)]
+pub struct Intervals {
+    /// By the number of runs.
+    student: HashMap<u64, f64>,
+    /// By the number of hits and of runs.
+    binomial: HashMap<(u64, u64), (f64, f64)>,
+}
+
+impl Intervals {
+    /// As [`Estimate::interval`].
+    pub fn of(&mut self, estimate: &Estimate) -> (f64, f64) {
+        let Estimate { count: runs, mean, is_binary, .. } = *estimate;
+        if is_binary && runs > 1 {
+            let hits = (mean * runs as f64).round() as u64;
+            return *self.binomial.entry((hits, runs)).or_insert_with(|| {
+                (least_probability(hits, runs), 1.0 - least_probability(runs - hits, runs))
+            });
         }
-        let half = if self.mean.is_finite() { self.half_width(0.95) } else { 0.0 };
-        (self.mean - half, self.mean + half)
+        let quantile = *self.student.entry(runs).or_insert_with(|| student_quantile(runs, 0.95));
+        let half = if mean.is_finite() { quantile * estimate.mean_error() } else { 0.0 };
+        (mean - half, mean + half)
+    }
+}
+
+/// The standard errors on each side of the mean of so many runs, for this confidence.
+fn student_quantile(runs: u64, confidence: f64) -> f64 {
+    /// From here up statrs loses digits, and one term of Fisher's expansion is as good.
+    const MANY: f64 = 1e4;
+    let (freedom, share) = (runs as f64 - 1.0, 0.5 + confidence / 2.0);
+    if freedom >= MANY {
+        let z = Normal::standard().inverse_cdf(share);
+        z + (z * z * z + z) / (4.0 * freedom)
+    } else {
+        StudentsT::new(0.0, 1.0, freedom).map_or(f64::NAN, |t| t.inverse_cdf(share))
     }
 }
 

@@ -20,7 +20,7 @@ mod tally;
 mod worker;
 
 pub use batch::{Batch, Collector, Executor};
-pub use estimate::Estimate;
+pub use estimate::{Estimate, Intervals};
 pub use fixed::is_fixed;
 pub use job::{Job, Keep, Setting, Task, run_seed};
 pub use local::Local;

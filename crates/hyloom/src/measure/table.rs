@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use hyloom_ir::keyword::RUNS;
 use hyloom_ir::{Diagnostic, Span};
 use hyloom_sim::ABSENT;
-use hyloom_study::{Estimate, quantiles};
+use hyloom_study::{Estimate, Intervals, quantiles};
 
 use super::{MeasureOptions, Point};
 use crate::limits::PRECISION_RUNS;
@@ -15,12 +15,13 @@ use crate::{Column, Model, Table, sweep};
 /// A row for each measure of each point.
 pub fn means(model: &Model, points: &[Point], options: &MeasureOptions) -> Table {
     let (mut names, mut statistics, mut settings) = (Vec::new(), Vec::new(), Vec::new());
+    let mut intervals = Intervals::default();
     let mut found = vec![Vec::new(); options.quantiles.len()];
     for point in points {
         for (index, (name, estimate)) in point.estimates().enumerate() {
             let Estimate { mean, sd, .. } = estimate;
             let is_exact = point.is_fixed(name) && !mean.is_nan();
-            let (low, high) = if is_exact { (mean, mean) } else { estimate.interval() };
+            let (low, high) = if is_exact { (mean, mean) } else { intervals.of(&estimate) };
             names.push(name);
             statistics.push([mean, if is_exact { 0.0 } else { sd }, low, high]);
             settings.push(point);
