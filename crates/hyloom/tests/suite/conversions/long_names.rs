@@ -20,9 +20,10 @@ fn lengthened(json: &str, bytes: usize) -> String {
 fn what_is_written_with_long_names_reads_back() {
     let folders = ["tests/cases/convert", "tests/cases/sccp", "crates/hyloom-syntax/tests/suite"];
     let cases = ["hyflow/arrays_and_queues.hyflow", "hyflow/hold.hyflow", "fohpn/policies.fohpn"];
-    let cases = cases.map(|it| format!("tests/cases/{it}"));
+    let cases = cases.map(|case| format!("tests/cases/{case}"));
     let (mut faults, mut written) = (Vec::new(), 0);
-    for (label, model) in folders.into_iter().chain(cases.iter().map(|it| &**it)).flat_map(loadable)
+    for (label, model) in
+        folders.into_iter().chain(cases.iter().map(String::as_str)).flat_map(loadable)
     {
         let json = convert(&model, Format::Json).unwrap().replace("\"name\": \"", "\"name\":\"");
         for bytes in [LONGEST - 2, LONGEST, LONGEST + 1] {
@@ -32,9 +33,10 @@ fn what_is_written_with_long_names_reads_back() {
                 let Ok(document) = model.convert(to, &ConvertOptions::default()) else { continue };
                 written += 1;
                 let fault = Model::parse(document.text(), to).err();
-                let fault = fault.map(|it| it.to_string().replace("nnnnnnnnnn", ""));
-                faults
-                    .extend(fault.map(|it| format!("{label}, {bytes} bytes, to {to}: {it:.400}")));
+                let fault = fault.map(|error| error.to_string().replace("nnnnnnnnnn", ""));
+                faults.extend(
+                    fault.map(|fault| format!("{label}, {bytes} bytes, to {to}: {fault:.400}")),
+                );
             }
         }
     }

@@ -22,17 +22,19 @@ const FOREIGN: [Format; 5] =
 const LARGEST_FOREIGN: usize = 100_000;
 
 /// The cases that do not go through every target.
-const LEFT_OUT: [&str; 3] = [
+const LEFT_OUT: [&str; 4] = [
     // Their runs go on to one of the engine's limits, which takes seconds each time.
     "hyflow/never_waits.hyflow",
     "hyflow/too_many.hyflow",
-    // SBML has no bounds, and an integrator steps over the 1e-9 in which this rate falls to zero.
+    // SBML and SpaceEx have no bounds, and an integrator steps over the 1e-8 or less in which these
+    // rates fall to zero.
     "engine/saturation.ghpn",
+    "engine/tiny_level.ghpn",
 ];
 
 /// The files below a folder of the repository that are in one of our notations, in order.
 pub fn notation_files(folder: &str) -> Vec<PathBuf> {
-    let is_ours = |it: Format| FORMALISMS.contains(&it) || it == Format::Tdha;
+    let is_ours = |format: Format| FORMALISMS.contains(&format) || format == Format::Tdha;
     let entries = walkdir::WalkDir::new(root().join(folder)).sort_by_file_name().into_iter();
     let paths = entries.map(|entry| entry.unwrap().into_path());
     paths.filter(|path| Format::from_path(path).is_some_and(is_ours)).collect()
@@ -53,9 +55,16 @@ fn suits(to: Format, bytes: usize) -> bool {
     !FOREIGN.contains(&to) || bytes < if to == Format::SpaceEx { 2_500 } else { LARGEST_FOREIGN }
 }
 
-/// Takes one model through every target. Returns the number of conversions that were compared.
+/// Takes one model through every target. Returns the number of conversions whose results were
+/// compared with its own.
 fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) -> usize {
     let (reference, folder, mut compared) = (Reference::of(model), Folder::with(&[]), 0);
+    // A source that cannot run would let any conversion pass, so that must be what it is there for.
+    if let Some(failure) = reference.immediate_failure()
+        && !std::fs::read_to_string(root().join(label)).is_ok_and(|text| text.contains("#! exit 3"))
+    {
+        faults.push(format!("{label} fails at once: {failure}"));
+    }
     let mut targets = [&FOREIGN[..], &LOSSLESS, &FORMALISMS].concat();
     while let Some(to) = targets.pop() {
         let outcome = match model.convert(to, &ConvertOptions::default()) {
@@ -64,14 +73,16 @@ fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) ->
             }
             Ok(document) => {
                 if to == Format::Ghpn {
-                    targets.retain(|&it| suits(it, document.text().len()));
+                    targets.retain(|&target| suits(target, document.text().len()));
                 }
                 let path = folder.path(&format!(
                     "{to}.{}",
                     if FOREIGN.contains(&to) { "xml".into() } else { to.to_string() }
                 ));
                 document.save(&path).unwrap();
-                compared += 1;
+                compared += usize::from(
+                    reference.immediate_failure().is_none() && !is_excused(to, &document),
+                );
                 check_conversion(&reference, &path, to, &document)
             }
             Err(refusal) if LOSSLESS.contains(&to) || refusal.kind() != ErrorKind::Model => {
@@ -82,7 +93,7 @@ fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) ->
             }
             // It takes seconds to reach this limit, and most of the other targets would meet it too.
             Err(refusal) if refusal.to_string().contains("MACRO_STATES") => {
-                targets.retain(|it| *it == Format::Fohpn || LOSSLESS.contains(it));
+                targets.retain(|target| *target == Format::Fohpn || LOSSLESS.contains(target));
                 Ok(())
             }
             Err(_) => Ok(()),
@@ -92,6 +103,14 @@ fn through_every_target(model: &Model, label: &str, faults: &mut Vec<String>) ->
     compared
 }
 
+/// A file may behave otherwise only if its writer warned of more than a missing column.
+fn is_excused(to: Format, document: &Document) -> bool {
+    let is_about_columns =
+        |message: &str| message.contains("measure") || message.contains("observables");
+    let mut warnings = document.notes().iter().filter(|note| note.severity == Severity::Warning);
+    !LOSSLESS.contains(&to) && warnings.any(|warning| !is_about_columns(&warning.message))
+}
+
 fn check_conversion(
     reference: &Reference,
     path: &Path,
@@ -99,13 +118,9 @@ fn check_conversion(
     document: &Document,
 ) -> Result<(), String> {
     let converted = Model::load(path).map_err(|error| error.to_string())?;
-    // A file may behave otherwise only if its writer warned of more than a missing column.
-    let mut warnings = document.notes().iter().filter(|it| it.severity == Severity::Warning);
-    let is_excused =
-        warnings.any(|it| !["measure", "observables"].iter().any(|word| it.message.contains(word)));
     if LOSSLESS.contains(&to) {
         reference.is_repeated_by(&converted)?;
-    } else if !is_excused {
+    } else if !is_excused(to, document) {
         reference.agrees_with(&converted, FORMALISMS.contains(&to))?;
     }
     let settles = matches!(to, Format::Ghpn | Format::Fohpn | Format::Tdha | Format::Json);
@@ -122,7 +137,7 @@ fn assert_faithful(models: impl IntoIterator<Item = (String, Model)>, least: usi
         models.into_iter().map(|(label, model)| through_every_target(&model, &label, &mut faults));
     let compared: usize = each.sum();
     assert!(faults.is_empty(), "{} faults:\n{}", faults.len(), faults.join("\n"));
-    assert!(compared >= least, "only {compared} conversions were not refused");
+    assert!(compared >= least, "only {compared} conversions were compared");
 }
 
 fn loadable(folder: &str) -> impl Iterator<Item = (String, Model)> {
@@ -139,7 +154,8 @@ fn every_example_goes_through_every_target() {
 
 #[test]
 fn every_case_goes_through_every_target() {
-    let is_walked = |(label, _): &(String, Model)| !LEFT_OUT.iter().any(|it| label.ends_with(it));
+    let is_walked =
+        |(label, _): &(String, Model)| !LEFT_OUT.iter().any(|case| label.ends_with(case));
     assert_faithful(loadable("tests/cases").filter(is_walked), 1200);
 }
 
@@ -163,7 +179,7 @@ fn a_program_goes_through_every_target_under_any_partition() {
 /// `HYLOOM_RANDOM_MODELS` asks for more than the few that a quick test has time for.
 #[test]
 fn random_automata_go_through_every_target() {
-    let count = std::env::var("HYLOOM_RANDOM_MODELS").map_or(16, |it| it.parse().unwrap());
+    let count = std::env::var("HYLOOM_RANDOM_MODELS").map_or(16, |count| count.parse().unwrap());
     let models = (0..count).map(|seed| {
         let text = random::automaton(seed);
         let model = Model::parse(&text, Format::Tdha).unwrap_or_else(|error| panic!("{error}"));

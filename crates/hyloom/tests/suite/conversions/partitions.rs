@@ -68,10 +68,10 @@ fn assert_same_under_any_partition(write: fn(&mut Random) -> String, from: Forma
             let flows = flows.map(|at| format!("t{at}")).collect::<Vec<_>>().join(",");
             let mut settings = Settings::default();
             (settings.continuous, settings.jumps) = (Some(flows.clone()), Some(jumps));
-            let [before, after] = [&source, &converted].map(|it| {
-                run(it, &settings).unwrap_or_else(|error| panic!("{error}{flows}\n{text}"))
+            let [before, after] = [&source, &converted].map(|model| {
+                run(model, &settings).unwrap_or_else(|error| panic!("{error}{flows}\n{text}"))
             });
-            for name in before.columns().iter().map(|it| it.name()) {
+            for name in before.columns().iter().map(|column| column.name()) {
                 let mut pairs = before[name].iter().zip(&after[name]);
                 let agree = pairs.all(|(a, b)| (a - b).abs() < 1e-5);
                 assert!(agree, "`{name}` differs under {flows}, {jumps:?}:\n{text}\n{written}");
@@ -93,7 +93,7 @@ fn what_a_later_flag_would_treat_otherwise_is_noted() {
         (Sccp, Ghpn, "agent a = [* -> *]{1}.a + [* -> *]{2}.a; init a", "loses the rivals"),
     ] {
         let written = Model::parse(text, from).unwrap().convert(to, &Default::default()).unwrap();
-        assert!(written.notes().iter().any(|it| it.message.contains(why)), "{text}");
+        assert!(written.notes().iter().any(|note| note.message.contains(why)), "{text}");
     }
 }
 
