@@ -8,6 +8,9 @@ use hyloom_ir::keyword::{STOP_WHEN, WARMUP};
 use hyloom_sim::Request;
 use serde::{Deserialize, Serialize};
 
+/// How many blocks an ensemble has of each size below the full one.
+const BLOCKS_OF_A_SIZE: u64 = 16;
+
 /// How a model differs from the one that the user gave, flags included. The default changes nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Setting {
@@ -104,19 +107,39 @@ impl Job {
     }
 
     /// A few runs get a block each, since they may be slow. Many share one, since they may be fast.
-    /// Changing this changes the last digits of every ensemble.
-    fn block_size(&self) -> u64 {
+    /// Changing the blocks changes the last digits of every ensemble.
+    fn full_block_size(&self) -> u64 {
         (self.run_count().isqrt() / 3).clamp(1, 1000)
     }
 
+    /// An ensemble's first blocks have 1, 2, 4, … runs, and this is the number of those sizes. A halt
+    /// loses the blocks under way but the first, so they must stay small beside what has ended.
+    fn small_sizes(&self) -> u64 {
+        if self.runs.start == 0 {
+            self.full_block_size().next_power_of_two().ilog2().into()
+        } else {
+            0
+        }
+    }
+
+    /// The runs before a block.
+    fn runs_before(&self, block: u64) -> u64 {
+        let doublings = (block / BLOCKS_OF_A_SIZE).min(self.small_sizes());
+        let size =
+            if doublings == self.small_sizes() { self.full_block_size() } else { 1 << doublings };
+        BLOCKS_OF_A_SIZE * ((1 << doublings) - 1) + (block - BLOCKS_OF_A_SIZE * doublings) * size
+    }
+
     pub(crate) fn block_count(&self) -> usize {
-        self.run_count().div_ceil(self.block_size()) as usize
+        let small = BLOCKS_OF_A_SIZE * self.small_sizes();
+        (small + (self.run_count() - self.runs_before(small)).div_ceil(self.full_block_size()))
+            as usize
     }
 
     pub(crate) fn block(&self, index: usize) -> Job {
-        let start = self.runs.start + index as u64 * self.block_size();
-        let end = self.runs.end.min(start.saturating_add(self.block_size()));
-        Job::new(self.task.clone(), self.seed, start..end)
+        let [start, end] =
+            [index, index + 1].map(|block| self.runs.start + self.runs_before(block as u64));
+        Job::new(self.task.clone(), self.seed, start..end.min(self.runs.end))
     }
 }
 
@@ -138,10 +161,19 @@ mod tests {
 
     #[test]
     fn blocks_cover_each_run_once_and_in_order() {
-        for runs in [0..0, 0..1, 5..40, 7..1000, 0..123_457] {
+        for runs in (0..700).map(|end| 0..end).chain([5..40, 7..1000, 0..123_457]) {
             let job = Job::new(Task::default(), 1, runs.clone());
-            assert!((0..job.block_count()).flat_map(|at| job.block(at).runs).eq(runs));
+            assert!((0..job.block_count()).flat_map(|index| job.block(index).runs).eq(runs));
         }
+    }
+
+    #[test]
+    fn a_block_is_small_beside_the_runs_before_it() {
+        let job = Job::new(Task::default(), 1, 0..1_000_000_000);
+        for runs in (0..1000).map(|index| job.block(index).runs) {
+            assert!(runs.end - runs.start <= 2 + runs.start / 8, "{runs:?}");
+        }
+        assert_eq!(job.block(1000).run_count(), 1000);
     }
 
     #[test]
