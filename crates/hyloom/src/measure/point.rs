@@ -53,7 +53,8 @@ impl Point {
 
     /// Whether some measure has been the same in every run so far, though it might vary.
     fn has_unvaried(&self) -> bool {
-        self.estimates().any(|(name, estimate)| estimate.sd == 0.0 && !self.is_fixed(name))
+        self.summary.random
+            && self.estimates().any(|(name, estimate)| estimate.sd == 0.0 && !self.is_fixed(name))
     }
 
     /// The runs that it should have after the next round.

@@ -25,19 +25,24 @@ pub fn significant(value: f64, digits: usize) -> String {
 /// Writes CSV cell by cell.
 pub struct Csv<W: Write> {
     writer: csv::Writer<W>,
+    /// The text of the last number, and its bits. Formatting takes most of the time, and neighbours
+    /// are often equal, such as the ends of an exact mean's interval.
     cell: String,
+    formatted: Option<u64>,
 }
 
 impl<W: Write> Csv<W> {
     pub fn new(output: W) -> Self {
         let writer = csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(output);
-        Self { writer, cell: String::new() }
+        Self { writer, cell: String::new(), formatted: None }
     }
 
     pub fn number(&mut self, value: f64) -> io::Result<()> {
-        self.cell.clear();
-        if !is_absent(value) {
-            write!(self.cell, "{}", number(value)).map_err(io::Error::other)?;
+        if self.formatted.replace(value.to_bits()) != Some(value.to_bits()) {
+            self.cell.clear();
+            if !is_absent(value) {
+                write!(self.cell, "{}", number(value)).map_err(io::Error::other)?;
+            }
         }
         self.writer.write_field(&self.cell).map_err(cause)
     }

@@ -99,7 +99,7 @@ fn compare(found: &str, verb: &str, wanted: &str) -> Result<bool, String> {
 fn cell<'a>(table: &'a [Vec<String>], column: &str, key: &str) -> Result<&'a str, String> {
     let at = table.first().and_then(|header| header.iter().position(|name| name == column));
     let at = at.ok_or(format!("there is no column {column}"))?;
-    let close = |it: f64| (it - number(key)).abs() <= (1e-9 * it.abs()).max(1e-12);
+    let close = |value: f64| (value - number(key)).abs() <= (1e-9 * value.abs()).max(1e-12);
     let row = table[1..].iter().find(|row| row[0] == key || close(number(&row[0])));
     Ok(row.and_then(|row| row.get(at)).ok_or(format!("there is no row {key}"))?)
 }

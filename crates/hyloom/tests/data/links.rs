@@ -23,7 +23,7 @@ pub fn check(pages: &[PathBuf]) -> Result<(), String> {
 fn links(page: &Path) -> Vec<(PathBuf, String)> {
     let text = fs::read_to_string(page).expect("the page can be read");
     let prose: String =
-        text.split("```").step_by(2).flat_map(|it| it.split('`').step_by(2)).collect();
+        text.split("```").step_by(2).flat_map(|part| part.split('`').step_by(2)).collect();
     let targets = prose.split("](").skip(1).filter_map(|rest| Some(rest.split_once(')')?.0));
     let resolve = |target: &str| {
         let (file, anchor) = target.split_once('#').unwrap_or((target, ""));
@@ -37,6 +37,6 @@ fn exists(path: &Path, anchor: &str) -> bool {
         let kept = |c: &char| c.is_alphanumeric() || " -_".contains(*c);
         heading.chars().filter(kept).collect::<String>().trim().to_lowercase().replace(' ', "-")
     };
-    let has = |text: String| text.lines().any(|it| it.starts_with('#') && slug(it) == anchor);
+    let has = |text: String| text.lines().any(|line| line.starts_with('#') && slug(line) == anchor);
     if anchor.is_empty() { path.exists() } else { fs::read_to_string(path).is_ok_and(has) }
 }

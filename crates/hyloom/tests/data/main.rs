@@ -45,7 +45,8 @@ fn main() {
 fn files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
     let entries = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter();
     let paths = entries.map(|entry| entry.expect("the folder can be read").into_path());
-    let wanted =
-        |path: &Path| path.extension().is_some_and(|it| extensions.iter().any(|ours| it == *ours));
+    let wanted = |path: &Path| {
+        path.extension().is_some_and(|extension| extensions.iter().any(|ours| extension == *ours))
+    };
     paths.filter(|path| path.is_file() && (extensions.is_empty() || wanted(path))).collect()
 }

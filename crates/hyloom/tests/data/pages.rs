@@ -109,7 +109,7 @@ impl Block {
             }
         }
         let arguments =
-            |line: &str| Some(CALLS.iter().find_map(|it| line.strip_prefix(it))?.into());
+            |line: &str| Some(CALLS.iter().find_map(|call| line.strip_prefix(call))?.into());
         commands.into_iter().filter_map(|(line, shown)| Some((arguments(&line)?, shown))).collect()
     }
 

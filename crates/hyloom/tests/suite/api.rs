@@ -48,7 +48,7 @@ const _: fn() = || {
     let _: [Option<Format>; 2] = [Format::all().next(), Format::from_path("a.ghpn")];
     let _: Option<[&str; 4]> = Example::all()
         .chain(Example::named("first"))
-        .map(|it| [it.name(), it.file_name(), it.description(), it.text()])
+        .map(|example| [example.name(), example.file_name(), example.description(), example.text()])
         .next();
 };
 
@@ -92,7 +92,7 @@ const _: fn(&Table, &Document, &Error) = |table, document, error| {
     let _: (usize, &[f64]) = (table.rows(), &table["x"]);
     let _: (Option<&[f64]>, Option<&[String]>) = (table.numbers("x"), table.texts("x"));
     let _: Option<(&str, &Cells)> =
-        table.columns().first().map(|it: &Column| (it.name(), it.cells()));
+        table.columns().first().map(|column: &Column| (column.name(), column.cells()));
     let _ = [Cells::Numbers(vec![1.0]), Cells::Texts(vec![String::new()])];
     let _: (Option<u64>, Option<Model>) = (table.seed(), table.best());
     let _: [String; 3] = [table.to_svg().unwrap(), table.to_html(None), table.preview(80, false)];
@@ -109,7 +109,7 @@ const _: fn(&Table, &Document, &Error) = |table, document, error| {
     for Diagnostic { severity, message, location, hint, .. } in notes[0].iter() {
         let _: (&Severity, &String, &Option<String>) = (severity, message, hint);
         let _: Option<(&String, usize, usize)> =
-            location.as_ref().map(|it: &Location| (&it.file, it.line, it.column));
+            location.as_ref().map(|place: &Location| (&place.file, place.line, place.column));
     }
 };
 
@@ -124,7 +124,9 @@ const _: fn() = || {
     let _: (Option<String>, Option<usize>, Option<Duration>) = (stop_when, threads, timeout);
     let RunOptions { executor, monitor, .. } = RunOptions::default();
     let _: (Option<Arc<dyn Executor>>, Option<Monitor>) = (executor, monitor);
-    let _ = Monitor::new(|it: &Progress| it.stage.is_empty() && it.done < 0.5 * it.total);
+    let _ = Monitor::new(|progress: &Progress| {
+        progress.stage.is_empty() && progress.done < 0.5 * progress.total
+    });
     let SimulateOptions { run, times, observe, each, quantiles, .. } = SimulateOptions::default();
     let _: (RunOptions, Times, Vec<String>, bool, Vec<f64>) =
         (run, times, observe, each, quantiles);
@@ -158,9 +160,10 @@ fn the_commands_keep_their_flags() {
         reach example";
     let line = |command: &str| {
         let help = folder.run(&format!("{command} -h"), 0).stdout;
-        let starts = help.lines().filter(|it| it.starts_with("      --") || it.starts_with("  -"));
+        let starts =
+            help.lines().filter(|line| line.starts_with("      --") || line.starts_with("  -"));
         let mut flags: Vec<_> =
-            starts.filter_map(|it| it.split(' ').find(|word| word.starts_with("--"))).collect();
+            starts.filter_map(|line| line.split(' ').find(|word| word.starts_with("--"))).collect();
         flags.sort_unstable();
         format!("{command} {}\n", flags.join(" "))
     };

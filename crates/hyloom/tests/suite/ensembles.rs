@@ -86,7 +86,7 @@ fn a_sweep_has_a_block_for_each_combination_structural_or_not() {
     let table = model.measure(&options).unwrap();
     let sums = (0..table.rows()).filter(|&row| table.texts("measure").unwrap()[row] == "sum");
     let sums: Vec<_> =
-        sums.map(|row| ["n", "k", "mean", "sd"].map(|it| table[it][row].round())).collect();
+        sums.map(|row| ["n", "k", "mean", "sd"].map(|name| table[name][row].round())).collect();
     assert_eq!(sums, [[1., 3., 3., 0.], [1., 5., 5., 0.], [2., 3., 6., 0.], [2., 5., 10., 0.]]);
     assert_eq!((table.rows(), table.seed()), (10, None));
 }
@@ -109,7 +109,7 @@ fn precision_is_reached_or_declared_out_of_reach() {
     let table = net(&format!("{POISSON}\nmeasure centred = n - 10")).measure(&options).unwrap();
     let (mean, half) = (table["mean"][0], table["high"][0] - table["mean"][0]);
     assert!(half <= 0.005 * mean && (mean - 10.0).abs() < 4.0 * half / 1.96, "{table}");
-    let notes: Vec<_> = table.notes().iter().map(|it| &it.message).collect();
+    let notes: Vec<_> = table.notes().iter().map(|note| &note.message).collect();
     assert!(matches!(notes[..], [note] if note.starts_with("`centred` cannot reach")), "{notes:?}");
 }
 
@@ -194,7 +194,7 @@ fn a_sweep_tells_the_notes_of_each_setting() {
     options.vary = vec![Vary::list("x", [4.0, 4.5])];
     let (alone, swept) = (model.set("x", 4.5).unwrap().notes(), model.measure(&options).unwrap());
     let note = format!("{} (with `set={{\"x\": 4.5}}`)", alone.iter().next().unwrap().message);
-    assert!(swept.notes().iter().any(|it| it.message == note), "{}", swept.notes());
+    assert!(swept.notes().iter().any(|told| told.message == note), "{}", swept.notes());
 }
 
 #[test]

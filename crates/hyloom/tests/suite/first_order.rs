@@ -76,10 +76,11 @@ fn fluid_is_conserved_and_stays_within_its_buffers() {
         for text in [plant(seed), plant(seed) + ", lookahead 7"] {
             let table = simulate(&parse(&text));
             let columns = ["b0", "b1", "b2", "sold", "trucked"].map(|name| &table[name]);
-            let totals = (0..table.rows()).map(|row| columns.iter().map(|it| it[row]).sum());
+            let totals =
+                (0..table.rows()).map(|row| columns.iter().map(|column| column[row]).sum());
             assert_close(&totals.collect::<Vec<f64>>(), &table["fed"], &text);
             assert!(
-                columns[..BUFFERS].concat().iter().all(|it| (0.0..=9.0).contains(it)),
+                columns[..BUFFERS].concat().iter().all(|level| (0.0..=9.0).contains(level)),
                 "{text}"
             );
             assert_eq!(table.stats().steps, 0, "{text}");
@@ -96,7 +97,7 @@ fn the_unfolded_automaton_follows_the_same_path_without_a_solver() {
         let unfolded = model.convert(Format::Json, &options).unwrap();
         let unfolded = Model::parse(unfolded.text(), Format::Json).unwrap();
         let (expected, path) = (simulate(&model), simulate(&unfolded));
-        for column in expected.columns().iter().map(|it| it.name()) {
+        for column in expected.columns().iter().map(|column| column.name()) {
             assert_close(&path[column], &expected[column], &text);
         }
         assert_eq!((path.stats().lp_solves, path.stats().steps), (0, 0));
@@ -112,9 +113,10 @@ fn the_modular_supply_chain_is_the_flat_one() {
         let mut settings = Settings::default();
         settings.policy = Some(policy.into());
         let [flat, modular] =
-            [&flat, &modular].map(|it| measure(&it.with_settings(&settings).unwrap(), 100));
+            [&flat, &modular].map(|model| measure(&model.with_settings(&settings).unwrap(), 100));
         for (row, name) in flat.texts("measure").unwrap().iter().enumerate() {
-            let other = modular.texts("measure").unwrap().iter().position(|it| it == name).unwrap();
+            let other =
+                modular.texts("measure").unwrap().iter().position(|other| other == name).unwrap();
             let error = flat["sd"][row].hypot(modular["sd"][other]) / 10.0;
             assert!(
                 (flat["mean"][row] - modular["mean"][other]).abs() < 4.0 * error,

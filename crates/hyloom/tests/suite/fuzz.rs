@@ -88,20 +88,24 @@ fn seeds() -> Vec<Seed> {
     paths.push(root().join("crates/hyloom-syntax/tests/suite/everything.tdha"));
     let mut seeds: Vec<_> = paths
         .iter()
-        .filter_map(|it| Some(seed(Format::from_path(it)?, without_comments(&read(it)?))))
+        .filter_map(|path| Some(seed(Format::from_path(path)?, without_comments(&read(path)?))))
         .collect();
     // Other tools say what our writers never do.
     let more = std::env::var_os("HYLOOM_FUZZ_FILES").map(PathBuf::from);
     let folders = [root().join("tests"), root().join("crates")].into_iter().chain(more);
-    for entry in folders.flat_map(|it| walkdir::WalkDir::new(it).sort_by_file_name()) {
+    for entry in folders.flat_map(|folder| walkdir::WalkDir::new(folder).sort_by_file_name()) {
         let path = entry.unwrap().into_path();
-        let is_text = path.extension().is_some_and(|it| it != "rs" && it != "snap" && it != "md");
+        let is_text = path
+            .extension()
+            .is_some_and(|extension| extension != "rs" && extension != "snap" && extension != "md");
         let Some(text) = read(&path).filter(|_| is_text) else { continue };
-        let Some(Ok(format)) = Foreign::recognise(&text).map(|it| format!("{it:?}").parse()) else {
+        let Some(Ok(format)) =
+            Foreign::recognise(&text).map(|foreign| format!("{foreign:?}").parse())
+        else {
             continue;
         };
         let companions =
-            Vec::from_iter(read(&path.with_extension("cfg")).map(|it| ("cfg".into(), it)));
+            Vec::from_iter(read(&path.with_extension("cfg")).map(|config| ("cfg".into(), config)));
         seeds.push(Seed { companions, ..seed(format, text) });
     }
     // To unfold a large plant takes seconds.
@@ -109,7 +113,9 @@ fn seeds() -> Vec<Seed> {
         read(path).is_some_and(|text| text.len() < 1500 && !text.contains("include"))
     });
     for model in paths.iter().step_by(4).filter_map(|path| Model::load(path).ok()) {
-        for format in Format::all().filter(|&it| it != Format::Jani && is_quick(&model, it)) {
+        for format in
+            Format::all().filter(|&format| format != Format::Jani && is_quick(&model, format))
+        {
             let Ok(document) = model.convert(format, &ConvertOptions::default()) else { continue };
             let companions =
                 document.companions().map(|(kind, text)| (kind.into(), text.into())).collect();
@@ -176,7 +182,7 @@ fn mutate(text: &str, donor: &str, random: &mut Random) -> String {
 fn write_input(seeds: &[Seed], number: u64, folder: &Path) -> PathBuf {
     let mut random = Random::seed_from_u64(number);
     let formats: Vec<Format> =
-        Format::all().filter(|&it| seeds.iter().any(|seed| seed.format == it)).collect();
+        Format::all().filter(|&format| seeds.iter().any(|seed| seed.format == format)).collect();
     let format = formats[(number % formats.len() as u64) as usize];
     let kin: Vec<&Seed> = seeds.iter().filter(|seed| seed.format == format).collect();
     let [seed, donor] = [(); 2].map(|()| *kin.choose(&mut random).unwrap());
@@ -219,7 +225,7 @@ fn exercise(path: &Path, number: u64) -> bool {
     let run = &mut options.run;
     (run.until, run.seed, run.timeout) = (Some(3.0), Some(1), Some(Duration::from_millis(20)));
     let _ = model.simulate(&options).map_err(|error| error.to_string());
-    let targets: Vec<Format> = Format::all().filter(|&it| is_quick(&model, it)).collect();
+    let targets: Vec<Format> = Format::all().filter(|&format| is_quick(&model, format)).collect();
     let to = *targets.choose(random).unwrap();
     if let Ok(document) =
         model.convert(to, &ConvertOptions::default()).map_err(|error| error.to_string())
@@ -234,13 +240,13 @@ fn exercise(path: &Path, number: u64) -> bool {
 #[test]
 fn no_input_panics_or_hangs() {
     let variable =
-        |name| std::env::var(name).ok().map(|it| it.parse::<u64>().expect("a whole number"));
+        |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect("a whole number"));
     let (seconds, first) =
         (variable("HYLOOM_FUZZ_SECONDS"), variable("HYLOOM_FUZZ_SEED").unwrap_or(0));
     let (seeds, start) = (seeds(), Instant::now());
     let folder = tempfile::Builder::new().prefix("hyloom-fuzz").tempdir().unwrap();
     let goes_on = |number: &u64| {
-        seconds.map_or(number - first < QUICK_INPUTS, |it| start.elapsed().as_secs() < it)
+        seconds.map_or(number - first < QUICK_INPUTS, |limit| start.elapsed().as_secs() < limit)
     };
     let (mut tried, mut loaded, mut failures) = (0, 0, Vec::new());
     for number in (first..).take_while(goes_on) {

@@ -57,7 +57,7 @@ impl Folder {
     fn list(&self) -> Vec<String> {
         let entries = self.0.path().read_dir().unwrap();
         let mut names: Vec<_> =
-            entries.map(|it| it.unwrap().file_name().display().to_string()).collect();
+            entries.map(|entry| entry.unwrap().file_name().display().to_string()).collect();
         names.sort();
         names
     }

@@ -32,7 +32,7 @@ fn the_error_of_each_partition_lies_in_its_interval() {
     assert_eq!((best(&table), table.rows()), ("z_in z_out", 16));
     let flows = table.texts("continuous").unwrap();
     for (flows_of, error) in [("z_in z_out", 0.01484), ("y_in y_out z_in z_out", 0.408)] {
-        let row = flows.iter().position(|it| it == flows_of).unwrap();
+        let row = flows.iter().position(|listed| listed == flows_of).unwrap();
         assert!(table["low"][row] <= error && error <= table["high"][row], "{table}");
     }
     let notes = table.notes().to_string();
@@ -63,7 +63,7 @@ fn a_large_lattice_is_searched_along_its_edges() {
         }");
     let table = model.explore(&options(3)).unwrap();
     let flows: Vec<_> = best(&table).split(' ').collect();
-    assert!(flows.len() == 8 && !flows.iter().any(|it| it.starts_with("lose")), "{table}");
+    assert!(flows.len() == 8 && !flows.iter().any(|flow| flow.starts_with("lose")), "{table}");
     assert!(table.rows() < 100);
 }
 

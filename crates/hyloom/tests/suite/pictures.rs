@@ -25,10 +25,10 @@ fn texts(svg: &str) -> Vec<(String, [f64; 4])> {
     let root = document.root_element();
     let mut texts =
         vec![(String::new(), [0.0, 0.0, number(root, "width"), number(root, "height")])];
-    for node in root.descendants().filter(|it| it.has_tag_name("text")) {
+    for node in root.descendants().filter(|node| node.has_tag_name("text")) {
         let (mut x, mut y, size) =
             (number(node, "x"), number(node, "y"), number(node, "font-size"));
-        for shift in node.ancestors().filter_map(|it| it.attribute("transform")) {
+        for shift in node.ancestors().filter_map(|ancestor| ancestor.attribute("transform")) {
             let (across, down) =
                 shift["translate(".len()..shift.len() - 1].split_once(' ').unwrap();
             (x, y) = (x + across.parse::<f64>().unwrap(), y + down.parse::<f64>().unwrap());
@@ -185,7 +185,8 @@ fn people_and_dogs_make_under_one_percent_of_the_firings_in_the_chagas_net() {
     let mut options = MeasureOptions::default();
     (options.run.runs, options.run.seed) = (Some(2), Some(1));
     let table = Model::load("example:chagas").unwrap().measure(&options).unwrap();
-    let row = table.texts("measure").unwrap().iter().position(|it| it == "mammal_share").unwrap();
+    let row =
+        table.texts("measure").unwrap().iter().position(|name| name == "mammal_share").unwrap();
     let share = table["mean"][row];
     assert!(share > 0.0 && share < 0.01, "{share}");
 }

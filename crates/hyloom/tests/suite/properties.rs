@@ -57,7 +57,7 @@ fn no_place_goes_negative_and_the_total_is_conserved() {
         let names = (0..PLACES).flat_map(|at| [format!("p{at}"), format!("f{at}")]);
         let columns: Vec<&[f64]> = names.map(|name| &table[&*name]).collect();
         let total = |row: usize| columns.iter().map(|column| column[row]).sum::<f64>();
-        assert!(columns.iter().all(|column| column.iter().all(|&it| it >= 0.0)), "{text}");
+        assert!(columns.iter().all(|column| column.iter().all(|&value| value >= 0.0)), "{text}");
         assert!((0..table.rows()).all(|row| (total(row) - total(0)).abs() < 1e-5), "{text}");
     }
 }
@@ -76,6 +76,6 @@ fn neither_threads_nor_the_rows_change_a_digit() {
         };
         let fine = ensemble(1, 0.25);
         assert_eq!(fine, ensemble(3, 0.25), "{text}");
-        assert!(ensemble(2, 3.0).lines().all(|row| fine.lines().any(|it| it == row)), "{text}");
+        assert!(ensemble(2, 3.0).lines().all(|row| fine.lines().any(|line| line == row)), "{text}");
     }
 }

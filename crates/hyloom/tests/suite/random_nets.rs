@@ -28,8 +28,9 @@ struct Net {
 impl Step {
     fn fire(&self, net: &Net, marking: Marking) -> Option<Marking> {
         let next: Marking = std::array::from_fn(|p| marking[p] - self.taken[p] + self.added[p]);
-        let fits = (0..PLACES)
-            .all(|p| marking[p] >= self.taken[p] && net.capacity.is_none_or(|it| next[p] <= it));
+        let fits = (0..PLACES).all(|p| {
+            marking[p] >= self.taken[p] && net.capacity.is_none_or(|capacity| next[p] <= capacity)
+        });
         (fits && self.inhibitor.is_none_or(|(p, from)| marking[p] < from)).then_some(next)
     }
 
@@ -55,12 +56,13 @@ impl Net {
             inhibitor: random.random_bool(0.2).then(|| (random.random_range(0..PLACES), 2)),
         };
         let steps = (0..3).map(step).collect();
-        Self { initial: marking(random).map(|it| it + 1), capacity, steps }
+        Self { initial: marking(random).map(|tokens| tokens + 1), capacity, steps }
     }
 
     /// The first few places and transitions are fluid.
     fn text(&self, fluids: usize, flows: usize) -> String {
-        let capacity = self.capacity.map_or(String::new(), |it| format!(" capacity {it}"));
+        let capacity =
+            self.capacity.map_or(String::new(), |capacity| format!(" capacity {capacity}"));
         let places = (0..PLACES).map(|p| {
             format!(
                 "{} p{p} = {}{capacity}\n",
@@ -83,8 +85,8 @@ impl Net {
             queue.extend(
                 self.steps
                     .iter()
-                    .filter_map(|it| it.fire(self, marking))
-                    .filter(|it| found.insert(*it)),
+                    .filter_map(|step| step.fire(self, marking))
+                    .filter(|next| found.insert(*next)),
             );
         }
         (found, false)
@@ -108,15 +110,16 @@ fn discrete_nets_agree_with_brute_force() {
         let (text, (found, complete)) = (drawn.text(0, 0), drawn.reachable());
         let (model, (target, wanted)) = (net(&text), target(&mut random));
         let table = reach(&model, &target);
-        match found.iter().any(|it| [it[0], it[3]] == wanted) {
+        match found.iter().any(|marking| [marking[0], marking[3]] == wanted) {
             true => assert_eq!(verdict(&table), "yes", "{text}{target}"),
             false if complete => assert_eq!(verdict(&table), "no", "{text}{target}"),
             false => {}
         }
         verdicts.push((verdict(&table).to_owned(), complete));
-        let fires =
-            |step: &Step| found.iter().filter(|it| step.fire(&drawn, **it).is_some()).count();
-        for name in values(&structure(&model), "dead").iter().flat_map(|it| it.split(" t")) {
+        let fires = |step: &Step| {
+            found.iter().filter(|marking| step.fire(&drawn, **marking).is_some()).count()
+        };
+        for name in values(&structure(&model), "dead").iter().flat_map(|list| list.split(" t")) {
             assert_eq!(
                 fires(&drawn.steps[name.trim_start_matches('t').parse::<usize>().unwrap()]),
                 0,
@@ -145,11 +148,11 @@ fn first_order_nets_reach_whatever_their_whole_steps_do() {
         for flow in &mut drawn.steps[..flows] {
             flow.taken[2..].fill(0);
             flow.added[2..].fill(0);
-            flow.inhibitor = flow.inhibitor.filter(|it| it.0 >= 2);
+            flow.inhibitor = flow.inhibitor.filter(|arc| arc.0 >= 2);
         }
         let (text, (target, wanted)) = (drawn.text(2, flows), target(&mut random));
         let table = reach(&net(&text), &target);
-        let expected = drawn.reachable().0.iter().any(|it| [it[0], it[3]] == wanted);
+        let expected = drawn.reachable().0.iter().any(|marking| [marking[0], marking[3]] == wanted);
         assert!(
             verdict(&table) == "yes" || (verdict(&table) == "no" && !expected),
             "{text}{target}\n{table}"
@@ -168,9 +171,9 @@ fn invariants_and_bounds_hold_along_simulated_runs() {
         let table = structure(&model);
         (options.run.until, options.run.seed) = (Some(10.0), Some(seed));
         let invariants =
-            values(&table, "place_invariant.").into_iter().map(|it| it.replace('=', "=="));
+            values(&table, "place_invariant.").into_iter().map(|sum| sum.replace('=', "=="));
         let bounds = (0..PLACES).flat_map(|p| {
-            values(&table, &format!("bound.p{p}")).pop().map(|it| format!("p{p} <= {it}"))
+            values(&table, &format!("bound.p{p}")).pop().map(|bound| format!("p{p} <= {bound}"))
         });
         options.observe = invariants.chain(bounds).collect();
         let path = model.simulate(&options).unwrap();

@@ -38,7 +38,7 @@ fn mathml(formula: &str) -> String {
 fn file(level: u8, lists: &str) -> String {
     let parts = lists.split(['{', '}']).enumerate();
     let lists: String =
-        parts.map(|(at, it)| if at % 2 == 1 { mathml(it) } else { it.into() }).collect();
+        parts.map(|(at, part)| if at % 2 == 1 { mathml(part) } else { part.into() }).collect();
     format!("<sbml xmlns='urn:sbml' level='{level}' version='2'>\n<model>\n{lists}</model></sbml>")
 }
 
@@ -46,14 +46,15 @@ fn parameters(values: &str) -> String {
     let parameter =
         |(id, value)| format!("<parameter id='{id}' value='{value}' constant='false'/>");
     let list: String =
-        values.split(' ').filter_map(|it| it.split_once('=')).map(parameter).collect();
+        values.split(' ').filter_map(|entry| entry.split_once('=')).map(parameter).collect();
     format!("<listOfParameters>{list}</listOfParameters>")
 }
 
 /// `flags` are those of `late` (values at execution), `fickle` (not persistent) and `early` (may
 /// fire at time 0) that apply.
 fn event(flags: &str, trigger: &str, more: &str, variable: &str, value: &str) -> String {
-    let [frozen, persistent, initial] = ["late", "fickle", "early"].map(|it| !flags.contains(it));
+    let [frozen, persistent, initial] =
+        ["late", "fickle", "early"].map(|flag| !flags.contains(flag));
     format!(
         "<event useValuesFromTriggerTime='{frozen}'>\
          <trigger persistent='{persistent}' initialValue='{initial}'>{{{trigger}}}</trigger>{more}\
@@ -70,7 +71,7 @@ fn with_events(values: &str, events: &[String]) -> String {
 fn expect(text: &str, time: f64, values: &[(&str, f64)]) {
     let mut options = SimulateOptions::default();
     options.times = Times::At(vec![time]);
-    options.observe = values.iter().map(|it| it.0.into()).collect();
+    options.observe = values.iter().map(|value| value.0.into()).collect();
     let mut text = text.to_owned();
     for trip in 0..=3 {
         let model = Model::parse(&text, Format::Sbml).unwrap();
@@ -86,7 +87,7 @@ fn expect(text: &str, time: f64, values: &[(&str, f64)]) {
 #[track_caller]
 fn refused(text: &str, words: &[&str]) {
     let error = Model::parse(text, Format::Sbml).expect_err("it is refused").to_string();
-    assert!(words.iter().all(|it| error.contains(it)), "{error}");
+    assert!(words.iter().all(|word| error.contains(word)), "{error}");
 }
 
 const DIMERS: &str = "<listOfCompartments><compartment id='V' size='2'/></listOfCompartments>
@@ -324,7 +325,7 @@ fn the_writer_names_what_it_cannot_hold() {
             .convert(Format::Sbml, &ConvertOptions::default())
             .unwrap_err()
             .to_string();
-        assert!(names.iter().all(|it| error.contains(it)), "{error}");
+        assert!(names.iter().all(|name| error.contains(name)), "{error}");
     }
 }
 

@@ -6,7 +6,7 @@ use crate::command::{Run, root};
 /// One component over the variables `x`, `y` and `u`. Its formulas may hold `&` and ` <`.
 fn folder(body: &str, initially: &str) -> Folder {
     let parameters = ["x", "y", "u"]
-        .map(|it| format!("<param name='{it}' type='real' dynamics='any'/>"))
+        .map(|name| format!("<param name='{name}' type='real' dynamics='any'/>"))
         .concat();
     let body = body.replace('&', "&amp;").replace(" <=", " &lt;=");
     let model = format!("<sspaceex><component id='c'>{parameters}\n{body}</component></sspaceex>");
@@ -16,7 +16,8 @@ fn folder(body: &str, initially: &str) -> Folder {
 #[track_caller]
 fn expect(run: &Run, values: &[f64]) {
     let table = run.table();
-    let got: Vec<f64> = table.last().unwrap()[1..].iter().map(|it| it.parse().unwrap()).collect();
+    let got: Vec<f64> =
+        table.last().unwrap()[1..].iter().map(|cell| cell.parse().unwrap()).collect();
     assert!(
         got.len() == values.len() && got.iter().zip(values).all(|(a, b)| (a - b).abs() < 1e-4),
         "{got:?}"

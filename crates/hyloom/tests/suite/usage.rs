@@ -176,7 +176,7 @@ fn every_bundled_example_loads_and_is_described() {
     let on_disk = crate::command::root().join("examples").read_dir().unwrap();
     assert_eq!(
         listed.len() - 1,
-        on_disk.filter(|it| it.as_ref().unwrap().path().is_file()).count()
+        on_disk.filter(|entry| entry.as_ref().unwrap().path().is_file()).count()
     );
     for row in &listed[1..] {
         let [name, file, description] = &row[..] else { panic!("{row:?}") };

@@ -68,8 +68,8 @@ fn a_capacity_blocks_the_same_firings_as_a_complementary_place() {
     for format in FORMS {
         let (before, after) = (states(&model), states(&through(&model, format)));
         assert_eq!(
-            ["states", "edges"].map(|it| values(&before, it)),
-            ["states", "edges"].map(|it| values(&after, it))
+            ["states", "edges"].map(|property| values(&before, property)),
+            ["states", "edges"].map(|property| values(&after, property))
         );
     }
 }
@@ -83,7 +83,7 @@ fn priorities_come_back_as_conditions() {
         immediate first: p -> high, priority top");
     for format in FORMS {
         let copy = through(&model, format);
-        assert_eq!(["high", "middle", "low"].map(|it| at(&copy, 0.0, it)), [10.0, 15.0, 5.0]);
+        assert_eq!(["high", "middle", "low"].map(|name| at(&copy, 0.0, name)), [10.0, 15.0, 5.0]);
     }
 }
 
