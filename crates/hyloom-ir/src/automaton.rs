@@ -1,5 +1,6 @@
 //! The automaton and its items.
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -408,6 +409,19 @@ impl Automaton {
         for (id, variable) in self.variables.entries() {
             variable.latch.iter().for_each(|latch| visit(id, latch, Update::Assignment));
         }
+    }
+
+    /// The transitions whose firings a measure counts.
+    pub fn counted_transitions(&self) -> FxHashSet<TransitionId> {
+        let mut counted = FxHashSet::default();
+        for measure in &self.measures {
+            measure.value.walk(&mut |node| {
+                if let Expr::Fired(id) = node {
+                    counted.insert(*id);
+                }
+            });
+        }
+        counted
     }
 
     /// Gives `fired(t)` a new expression for each transition that a pass has split or turned.

@@ -15,6 +15,7 @@ mod derivative;
 mod interval;
 mod linear;
 mod ranges;
+mod settable;
 mod simplify;
 #[cfg(test)]
 mod tests;

@@ -80,6 +80,12 @@ impl<'a> Ranges<'a> {
         ranges
     }
 
+    /// For a writer, whose file must stay right when its constants are set. It relies on their signs.
+    pub fn for_written_file(model: &'a Validated) -> Self {
+        let constants = super::settable::constants(model);
+        Self::with_constants(model, |id| constants[id])
+    }
+
     /// The most general form: `known` is asked first about every node of every question, and of the
     /// definitions. Its answer for a variable replaces the domain, and assumptions still narrow it.
     pub fn with_known(model: &'a Validated, known: &'a Known<'a>) -> Self {

@@ -11,8 +11,9 @@ use hyloom_ir::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Raiser;
 use super::code::{Code, Process, Way};
+use super::draft::Draft;
+use super::source::Source;
 use super::tail::in_tail_form;
 use crate::tier;
 
@@ -42,156 +43,148 @@ struct Locals {
     lists: Vec<Code>,
 }
 
-impl Raiser<'_> {
-    pub(super) fn add_templates(&mut self) {
-        let source = self.source;
-        let mut leaving = source.modes.map(|_| Vec::new());
-        source.transitions.entries().for_each(|(id, transition)| leaving[transition.mode].push(id));
-        let locals = self.locals();
-        for (id, component) in source.components.entries() {
-            let Some(template) = &component.template else { continue };
-            let known = self.model.variables.len();
-            let script = self.script(id, &leaving);
-            let code = script.code(component.initial, self.top);
-            let added =
-                self.model.variables.ids().skip(known).map(|local| Code::Var(local, Expr::ZERO));
-            let mut body: Vec<_> = added.collect();
-            body.extend(self.leading_lines(template, &locals[id]));
-            body.extend(code);
-            self.processes.push(Process { id, parameters: template.parameters.clone(), body });
-        }
-        for part in source.setup.chunk_by(|a, b| is_start(a) == is_start(b)) {
-            self.add_setup(part);
-        }
+pub fn add_templates(source: &Source, draft: &mut Draft) {
+    let model = source.model;
+    let mut leaving = model.modes.map(|_| Vec::new());
+    model.transitions.entries().for_each(|(id, transition)| leaving[transition.mode].push(id));
+    let locals = locals(source);
+    for (id, component) in model.components.entries() {
+        let Some(template) = &component.template else { continue };
+        let known = draft.model.variables.len();
+        let script = script(source, draft, id, &leaving);
+        let code = script.code(component.initial, source.top);
+        let added =
+            draft.model.variables.ids().skip(known).map(|local| Code::Var(local, Expr::ZERO));
+        let mut body: Vec<_> = added.collect();
+        body.extend(leading_lines(source, template, &locals[id]));
+        body.extend(code);
+        draft.processes.push(Process { id, parameters: template.parameters.clone(), body });
     }
-
-    fn add_setup(&mut self, actions: &[Action]) {
-        if is_start(&actions[0]) {
-            return self.starts.extend_from_slice(actions);
-        }
-        let mut starts = false;
-        for action in actions {
-            action.walk(&mut |nested| {
-                starts |= matches!(nested.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
-            });
-        }
-        let first = Way::until(Expr::TRUE).in_tier(self.top + 2);
-        let body = if starts {
-            first.then(Code::of(actions)).into()
-        } else {
-            Code::Setup(Code::of(actions))
-        };
-        let id = self.name_process("setup", actions[0].span);
-        self.add_started(Process::new(id, vec![body]));
+    for part in model.setup.chunk_by(|a, b| is_start(a) == is_start(b)) {
+        add_setup(source, draft, part);
     }
+}
 
-    fn locals(&self) -> Items<ComponentId, Locals> {
-        let model = self.source;
-        let mut locals = model.components.map(|_| Locals::default());
-        let elements: FxHashSet<_> =
-            model.arrays.iter().flat_map(|array| &array.elements).collect();
-        for (id, variable) in model.variables.entries().filter(|(id, _)| !elements.contains(id)) {
-            variable.owner.iter().for_each(|&owner| locals[owner].scalars.push(id));
-        }
-        for (id, array) in model.arrays.entries() {
-            let owner = model.variables[array.elements[0]].owner;
-            owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Array(id)));
-        }
-        for (id, queue) in model.queues.entries() {
-            queue.owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Queue(id)));
-        }
-        locals
+fn add_setup(source: &Source, draft: &mut Draft, actions: &[Action]) {
+    if is_start(&actions[0]) {
+        return draft.starts.extend_from_slice(actions);
     }
+    let mut starts = false;
+    for action in actions {
+        action.walk(&mut |nested| {
+            starts |= matches!(nested.kind, ActionKind::Start(..) | ActionKind::StopAll(_))
+        });
+    }
+    let first = Way::until(Expr::TRUE).in_tier(source.top + 2);
+    let body =
+        if starts { first.then(Code::of(actions)).into() } else { Code::Setup(Code::of(actions)) };
+    let id = draft.name_process("setup", actions[0].span);
+    draft.add_started(Process::new(id, vec![body]));
+}
 
-    /// The declarations of the locals, which take in the setup as far as it only gives them values.
-    fn leading_lines(&self, template: &Template, locals: &Locals) -> Vec<Code> {
-        let mut touched: FxHashSet<_> = template.parameters.iter().copied().collect();
-        let mut given = Vec::new();
-        for action in &template.setup {
-            let ActionKind::Assign(assignments) = &action.kind else { break };
-            let [(Target::Variable(id), value)] = assignments.as_slice() else { break };
-            value.walk(&mut |node| {
-                if let Expr::Variable(read) = node {
-                    touched.insert(*read);
+fn locals(source: &Source) -> Items<ComponentId, Locals> {
+    let model = source.model;
+    let mut locals = model.components.map(|_| Locals::default());
+    let elements: FxHashSet<_> = model.arrays.iter().flat_map(|array| &array.elements).collect();
+    for (id, variable) in model.variables.entries().filter(|(id, _)| !elements.contains(id)) {
+        variable.owner.iter().for_each(|&owner| locals[owner].scalars.push(id));
+    }
+    for (id, array) in model.arrays.entries() {
+        let owner = model.variables[array.elements[0]].owner;
+        owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Array(id)));
+    }
+    for (id, queue) in model.queues.entries() {
+        queue.owner.iter().for_each(|&owner| locals[owner].lists.push(Code::Queue(id)));
+    }
+    locals
+}
+
+/// The declarations of the locals, which take in the setup as far as it only gives them values.
+fn leading_lines(source: &Source, template: &Template, locals: &Locals) -> Vec<Code> {
+    let mut touched: FxHashSet<_> = template.parameters.iter().copied().collect();
+    let mut given = Vec::new();
+    for action in &template.setup {
+        let ActionKind::Assign(assignments) = &action.kind else { break };
+        let [(Target::Variable(id), value)] = assignments.as_slice() else { break };
+        value.walk(&mut |node| {
+            if let Expr::Variable(read) = node {
+                touched.insert(*read);
+            }
+        });
+        if !locals.scalars.contains(id) || !touched.insert(*id) {
+            break;
+        }
+        given.push((*id, value.clone()));
+    }
+    let is_plain = |id: &&VariableId| {
+        !template.parameters.contains(id) && given.iter().all(|(assigned, _)| *assigned != **id)
+    };
+    let plain = locals.scalars.iter().filter(is_plain);
+    let mut lines: Vec<_> =
+        plain.map(|&id| Code::Var(id, source.model.variables[id].initial.clone())).collect();
+    let rest = Code::of(&template.setup[given.len()..]);
+    lines.extend(locals.lists.iter().cloned());
+    lines.extend(given.into_iter().map(|(id, value)| Code::Var(id, value)));
+    lines.extend((!rest.is_empty()).then_some(Code::Setup(rest)));
+    lines
+}
+
+fn script(
+    source: &Source,
+    draft: &mut Draft,
+    template: ComponentId,
+    leaving: &Items<ModeId, Vec<TransitionId>>,
+) -> Script {
+    let initial = source.model.components[template].initial;
+    let (mut exits, mut heads, mut flag) = (FxHashMap::default(), Vec::new(), None);
+    let mut seen = FxHashSet::from_iter([initial]);
+    let mut pending = VecDeque::from([(initial, 0, 0)]);
+    while let Some((mode, depth, length)) = pending.pop_front() {
+        let own = exits_of(source, draft, template, &leaving[mode], &mut flag);
+        for outer in own.actions.iter().flatten() {
+            outer.walk(&mut |action| {
+                let ActionKind::Goto(to) = action.kind else { return };
+                let depth =
+                    depth + usize::from(own.actions.len() > 1 || !std::ptr::eq(action, outer));
+                let is_far = depth >= DEEPEST || length >= LONGEST;
+                let is_new = seen.insert(to);
+                if is_new {
+                    pending.push_back(if is_far { (to, 0, 0) } else { (to, depth, length + 1) });
                 }
+                heads.extend((is_far || !is_new).then_some(to));
             });
-            if !locals.scalars.contains(id) || !touched.insert(*id) {
-                break;
-            }
-            given.push((*id, value.clone()));
         }
-        let is_plain = |id: &&VariableId| {
-            !template.parameters.contains(id) && given.iter().all(|(assigned, _)| *assigned != **id)
+        exits.insert(mode, own);
+    }
+    heads.sort();
+    heads.dedup();
+    let next = (heads.len() > 1).then(|| draft.add_local(template, "next"));
+    Script { exits, heads, next }
+}
+
+fn exits_of(
+    source: &Source,
+    draft: &mut Draft,
+    template: ComponentId,
+    jumps: &[TransitionId],
+    flag: &mut Option<VariableId>,
+) -> Exits {
+    let (mut ways, mut actions) = (Vec::new(), Vec::new());
+    for &id in jumps {
+        let transition = &source.model.transitions[id];
+        let jump = transition.jump().expect("a template has no flows");
+        let way = match &jump.trigger {
+            Trigger::Delay { after, .. } => Way::after(after.clone(), transition.guard.clone()),
+            _ => Way::until(transition.guard.clone()),
         };
-        let plain = locals.scalars.iter().filter(is_plain);
-        let mut lines: Vec<_> =
-            plain.map(|&id| Code::Var(id, self.source.variables[id].initial.clone())).collect();
-        let rest = Code::of(&template.setup[given.len()..]);
-        lines.extend(locals.lists.iter().cloned());
-        lines.extend(given.into_iter().map(|(id, value)| Code::Var(id, value)));
-        lines.extend((!rest.is_empty()).then_some(Code::Setup(rest)));
-        lines
+        ways.push(Way { label: source.label(id), ..way.ordered_as(jump) });
+        let flag = || *flag.get_or_insert_with(|| draft.add_local(template, "exit"));
+        actions.push(in_tail_form(&jump.actions, jump.to, transition.span, flag));
     }
-
-    fn script(
-        &mut self,
-        template: ComponentId,
-        leaving: &Items<ModeId, Vec<TransitionId>>,
-    ) -> Script {
-        let initial = self.source.components[template].initial;
-        let (mut exits, mut heads, mut flag) = (FxHashMap::default(), Vec::new(), None);
-        let mut seen = FxHashSet::from_iter([initial]);
-        let mut pending = VecDeque::from([(initial, 0, 0)]);
-        while let Some((mode, depth, length)) = pending.pop_front() {
-            let own = self.exits(template, &leaving[mode], &mut flag);
-            for outer in own.actions.iter().flatten() {
-                outer.walk(&mut |action| {
-                    let ActionKind::Goto(to) = action.kind else { return };
-                    let depth =
-                        depth + usize::from(own.actions.len() > 1 || !std::ptr::eq(action, outer));
-                    let is_far = depth >= DEEPEST || length >= LONGEST;
-                    let is_new = seen.insert(to);
-                    if is_new {
-                        pending.push_back(if is_far {
-                            (to, 0, 0)
-                        } else {
-                            (to, depth, length + 1)
-                        });
-                    }
-                    heads.extend((is_far || !is_new).then_some(to));
-                });
-            }
-            exits.insert(mode, own);
-        }
-        heads.sort();
-        heads.dedup();
-        let next = (heads.len() > 1).then(|| self.add_local(template, "next"));
-        Script { exits, heads, next }
+    if actions.windows(2).all(|pair| pair[0] == pair[1]) {
+        actions.truncate(1);
     }
-
-    fn exits(
-        &mut self,
-        template: ComponentId,
-        jumps: &[TransitionId],
-        flag: &mut Option<VariableId>,
-    ) -> Exits {
-        let (mut ways, mut actions) = (Vec::new(), Vec::new());
-        for &id in jumps {
-            let transition = &self.source.transitions[id];
-            let jump = transition.jump().expect("a template has no flows");
-            let way = match &jump.trigger {
-                Trigger::Delay { after, .. } => Way::after(after.clone(), transition.guard.clone()),
-                _ => Way::until(transition.guard.clone()),
-            };
-            ways.push(Way { label: self.label(id), ..way.ordered_as(jump) });
-            let flag = || *flag.get_or_insert_with(|| self.add_local(template, "exit"));
-            actions.push(in_tail_form(&jump.actions, jump.to, transition.span, flag));
-        }
-        if actions.windows(2).all(|pair| pair[0] == pair[1]) {
-            actions.truncate(1);
-        }
-        Exits { ways, actions }
-    }
+    Exits { ways, actions }
 }
 
 fn is_start(action: &Action) -> bool {

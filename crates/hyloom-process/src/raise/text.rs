@@ -8,17 +8,16 @@ use hyloom_ir::{
 use hyloom_syntax::{Printer, Written, declarations, paragraphs, wrapped};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Raiser;
 use super::code::{Code, Order, Process, Way};
+use super::draft::Draft;
 
 const ABOUT_WEIGHTS: &str = "\
 # A wait with a `weight` competes as a net's transition does: conditions go before timers, the
 # highest `priority` first, and ties are drawn by weight.
 ";
 
-pub fn write(raiser: Raiser) -> Written {
-    let Raiser { mut model, derivatives, processes, starts, integrals, mut value_names, .. } =
-        raiser;
+pub fn write(draft: Draft) -> Written {
+    let Draft { mut model, derivatives, processes, starts, integrals, mut value_names, .. } = draft;
     name_locals(&mut model);
     show_latches(&mut model, &mut value_names);
     for (flow, total) in integrals {

@@ -8,6 +8,7 @@ mod declare;
 mod dense;
 mod describe;
 mod links;
+mod lower;
 mod resolve;
 mod sampling;
 mod script;
@@ -36,7 +37,7 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
 pub fn read_network(context: &mut Context, source: u32) -> Result<Network, Vec<Diagnostic>> {
     let document = Document::parse(context, source);
     let reader = Reader::lower(&document, context);
-    let network = (!reader.builder.has_errors()).then(|| reader.describe(context));
+    let network = (!reader.builder.has_errors()).then(|| describe::describe(&reader, context));
     reader.builder.finish().map(|_| network.unwrap_or_default())
 }
 
@@ -101,6 +102,7 @@ struct Process<'a> {
 const PORT: &str = "port";
 const PROCESS: &str = "process";
 
+/// What the stages of [`Reader::lower`] share. Each stage is a module of its own.
 struct Reader<'a> {
     builder: Builder<'a>,
     warnings: Vec<Diagnostic>,
@@ -121,17 +123,18 @@ impl<'a> Reader<'a> {
     fn lower(document: &'a Document<Declaration>, context: &mut Context) -> Self {
         let (builder, expansion) = expand(document, context);
         let mut reader = Self::new(builder);
-        reader.find_structure(&expansion);
-        let declared = reader.declare(&expansion);
+        declare::find_structure(&mut reader, &expansion);
+        let declared = declare::declare(&mut reader, &expansion);
         reader.names = FreshNames::of_values(&reader.builder.automaton);
-        reader.lower_declarations(&expansion, declared);
-        reader.connect(&expansion);
-        let routes = reader.routes();
-        let scripts: Vec<_> =
-            (0..reader.processes.len()).map(|process| reader.resolve(process, &routes)).collect();
-        let outputs = reader.dense_outputs(&scripts);
+        lower::lower_declarations(&mut reader, &expansion, declared);
+        links::connect(&mut reader, &expansion);
+        let routes = links::routes(&mut reader);
+        let scripts: Vec<_> = (0..reader.processes.len())
+            .map(|process| resolve::resolve(&mut reader, process, &routes))
+            .collect();
+        let outputs = dense::dense_outputs(&mut reader, &scripts);
         for (process, script) in scripts.iter().enumerate() {
-            reader.split(process, script, &outputs);
+            segments::split(&mut reader, process, script, &outputs);
         }
         expansion.lower_common(&mut reader.builder);
         if !reader.builder.has_errors() {
@@ -170,9 +173,9 @@ impl<'a> Reader<'a> {
         if let Some(name) = idle.map(|process| &process.syntax.name) {
             self.warn(name.span, "this process never runs", "add a line with `start` and its name");
         }
-        self.drop_unread_events();
-        self.sample_ports();
-        self.add_topology();
+        links::drop_unread_events(self);
+        sampling::sample_ports(self);
+        topology::add_topology(self);
     }
 
     /// Warns of a line once, however often its module is used.

@@ -20,25 +20,23 @@ struct Sampler<'r, 'a> {
     unfinished: Vec<(DefinitionId, Place)>,
 }
 
-impl Reader<'_> {
-    pub(super) fn sample_ports(&mut self) {
-        let model = &self.builder.automaton;
-        let mut ports = model.definitions.map(|_| None);
-        for port in &self.ports {
-            if let PortKind::Input(id) | PortKind::Output(id) | PortKind::Dense(id) = port.kind {
-                ports[id] = Some((port.kind == PortKind::Input(id), port.place.component));
-            }
+pub(super) fn sample_ports(reader: &mut Reader) {
+    let model = &reader.builder.automaton;
+    let mut ports = model.definitions.map(|_| None);
+    for port in &reader.ports {
+        if let PortKind::Input(id) | PortKind::Output(id) | PortKind::Dense(id) = port.kind {
+            ports[id] = Some((port.kind == PortKind::Input(id), port.place.component));
         }
-        let reads_state = reaching(model, |node| {
-            !node.is_arithmetic() && !matches!(node, Expr::Time | Expr::Definition(_))
-        });
-        let reads_port = reaching(
-            model,
-            |node| matches!(node, Expr::Definition(id) if ports[*id].is_some() && reads_state[*id]),
-        );
-        let (latches, twins, unfinished) = Default::default();
-        Sampler { reader: self, ports, reads_state, reads_port, latches, twins, unfinished }.run();
     }
+    let reads_state = reaching(model, |node| {
+        !node.is_arithmetic() && !matches!(node, Expr::Time | Expr::Definition(_))
+    });
+    let reads_port = reaching(
+        model,
+        |node| matches!(node, Expr::Definition(id) if ports[*id].is_some() && reads_state[*id]),
+    );
+    let (latches, twins, unfinished) = Default::default();
+    Sampler { reader, ports, reads_state, reads_port, latches, twins, unfinished }.run();
 }
 
 /// For each definition, whether it has such a node or reads a definition that does.

@@ -26,28 +26,26 @@ struct Splitter<'r, 'a, 's> {
     pending: VecDeque<(&'s Wait, ModeId, Rest<'s>)>,
 }
 
-impl Reader<'_> {
-    pub(super) fn split(&mut self, process: usize, script: &Script, all_outputs: &[Outputs]) {
-        let template = self.processes[process].template;
-        let (modes, pending) = Default::default();
-        let mut splitter = Splitter { reader: self, all_outputs, process, script, modes, pending };
-        let mut setup = all_outputs[process].claim.clone();
-        splitter.emit(&script.setup, &mut Vec::new(), &mut setup);
-        setup.extend(all_outputs[process].publish());
-        let Some((Step::Wait(start), rest)) = script.body.split_first() else {
-            unreachable!("a process starts by waiting for its turn")
-        };
-        let (first, rest) = splitter.skip_turn(start, vec![rest]);
-        let initial = splitter.mode(first, rest);
-        while let Some((wait, mode, rest)) = splitter.pending.pop_front() {
-            for (number, way) in wait.ways.iter().enumerate() {
-                splitter.add_jump(wait, number, way, mode, rest.clone());
-            }
+pub(super) fn split(reader: &mut Reader, process: usize, script: &Script, all_outputs: &[Outputs]) {
+    let template = reader.processes[process].template;
+    let (modes, pending) = Default::default();
+    let mut splitter = Splitter { reader, all_outputs, process, script, modes, pending };
+    let mut setup = all_outputs[process].claim.clone();
+    splitter.emit(&script.setup, &mut Vec::new(), &mut setup);
+    setup.extend(all_outputs[process].publish());
+    let Some((Step::Wait(start), rest)) = script.body.split_first() else {
+        unreachable!("a process starts by waiting for its turn")
+    };
+    let (first, rest) = splitter.skip_turn(start, vec![rest]);
+    let initial = splitter.mode(first, rest);
+    while let Some((wait, mode, rest)) = splitter.pending.pop_front() {
+        for (number, way) in wait.ways.iter().enumerate() {
+            splitter.add_jump(wait, number, way, mode, rest.clone());
         }
-        let component = &mut self.model().components[template];
-        component.initial = initial;
-        component.template.get_or_insert_default().setup = setup;
     }
+    let component = &mut reader.model().components[template];
+    component.initial = initial;
+    component.template.get_or_insert_default().setup = setup;
 }
 
 impl<'s> Splitter<'_, '_, 's> {

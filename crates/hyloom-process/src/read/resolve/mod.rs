@@ -12,6 +12,8 @@ use rustc_hash::FxHashMap;
 use super::links::Routes;
 use super::script::{Script, Site, Step};
 use super::{Place, Reader, is_constant};
+use crate::read::declare;
+use crate::read::lower;
 use crate::syntax::{self, Statement, StatementKind};
 
 const ELAPSED: &str = "elapsed";
@@ -33,26 +35,15 @@ struct Resolver<'r, 'a> {
     waits: usize,
 }
 
-impl Reader<'_> {
-    pub(super) fn resolve(&mut self, process: usize, routes: &Routes) -> Script {
-        let own = &self.processes[process];
-        let (syntax, scope, template, place) = (own.syntax, own.scope, own.template, own.place);
-        let (setup, body, sites) = Default::default();
-        let script = Script { setup, body, sites, since: None, local_names: FreshNames::default() };
-        let scalars = FxHashMap::default();
-        let resolver = Resolver {
-            reader: self,
-            routes,
-            process,
-            template,
-            place,
-            scope,
-            scalars,
-            script,
-            waits: 0,
-        };
-        resolver.run(syntax)
-    }
+pub(super) fn resolve(reader: &mut Reader, process: usize, routes: &Routes) -> Script {
+    let own = &reader.processes[process];
+    let (syntax, scope, template, place) = (own.syntax, own.scope, own.template, own.place);
+    let (setup, body, sites) = Default::default();
+    let script = Script { setup, body, sites, since: None, local_names: FreshNames::default() };
+    let scalars = FxHashMap::default();
+    let resolver =
+        Resolver { reader, routes, process, template, place, scope, scalars, script, waits: 0 };
+    resolver.run(syntax)
 }
 
 impl Resolver<'_, '_> {
@@ -223,7 +214,7 @@ impl Resolver<'_, '_> {
             }
             Kind::Start(call) => {
                 let arguments = call.arguments.iter().map(|argument| self.expr(argument)).collect();
-                let process = self.reader.started(scope, call, span)?;
+                let process = lower::started(self.reader, scope, call, span)?;
                 self.reader.processes[process].started_by_a_process = true;
                 ActionKind::Start(self.reader.processes[process].template, arguments)
             }
@@ -279,9 +270,11 @@ impl Resolver<'_, '_> {
         let ids = match syntax.name.split_index() {
             Some((stem, size)) => {
                 let name = self.local_name(&stem)?;
-                let (size, pattern) =
-                    (self.reader.array_size(scope, size).unwrap_or(1), self.local(name, span));
-                let array = self.reader.add_array(pattern, size);
+                let (size, pattern) = (
+                    declare::array_size(self.reader, scope, size).unwrap_or(1),
+                    self.local(name, span),
+                );
+                let array = declare::add_array(self.reader, pattern, size);
                 self.bind(name, Symbol::Array(array));
                 self.reader.model().arrays[array].elements.clone()
             }
@@ -291,8 +284,10 @@ impl Resolver<'_, '_> {
             }
         };
         let mut assignments = Vec::new();
-        for (&id, value) in ids.iter().zip(self.reader.first_values(scope, syntax, ids.len())) {
-            self.reader.set_domain(scope, id, syntax);
+        for (&id, value) in
+            ids.iter().zip(lower::first_values(self.reader, scope, syntax, ids.len()))
+        {
+            lower::set_domain(self.reader, scope, id, syntax);
             let is_new = id.0 as usize >= known;
             if is_new && is_constant(&value) {
                 self.reader.model().variables[id].initial = value.clone();
@@ -330,7 +325,9 @@ impl Resolver<'_, '_> {
 
     fn output(&mut self, binding: &Binding, steps: &mut Vec<Step>) {
         let value = self.expr(&binding.value);
-        let Some(output) = self.reader.dense_port(self.scope, &binding.name) else { return };
+        let Some(output) = declare::dense_port(self.reader, self.scope, &binding.name) else {
+            return;
+        };
         // The process itself reads its output as it stands, not as it was last published.
         if let Some(name) =
             binding.name.as_simple().filter(|name| !self.scalars.contains_key(*name))
@@ -342,7 +339,7 @@ impl Resolver<'_, '_> {
     }
 
     fn stop_all(&mut self, name: &Path, span: Span) -> Parsed<Step> {
-        let process = self.reader.own_process(self.scope, name)?;
+        let process = lower::own_process(self.reader, self.scope, name)?;
         if process == self.process {
             let error = Diagnostic::error(span, "a process cannot stop all those of its own name");
             return Err(self.reader.builder.report(error.with_hint("a bare `stop` ends this one")));

@@ -4,6 +4,7 @@ use hyloom_ir::{Action, ActionKind, Diagnostic, Expr, Jump, NaryOp, Span, Trigge
 use hyloom_syntax::{Parsed, Path, Term, TermKind};
 
 use super::Resolver;
+use crate::read::links;
 use crate::read::links::Route;
 use crate::read::script::{Step, Wait, Way};
 use crate::read::{PortKind, is_local};
@@ -105,7 +106,7 @@ impl Resolver<'_, '_> {
         steps: &mut Vec<Step>,
     ) -> Parsed<()> {
         let mut value = value.map_or(Expr::ONE, |term| self.expr(term));
-        let index = self.reader.find_port(self.scope, port)?;
+        let index = links::find_port(self.reader, self.scope, port)?;
         let own = &self.reader.ports[index];
         if own.kind != PortKind::EventOutput || own.place.component != self.place.component {
             let error = Diagnostic::error(
