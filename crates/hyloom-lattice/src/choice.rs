@@ -21,81 +21,79 @@ pub enum ChoiceError {
     Fixed(Vec<Diagnostic>),
 }
 
-impl Lattice<'_> {
-    /// Reads `all`, `smooth`, `none`, `dynamic`, `dynamic:population=N,firings=N`, or names
-    /// separated by commas, in which `*` is a wildcard unless the name stands in backticks.
-    pub fn choose(&self, list: &str) -> Result<Choice, ChoiceError> {
-        let list = list.trim();
-        let kappa = match list {
-            "all" => self.top(),
-            "smooth" => self.smooth(),
-            "none" => self.bottom(),
-            "dynamic" => return Ok(Choice::Dynamic(Thresholds::default())),
-            _ => match list.strip_prefix("dynamic:") {
-                Some(settings) => return thresholds(settings).map(Choice::Dynamic),
-                None => self.listed(list)?,
-            },
-        };
-        Ok(Choice::Static(kappa))
-    }
+/// See [`Lattice::choose`].
+pub fn parse(lattice: &Lattice, list: &str) -> Result<Choice, ChoiceError> {
+    let list = list.trim();
+    let kappa = match list {
+        "all" => lattice.top(),
+        "smooth" => lattice.smooth(),
+        "none" => lattice.bottom(),
+        "dynamic" => return Ok(Choice::Dynamic(Thresholds::default())),
+        _ => match list.strip_prefix("dynamic:") {
+            Some(settings) => return thresholds(settings).map(Choice::Dynamic),
+            None => listed(lattice, list)?,
+        },
+    };
+    Ok(Choice::Static(kappa))
+}
 
-    /// The text that [`Lattice::choose`] reads as `kappa`.
-    pub fn spell(&self, kappa: &Kappa) -> String {
-        spell(kappa.flows().map(|id| self.model.transitions[id].name.as_str()))
-    }
-
-    fn listed(&self, list: &str) -> Result<Kappa, ChoiceError> {
-        let transitions = &self.model.transitions;
-        let ids: FxHashMap<&str, TransitionId> =
-            transitions.entries().map(|(id, transition)| (transition.name.as_str(), id)).collect();
-        let (mut flows, mut refused) = (Vec::new(), Vec::new());
-        for item in split(list) {
-            let quoted = item.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
-            let found: Vec<TransitionId> = match quoted {
-                None if item.contains('*') => {
-                    transitions.ids().filter(|&id| matches(item, &transitions[id].name)).collect()
-                }
-                _ => ids.get(quoted.unwrap_or(item)).copied().into_iter().collect(),
-            };
-            let Some(&first) = found.first() else { return Err(self.unknown(item)) };
-            // A wildcard passes over the fixed transitions, if it finds any other.
-            if !found.iter().any(|&id| self.can_move(id)) {
-                refused.push(self.refusal(first));
+fn listed(lattice: &Lattice, list: &str) -> Result<Kappa, ChoiceError> {
+    let transitions = &lattice.model.transitions;
+    let ids: FxHashMap<&str, TransitionId> =
+        transitions.entries().map(|(id, transition)| (transition.name.as_str(), id)).collect();
+    let (mut flows, mut refused) = (Vec::new(), Vec::new());
+    for item in split(list) {
+        let quoted = item.strip_prefix('`').and_then(|rest| rest.strip_suffix('`'));
+        let found: Vec<TransitionId> = match quoted {
+            None if item.contains('*') => {
+                let patterns = [item, &nested(item)];
+                let fits = |name: &str| patterns.iter().any(|pattern| matches(pattern, name));
+                transitions.ids().filter(|&id| fits(&transitions[id].name)).collect()
             }
-            flows.extend(found.into_iter().filter(|&id| self.can_move(id)));
+            Some(name) => ids.get(name).copied().into_iter().collect(),
+            None => {
+                ids.get(item).or_else(|| ids.get(&*nested(item))).copied().into_iter().collect()
+            }
+        };
+        let Some(&first) = found.first() else { return Err(unknown(lattice, item)) };
+        // A wildcard passes over the fixed transitions, if it finds any other.
+        if !found.iter().any(|&id| lattice.can_move(id)) {
+            refused.push(refusal(lattice, first));
         }
-        if refused.is_empty() {
-            Ok(flows.into_iter().collect())
-        } else {
-            Err(ChoiceError::Fixed(refused))
+        flows.extend(found.into_iter().filter(|&id| lattice.can_move(id)));
+    }
+    if refused.is_empty() {
+        Ok(flows.into_iter().collect())
+    } else {
+        Err(ChoiceError::Fixed(refused))
+    }
+}
+
+fn unknown(lattice: &Lattice, item: &str) -> ChoiceError {
+    let names = lattice.model.transitions.iter().map(|transition| transition.name.as_str());
+    let hint = match suggest(item, names.chain(KEYWORDS)) {
+        _ if KEYWORDS.contains(&item) => format!("`{item}` stands alone, not in a list"),
+        Some(name) if !item.is_empty() => format!("did you mean `{name}`?"),
+        _ => {
+            "give `all`, `smooth`, `none`, `dynamic`, or names that `hyloom partition` lists".into()
         }
-    }
+    };
+    let message = match item {
+        "" => "the list of continuous transitions has an empty name".into(),
+        _ => format!("no transition is called `{item}`"),
+    };
+    ChoiceError::Usage { message, hint }
+}
 
-    fn unknown(&self, item: &str) -> ChoiceError {
-        let names = self.model.transitions.iter().map(|transition| transition.name.as_str());
-        let hint = match suggest(item, names.chain(KEYWORDS)) {
-            _ if KEYWORDS.contains(&item) => format!("`{item}` stands alone, not in a list"),
-            Some(name) if !item.is_empty() => format!("did you mean `{name}`?"),
-            _ => "give `all`, `smooth`, `none`, `dynamic`, or names that `hyloom partition` lists"
-                .into(),
-        };
-        let message = match item {
-            "" => "the list of continuous transitions has an empty name".into(),
-            _ => format!("no transition is called `{item}`"),
-        };
-        ChoiceError::Usage { message, hint }
-    }
-
-    fn refusal(&self, id: TransitionId) -> Diagnostic {
-        let (transition, reason) = (&self.model.transitions[id], &self.verdict(id).reason);
-        let (problem, hint) = if transition.is_flow() {
-            ("is fixed", "it flows under every partition: leave it out of the list")
-        } else {
-            ("cannot flow", "leave it out of the list; `hyloom partition` shows what can move")
-        };
-        Diagnostic::error(transition.span, format!("`{}` {problem}: {reason}", transition.name))
-            .with_hint(hint)
-    }
+fn refusal(lattice: &Lattice, id: TransitionId) -> Diagnostic {
+    let (transition, reason) = (&lattice.model.transitions[id], &lattice.verdict(id).reason);
+    let (problem, hint) = if transition.is_flow() {
+        ("is fixed", "it flows under every partition: leave it out of the list")
+    } else {
+        ("cannot flow", "leave it out of the list; `hyloom partition` shows what can move")
+    };
+    Diagnostic::error(transition.span, format!("`{}` {problem}: {reason}", transition.name))
+        .with_hint(hint)
 }
 
 /// The value of `--continuous` that names just these transitions.
@@ -126,6 +124,11 @@ fn thresholds(settings: &str) -> Result<Thresholds, ChoiceError> {
         *slot = value.ok_or_else(|| wrong(format!("`{name}` must be a number from {least} up")))?;
     }
     Ok(thresholds)
+}
+
+/// `t[1, 2]` as the notations store it: `t[1][2]`.
+fn nested(name: &str) -> String {
+    name.split(',').map(str::trim).collect::<Vec<_>>().join("][")
 }
 
 /// Splits at the commas that stand outside brackets and backticks.

@@ -10,9 +10,10 @@ use hyloom_ir::{
     ModeId, NaryOp, Span, Target, Transition, TransitionId, Trigger, UnaryOp, Update, Variable,
     VariableId, Variation,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::conserved::Totals;
+use crate::partition::as_flow;
 use crate::{Lattice, types};
 
 /// When a transition starts to flow. It jumps again at half of either threshold.
@@ -50,46 +51,40 @@ struct Pair {
     flowed: VariableId,
 }
 
-impl Lattice<'_> {
-    /// The stochastic jumps that may come to flow: those whose variables can all be large.
-    pub fn may_switch(&self, thresholds: Thresholds) -> Vec<TransitionId> {
-        let totals = Totals::new(self.model);
-        let mut small = FxHashMap::default();
-        let mut is_small = |id: VariableId| {
-            let stays_small = || {
-                self.model.domain(id).low >= 0.0 && totals.stays_below(id, thresholds.population)
-            };
-            *small.entry(id).or_insert_with(stays_small)
-        };
-        let stays = |transition: &Transition| {
-            transition.jump().is_none_or(|jump| jump.to == transition.mode)
-        };
-        let candidates = self.movable().filter(|&id| stays(&self.model.transitions[id]));
-        let changes =
-            |id| crate::classify::with_arcs(self.model, &self.model.transitions[id]).changes();
-        candidates
-            .filter(|&id| !changes(id).iter().any(|change| is_small(change.variable)))
-            .collect()
-    }
+/// The stochastic jumps that may come to flow: those whose variables can all be large.
+pub fn candidates(lattice: &Lattice, thresholds: Thresholds) -> Vec<TransitionId> {
+    let totals = Totals::new(lattice.model);
+    let mut small = FxHashMap::default();
+    let mut is_small = |id: VariableId| {
+        let stays_small =
+            || lattice.model.domain(id).low >= 0.0 && totals.stays_below(id, thresholds.population);
+        *small.entry(id).or_insert_with(stays_small)
+    };
+    let stays =
+        |transition: &Transition| transition.jump().is_none_or(|jump| jump.to == transition.mode);
+    let staying = lattice.movable().filter(|&id| stays(&lattice.model.transitions[id]));
+    let changes =
+        |id| crate::classify::with_arcs(lattice.model, &lattice.model.transitions[id]).changes();
+    staying.filter(|&id| !changes(id).iter().any(|change| is_small(change.variable))).collect()
+}
 
-    /// The model must be at the bottom of its lattice.
-    pub(crate) fn dynamic(&self, thresholds: Thresholds) -> Automaton {
-        let mut model = self.model.automaton().clone();
-        let mut names = FreshNames::of_values(&model);
-        let pairs = self.may_switch(thresholds).into_iter().map(|jump| {
-            let flow = self.as_flow(jump);
-            let mut add = |suffix, whole| {
-                let name = names.take(&format!("{}.{suffix}", flow.name));
-                model.variables.push(Variable { whole, ..hidden(name, flow.span) })
-            };
-            Pair { jump, regime: add("flows", true), flowed: add("flowed", false), flow }
-        });
-        let pairs: Vec<Pair> = pairs.collect();
-        if !pairs.is_empty() {
-            Switcher::new(self, thresholds, &pairs, model).finish(names)
-        } else {
-            model
-        }
+/// The model must be at the bottom of its lattice.
+pub fn add_regimes(lattice: &Lattice, thresholds: Thresholds) -> Automaton {
+    let mut model = lattice.model.automaton().clone();
+    let mut names = FreshNames::of_values(&model);
+    let pairs = candidates(lattice, thresholds).into_iter().map(|jump| {
+        let flow = as_flow(lattice, jump);
+        let mut add = |suffix, whole| {
+            let name = names.take(&format!("{}.{suffix}", flow.name));
+            model.variables.push(Variable { whole, ..hidden(name, flow.span) })
+        };
+        Pair { jump, regime: add("flows", true), flowed: add("flowed", false), flow }
+    });
+    let pairs: Vec<Pair> = pairs.collect();
+    if !pairs.is_empty() {
+        Switcher::new(lattice, thresholds, &pairs, model).finish(names)
+    } else {
+        model
     }
 }
 
@@ -161,7 +156,7 @@ impl<'a> Switcher<'a> {
             self.model.components.iter().map(|component| &component.name).collect();
         let (_, watching) =
             self.model.add_component(&components.take("regimes"), "watching", Span::default());
-        let measured = self.measured();
+        let measured = self.model.counted_transitions();
         let mut names = FreshNames::of_transitions(&self.model);
         let mut totals = FxHashMap::default();
         for pair in self.pairs {
@@ -185,19 +180,6 @@ impl<'a> Switcher<'a> {
         self.model.rewrite_fired(|id| totals.get(&id).cloned());
         types::make_real(&mut self.model);
         self.model
-    }
-
-    /// The transitions whose firings a measure counts.
-    fn measured(&self) -> FxHashSet<TransitionId> {
-        let mut measured = FxHashSet::default();
-        for measure in &self.model.measures {
-            measure.value.walk(&mut |node| {
-                if let Expr::Fired(id) = node {
-                    measured.insert(*id);
-                }
-            });
-        }
-        measured
     }
 
     /// The conditions under which a transition may flow.

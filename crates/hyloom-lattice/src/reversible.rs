@@ -1,117 +1,177 @@
-//! The two directions of a rate that can be negative, as the hazards of two jumps.
+//! The propensities of a flow whose rate can be negative.
+//!
+//! `kf * A - kr * B` is the net rate of two reactions that run at the same time, and each adds its
+//! own noise. `k * A * (N - B)` is one reaction that slows down as room runs out. Both give the same
+//! differential equation, so the law's terms must tell them apart. They are judged once the law is
+//! multiplied out, so that its spelling does not matter.
 
-use hyloom_ir::{Arc, BinaryOp, Expr, NaryOp, Transition, UnaryOp};
+use hyloom_ir::{Expr, Interval, Items, Law, NaryOp, Transition, VariableId};
+use rustc_hash::FxHashSet;
 
-use crate::bounds::Bounds;
+use crate::Lattice;
+use crate::bounds::{Bounds, Over};
+use crate::monomials::{Monomial, terms};
+
+/// How a rate that can be negative becomes jumps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    /// Two jumps, one for the forward terms of a reversible law and one for the backward terms.
+    ByTerms,
+    /// Two jumps, of which the sign of the whole rate enables one.
+    BySign,
+    /// One jump, since the reaction is marked irreversible.
+    Clamped,
+    /// The same, though the law weighs its reactants against its products.
+    BackwardTermLost,
+}
 
 pub struct Directions {
     pub forward: Expr,
     pub backward: Expr,
-    /// Whether they are the terms of a reversible law, which run at the same time. Otherwise only
-    /// one direction runs at a time, by the sign of the whole rate.
-    pub by_terms: bool,
 }
 
-/// None if the flow's rate is a hazard as it stands.
-pub fn split(bounds: &Bounds, flow: &Transition) -> Option<Directions> {
-    let rate = bounds.rate(flow);
-    let arcs = flow.inputs.iter().chain(&flow.outputs);
-    if bounds.is_hazard(&rate, arcs.map(|arc| arc.variable)) {
-        return None;
-    }
-    let law = terms(bounds, &rate).filter(|(_, backward)| {
-        runs_backwards(flow, backward) && !measures_room(bounds, flow, &rate)
-    });
-    let Some((forward, backward)) = law else {
-        let rate = flow.expanded_rate()?;
-        return Some(Directions { backward: -rate.clone(), forward: rate, by_terms: false });
-    };
-    // A term that is negative after all belongs to the other direction.
-    let hazard = |own: &Expr, other: &Expr| match bounds.range(other).low >= 0.0 {
-        true => own.clone(),
-        false => own.clone().positive_part() + (-other.clone()).positive_part(),
-    };
-    let (forward, backward) = (hazard(&forward, &backward), hazard(&backward, &forward));
-    Some(Directions { forward, backward, by_terms: true })
+pub struct Splitter<'a> {
+    lattice: &'a Lattice<'a>,
+    /// Whether some transition has each variable as a reactant.
+    is_consumed: Items<VariableId, bool>,
 }
 
-/// Whether a term is the rate of the opposite reaction. The `- 1` of `k * A * (A - 1)` is not: it
-/// corrects the forward rate, and does not depend on what the flow produces.
-fn runs_backwards(flow: &Transition, term: &Expr) -> bool {
-    let reads = |arc: &Arc| term.any(|node| *node == Expr::Variable(arc.variable));
-    let mut products = flow.outputs.iter().filter(|arc| !flow.inputs.contains(arc)).peekable();
-    if products.peek().is_some() {
-        products.any(reads)
-    } else {
-        !flow.inputs.iter().filter(|arc| !flow.outputs.contains(arc)).any(reads)
-    }
-}
-
-/// Whether the difference in a rate is a factor that says how much room is left, as in
-/// `k * A * (N - B)` or `r * X * (1 - X / K)`. A reversible law weighs reactants against products,
-/// or, with no reactants, gives the backward term a constant of its own.
-fn measures_room(bounds: &Bounds, flow: &Transition, rate: &Expr) -> bool {
-    let mut difference = rate;
-    while !matches!(difference, Expr::Nary(NaryOp::Sum, _)) {
-        let mut inner = None;
-        difference.for_each_child(|child| {
-            let is_difference = || bounds.range(child).low < 0.0 && terms(bounds, child).is_some();
-            inner = inner.or_else(|| is_difference().then_some(child));
-        });
-        let Some(inner) = inner else { return false };
-        difference = inner;
-    }
-    let reads = |arc: &Arc| difference.any(|node| *node == Expr::Variable(arc.variable));
-    match terms(bounds, difference) {
-        _ if difference == rate => false,
-        _ if !flow.inputs.is_empty() => !flow.inputs.iter().any(reads),
-        parts => parts.is_some_and(|(_, taken)| {
-            !taken.any(|node| matches!(node, Expr::Nary(NaryOp::Product, _)))
-        }),
-    }
-}
-
-/// Writes `expr` as a difference, if it is one, or a product or a ratio with one such factor.
-fn terms(bounds: &Bounds, expr: &Expr) -> Option<(Expr, Expr)> {
-    match expr {
-        Expr::Unary(UnaryOp::Negate, inner) => {
-            terms(bounds, inner).map(|(plus, minus)| (minus, plus))
+impl<'a> Splitter<'a> {
+    pub fn new(lattice: &'a Lattice<'a>) -> Self {
+        let mut is_consumed = lattice.model.variables.map(|_| false);
+        for transition in &lattice.model.transitions {
+            net_changes(lattice, transition, -1.0)
+                .into_iter()
+                .for_each(|id| is_consumed[id] = true);
         }
-        Expr::Binary(BinaryOp::Divide, top, bottom) => {
-            let (plus, minus) = terms(bounds, top)?;
-            Some((plus / (**bottom).clone(), minus / (**bottom).clone()))
+        Self { lattice, is_consumed }
+    }
+
+    /// None if the flow's rate is a propensity as it stands. Only a rule with two jumps has directions.
+    pub fn split(&self, flow: &Transition) -> Option<(Rule, Option<Directions>)> {
+        let (bounds, rate) = (&self.lattice.bounds, self.lattice.bounds.rate(flow));
+        if bounds.is_hazard(&rate, flow.arcs().map(|arc| arc.variable)) {
+            return None;
         }
-        Expr::Nary(NaryOp::Product, factors) => {
-            let signed =
-                factors.iter().enumerate().filter(|(_, factor)| bounds.range(factor).low < 0.0);
-            let mut differences =
-                signed.filter_map(|(at, factor)| Some((at, terms(bounds, factor)?)));
-            let (at, (plus, minus)) = differences.next()?;
-            let with = |term| {
-                let mut factors = factors.clone();
-                factors[at] = term;
-                Expr::nary(NaryOp::Product, factors)
-            };
-            differences.next().is_none().then(|| (with(plus), with(minus)))
+        let law = RateLaw::new(self.lattice, flow, &rate);
+        if flow.law == Law::Irreversible {
+            let is_lost = law.reads_reactants() && law.runs_without_reactants(bounds);
+            return Some((if is_lost { Rule::BackwardTermLost } else { Rule::Clamped }, None));
         }
-        Expr::Nary(NaryOp::Sum, parts) => {
-            let (mut plus, mut minus) = (Expr::ZERO, Expr::ZERO);
-            for part in parts {
-                let (added, taken) = match terms(bounds, part) {
-                    Some(both) => both,
-                    None if is_subtracted(bounds, part) => (Expr::ZERO, -part.clone()),
-                    None => (part.clone(), Expr::ZERO),
-                };
-                (plus, minus) = (plus + added, minus + taken);
+        if self.is_reversible(&law) {
+            return Some((Rule::ByTerms, Some(law.directions(bounds))));
+        }
+        let forward = flow.expanded_rate()?;
+        Some((Rule::BySign, Some(Directions { backward: -forward.clone(), forward })))
+    }
+
+    fn is_reversible(&self, law: &RateLaw) -> bool {
+        let bounds = &self.lattice.bounds;
+        if law.forward.is_empty() || !law.runs_without_reactants(bounds) {
+            return false;
+        }
+        if law.reads_reactants() {
+            return true;
+        }
+        // A source. `k1 - k2 * X` has a rate constant for each direction, and `k * (N - X)` one for both.
+        let forward = law.names(law.forward.iter().flat_map(all_factors));
+        if !law.names(law.backward.iter().flat_map(Monomial::numerator)).is_subset(&forward) {
+            return true;
+        }
+        if !law.names(law.backward.iter().flat_map(all_factors)).is_disjoint(&forward) {
+            return false;
+        }
+        // Numbers tell nothing. It is reversible if it is not logistic, and nothing else removes X.
+        let is_logistic = law.forward.iter().all(|term| reads(term, &law.products));
+        !is_logistic && !law.products.iter().any(|&id| self.is_consumed[id])
+    }
+}
+
+/// The variables that a transition lowers (for the sign -1) or raises (for 1) by a constant.
+fn net_changes(lattice: &Lattice, transition: &Transition, sign: f64) -> Vec<VariableId> {
+    let has_sign =
+        |weight| lattice.model.constant_value(weight).is_some_and(|weight| sign * weight > 0.0);
+    let changes = transition.changes();
+    changes.iter().filter(|change| has_sign(&change.weight)).map(|change| change.variable).collect()
+}
+
+fn all_factors(term: &Monomial) -> impl Iterator<Item = &Expr> {
+    term.factors.iter().map(|(factor, _)| factor)
+}
+
+/// Whether one of the variables stands in a term's numerator.
+fn reads(term: &Monomial, variables: &[VariableId]) -> bool {
+    let is_listed = |node: &Expr| matches!(node, Expr::Variable(id) if variables.contains(id));
+    term.numerator().any(|factor| factor.any(is_listed))
+}
+
+/// A rate as the sum of the terms that would belong to each direction.
+struct RateLaw {
+    reactants: Vec<VariableId>,
+    products: Vec<VariableId>,
+    forward: Vec<Monomial>,
+    backward: Vec<Monomial>,
+}
+
+impl RateLaw {
+    fn new(lattice: &Lattice, flow: &Transition, rate: &Expr) -> Self {
+        let [reactants, products] = [-1.0, 1.0].map(|sign| net_changes(lattice, flow, sign));
+        let terms = terms(&lattice.bounds, rate);
+        let has_reactant_term = terms.iter().any(|term| reads(term, &reactants));
+        // The `- 1` of `k * A * (A - 1)` corrects its own direction, whichever that is.
+        let is_backward = |term: &Monomial| match (term.coefficient < 0.0, reads(term, &reactants))
+        {
+            (true, reads_reactants) if products.is_empty() => !reads_reactants,
+            (true, _) => reads(term, &products),
+            (false, reads_reactants) => {
+                has_reactant_term && !reads_reactants && reads(term, &products)
             }
-            (!plus.is_zero() && !minus.is_zero()).then_some((plus, minus))
-        }
-        _ => None,
+        };
+        let (backward, forward) = terms.into_iter().partition(is_backward);
+        Self { reactants, products, forward, backward }
     }
-}
 
-fn is_subtracted(bounds: &Bounds, term: &Expr) -> bool {
-    let range = bounds.range(term);
-    let is_negated = matches!(term, Expr::Unary(UnaryOp::Negate, _));
-    if range.low < 0.0 { range.high <= 0.0 || is_negated } else { range.high == 0.0 && is_negated }
+    fn reads_reactants(&self) -> bool {
+        self.forward.iter().any(|term| reads(term, &self.reactants))
+    }
+
+    /// Whether a backward term needs no reactant, as the rate of the opposite reaction does not.
+    fn runs_without_reactants(&self, bounds: &Bounds) -> bool {
+        let needs_reactant = |factor: &Expr| {
+            let vanishes = |&id| bounds.vanishes_in(factor, id, Interval::point(0.0), Over::Reals);
+            bounds.range(factor).high > 0.0 && self.reactants.iter().any(vanishes)
+        };
+        self.backward
+            .iter()
+            .any(|term| term.coefficient < 0.0 && !term.numerator().any(needs_reactant))
+    }
+
+    /// The constants and variables in some factors, other than the products.
+    fn names<'e>(&self, factors: impl Iterator<Item = &'e Expr>) -> FxHashSet<&'e Expr> {
+        let mut names = FxHashSet::default();
+        for factor in factors {
+            factor.walk(&mut |node| match node {
+                Expr::Variable(id) if self.products.contains(id) => {}
+                Expr::Constant(_) | Expr::Variable(_) => _ = names.insert(node),
+                _ => {}
+            });
+        }
+        names
+    }
+
+    fn directions(&self, bounds: &Bounds) -> Directions {
+        let total = |terms: &[Monomial], sign| {
+            Expr::nary(NaryOp::Sum, terms.iter().map(|term| term.expr(sign)))
+        };
+        let (forward, backward) = (total(&self.forward, 1.0), total(&self.backward, -1.0));
+        // A part that turns out negative belongs to the other direction.
+        let propensity = |own: &Expr, other: &Expr| match bounds.range(other).low >= 0.0 {
+            true => own.clone(),
+            false => own.clone().positive_part() + (-other.clone()).positive_part(),
+        };
+        Directions {
+            forward: propensity(&forward, &backward),
+            backward: propensity(&backward, &forward),
+        }
+    }
 }
