@@ -1,10 +1,11 @@
-//! The speeds at the initial marking, how far each could move, and what its maximum is worth.
+//! The speeds at the initial marking, how far each could move, and what its maximum is worth:
+//! its shadow price (Dotoli, Fanti, Giua and Seatzu 2008, on sensitivity analysis).
 
 use std::sync::Arc;
 
-use hyloom_ir::{Diagnostic, Interval, Sense, Span};
+use hyloom_ir::{Diagnostic, Interval, Sense};
 
-use crate::lp::{Layout, Outcome, Program, Tableau};
+use crate::lp::{self, Layout, Outcome, Program, Tableau};
 use crate::{Selector, explain};
 
 /// One ranged flow at the initial marking.
@@ -46,35 +47,29 @@ impl Selector {
             1.0
         };
 
-        let layout = Layout::new(&chosen);
-        let mut probe = Probe { positions: vec![0; optimum.len()], ..Probe::default() };
-        let mut entries = Vec::new();
-        for (column, flow) in self.flows.iter().enumerate() {
-            let home = layout.column_homes[column];
-            let block = &layout.components[home.component as usize];
-            let (position, span) = (home.position as usize, flow.span);
-            admissible.extract(
-                &block.columns,
-                &block.rows,
-                &mut probe.positions,
-                &mut probe.program,
-            );
-            let low = probe.extreme(position, -1.0, span)?;
-            let admissible = Interval { low, high: probe.extreme(position, 1.0, span)? };
-            let mut price = 0.0;
-            let is_enabled = flow.enabled.get(&session.parameters) != 0.0;
-            if is_enabled && directions.columns[column].high == 0.0 {
-                directions.extract(
-                    &block.columns,
-                    &block.rows,
-                    &mut probe.positions,
-                    &mut probe.program,
-                );
-                probe.program.columns[position].high = 1.0;
-                probe.solve(span)?;
-                price += scale * probe.tableau.objective(chosen.objectives - 1);
+        let (mut positions, mut part) = (vec![0; optimum.len()], Program::default());
+        let unsolved = |&speed| Sensitivity { speed, admissible: Interval::ALL, price: 0.0 };
+        let mut entries: Vec<_> = optimum[..self.flows.len()].iter().map(unsolved).collect();
+        for component in &Layout::new(&chosen).components {
+            let (columns, rows) = (&component.columns, &component.rows);
+            let flows =
+                &columns[..columns.partition_point(|&column| (column as usize) < entries.len())];
+            let Some(&first) = flows.first() else { continue };
+            let failed = |outcome| match outcome {
+                Outcome::TooLarge => explain::too_large(self.flows[first as usize].span),
+                _ => explain::rounding(self.flows[first as usize].span),
+            };
+            admissible.extract(columns, rows, &mut positions, &mut part);
+            let ranges = lp::extremes(part.clone(), flows.len()).map_err(failed)?;
+            directions.extract(columns, rows, &mut positions, &mut part);
+            let mut prices = Prices { directions: &mut part, tableau: None };
+            for (position, (&flow, range)) in flows.iter().zip(ranges).enumerate() {
+                let entry = &mut entries[flow as usize];
+                entry.admissible = range;
+                if self.flows[flow as usize].enabled.get(&session.parameters) != 0.0 {
+                    entry.price += scale * prices.of(position).map_err(failed)?;
+                }
             }
-            entries.push(Sensitivity { speed: optimum[column], admissible, price });
         }
         Ok((entries, session.take_warning()))
     }
@@ -115,28 +110,37 @@ fn directions(program: &Program, optimum: &[f64]) -> Program {
     directions
 }
 
-#[derive(Default)]
-struct Probe {
-    program: Program,
-    positions: Vec<u32>,
-    tableau: Tableau,
+/// Finds one shadow price after another on a warm tableau.
+struct Prices<'a> {
+    directions: &'a mut Program,
+    tableau: Option<Tableau>,
 }
 
-impl Probe {
-    /// How far a column can go in one direction. It takes the place of the last objective.
-    fn extreme(&mut self, column: usize, direction: f64, span: Span) -> Result<f64, Diagnostic> {
-        for (other, costs) in self.program.costs.chunks_mut(self.program.objectives).enumerate() {
-            costs[costs.len() - 1] = if other == column { direction } else { 0.0 };
+impl Prices<'_> {
+    /// What the last objective gains for each unit by which a column's upper bound rises.
+    fn of(&mut self, column: usize) -> Result<f64, Outcome> {
+        let cone = self.directions.columns[column];
+        if cone.high != 0.0 {
+            return Ok(0.0);
         }
-        self.solve(span)?;
-        Ok(self.tableau.values()[column])
+        let raised = Interval { high: 1.0, ..cone };
+        let warm =
+            self.tableau.take().filter(|tableau| !tableau.is_worn()).and_then(|mut tableau| {
+                tableau.set_column(column, raised);
+                tableau.solve_again().is_feasible().then_some(tableau)
+            });
+        let mut tableau = warm.map_or_else(|| self.solved_with(column, raised), Ok)?;
+        let price = tableau.objective(self.directions.objectives - 1);
+        tableau.set_column(column, cone);
+        self.tableau = Some(tableau);
+        Ok(price)
     }
 
-    fn solve(&mut self, span: Span) -> Result<(), Diagnostic> {
-        match self.tableau.solve(&self.program) {
-            Outcome::Optimal | Outcome::Unbounded => Ok(()),
-            Outcome::TooLarge => Err(explain::too_large(span)),
-            Outcome::Infeasible | Outcome::Stalled => Err(explain::rounding(span)),
-        }
+    fn solved_with(&mut self, column: usize, bounds: Interval) -> Result<Tableau, Outcome> {
+        let cone = std::mem::replace(&mut self.directions.columns[column], bounds);
+        let mut tableau = Tableau::default();
+        let outcome = tableau.solve(self.directions);
+        self.directions.columns[column] = cone;
+        if outcome.is_feasible() { Ok(tableau) } else { Err(outcome) }
     }
 }

@@ -25,8 +25,6 @@ const RELIEF: usize = 8;
 const STRAIN: usize = 400;
 /// The most columns in a warm tableau.
 const WARM_COLUMNS: usize = 4096;
-/// A warm tableau starts again after this many pivots for each column, to shed its rounding.
-const PIVOTS_PER_COLUMN: usize = 64;
 
 /// A block without an optimum.
 #[derive(Debug)]
@@ -426,7 +424,7 @@ impl Solver {
         let Some(mut warm) = self.components[component].warm.take() else { return };
         let width = self.layout.components[component].columns.len();
         let pivots = warm.tableau.pivots();
-        let outcome = if warm.outdated || pivots > PIVOTS_PER_COLUMN * width {
+        let outcome = if warm.outdated || warm.tableau.is_worn() {
             self.start_warm(component, &mut warm)
         } else {
             warm.tableau.solve_again()

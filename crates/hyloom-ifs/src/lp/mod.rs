@@ -7,6 +7,7 @@ mod bits;
 mod blocks;
 mod chain;
 mod conflict;
+mod extremes;
 mod general;
 mod layout;
 mod marks;
@@ -16,6 +17,7 @@ mod simplex;
 
 pub use blocks::{Solver, Trouble};
 pub use conflict::{Condition, conflict};
+pub use extremes::extremes;
 pub use general::optimum;
 pub use layout::Layout;
 pub use marks::Marks;

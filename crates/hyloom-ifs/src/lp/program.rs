@@ -29,6 +29,13 @@ pub enum Outcome {
     TooLarge,
 }
 
+impl Outcome {
+    /// Whether the search ended at a point within all the bounds, though perhaps at infinity.
+    pub fn is_feasible(self) -> bool {
+        matches!(self, Outcome::Optimal | Outcome::Unbounded)
+    }
+}
+
 impl Program {
     /// Empties the program, keeping its memory.
     pub fn restart(&mut self, objectives: usize) {

@@ -18,6 +18,9 @@ use super::{Marks, Outcome, Program, Total, bits};
 /// The limit on the rows times the columns of one program.
 pub const CELLS: usize = 1 << 26;
 
+/// A warm tableau starts again after this many pivots for each column, to shed its rounding.
+const PIVOTS_PER_COLUMN: usize = 64;
+
 /// A difference of two cells is zero below this share of either.
 const CANCELLATION: f64 = 1e-10;
 
@@ -142,6 +145,11 @@ impl Tableau {
     /// The pivots since the start, each of which adds a little rounding.
     pub fn pivots(&self) -> usize {
         self.pivots
+    }
+
+    /// Whether it has gathered so much rounding that it should start again.
+    pub fn is_worn(&self) -> bool {
+        self.pivots > PIVOTS_PER_COLUMN * self.width
     }
 
     pub fn set_column(&mut self, column: usize, bounds: Interval) {

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use hyloom_ir::rounding::snap;
 use hyloom_ir::{
-    Action, ActionKind, Comparison, ComponentId, Expr, Id, Jump, Target, Transition, TransitionId,
-    Trigger, Validated, VariableId, Variation,
+    Action, ActionKind, Comparison, ComponentId, Expr, Id, Jump, Target, TransitionId, Trigger,
+    Validated, VariableId, Variation,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,6 +16,10 @@ use super::possible::Knowledge;
 
 /// The most discrete states that one search visits.
 const STATES: usize = 100_000;
+/// The most numbers in those states together.
+const CELLS: usize = 1 << 24;
+/// So many parameters of two values each have more combinations than can be unfolded.
+const FIRST_PARAMETERS: usize = 16;
 /// Something that takes more values than this is taken for a counter, and no longer tracked.
 const VALUES: usize = 1024;
 
@@ -46,6 +50,16 @@ pub fn combinations(
     parameters: &[&Expr],
     limit: usize,
 ) -> Result<Vec<Vec<f64>>, Obstacle> {
+    // A state of a large plant is long and has many successors. If a few of the parameters have too
+    // many combinations already, that is found without building such states.
+    let counts = std::iter::successors(Some(FIRST_PARAMETERS), |count| Some(2 * count));
+    for count in counts.take_while(|count| 2 * count <= parameters.len()) {
+        let first = &parameters[..count];
+        let search = Search::new(model, first, true, &FxHashSet::default());
+        if let Err(Stop::Obstacle(Obstacle::TooMany)) = search.run(first, limit) {
+            return Err(Obstacle::TooMany);
+        }
+    }
     let mut untracked = FxHashSet::default();
     // Each attempt tracks less than the one before, and the last nothing.
     for (roots, follow_guards) in [(parameters, true), (parameters, false), (&[], false)] {
@@ -65,13 +79,6 @@ pub fn combinations(
 /// What actions may change, which the search does not follow.
 fn changed_by_actions(model: &Validated) -> FxHashSet<Item> {
     let mut items = FxHashSet::default();
-    let jumps =
-        model.transitions.iter().filter_map(Transition::jump).flat_map(|jump| &jump.actions);
-    let templates = model
-        .components
-        .iter()
-        .flat_map(|component| &component.template)
-        .flat_map(|template| &template.setup);
     let mut note = |action: &Action| match &action.kind {
         ActionKind::Assign(assignments) => {
             for (target, _) in assignments {
@@ -85,7 +92,7 @@ fn changed_by_actions(model: &Validated) -> FxHashSet<Item> {
         ActionKind::Goto(mode) => items.extend([Item::Mode(model.modes[*mode].component)]),
         _ => {}
     };
-    jumps.chain(templates).chain(&model.setup).for_each(|action| action.walk(&mut note));
+    model.actions().for_each(|action| action.walk(&mut note));
     items
 }
 
@@ -177,7 +184,7 @@ impl<'a> Search<'a> {
             found.extend(here.iter().map(|combination| bits(combination)));
             if found.len() > limit {
                 return Err(Stop::Obstacle(Obstacle::TooMany));
-            } else if seen.len() > STATES {
+            } else if seen.len() > STATES || seen.len() * state.len() > CELLS {
                 return Err(Stop::TooManyStates);
             }
             for (slot, value) in state.iter().enumerate() {
