@@ -11,6 +11,7 @@ mod diagnostic;
 mod evaluate;
 mod expr;
 mod flatten;
+mod freeze;
 mod fresh;
 mod id;
 mod increment;
@@ -37,6 +38,7 @@ pub use automaton::{
 pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
 pub use expr::{Expr, Statistic};
 pub use flatten::{Count, ExplicitSize, FLAT_MODES, FLAT_TRANSITIONS};
+pub use freeze::Frozen;
 pub use fresh::FreshNames;
 pub use id::{
     ArrayId, ComponentId, ConstantId, DefinitionId, Id, Items, MeasureId, ModeId, QueueId, TableId,

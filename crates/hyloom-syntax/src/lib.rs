@@ -53,7 +53,6 @@ mod decode;
 mod document;
 mod expand;
 mod flag;
-mod freeze;
 pub mod infix;
 mod lexer;
 pub mod limits;
@@ -76,7 +75,6 @@ pub use decode::{decode, plain_punctuation};
 pub use document::Document;
 pub use expand::{Expansion, Item, expand};
 pub use flag::{Vocabulary, split_list};
-pub use freeze::freeze_structural;
 pub use parser::{Name, Parsed, Parser, Reported};
 pub use print::{
     Identifiers, Names, Printer, declarations, format_number, paragraphs, spell, wrapped,

@@ -30,8 +30,9 @@ pub struct Emitter<'a> {
 impl<'a> Emitter<'a> {
     pub fn new(model: &'a Validated, selector: &'a Selector) -> Self {
         let jumps = || model.transitions.iter().filter_map(Transition::jump);
+        // A priority that reads a constant may be set to anything in the written file.
         let priorities =
-            || jumps().map(|jump| model.constant_value(&jump.priority).unwrap_or(f64::INFINITY));
+            || jumps().map(|jump| jump.priority.evaluate(&mut |_| None).unwrap_or(f64::INFINITY));
         let tier = jumps().map(|jump| jump.tier).fold(Jump::IMMEDIATE_TIER, i32::max);
         let priority = priorities().fold(0.0, f64::max).ceil();
         // Past this, adding one may change nothing.

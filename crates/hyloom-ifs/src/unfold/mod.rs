@@ -14,10 +14,8 @@ mod emit;
 mod macro_states;
 mod possible;
 
-use std::collections::BTreeSet;
-
-use hyloom_ir::keyword::{POLICY, SET, UNFOLD};
-use hyloom_ir::{Automaton, ConstantId, Diagnostic, Expr, Renumbering, Selection, Span, Validated};
+use hyloom_ir::keyword::{POLICY, UNFOLD};
+use hyloom_ir::{Automaton, Diagnostic, Expr, Frozen, Selection, Span, Validated};
 
 use crate::Selector;
 
@@ -47,8 +45,9 @@ pub fn unfold(model: &Validated) -> Result<(Automaton, Vec<Diagnostic>), Diagnos
     }
     let mut unfolded = emitter.finish();
     unfolded.selection = Selection::default();
-    let notes = freeze_constants(model, &selector, &mut unfolded);
-    Ok((unfolded, notes.into_iter().collect()))
+    let frozen = Frozen::read_by(model, solved_expressions(model, &selector));
+    let note = frozen.note("the unfolded speeds fix the value of");
+    Ok((frozen.apply(unfolded), Vec::from_iter(note)))
 }
 
 fn too_many(span: Span) -> Diagnostic {
@@ -60,49 +59,16 @@ fn too_many(span: Span) -> Diagnostic {
     ))
 }
 
-/// Writes the constants that went into the speeds as numbers. Left in, they could be set to no
-/// effect.
-fn freeze_constants(
-    model: &Validated,
-    selector: &Selector,
-    unfolded: &mut Automaton,
-) -> Option<Diagnostic> {
-    let mut pending: Vec<&Expr> =
-        selector.goal.objectives.iter().map(|objective| &objective.value).collect();
-    pending.extend(
-        model
-            .selection
-            .constraints
-            .iter()
-            .flat_map(|constraint| [&constraint.left, &constraint.right]),
-    );
+/// The expressions whose values went into the speeds.
+fn solved_expressions<'a>(model: &'a Validated, selector: &'a Selector) -> Vec<&'a Expr> {
+    let mut exprs = Vec::from_iter(selector.folded());
+    exprs.extend(selector.goal.objectives.iter().map(|objective| &objective.value));
+    for constraint in &model.selection.constraints {
+        exprs.extend([&constraint.left, &constraint.right]);
+    }
     for flow in selector.flows().iter().map(|&id| &model.transitions[id]) {
-        pending.extend(crate::range(flow).into_iter().flat_map(|(low, high)| [low, high]));
-        pending.extend(flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight));
+        exprs.extend(crate::range(flow).into_iter().flat_map(|(low, high)| [low, high]));
+        exprs.extend(flow.arcs().map(|arc| &arc.weight));
     }
-    let (mut frozen, mut definitions) = (BTreeSet::<ConstantId>::new(), BTreeSet::new());
-    while let Some(expr) = pending.pop() {
-        expr.walk(&mut |node| match node {
-            Expr::Constant(id) if frozen.insert(*id) => pending.push(&model.constants[*id].value),
-            Expr::Definition(id) if definitions.insert(*id) => {
-                pending.push(&model.definitions[*id].value);
-            }
-            _ => {}
-        });
-    }
-    let first = *frozen.first()?;
-    unfolded.for_each_expr_mut(&mut |expr, _| {
-        expr.rewrite(&mut |node| match *node {
-            Expr::Constant(id) if frozen.contains(&id) => *node = model.constant(id).into(),
-            _ => {}
-        });
-    });
-    let kept: Vec<_> = model.constants.ids().filter(|id| !frozen.contains(id)).collect();
-    let mut renumbering = Renumbering::identity(unfolded);
-    renumbering.constants = Renumbering::keep(&mut unfolded.constants, &kept);
-    renumbering.apply(unfolded);
-    let names = frozen.iter().map(|&id| format!("`{}`", model.constants[id].name)).collect();
-    let message = format!("the unfolded speeds fix the value of {}", crate::explain::list(names));
-    let hint = format!("to change one, pass `{SET}` when converting");
-    Some(Diagnostic::note(model.constants[first].span, message).with_hint(hint))
+    exprs
 }

@@ -151,7 +151,7 @@ impl Jumps {
 }
 
 /// Whether an expression reads constants and locals alone.
-pub fn is_private(model: &Validated, expr: &Expr) -> bool {
+fn is_private(model: &Validated, expr: &Expr) -> bool {
     !expr.any(|node| match node {
         Expr::Variable(id) => model.variables[*id].owner.is_none(),
         Expr::Number(_) | Expr::Constant(_) | Expr::If(..) | Expr::Compare(..) => false,
@@ -161,7 +161,7 @@ pub fn is_private(model: &Validated, expr: &Expr) -> bool {
 }
 
 /// The locals that a component's private conditions read: the counters of its loops.
-pub fn counters(model: &Validated, jumps: &Jumps, component: ComponentId) -> FxHashSet<VariableId> {
+fn counters(model: &Validated, jumps: &Jumps, component: ComponentId) -> FxHashSet<VariableId> {
     let mut found = FxHashSet::default();
     for outer in jumps.of(component).flat_map(|id| actions_of(&model.transitions[id])) {
         outer.walk(&mut |action| {
@@ -174,6 +174,28 @@ pub fn counters(model: &Validated, jumps: &Jumps, component: ComponentId) -> FxH
                     }
                 });
             }
+        });
+    }
+    found
+}
+
+/// The expressions that the census evaluates in a component: its private conditions, and the
+/// values of its counters.
+pub fn evaluated<'a>(model: &'a Validated, jumps: &Jumps, component: ComponentId) -> Vec<&'a Expr> {
+    let counters = counters(model, jumps, component);
+    let mut found: Vec<_> = counters.iter().map(|&id| &model.variables[id].initial).collect();
+    let setup = model.components[component].template.iter().flat_map(|template| &template.setup);
+    for outer in jumps.of(component).flat_map(|id| actions_of(&model.transitions[id])).chain(setup)
+    {
+        outer.walk(&mut |action| match &action.kind {
+            ActionKind::If(condition, ..) | ActionKind::While(condition, _) if is_private(model, condition) => {
+                found.push(condition);
+            }
+            ActionKind::Assign(assignments) => {
+                let counts = |target: &Target| matches!(target, Target::Variable(id) if counters.contains(id));
+                found.extend(assignments.iter().filter(|(target, _)| counts(target)).map(|(_, value)| value));
+            }
+            _ => {}
         });
     }
     found

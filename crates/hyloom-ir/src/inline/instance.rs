@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::{Inliner, actions_of, census};
+use super::{Inliner, actions_of};
 use crate::{
     Action, ActionKind, Array, ArrayId, Comparison, ComponentId, Expr, Items, Jump, ModeId, Queue,
     QueueId, Span, Target, Transition, TransitionId, Trigger, Validated, Variable, VariableId,
@@ -199,9 +199,6 @@ impl Inliner<'_> {
             _ => format!("{}.{}", instance.name, copy.name),
         };
         copy.name = self.transition_names.take(&name);
-        if let Some(jump) = copy.jump_mut() {
-            self.freeze_counts(template, &mut jump.actions);
-        }
         let has_timer = |&other: &TransitionId| {
             let trigger = self.source.transitions[other].jump().map(|jump| &jump.trigger);
             other != id && matches!(trigger, Some(Trigger::Delay { .. }))
@@ -223,36 +220,6 @@ impl Inliner<'_> {
         let copy = self.model.transitions.push(copy);
         self.copies[id].push(copy);
         instance.jumps.push(copy);
-    }
-
-    /// The number of instances rests on the constants that count a starter's loops, so they can
-    /// no longer be set.
-    pub(super) fn freeze_counts(&self, template: ComponentId, actions: &mut [Action]) {
-        let Some(counters) = self.loop_counters.get(&template) else { return };
-        let mut edit = |action: &mut Action| match &mut action.kind {
-            ActionKind::If(condition, ..) | ActionKind::While(condition, _)
-                if census::is_private(self.source, condition) =>
-            {
-                self.freeze(condition);
-            }
-            ActionKind::Assign(assignments) => {
-                for (target, value) in assignments {
-                    if matches!(target, Target::Variable(id) if counters.contains(id)) {
-                        self.freeze(value);
-                    }
-                }
-            }
-            _ => {}
-        };
-        actions.iter_mut().for_each(|action| action.rewrite(&mut edit));
-    }
-
-    fn freeze(&self, expr: &mut Expr) {
-        expr.rewrite(&mut |node| {
-            if let Some(value) = self.source.constant_value(node) {
-                *node = value.into();
-            }
-        });
     }
 
     /// A plain component's timers would run on through a jump back into their mode, so such a jump
@@ -342,17 +309,13 @@ impl Inliner<'_> {
         arguments: &[Expr],
     ) -> (Vec<(VariableId, Expr)>, Vec<Action>) {
         let own = self.source.components[template].template.as_ref().expect("it is a template");
-        let counters = self.loop_counters.get(&template);
         let first = |&id: &VariableId| {
             let argument = own
                 .parameters
                 .iter()
                 .position(|&parameter| parameter == id)
                 .map(|at| &arguments[at]);
-            let mut value = argument.unwrap_or(&self.source.variables[id].initial).clone();
-            if argument.is_none() && counters.is_some_and(|counted| counted.contains(&id)) {
-                self.freeze(&mut value);
-            }
+            let value = argument.unwrap_or(&self.source.variables[id].initial).clone();
             (instance.variables[&id], value)
         };
         // Arguments are evaluated in their own order, which matters if they pop or draw.
@@ -360,7 +323,6 @@ impl Inliner<'_> {
             self.locals[template].variables.iter().filter(|id| !own.parameters.contains(id));
         let mut values: Vec<_> = own.parameters.iter().chain(others).map(first).collect();
         let mut setup = own.setup.clone();
-        self.freeze_counts(template, &mut setup);
         setup
             .iter_mut()
             .for_each(|action| action.for_each_expr_mut(&mut |expr| instance.localise(expr)));

@@ -6,11 +6,11 @@ mod tidy;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::{
-    Action, ActionKind, Automaton, Comparison, ComponentId, Diagnostic, Expr, FreshNames, Items,
-    Span, Transition, TransitionId, Validated, Variable, VariableId,
+    Action, ActionKind, Automaton, Comparison, ComponentId, Diagnostic, Expr, FreshNames, Frozen,
+    Items, Span, Transition, TransitionId, Validated, Variable, VariableId,
 };
 use census::{Census, Jumps};
 use instance::Instance;
@@ -23,7 +23,7 @@ impl Validated {
     ///
     /// Each instance becomes a component, and its locals hidden variables. Jumps keep their order
     /// of execution: they are declared by rank, and have a moving priority only where the run
-    /// decides the ranks. An array that is only indexed by constants is resolved to its elements.
+    /// decides the ranks. An array that is only indexed by numbers is resolved to its elements.
     pub fn inline(&self) -> Result<Validated, Vec<Diagnostic>> {
         if self.arrays.is_empty()
             && self.components.iter().all(|component| component.template.is_none())
@@ -39,6 +39,20 @@ impl Validated {
         let Inliner { model, copies, .. } = pass;
         tidy::finish(self, model, &copies).validate()
     }
+}
+
+/// The constants on which the number of instances rests: those that count a starter's loops.
+pub fn counting_constants(model: &Validated) -> Frozen<'_> {
+    let jumps = Jumps::new(model);
+    let starts = |id: TransitionId| {
+        let mut found = false;
+        for outer in actions_of(&model.transitions[id]) {
+            outer.walk(&mut |action| found |= matches!(action.kind, ActionKind::Start(..)));
+        }
+        found
+    };
+    let starters = model.components.ids().filter(|&id| jumps.of(id).any(starts));
+    Frozen::read_by(model, starters.flat_map(|id| census::evaluated(model, &jumps, id)))
 }
 
 fn actions_of(transition: &Transition) -> &[Action] {
@@ -57,8 +71,6 @@ struct Inliner<'a> {
     copies: Items<TransitionId, Vec<TransitionId>>,
     /// How many instances of a template have started, where only the run can tell.
     counters: FxHashMap<ComponentId, VariableId>,
-    /// For each component that starts instances, the locals that count its loops.
-    loop_counters: FxHashMap<ComponentId, FxHashSet<VariableId>>,
     /// The rank of the instance that started last, if any jump needs one.
     last_rank: Option<VariableId>,
     /// A tier above all of the source's.
@@ -73,14 +85,7 @@ impl<'a> Inliner<'a> {
         let tiers = source.transitions.iter().flat_map(Transition::jump).map(|jump| jump.tier);
         let is_plain = |transition: &&Transition| source.template_of(transition.mode).is_none();
         let plain = source.components.iter().filter(|component| component.template.is_none());
-        let sites = census.iter().flat_map(|count| &count.sites);
-        let starters: BTreeSet<_> =
-            sites.map(|site| source.modes[source.transitions[site.jump].mode].component).collect();
         Self {
-            loop_counters: starters
-                .into_iter()
-                .map(|id| (id, census::counters(source, jumps, id)))
-                .collect(),
             source,
             jumps,
             census,
@@ -186,8 +191,7 @@ impl<'a> Inliner<'a> {
         for id in self.model.transitions.ids() {
             let mode = self.model.transitions[id].mode;
             if self.model.template_of(mode).is_none() {
-                let mut actions = actions_of(&self.model.transitions[id]).to_vec();
-                self.freeze_counts(self.model.modes[mode].component, &mut actions);
+                let actions = actions_of(&self.model.transitions[id]).to_vec();
                 let actions = self.without_starts(actions, &mut FxHashMap::default());
                 if let Some(jump) = self.model.transitions[id].jump_mut() {
                     jump.actions = actions;

@@ -111,7 +111,8 @@ fn substitute(model: &mut Automaton, fixed: &FxHashMap<VariableId, Expr>) {
 fn resolve_arrays(source: &Validated, model: &mut Automaton) -> FxHashSet<ArrayId> {
     let arrays = model.arrays.clone();
     let element = |array: ArrayId, index: &Expr| {
-        let index = whole(constant(source, index)?).filter(|&index| index >= 0.0)?;
+        // An index that reads a constant stays open, since the constant may be set later.
+        let index = whole(index.evaluate(&mut |_| None)?).filter(|&index| index >= 0.0)?;
         arrays[array].elements.get(index as usize).copied()
     };
     // The templates are about to go, and must not keep an array alive.

@@ -20,6 +20,11 @@ impl Validated {
         &self,
         notes: &mut Vec<Diagnostic>,
     ) -> Result<Validated, Vec<Diagnostic>> {
+        let frozen = crate::inline::counting_constants(self);
+        if let Some(note) = frozen.note("the number of processes fixes the value of") {
+            notes.push(note);
+            return frozen.apply(self.automaton().clone()).validate()?.flatten_actions(notes);
+        }
         let mut errors: Vec<_> =
             self.queues.iter().map(|queue| no_queue(&queue.name, queue.span)).collect();
         let inlined = self.inline().unwrap_or_else(|more| {

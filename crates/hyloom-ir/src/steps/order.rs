@@ -4,7 +4,7 @@
 //! whose condition holds. Where that matters, the rounds are spelt out: a timer only raises a flag,
 //! and once all have, a `round` jump lets everything fire as immediate jumps, by priority.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Pass, equals, is_set, require, set};
 use crate::{
@@ -31,20 +31,28 @@ pub fn rank_by_priority(
     }
     let is_moving = |jump: &Jump| model.constant_value(&jump.priority).is_none();
     let moving: BTreeSet<_> =
-        jumps.iter().filter(|(_, jump)| is_moving(*jump)).map(|(_, jump)| jump.tier).collect();
+        jumps.iter().filter(|(_, jump)| is_moving(jump)).map(|(_, jump)| jump.tier).collect();
+    let settable = settable_priorities(&jumps, &moving);
     let standing = |&(id, jump): &(TransitionId, &Jump)| {
-        let priority =
-            model.constant_value(&jump.priority).filter(|_| !moving.contains(&jump.tier));
+        let is_open = moving.contains(&jump.tier) || settable.contains_key(&jump.tier);
+        let priority = model.constant_value(&jump.priority).filter(|_| !is_open);
         let rank = if jump.ranked { -1 - i64::from(id.0) } else { 0 };
         (id, (jump.tier, priority.unwrap_or(0.0), rank))
     };
     let mut standings: Vec<_> = jumps.iter().map(standing).collect();
     standings.sort_by(|a, b| a.1.partial_cmp(&b.1).expect("a priority is a number"));
     let mut pass = Pass::new(model.automaton().clone());
-    let highest = set_priorities(&mut pass, &standings);
+    let highest = set_priorities(&mut pass, &standings, &settable);
+    let has_immediate: BTreeSet<_> = jumps
+        .iter()
+        .filter(|(_, jump)| jump.trigger == Trigger::Immediate)
+        .map(|(_, jump)| jump.tier)
+        .collect();
+    let may_change_places =
+        |tier| moving.contains(tier) || settable.contains_key(tier) && has_immediate.contains(tier);
     let moving_timer = jumps
         .iter()
-        .find(|(_, jump)| moving.contains(&jump.tier) && jump.trigger != Trigger::Immediate);
+        .find(|(_, jump)| may_change_places(&jump.tier) && jump.trigger != Trigger::Immediate);
     if let Some(cause) =
         moving_timer.map(|(id, _)| *id).or_else(|| immediate_after_timed(model, &standings))
     {
@@ -53,7 +61,7 @@ pub fn rank_by_priority(
     for tier in moving {
         let rivals: Vec<_> = jumps.iter().copied().filter(|(_, jump)| jump.tier == tier).collect();
         give_way(&mut pass.model, &rivals).ok_or_else(|| {
-            let moving = rivals.iter().filter(|(_, jump)| is_moving(*jump));
+            let moving = rivals.iter().filter(|(_, jump)| is_moving(jump));
             let mut errors: Vec<_> =
                 moving.map(|(id, _)| moving_priority(&model.transitions[*id])).collect();
             errors.sort_by_key(|error| error.span);
@@ -121,18 +129,53 @@ fn moving_priority(transition: &Transition) -> Diagnostic {
     ))
 }
 
-/// Numbers the standings from 0 up, and returns the highest number.
-fn set_priorities(pass: &mut Pass, standings: &[(TransitionId, Standing)]) -> f64 {
-    let mut priority = -1.0;
-    for tied in standings.chunk_by(|a, b| a.1 == b.1) {
-        priority += 1.0;
-        for (id, _) in tied {
-            let jump = pass.model.transitions[*id].jump_mut().expect("only jumps have a standing");
-            let tier = Jump::new(jump.trigger.clone(), jump.to).tier;
-            (jump.tier, jump.priority, jump.ranked) = (tier, priority.into(), false);
+/// The distinct priorities of each tier whose order depends on constants, which may be set in the
+/// written file. A tier with too many is ordered by their present values.
+fn settable_priorities<'a>(
+    jumps: &[(TransitionId, &'a Jump)],
+    moving: &BTreeSet<i32>,
+) -> BTreeMap<i32, Vec<&'a Expr>> {
+    let mut tiers = BTreeMap::<i32, Vec<&Expr>>::new();
+    for (_, jump) in jumps.iter().filter(|(_, jump)| !moving.contains(&jump.tier)) {
+        let known = tiers.entry(jump.tier).or_default();
+        if known.len() <= MOVING_PRIORITIES && !known.contains(&&jump.priority) {
+            known.push(&jump.priority);
         }
     }
-    priority
+    tiers.retain(|_, priorities| {
+        (2..=MOVING_PRIORITIES).contains(&priorities.len())
+            && priorities.iter().any(|priority| !priority.constants().is_empty())
+    });
+    tiers
+}
+
+/// Numbers the standings from 0 up, and returns the highest number. Where a tier's priorities can
+/// be set, a jump rises above the whole tier once for each priority that is lower than its own.
+fn set_priorities(
+    pass: &mut Pass,
+    standings: &[(TransitionId, Standing)],
+    settable: &BTreeMap<i32, Vec<&Expr>>,
+) -> f64 {
+    let mut base = 0;
+    for tier in standings.chunk_by(|(_, a), (_, b)| a.0 == b.0) {
+        let rivals = settable.get(&tier[0].1.0).map_or(&[][..], Vec::as_slice);
+        let ties: Vec<_> = tier.chunk_by(|(_, a), (_, b)| a == b).collect();
+        for (number, tied) in (base..).zip(&ties) {
+            for (id, _) in *tied {
+                let jump =
+                    pass.model.transitions[*id].jump_mut().expect("only jumps have a standing");
+                let others = rivals.iter().filter(|&&rival| *rival != jump.priority);
+                let rises = others.map(|&rival| {
+                    let is_lower = rival.clone().compare(Comparison::Less, jump.priority.clone());
+                    is_lower.if_else((ties.len() as f64).into(), Expr::ZERO)
+                });
+                jump.priority = rises.fold(Expr::from(number as f64), |sum, rise| sum + rise);
+                (jump.tier, jump.ranked) = (Jump::new(jump.trigger.clone(), jump.to).tier, false);
+            }
+        }
+        base += ties.len() * rivals.len().max(1);
+    }
+    base as f64 - 1.0
 }
 
 /// An immediate jump that may have to wait for a timed one.

@@ -8,8 +8,8 @@
 use hyloom_ir::analysis::{Ranges, Sign};
 use hyloom_ir::keyword::CONTINUOUS;
 use hyloom_ir::{
-    Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Items, Kind, Speed, Transition,
-    TransitionId, Validated, VariableId, Variation,
+    Arc, Automaton, Comparison, Diagnostic, Expr, FreshNames, Interval, Items, Kind, Speed,
+    Transition, TransitionId, Validated, VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
 
@@ -155,6 +155,17 @@ fn ranged_flow(model: &Validated, stream: &Stream, may_be_held: bool) -> Transit
     Transition { kind: Kind::Flow(Speed::Range(low, stream.rate.clone())), ..flow }
 }
 
+/// A variable's domain, with a finite end wherever a constant could be set to give it one.
+fn settable_domain(model: &Validated, id: VariableId) -> Interval {
+    let (variable, domain) = (&model.variables[id], model.domain(id));
+    let is_settable =
+        |bound: &Option<Expr>| bound.iter().any(|bound| !bound.constants().is_empty());
+    let end = |bound, value: f64| {
+        if is_settable(bound) { value.clamp(f64::MIN, f64::MAX) } else { value }
+    };
+    Interval::new(end(&variable.lower, domain.low), end(&variable.upper, domain.high))
+}
+
 /// Which places can hold which streams back.
 pub struct Limits<'a> {
     model: &'a Validated,
@@ -167,7 +178,7 @@ pub struct Limits<'a> {
 
 impl<'a> Limits<'a> {
     fn new(model: &'a Validated, ranges: &Ranges, streams: &'a [Stream]) -> Self {
-        let domains = || model.variables.ids().map(|id| model.domain(id));
+        let domains = || model.variables.ids().map(|id| settable_domain(model, id));
         let can_empty = domains().map(|domain| domain.low.is_finite()).collect();
         let can_fill = domains().map(|domain| domain.high.is_finite()).collect();
         let mut limits = Self { model, streams, can_empty, can_fill, runs_short: Items::default() };

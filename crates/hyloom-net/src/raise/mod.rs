@@ -133,13 +133,10 @@ fn policy_obstacles(source: &Validated, places: &Places) -> Vec<Diagnostic> {
 
 /// The transitions that top up signed variables, and those that keep up invariants.
 fn add_helpers(source: &Validated, places: &Places, net: &mut Automaton) {
-    let jumps = source.transitions.iter().flat_map(Transition::jump);
-    let priorities = jumps.filter_map(|jump| source.constant_value(&jump.priority));
-    let (lowest, highest) = priorities
-        .fold((0.0_f64, 0.0_f64), |ends, priority| (ends.0.min(priority), ends.1.max(priority)));
+    let [lowest, highest] = [NaryOp::Min, NaryOp::Max].map(|op| extreme_priority(source, op));
     let mut names = FreshNames::of_transitions(source);
-    let mut helper = |name: String, trigger, priority: f64, guard, span| {
-        let jump = Jump { priority: priority.into(), ..Jump::new(trigger, ONLY_MODE) };
+    let mut helper = |name: String, trigger, priority: Expr, guard, span| {
+        let jump = Jump { priority, ..Jump::new(trigger, ONLY_MODE) };
         Transition { guard, ..Transition::new(names.take(&name), ONLY_MODE, jump, span) }
     };
     let mut units = None;
@@ -149,7 +146,8 @@ fn add_helpers(source: &Validated, places: &Places, net: &mut Automaton) {
         };
         let is_empty = Expr::from(plus).compare(Comparison::LessOrEqual, Expr::ZERO);
         let name = format!("{}.borrow", variable.name);
-        let borrow = helper(name, Trigger::Immediate, highest + 1.0, is_empty, variable.span);
+        let borrow =
+            helper(name, Trigger::Immediate, highest.clone() + Expr::ONE, is_empty, variable.span);
         let amount =
             Expr::from(minus) + units.get_or_insert_with(|| first_loans(source))[id].into();
         let outputs = vec![Arc::new(plus, amount.clone()), Arc::new(minus, amount)];
@@ -164,11 +162,23 @@ fn add_helpers(source: &Validated, places: &Places, net: &mut Automaton) {
         net.transitions.push(helper(
             name,
             Trigger::after(Expr::ZERO),
-            lowest - 1.0,
+            lowest.clone() - Expr::ONE,
             broken,
             mode.span,
         ));
     }
+}
+
+/// The least or the greatest of zero and the constant priorities, in terms of the constants.
+fn extreme_priority(source: &Validated, op: NaryOp) -> Expr {
+    let (mut number, mut named) = (0.0, Vec::new());
+    for jump in source.transitions.iter().flat_map(Transition::jump) {
+        match jump.priority.clone().folded() {
+            Expr::Number(priority) => number = op.apply(number, priority),
+            priority => named.extend(source.constant_value(&priority).map(|_| priority)),
+        }
+    }
+    simplify(Expr::nary(op, named.into_iter().chain([number.into()])))
 }
 
 /// For each variable, a power of ten that is small beside its values. Each loan doubles the last,

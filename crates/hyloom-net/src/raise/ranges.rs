@@ -8,7 +8,7 @@ use super::effects::{Effect, effects, is_bounded};
 
 /// The model's ranges, with what can be proved about its variables without bounds.
 pub fn of(model: &Validated) -> Ranges<'_> {
-    let mut ranges = Ranges::new(model);
+    let mut ranges = Ranges::for_written_file(model);
     // A real variable with bounds is a net's fluid, or its author's choice, and stays real.
     let decided = |id: VariableId| {
         let variable = &model.variables[id];

@@ -5,7 +5,7 @@ mod later;
 use std::borrow::Cow;
 
 use hyloom_ir::keyword::SET;
-use hyloom_ir::{Diagnostic, Expr, Validated};
+use hyloom_ir::{Diagnostic, Expr, Frozen, Validated};
 
 use crate::error::Problem;
 use crate::runs::require_horizon;
@@ -57,14 +57,12 @@ fn without_structural<'a>(
     model: &'a Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Cow<'a, Validated>, Problem> {
-    let structural: Vec<_> =
-        model.constants.iter().filter(|constant| constant.structural).collect();
-    let Some(first) = structural.first() else { return Ok(Cow::Borrowed(model)) };
-    let names: Vec<_> = structural.iter().map(|constant| format!("`{}`", constant.name)).collect();
-    let message = format!("what shapes the model is written as a number: {}", names.join(", "));
-    let hint = format!("to change one, pass `{SET}` when converting");
-    notes.push(Diagnostic::note(first.span, message).with_hint(hint));
-    Ok(Cow::Owned(hyloom_syntax::freeze_structural(model).validate()?))
+    let frozen = Frozen::structural(model);
+    let Some(note) = frozen.note("what shapes the model is written as a number:") else {
+        return Ok(Cow::Borrowed(model));
+    };
+    notes.push(note);
+    Ok(Cow::Owned(frozen.apply(model.automaton().clone()).validate()?))
 }
 
 /// The passes that only a conversion or a drawing asks for.
