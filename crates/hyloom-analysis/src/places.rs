@@ -110,7 +110,7 @@ pub fn changes(transition: &Transition) -> Vec<(VariableId, Expr)> {
         .collect()
 }
 
-/// How often a column of the incidence matrix can count.
+/// The values that the firing count of a column can take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Count {
     /// A jump's firings.

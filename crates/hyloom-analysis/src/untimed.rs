@@ -1,7 +1,7 @@
 //! The discrete part of a model: what is left once time, flows and random draws are forgotten.
 //!
-//! A condition on something forgotten is taken to hold, so the discrete part can do all that the
-//! model can, and perhaps more.
+//! A condition on something forgotten is assumed to hold. So the discrete part over-approximates
+//! the model: it can do all that the model can, and perhaps more.
 
 use std::sync::Arc;
 

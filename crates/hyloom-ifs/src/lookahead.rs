@@ -1,4 +1,4 @@
-//! Control that is not myopic: a plan over the known future, and the speeds that follow it.
+//! Model predictive control: a plan over the known future, and the speeds that follow it.
 //!
 //! The plan is one linear program, with a column for each flow's amount in each period and for each
 //! place's level at each period's end. Only the first period's amounts are kept.

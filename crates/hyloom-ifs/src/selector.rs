@@ -155,7 +155,7 @@ impl Selector {
         let lookaheads = model.selection.policies.iter().flat_map(|policy| &policy.lookahead);
         folded.extend(lookaheads.cloned());
         if selector.goal.reads_arcs {
-            let arcs = model.transitions.iter().flat_map(|of| of.inputs.iter().chain(&of.outputs));
+            let arcs = model.transitions.iter().flat_map(|of| of.arcs());
             folded.extend(arcs.flat_map(|arc| arc.weight.constants()).map(Expr::Constant));
         }
         // A plan keeps each level within its domain.
@@ -287,7 +287,7 @@ impl<'a> Builder<'a> {
         let model = self.model;
         let reader = Reader::Flow(self.program.add_column(Interval::point(0.0), &[]));
         let mut value = |expr: &Expr| self.parameters.bound(model, vec![expr.clone()], reader);
-        let weights = flow.inputs.iter().chain(&flow.outputs).filter(|arc| {
+        let weights = flow.arcs().filter(|arc| {
             model.domain(arc.variable).low.is_finite()
                 && model.variation(&arc.weight) != Variation::Constant
         });

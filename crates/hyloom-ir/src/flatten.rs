@@ -162,7 +162,8 @@ impl Validated {
     }
 }
 
-/// A timer belongs to one jump, so it would be lost whenever another component changed its mode.
+/// A component with timers stays outside the product. A timer belongs to one copy of a jump, so it
+/// would be lost whenever another component changed its mode.
 fn joinable(
     model: &Automaton,
     reach: &Items<ComponentId, Reach>,
@@ -188,7 +189,7 @@ fn joinable(
     (joined, notes)
 }
 
-/// Where a mode of a joined component stands in the number of a combination.
+/// A combination of modes is a number in mixed radix. This is the digit of one mode.
 #[derive(Clone, Copy)]
 struct Digit {
     value: usize,

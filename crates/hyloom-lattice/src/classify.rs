@@ -1,4 +1,5 @@
-//! Which transitions can move between the regimes, and why the others cannot.
+//! Which transitions can move between jump and flow, and why the others cannot. The smooth ones are
+//! the continuously approximable transitions of Bortolussi and Policriti (Definition 6).
 
 use std::borrow::Cow;
 
@@ -83,7 +84,7 @@ impl Pins {
                 Kind::Flow(Speed::Rate(_)) => {}
                 Kind::Flow(Speed::Range(..)) => {
                     pins.modes[transition.mode] = Some(id);
-                    let arcs = transition.inputs.iter().chain(&transition.outputs);
+                    let arcs = transition.arcs();
                     arcs.for_each(|arc| pins.variables[arc.variable] = Some(id));
                     transition.for_each_expr(&mut |expr| read.push((expr, id)));
                 }
@@ -113,7 +114,8 @@ impl Pins {
         pins
     }
 
-    /// Only a hazard can be weighted by a tendency, and only a known target can set one.
+    /// Pins the modes that a jump keeps from merging. A tendency can only weight a stochastic rate,
+    /// and can only be reset by a jump whose target is known.
     fn add_jump(&mut self, id: TransitionId, transition: &Transition) {
         let Some(jump) = transition.jump() else { return };
         if transition.rate().is_none() {
@@ -163,7 +165,7 @@ impl Classifier<'_> {
     }
 
     fn varying_update(&self, transition: &Transition) -> Reason {
-        let mut arcs = transition.inputs.iter().chain(&transition.outputs);
+        let mut arcs = transition.arcs();
         let arc = arcs.find(|arc| self.model.variation(&arc.weight) != Variation::Constant);
         let assignment = transition.jump().and_then(|jump| jump.assignments.first());
         let variable =
@@ -180,7 +182,7 @@ impl Classifier<'_> {
     }
 
     fn fraction(&self, flow: &Transition) -> Reason {
-        flow.inputs.iter().chain(&flow.outputs).find_map(|arc| {
+        flow.arcs().find_map(|arc| {
             let (name, start) = (self.name(arc.variable), self.model.initial(arc.variable));
             let weight = self.model.constant_value(&arc.weight)?;
             let reason = if whole(weight).is_none() {

@@ -1,4 +1,5 @@
-//! Mean-time clocks (Definition 8): each stochastic jump fires when its integrated rate reaches 1.
+//! Mean-time clocks (Bortolussi and Policriti, Definition 8): each stochastic jump fires when its
+//! integrated rate reaches 1.
 
 use hyloom_ir::limits::ITEMS;
 use hyloom_ir::{

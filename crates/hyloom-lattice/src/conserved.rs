@@ -1,5 +1,6 @@
-//! Finds variables that stay small because they are part of a total that never grows, like the
-//! states of one gene. It is a quick search, which may miss some.
+//! Finds variables that stay small because they belong to a conservation law (a P-semiflow with
+//! unit weights, or a total that only falls), like the states of one gene. It is a quick search,
+//! which may miss some.
 
 use hyloom_ir::{Items, TransitionId, Update, Validated, VariableId};
 

@@ -1,4 +1,5 @@
-//! A κ that changes during the run, written in the automaton itself.
+//! Dynamic partitioning: a κ that changes during the run, by thresholds on populations and
+//! propensities (as Herajy and Heiner 2010 propose). It is written in the automaton itself.
 //!
 //! Each transition becomes a jump and a flow, of which a hidden regime variable enables one. The
 //! jump looks at the thresholds as it fires, so that nothing is watched while it is discrete. The
@@ -108,7 +109,8 @@ struct Switcher<'a> {
     model: Automaton,
     /// How many of the pairs change each variable.
     users: Items<VariableId, usize>,
-    /// Whether something other than a constant arc changes it, which voids the flows' counts.
+    /// Whether something other than a constant arc changes each variable. Its fraction then no
+    /// longer follows from the flows' counts.
     is_disturbed: Items<VariableId, bool>,
     /// For a whole variable that several pairs change: how many of them flow.
     active: FxHashMap<VariableId, VariableId>,
@@ -234,7 +236,8 @@ impl<'a> Switcher<'a> {
             .for_each(|jump| jump.actions = vec![Action::new(check.clone(), span)]);
     }
 
-    /// What else a flow needs, as far as it cannot slide: it would hand back at every firing.
+    /// The enabling conditions that no flow moves. Only these make a flow hand back: one that can
+    /// slide would make it hand back at every firing.
     fn still_conditions(&self, pair: &Pair) -> Vec<Expr> {
         let written = self.lattice.model;
         let is_still = |condition: &Expr| {
@@ -297,7 +300,7 @@ impl<'a> Switcher<'a> {
         let id = change.variable;
         let mut value = Expr::from(id) + change.weight.clone() * part;
         if self.is_disturbed[id] {
-            // One that has just been reset owes nothing.
+            // A variable that is whole has just been reset, and holds no part of a firing.
             let is_whole =
                 Expr::unary(UnaryOp::Round, id.into()).compare(Comparison::Equal, id.into());
             value = is_whole.if_else(id.into(), value);

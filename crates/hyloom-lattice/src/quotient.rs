@@ -1,4 +1,5 @@
-//! Merges the modes that flows connect (Definition 7), and adds their tendencies.
+//! Merges the modes that flows connect, and adds their tendencies (Bortolussi and Policriti,
+//! Definition 7).
 //!
 //! A tendency is how likely a merged mode is to be the current one. It weights the rate of whatever
 //! leaves that mode, and a jump makes its target certain.

@@ -1,4 +1,5 @@
-//! Internal to Hyloom, with no stable interface: generalized and first-order hybrid Petri nets.
+//! Internal to Hyloom, with no stable interface: generalized hybrid Petri nets (Herajy and Heiner
+//! 2010, 2015) and first-order ones (Dotoli, Fanti, Giua and Seatzu 2008).
 //!
 //! [`read()`] takes both notations, `.ghpn` and `.fohpn`. [`Net`] is a net as other tools' files and
 //! the drawings see it, and [`raise()`] makes one of any automaton.

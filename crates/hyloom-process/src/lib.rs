@@ -1,5 +1,5 @@
-//! Internal to Hyloom, with no stable interface: πHyFlow modules and processes, and the `.hyflow`
-//! notation.
+//! Internal to Hyloom, with no stable interface: πHyFlow modules and processes (Barros 2024), and
+//! the `.hyflow` notation.
 
 pub mod limits;
 pub mod network;

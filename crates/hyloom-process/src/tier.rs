@@ -1,4 +1,4 @@
-//! The order of a round, as tiers of jumps.
+//! The order of a round (Barros 2024), as tiers of jumps.
 //!
 //! From first to last: changes of topology, sends, each component in turn, the jumps of any net in
 //! the same product (tiers 1 and 0), and the outermost executive.

@@ -91,7 +91,7 @@ fn declare_agents(builder: &mut Builder, program: &Program) -> Vec<Place> {
         let column = DefinitionId::from_index(model.definitions.len());
         let value = counter.map_or(Expr::Definition(column), Expr::Variable);
         let is_free = builder.declare(agent.scope, agent.path, Symbol::Value(value)).is_ok();
-        // The name is an error already, and must not be one in validation too.
+        // The name has been reported already, and must not be reported again by validation.
         let name = if is_free { agent.name.clone() } else { format!("agent {at}") };
         if counter.is_some() {
             let count = Variable { hidden, ..Variable::new(name, agent.copies.clone(), span) };
@@ -174,7 +174,8 @@ impl Lowerer<'_, '_> {
         transition
     }
 
-    /// Each `holds` is an input arc. What no update sets anew is given back.
+    /// Each `holds` becomes an input arc, and also an output arc unless an update assigns the
+    /// variable.
     fn hold(&mut self, scope: Scope, action: &Action, transition: &mut Transition) {
         let assignments = transition.jump().into_iter().flat_map(|jump| &jump.assignments);
         let updated: FxHashSet<_> = assignments.map(|assignment| assignment.variable).collect();

@@ -234,8 +234,8 @@ impl<'a> Raiser<'a> {
         transition.inputs.iter().all(|arc| self.model.variables[arc.variable].lower.is_some())
     }
 
-    /// A domain stops an update that only takes. An input stays if it is given back, or `is_counted`
-    /// by mass action.
+    /// Decides which inputs stay as `holds`. One that only takes needs none, since the domain
+    /// already stops it. One stays if it is given back, or if mass action counts it (`is_counted`).
     fn arcs_to_updates(&self, transition: &mut Transition, is_counted: bool) {
         let changes = transition.changes();
         let (inputs, outputs) =

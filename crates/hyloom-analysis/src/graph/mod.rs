@@ -149,7 +149,7 @@ fn check_discrete(
         let hint = "give each outcome a transition of its own";
         return Err(Diagnostic::error(variable.span, message).with_hint(hint));
     }
-    // Taking such a jump as always ready would hide the states that it does not hold back.
+    // To treat such a jump as always ready would hide the states that are reached while it is not.
     let by_the_clock = model.transitions.iter().find(|transition| {
         transition.jump().is_some_and(|jump| {
             let parts = [&transition.guard, &jump.weight, &jump.priority];
@@ -167,7 +167,8 @@ fn check_discrete(
     }
 }
 
-/// The greatest markings at the last two powers of two, to tell which places still grow.
+/// The greatest markings when the number of states last passed each of two powers of two. Their
+/// difference shows which places are still growing.
 #[derive(Default)]
 pub(crate) struct Growth([Vec<f64>; 2]);
 

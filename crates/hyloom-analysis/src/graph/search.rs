@@ -13,7 +13,7 @@ use super::{Effort, Stop};
 use crate::limits::STATE_BYTES;
 use crate::places::mode_place;
 
-/// States between two looks at the memory in use.
+/// The memory in use is checked once in this many states.
 const MEMORY_CHECK: usize = 256;
 
 /// Successors that are looked up together.
@@ -22,7 +22,8 @@ const BATCH: usize = 64;
 /// States between two reports of progress.
 const REPORT: usize = 1 << 14;
 
-/// Its fields are the variables, then the mode of each component.
+/// A search in progress. A state is a list of fields: the variables, then the mode of each
+/// component.
 pub struct Search<'a> {
     model: &'a Validated,
     pub rule: Rule<'a>,
@@ -53,7 +54,7 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// `plan` is of a discrete part.
+    /// `plan` must have been compiled from a model's discrete part.
     pub fn new(plan: &'a Plan, effort: Effort<'a>) -> Self {
         let model = plan.model();
         let variables = model.variables.entries();
@@ -113,7 +114,7 @@ impl<'a> Search<'a> {
             changed.push((field, self.fields[field]));
             self.fields[field] ^= bit;
         });
-        // A field has an entry for each bit that changed, and the first holds its old code.
+        // The store reports each changed bit of a field. The first report has the field's old code.
         changed.sort_by_key(|entry| entry.0);
         changed.dedup_by_key(|entry| entry.0);
         for (field, old) in changed.drain(..) {
@@ -184,7 +185,7 @@ impl<'a> Search<'a> {
         let (mode, stores) = self.rule.effect(jump).map_err(|failure| *failure.diagnostic)?;
         for &(variable, value) in stores {
             let field = variable.index();
-            // Code that assigns twice lists the last value twice.
+            // If the actions assign a variable twice, both entries hold the final value.
             if std::mem::replace(&mut self.stored_by[field], self.edges) == self.edges {
                 continue;
             }
@@ -241,12 +242,13 @@ impl<'a> Search<'a> {
     }
 }
 
-/// Which jumps have their mode and their constant inputs, so that the rule is asked about few others.
+/// A quick filter on enabling: the jumps whose mode is current and whose constant inputs are met.
+/// Only those are given to the engine's firing rule.
 struct Supplies {
     /// For each place, the jumps that need it to hold at least so much.
     needs: Vec<Vec<(u32, f64)>>,
     missing: Vec<u32>,
-    /// A bit for each jump that misses nothing.
+    /// A bit for each jump, set while all its requirements are met.
     supplied: Vec<u64>,
 }
 

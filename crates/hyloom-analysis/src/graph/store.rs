@@ -17,7 +17,8 @@ pub struct Store {
     width: usize,
     words: Vec<u64>,
     count: usize,
-    /// A hash table with linear probing. It is our own so that lookups can be warmed up together.
+    /// A hash table with linear probing. It is written here so that a batch of lookups can be
+    /// prefetched.
     slots: Vec<Slot>,
     /// The state that was loaded last.
     current: Vec<u64>,
@@ -40,7 +41,7 @@ impl Slot {
     }
 }
 
-/// Last words of zero add nothing, so a state keeps its hash when the states grow wider.
+/// Trailing zero words do not enter the hash, so a state keeps its hash when all states grow wider.
 fn hash(state: &[u64]) -> u32 {
     let mixed = state.iter().rev().fold(0, |hash, word| {
         let wide = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
@@ -157,8 +158,8 @@ impl Store {
             .map(|slot| &self.words[slot.state as usize * self.width..][..self.width])
     }
 
-    /// Ends the batch. Most of a large search is spent waiting for memory, so this reads what each
-    /// lookup will need, in loops whose waits overlap.
+    /// Ends the batch, and prefetches what its lookups will read. A large search spends most of its
+    /// time waiting for memory, and these loops let the waits overlap.
     pub fn prepare_lookups(&mut self) {
         self.hashes.clear();
         self.hashes.extend(self.batch.chunks_exact(self.width).map(hash));

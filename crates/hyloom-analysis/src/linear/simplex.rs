@@ -1,4 +1,5 @@
-//! Finds a point at which linear relations hold: the bounded simplex method of Dutertre and de Moura.
+//! Finds a point at which linear relations hold: the general simplex method of Dutertre and de
+//! Moura (2006), in exact arithmetic.
 
 use num_traits::{One, Signed, Zero};
 
@@ -20,7 +21,8 @@ pub fn solve(atoms: &[Atom], budget: &mut Budget) -> Result<Option<Vec<Rational>
     if atoms.iter().all(|atom| atom.relation != Relation::Below) {
         return Tableau::new(atoms, count).solve(count, budget);
     }
-    // Scaling the point by a further unknown lets `< 0` become `<= -1`.
+    // Strict inequalities are removed by homogenising: with the point scaled by one more unknown,
+    // `< 0` can become `<= -1`.
     let scale = Form::unknown(count);
     let scaled = atoms.iter().map(|atom| {
         let strict = atom.relation == Relation::Below;

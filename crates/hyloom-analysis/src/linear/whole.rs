@@ -1,4 +1,4 @@
-//! Decides whether linear relations have a solution in which some unknowns are whole.
+//! Mixed-integer feasibility, by exact branch and bound (Bromberger 2018).
 //!
 //! Branching alone never ends on `3x - 3y = 1`. So the system is first cut down to its bounded rows
 //! and brought to echelon form, after which branching is finite (Bromberger's reduction).
@@ -41,8 +41,8 @@ fn tightened(atom: &Atom, whole: &[bool]) -> Atom {
     Atom { form: form.with_constant(constant), relation: Relation::AtMost }
 }
 
-/// Drops each inequality that some direction makes ever slacker while it harms no other atom: a
-/// solution of the rest can be moved that way until it holds.
+/// Drops the unbounded inequalities. If some direction adds slack to an inequality and violates no
+/// other atom, any solution of the rest can be moved that way until it holds.
 fn keep_bounded(atoms: &mut Vec<Atom>, budget: &mut Budget) -> Result<(), Spent> {
     loop {
         let slope = |atom: &Atom| Atom {

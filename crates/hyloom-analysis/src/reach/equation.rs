@@ -1,4 +1,5 @@
-//! The state equation: a reachable marking is the initial one plus a count of each transition's change.
+//! The state equation (Murata 1989): a reachable marking is the initial one plus the incidence
+//! matrix times a vector of firing counts.
 
 use good_lp::solvers::WithTimeLimit;
 use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
@@ -15,7 +16,7 @@ use crate::structure::possible;
 
 /// Seconds that the solver may look for the fewest firings. They only guide the search for a witness.
 const GUIDE_SECONDS: f64 = 5.0;
-/// The largest weight that it is given. Far beyond that, it panics.
+/// The largest weight that is given to the solver, which panics on far larger ones.
 const GUIDE_WEIGHT: f64 = 1e15;
 
 /// Its unknowns are the count of each column, then the time that has passed.
@@ -48,7 +49,8 @@ impl<'a> StateEquation<'a> {
         Self { model, changes: rows(places.len(), &columns), places, columns, limits, whole }
     }
 
-    /// Also leaves out each suspect that no solution enables, as far as a small budget goes.
+    /// Also leaves out each suspected transition that no solution of the equation enables, while a
+    /// small budget lasts.
     pub fn without_dead(mut self, is_suspect: impl Fn(TransitionId) -> bool) -> Self {
         let mut budget = Budget::new(EXACT_STEPS / 10);
         loop {
@@ -68,7 +70,7 @@ impl<'a> StateEquation<'a> {
         }
     }
 
-    /// Those that it has not left out.
+    /// The transitions that have not been ruled out.
     pub fn transitions(&self) -> impl Iterator<Item = TransitionId> {
         self.columns
             .chunk_by(|a, b| a.transition == b.transition)

@@ -1,7 +1,7 @@
 //! Whether the untimed model can reach a state in which a condition holds.
 //!
-//! `no` comes from something that can do all that the model can: the state equation, the discrete
-//! part or the regions. `yes` comes from a replay on the model itself, wherever the path was found.
+//! A `no` is proved on an over-approximation of the model: the state equation, the discrete part or
+//! the regions. A `yes` is always confirmed by replaying the path on the model itself.
 
 mod discrete;
 mod equation;

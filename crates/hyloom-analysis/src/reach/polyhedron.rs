@@ -1,15 +1,16 @@
-//! Convex sets of fluid levels.
+//! Convex polyhedra of fluid levels, projected by Fourier-Motzkin elimination.
 
 use num_traits::Signed;
 
 use crate::limits::{Budget, Spent};
 use crate::linear::{Atom, Form, Rational, Relation, solve};
 
-/// Eliminating an unknown may square the number of atoms, so one that would make more than this
-/// many stays.
+/// To eliminate an unknown may square the number of atoms. It is kept if that would make more than
+/// this many.
 const MOST_PAIRS: usize = 64;
 
-/// The levels, numbered from 0, for which some values of the further unknowns meet all the atoms.
+/// A polyhedron as a projection: the levels (the first unknowns) for which the remaining unknowns
+/// have values that meet all the atoms.
 #[derive(Clone, Default)]
 pub struct Polyhedron {
     pub atoms: Vec<Atom>,

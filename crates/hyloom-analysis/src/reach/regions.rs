@@ -14,7 +14,7 @@ use crate::linear::{Atom, Condition, Form, rational};
 use crate::places::places;
 use crate::untimed::Forgotten;
 
-/// All that a wait can reach after some jumps.
+/// The states that can be reached by letting time pass after some sequence of jumps.
 struct Region {
     /// The fluids are the unknowns of `levels`.
     marking: Vec<Form>,
@@ -26,7 +26,8 @@ struct Explorer<'a> {
     plan: &'a Plan,
     equation: &'a StateEquation<'a>,
     fluids: Vec<usize>,
-    /// Each tally, and the value at which it is held.
+    /// The counters that are left out of the search (see `tallies`), each with the value at which
+    /// it is held.
     tallies: Vec<(usize, Form)>,
     regions: Vec<Region>,
     by_marking: FxHashMap<Vec<Form>, Vec<usize>>,

@@ -163,7 +163,8 @@ fn tick_duration(
     let quantum = Some(common_measure(&times))
         .filter(|measure| !measure.is_zero())
         .unwrap_or_else(Rational::one);
-    // What holds in a gap also holds on its ends, unless some comparison is strict.
+    // A condition that holds between two boundaries also holds on them, unless a comparison is
+    // strict.
     if has_gaps { quantum / integer(2) } else { quantum }
 }
 

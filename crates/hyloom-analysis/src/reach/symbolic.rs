@@ -1,4 +1,4 @@
-//! The steps of a first-order net on markings that are linear forms.
+//! Symbolic execution of a first-order net: each place holds a linear form over unknowns.
 
 use hyloom_ir::analysis::LinearBuilder;
 use hyloom_ir::{Comparison, Expr, Id, Kind, Speed, TransitionId, Validated, VariableId};
@@ -21,7 +21,7 @@ pub struct Symbolic<'a> {
 #[derive(Clone, Debug)]
 pub struct Wait<T> {
     pub duration: T,
-    /// What each enabled flow passes.
+    /// The amount of fluid that each enabled flow moves in this time.
     pub amounts: Vec<(TransitionId, T)>,
 }
 
@@ -53,7 +53,7 @@ impl<'a> Symbolic<'a> {
         })
     }
 
-    /// What is not linear in it is taken to hold.
+    /// A part of the condition that is not linear is assumed to hold.
     pub fn condition(&self, expr: &Expr) -> Condition {
         self.reader().condition(expr)
     }

@@ -1,4 +1,5 @@
-//! The minimal sums of vectors that vanish, by the elimination of Farkas.
+//! Minimal semiflows, which give P-invariants and T-invariants: the Farkas algorithm as Martínez
+//! and Silva (1982) apply it to nets.
 
 use num_traits::Signed;
 
@@ -14,7 +15,7 @@ struct Candidate {
     signature: u128,
 }
 
-/// The weights of each sum that vanishes and has no smaller one in it, and whether those are all.
+/// The weights of each semiflow of minimal support, and whether the search found them all.
 pub fn semiflows(vectors: impl IntoIterator<Item = (usize, Form)>) -> (Vec<Form>, bool) {
     let start =
         |(at, rest)| Candidate { weights: Form::unknown(at), rest, signature: 1 << (at % 128) };

@@ -16,10 +16,10 @@ use super::chain::Chain;
 use super::memo::{Entry, Fingerprint, Memo};
 use super::{Layout, Marks, Outcome, Program, Tableau};
 
-/// A block that needs the simplex method and has this many columns comes in too many variants to
-/// be met again. It strains its component by the square of their number.
+/// A block with this many columns that needs the simplex method seldom recurs, so the memo does not
+/// help. It adds the square of its size to its component's *strain*.
 const LARGE: usize = 8;
-/// Each block relieves its component by this much.
+/// Every block that is solved takes this much off the strain.
 const RELIEF: usize = 8;
 /// The strain at which a component moves to a warm tableau.
 const STRAIN: usize = 400;
@@ -260,7 +260,7 @@ impl Solver {
     /// is none.
     pub fn distrust(&mut self, row: u32) -> bool {
         let component = self.layout.row_homes[row as usize].component as usize;
-        // A tableau whose values nobody has taken yet is not to blame.
+        // If its latest values have not been read yet, the rounding did not come from the tableau.
         let warm = self.components[component].warm.as_ref();
         let warm = warm.is_some_and(|warm| warm.tableau.changed.members().is_empty());
         if warm {

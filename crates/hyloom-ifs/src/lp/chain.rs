@@ -1,4 +1,5 @@
-//! Programs in which nothing competes, such as lines and assembly trees, settled in one pass.
+//! A fast path for programs in which no columns compete, such as production lines and assembly
+//! trees. They are solved in one pass, without the simplex method.
 //!
 //! If every column wants to be large, and each row holds back one column by an amount that grows
 //! with the others, then one point is the greatest in every column. Without a cycle, each column

@@ -1,10 +1,11 @@
-//! Why a program has no solution.
+//! Why a program is infeasible: an irreducible infeasible subsystem, found by a deletion filter
+//! (Chinneck and Dravnieks 1991).
 
 use hyloom_ir::Interval;
 
 use super::{Outcome, Program, Tableau};
 
-/// A part of a program that can be lifted. No column goes below zero even then.
+/// A bound or a row that can be dropped from a program. Columns stay at zero or above even then.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Condition {
     Least(u32),
@@ -22,7 +23,7 @@ pub fn conflict(whole: &Program, rows: &[u32]) -> Vec<Condition> {
     let mut search = Search::default();
     whole.extract(&columns, rows, &mut vec![0; whole.columns.len()], &mut search.original);
 
-    // Which conflict is left depends on the order, so both ends get to go first.
+    // The conflict that is found depends on the order of deletion, so both orders are tried.
     let mut conditions: Vec<_> = (0..rows.len() as u32).map(Condition::Row).collect();
     conditions.extend(
         (0..columns.len() as u32).flat_map(|at| [Condition::Least(at), Condition::Most(at)]),
@@ -49,7 +50,8 @@ struct Search {
 }
 
 impl Search {
-    /// Lifts what it can, in ever shorter stretches.
+    /// Drops every condition that the conflict does not need, trying ever shorter runs of them at
+    /// once.
     fn shrink(&mut self, mut kept: Vec<Condition>) -> Vec<Condition> {
         let mut stretch = kept.len();
         while stretch > 1 {

@@ -141,7 +141,7 @@ impl<'a> Search<'a> {
                     Item::Firings(id),
                 ]);
                 pending.extend(transition.inputs.iter().map(|arc| Item::Variable(arc.variable)));
-                let arcs = transition.inputs.iter().chain(&transition.outputs);
+                let arcs = transition.arcs();
                 let values = arcs
                     .map(|arc| &arc.weight)
                     .chain(jump.assignments.iter().map(|assignment| &assignment.value));
@@ -272,7 +272,7 @@ fn changers(model: &Validated) -> FxHashMap<Item, Vec<TransitionId>> {
     let mut changers = FxHashMap::<Item, Vec<_>>::default();
     for (id, transition) in model.transitions.entries() {
         let Some(jump) = transition.jump() else { continue };
-        let arcs = transition.inputs.iter().chain(&transition.outputs).map(|arc| arc.variable);
+        let arcs = transition.arcs().map(|arc| arc.variable);
         let variables = arcs.chain(jump.assignments.iter().map(|assignment| assignment.variable));
         let mode = (jump.to != transition.mode).then(|| Item::Mode(model.modes[jump.to].component));
         for item in variables.map(Item::Variable).chain(mode) {

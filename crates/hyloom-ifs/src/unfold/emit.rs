@@ -22,7 +22,7 @@ pub struct Emitter<'a> {
     priority: f64,
     /// Below every priority of the model's own.
     last_priority: f64,
-    /// Those of the group in hand.
+    /// The name and the source of the group that is being written.
     name: String,
     span: Span,
 }
@@ -106,7 +106,7 @@ impl<'a> Emitter<'a> {
         let jumps_change = |bound: &&Bound| {
             let id = self.selector.places()[bound.place as usize];
             self.model.transitions.iter().any(|transition| {
-                let mut arcs = transition.inputs.iter().chain(&transition.outputs);
+                let mut arcs = transition.arcs();
                 transition.jump().is_some_and(|jump| {
                     !jump.actions.is_empty()
                         || jump.assignments.iter().any(|assignment| assignment.variable == id)
@@ -177,7 +177,7 @@ fn has(parameter: &Expr, value: f64, holds: bool) -> Expr {
     if parameter.is_truth() {
         return if (value != 0.0) == holds { parameter } else { !parameter };
     }
-    // What is not a number is known by differing from itself.
+    // NaN is the only value that differs from itself.
     let (other, equal) =
         if value.is_nan() { (parameter.clone(), !holds) } else { (value.into(), holds) };
     parameter.compare(if equal { Comparison::Equal } else { Comparison::NotEqual }, other)

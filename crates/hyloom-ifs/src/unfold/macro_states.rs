@@ -58,7 +58,8 @@ pub struct Unfolded {
     pub states: Vec<MacroState>,
 }
 
-/// A place that flows can only move away from its bounds ties nothing together.
+/// Splits the flows into independent groups. A place joins two flows only if some flow can carry it
+/// to a bound.
 pub fn groups(model: &Validated, selector: &Arc<Selector>) -> Vec<Group> {
     let ranges = Ranges::new(model);
     let mut can_bind = vec![false; selector.places.len()];

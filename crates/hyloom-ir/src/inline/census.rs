@@ -28,7 +28,8 @@ pub struct Site {
 /// What is known about the instances of one template.
 #[derive(Clone, Default)]
 pub struct Population {
-    /// The most that are started between two `StopAll`s, or else in the whole run.
+    /// The most instances that are started between two `StopAll`s, or in the whole run if there is
+    /// none.
     pub most: usize,
     pub in_setup: usize,
     pub sites: Vec<Site>,
@@ -209,7 +210,8 @@ struct Path {
     started: BTreeMap<ComponentId, usize>,
 }
 
-/// Follows every path through one component, taking both sides of what it cannot decide.
+/// Abstract execution of one component. It tracks the loop counters, and takes both branches of a
+/// condition that it cannot decide.
 struct Explorer<'a> {
     model: &'a Validated,
     jumps: &'a Jumps,

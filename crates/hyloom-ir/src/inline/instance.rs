@@ -222,8 +222,8 @@ impl Inliner<'_> {
         instance.jumps.push(copy);
     }
 
-    /// A plain component's timers would run on through a jump back into their mode, so such a jump
-    /// passes through another.
+    /// A template's jump back into its own mode drops the other timers, but a plain component's
+    /// would run on. So such a jump passes through an extra mode.
     fn reenter(&mut self, transition: &mut Transition) {
         let (mode, span) = (transition.mode, transition.span);
         let name = format!("{}.again", transition.name);
@@ -383,7 +383,8 @@ impl Inliner<'_> {
     }
 }
 
-/// Takes an assignment to one local into the first values, if that changes nothing.
+/// Folds an assignment to one local into the initial values, if that keeps the meaning. Returns
+/// whether it did.
 fn fold(action: &Action, values: &mut [(VariableId, Expr)]) -> bool {
     /// Repeated substitution can double a value with each line.
     const DEEPEST: usize = 8;

@@ -68,7 +68,8 @@ struct Product {
     diagnostics: Vec<Diagnostic>,
 }
 
-/// The new ids of a factor's items: that of its twin for one that has a twin, else the next.
+/// The new ids of a factor's items. An item that merges with an existing one (its twin) gets that
+/// id, and the others are numbered on from the end.
 fn number<I: Id>(twins: impl IntoIterator<Item = Option<I>>, taken: usize) -> Items<I, I> {
     let mut next = (taken..).map(I::from_index);
     twins.into_iter().filter_map(|twin| twin.or_else(|| next.next())).collect()

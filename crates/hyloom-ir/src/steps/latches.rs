@@ -86,7 +86,7 @@ fn reads(model: &Automaton, expr: &Expr) -> FxHashSet<Expr> {
 
 fn changes(transition: &Transition, reads: &FxHashSet<Expr>) -> bool {
     let Some(jump) = transition.jump() else { return false };
-    let arcs = transition.inputs.iter().chain(&transition.outputs).map(|arc| arc.variable);
+    let arcs = transition.arcs().map(|arc| arc.variable);
     let variables = arcs
         .chain(jump.assignments.iter().map(|assignment| assignment.variable))
         .map(Expr::Variable);

@@ -1,4 +1,5 @@
-//! Actions as simultaneous assignments, by running them on expressions instead of numbers.
+//! Turns actions into simultaneous assignments by symbolic execution: it runs them on expressions
+//! instead of numbers.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -137,7 +138,7 @@ impl Executor<'_> {
         Some(state)
     }
 
-    /// A step that repeats for ever is the one way in which any target can fail a run.
+    /// Fails the run with a jump that repeats in no time. Every target format can express that.
     fn fail(&mut self, mut state: State, text: &str, span: Span) {
         let message = format!("the failure \"{text}\" becomes an instant that never ends");
         self.reports.push(Diagnostic::note(span, message));
@@ -357,7 +358,7 @@ fn substitute(
                 elements.map(|id| values.get(id).cloned().unwrap_or((*id).into())).collect(),
             );
         }
-        // The past does not change.
+        // A delayed value is not affected by the pending assignments.
         Expr::Delay(..) => {}
         _ => expr.for_each_child_mut(|child| substitute(model, child, values, opened)),
     }

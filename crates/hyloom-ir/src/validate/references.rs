@@ -65,7 +65,7 @@ fn node_is_sound(model: &Automaton, node: &Expr) -> bool {
 }
 
 fn transition_is_sound(model: &Automaton, transition: &Transition) -> bool {
-    let mut arcs = transition.inputs.iter().chain(&transition.outputs);
+    let mut arcs = transition.arcs();
     model.modes.contains_id(transition.mode)
         && arcs.all(|arc| model.variables.contains_id(arc.variable))
         && transition.jump().is_none_or(|jump| {

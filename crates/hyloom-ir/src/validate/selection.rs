@@ -86,7 +86,7 @@ fn check_range(
         let hint = "let an immediate transition watch the level and mark a discrete place";
         report(format!("the condition of `{name}`, which has a speed, reads a fluid"), hint);
     }
-    let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
+    let weights = flow.arcs().map(|arc| &arc.weight);
     if weights.chain([low, high]).any(|weight| model.variation(weight) == Variation::Moving) {
         let hint = "speeds stay constant between events: use constants and discrete places";
         report(format!("the range or a weight of `{name}` moves with time"), hint);

@@ -19,7 +19,7 @@ pub fn is_bounded(model: &Validated, id: VariableId) -> bool {
 /// The whole effect on each variable that is assigned, or is on an arc without being bounded.
 pub fn effects(model: &Validated, transition: &Transition) -> Vec<(VariableId, Effect)> {
     let assignments = transition.jump().map_or(&[][..], |jump| &jump.assignments);
-    let mut arcs = transition.inputs.iter().chain(&transition.outputs);
+    let mut arcs = transition.arcs();
     if assignments.is_empty() && arcs.all(|arc| is_bounded(model, arc.variable)) {
         return Vec::new();
     }

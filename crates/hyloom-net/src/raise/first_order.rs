@@ -32,7 +32,7 @@ pub fn varies(model: &Validated, flow: &Transition) -> Option<Diagnostic> {
     let mut levels = FluidFinder::of(model, is_moving);
     let name = &flow.name;
     let refuse = |message, hint: &str| Some(Diagnostic::error(flow.span, message).with_hint(hint));
-    let weights = flow.inputs.iter().chain(&flow.outputs).map(|arc| &arc.weight);
+    let weights = flow.arcs().map(|arc| &arc.weight);
     for part in flow.expanded_rate().iter().chain(weights) {
         let cause = match levels.find(part) {
             Some(level) => format!("the level of `{}`", model.variables[level].name),

@@ -116,9 +116,7 @@ fn policy_obstacles(source: &Validated, places: &Places) -> Vec<Diagnostic> {
         .transitions
         .iter()
         .filter(|transition| matches!(transition.kind, Kind::Flow(Speed::Range(..))));
-    let arcs = ranged.flat_map(|flow| {
-        flow.inputs.iter().chain(&flow.outputs).map(move |arc| (flow, arc.variable))
-    });
+    let arcs = ranged.flat_map(|flow| flow.arcs().map(move |arc| (flow, arc.variable)));
     let turned = arcs
         .filter(|(_, id)| matches!(places.holdings[*id], Holding::Below(_) | Holding::Signed(_)));
     let obstacle = |(flow, id): (&Transition, VariableId)| {
@@ -181,8 +179,9 @@ fn extreme_priority(source: &Validated, op: NaryOp) -> Expr {
     simplify(Expr::nary(op, named.into_iter().chain([number.into()])))
 }
 
-/// For each variable, a power of ten that is small beside its values. Each loan doubles the last,
-/// so one that is too small costs a few firings, while one that is too large would cost accuracy.
+/// The first top-up of each signed variable's two places: a power of ten that is small beside its
+/// values. Each top-up doubles the last, so one that is too small costs a few firings, while one
+/// that is too large would cost accuracy.
 fn first_loans(source: &Validated) -> hyloom_ir::Items<VariableId, f64> {
     const SMALLEST: f64 = 1e-4;
     let mut scales: hyloom_ir::Items<VariableId, f64> =
@@ -200,7 +199,7 @@ fn first_loans(source: &Validated) -> hyloom_ir::Items<VariableId, f64> {
     })
 }
 
-/// Says otherwise what a net's notation forbids: an equal arc from a fluid, and a fluid in the
+/// Rewrites two things that a net's notation forbids: an equal arc from a fluid, and a fluid in the
 /// condition of a speed.
 fn mend_conditions(net: &mut Automaton) {
     let mut transitions = std::mem::take(&mut net.transitions);

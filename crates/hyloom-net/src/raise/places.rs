@@ -117,7 +117,7 @@ struct Layout<'a, 'n> {
 }
 
 impl Layout<'_, '_> {
-    /// Its expressions are still the source's.
+    /// Adds a place, whose expressions are still in terms of the source.
     fn add(&mut self, place: Place) -> VariableId {
         self.net.variables.push(place.lower())
     }

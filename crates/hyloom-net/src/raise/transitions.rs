@@ -31,7 +31,7 @@ impl<'a> Raiser<'a> {
     /// A flow on unbounded variables whose rate is never positive, such as `v' = -g`, as one that
     /// runs the other way at a rate that is never negative.
     pub fn reversed(&self, flow: &Transition) -> Option<Transition> {
-        let mut arcs = flow.inputs.iter().chain(&flow.outputs);
+        let mut arcs = flow.arcs();
         if !flow.is_flow() || arcs.all(|arc| is_bounded(self.source, arc.variable)) {
             return None;
         }

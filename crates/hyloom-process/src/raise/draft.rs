@@ -46,7 +46,7 @@ impl Draft {
         Expr::Definition(self.model.definitions.push(Definition { hidden: true, ..definition }))
     }
 
-    /// Its name is made fit when the text is written.
+    /// Adds a local variable. Its name is made unique when the text is written.
     pub fn add_local(&mut self, process: ComponentId, name: &str) -> VariableId {
         let variable = Variable::new(name, Expr::ZERO, self.model.components[process].span);
         self.model.variables.push(Variable { owner: Some(process), ..variable })

@@ -47,7 +47,8 @@ pub fn shared_edges(source: &Source) -> Vec<Diagnostic> {
     readers.map(|(_, span)| Diagnostic::warning(span, message).with_hint(hint)).collect()
 }
 
-/// Warns of each variable that flows through a domain of one value, where both tests fail.
+/// Warns of each flowing variable whose domain is one value. It is empty and full at once, so the
+/// written tests stop every flow.
 pub fn no_room(source: &Source, draft: &Draft) -> Vec<Diagnostic> {
     let tight = source.model.variables.entries().filter(|(id, _)| {
         draft.derivatives.contains_key(id) && source.model.domain(*id).as_point().is_some()

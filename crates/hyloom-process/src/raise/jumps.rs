@@ -98,7 +98,8 @@ fn enabled(
     simplify(Expr::nary(NaryOp::And, tests))
 }
 
-/// The way by which a jump fires, with its place among the others.
+/// Completes the wait by which a jump fires, with its effects and its place in the order of
+/// execution.
 pub fn placed(source: &Source, way: Way, firing: &Firing) -> Way {
     let way = Way { label: source.label(firing.id), ..way }.then(firing.effects.clone());
     let is_alone = !source.has_ties && firing.jump.weight.is_one();
@@ -109,7 +110,8 @@ pub fn placed(source: &Source, way: Way, firing: &Firing) -> Way {
     if is_alone && is_plain { way } else { way.ordered_as(firing.jump) }
 }
 
-/// A rate that stands still is an exponential wait, drawn again whenever the rate changes.
+/// A hazard that only jumps change is an exponential wait, drawn again whenever it changes. One
+/// that moves with time is integrated up to an exponential threshold.
 fn stochastic(source: &Source, draft: &mut Draft, firing: Firing) -> Vec<Code> {
     let Firing { id, transition, process, mut enabled, effects, .. } = firing;
     let mut rate = transition.expanded_rate().expect("a stochastic jump has a rate");
@@ -128,7 +130,7 @@ fn stochastic(source: &Source, draft: &mut Draft, firing: Firing) -> Vec<Code> {
     if variation == Variation::Constant {
         return repeated(Way { label, ..Way::after(draw(rate), enabled) }.then(effects));
     }
-    // It may have no value while the jump is disabled.
+    // The rate may be undefined while the jump is disabled.
     let needs_guard = !enabled.is_one() && !is_polynomial(&rate);
     if variation > Variation::Still
         || (needs_guard && source.model.variation(&enabled) > Variation::Still)
@@ -197,7 +199,7 @@ fn scheduled(
     let [passed, next] = ["passed", "next"].map(|name| draft.add_local(firing.process, name));
     let mut ways = vec![fire(&next.into())];
     if guarded {
-        // A time that is missed is given up halfway to the next.
+        // If the jump is disabled at its time, the process moves on halfway to the next time.
         ways.push(
             Way::after(Expr::from(next) + every.clone() / 2.0.into() - Expr::Time, Expr::TRUE)
                 .in_tier(source.top),

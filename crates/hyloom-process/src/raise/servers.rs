@@ -54,7 +54,7 @@ fn add_timer(source: &Source, draft: &mut Draft, firing: &Firing, after: &Expr, 
     giving_up.push(Code::assign(pool.lost, Expr::ZERO));
     let mut fire = placed(source, Way::after(after, Expr::TRUE), firing);
     fire.body.insert(0, Code::Do(ActionKind::Remove(pool.timers, id.into())));
-    // The first test is made once for all timers, so the second is seldom made at all.
+    // All timers share the first test, so the engine seldom has to evaluate the second.
     let lost = |comparison, other| Expr::from(pool.lost).compare(comparison, other);
     let is_lost = lost(Comparison::Greater, Expr::ZERO).and(lost(Comparison::Equal, id.into()));
     body.push(Code::Wait(vec![fire, Way::until(is_lost).in_tier(source.top + 1).then(giving_up)]));
@@ -145,7 +145,8 @@ fn wanted_timers(source: &Source, firing: &Firing, servers: &Expr) -> Expr {
         }
     });
     let mut count = Expr::nary(NaryOp::Min, limits.chain([servers.clone()]));
-    // A reset may make room that the arcs alone do not show.
+    // A reset may free capacity that the arcs do not account for, so an enabled jump gets at least
+    // one timer.
     if firing.transition.jump().is_some_and(|jump| !jump.assignments.is_empty()) {
         count = Expr::Nary(NaryOp::Max, vec![Expr::ONE, count]);
     }

@@ -99,7 +99,8 @@ fn locals(source: &Source) -> Items<ComponentId, Locals> {
     locals
 }
 
-/// The declarations of the locals, which take in the setup as far as it only gives them values.
+/// The declarations of the locals. Leading setup actions that only assign a local become its
+/// initial value.
 fn leading_lines(source: &Source, template: &Template, locals: &Locals) -> Vec<Code> {
     let mut touched: FxHashSet<_> = template.parameters.iter().copied().collect();
     let mut given = Vec::new();
@@ -287,8 +288,8 @@ fn number(index: usize) -> Expr {
     ((index + 1) as f64).into()
 }
 
-/// A process that is read back waits for its turn, and then begins. So a first wait that is just
-/// such a turn is left out, and any other must be one that needs no turn.
+/// When the written process is read back, it waits for its turn before it begins. So a first wait
+/// that only yields the turn is left out, and any other first wait must not depend on the turn.
 fn begin(code: &mut Vec<Code>, top: i32) {
     let is_turn = |way: &Way| {
         let usual = Way::until(Expr::TRUE).ordered_as(&Jump {

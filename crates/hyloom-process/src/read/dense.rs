@@ -1,5 +1,6 @@
-//! Dense outputs. A definition reads shared variables alone, so a process mirrors the private
-//! values that its outputs need each time that it suspends. Of several instances, the newest does.
+//! Dense outputs (Barros 2024): the values that a process shows between its events. A definition
+//! can only read shared variables, so each time a process suspends it copies the locals that its
+//! outputs need into shared *mirrors*. If it has several instances, only the newest does so.
 
 use std::collections::BTreeMap;
 
@@ -177,7 +178,7 @@ fn first_locals(
     first
 }
 
-/// The value of an output that changes hands, or outlives its process.
+/// The value of an output that several `output` lines give in turn, or that outlives its process.
 fn switch(reader: &mut Reader, output: DefinitionId, lines: &[Line], all: &mut [Outputs]) -> Expr {
     let block = reader.processes[lines[0].process].place.block;
     let definition = &reader.builder.automaton.definitions[output];

@@ -41,7 +41,8 @@ pub fn read_network(context: &mut Context, source: u32) -> Result<Network, Vec<D
     reader.builder.finish().map(|_| network.unwrap_or_default())
 }
 
-/// Where something is declared: in which component, and in which `when` block, however far out.
+/// Where something is declared: its component, and the nearest `when` block around it, which may
+/// belong to an outer component.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Place {
     component: usize,

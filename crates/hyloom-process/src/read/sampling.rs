@@ -1,5 +1,6 @@
-//! "Every output is read before any process moves": what a process reads of an input, or of
-//! another component's output, is a latch. Definitions that lead to one get a twin that reads it.
+//! Sampling: in πHyFlow every output is read before any process moves (Barros 2024). So a process
+//! reads an input, or another component's output, through a latch. A definition that depends on
+//! such a port gets a twin that reads the latch.
 
 use hyloom_ir::{Automaton, Definition, DefinitionId, Expr, Items, NaryOp};
 use petgraph::graphmap::DiGraphMap;
@@ -98,7 +99,8 @@ impl Sampler<'_, '_> {
         }
     }
 
-    /// A condition on a component that is about to enter does not fail: it waits for the next round.
+    /// Rewrites a guard so that it is false, and does not fail the run, while a component that it
+    /// reads is about to enter.
     fn patient(&self, guard: &Expr, place: Place, blocks: &FxHashMap<DefinitionId, usize>) -> Expr {
         let mut settled: FxHashSet<_> = self.reader.enclosing(place.block).collect();
         let (sure, mut conjuncts) = (settled.len(), Vec::new());

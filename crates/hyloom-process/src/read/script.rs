@@ -44,13 +44,13 @@ pub struct Wait {
 }
 
 pub struct Way {
-    /// In full.
+    /// The label, with its module's prefix.
     pub label: Option<(String, Span)>,
     pub delay: Option<Expr>,
     pub guard: Expr,
     pub tier: i32,
     pub priority: Expr,
-    /// With one, its ties are drawn and not ranked.
+    /// If it has a weight, its ties are drawn at random and not decided by rank.
     pub weight: Option<Expr>,
     /// Whether the author placed it in the order of execution, as a net's jump is.
     pub is_placed: bool,
@@ -59,7 +59,7 @@ pub struct Way {
 }
 
 impl Way {
-    /// One that is ready at once, by rank.
+    /// A way that is ready at once, and whose ties are decided by rank.
     pub fn ranked(tier: i32, span: Span) -> Self {
         let (label, delay, weight, is_placed, body) = Default::default();
         Self {

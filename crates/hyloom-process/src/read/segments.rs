@@ -184,7 +184,8 @@ impl<'s> Splitter<'_, '_, 's> {
         actions.push(Action::new(kind, wait.span));
     }
 
-    /// The wait that follows a turn in which the process would do nothing else; or else this one.
+    /// If this wait only yields the turn and the process would next reach another wait, returns
+    /// that one. Otherwise returns this one.
     ///
     /// No time passes while a process waits for its turn, and its locals stand still, so what a
     /// suspension would record is recorded already.
@@ -200,7 +201,7 @@ impl<'s> Splitter<'_, '_, 's> {
         }
     }
 
-    /// Whether a way is the same if it begins before the others that are due have moved.
+    /// Whether a way behaves the same if its wait begins before the other due processes have moved.
     fn may_begin_early(&self, way: &Way) -> bool {
         let model = &self.reader.builder.automaton;
         let is_shared = |node: &Expr| {

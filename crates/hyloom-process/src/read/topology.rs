@@ -54,9 +54,10 @@ pub(super) fn add_topology(reader: &mut Reader) {
     }
 }
 
-/// While a block is absent its state is kept fresh, because the inputs of the round in which it
-/// enters are read before it does. `foreseen` gets what outputs must read in place of a variable
-/// whose first value is only known on entering.
+/// Adds the jumps by which a block enters and leaves. Its state is reset when it leaves, not when
+/// it enters, because the inputs of a round are read before any block enters. If a variable's first
+/// value is only known on entering, `foreseen` gets the expression that outputs must read until
+/// then.
 fn add_block(
     reader: &mut Reader,
     index: usize,
@@ -74,7 +75,8 @@ fn add_block(
         let variable = reader.model().variables[id].clone();
         let first = format!("{}.first", variable.name);
         if is_constant(&variable.initial) {
-            // A copy that starts as the variable does follows a `--set` of it.
+            // The first value is kept in a copy that starts from the variable, so that setting the
+            // variable sets it too.
             let copy = reader.add_helper(&first, id.into(), None, variable.span);
             leaving.push((Target::Variable(id), copy.into()));
         } else {
@@ -97,7 +99,8 @@ fn add_block(
                 .map(|item| action(ActionKind::Push(id, item.clone()))),
         );
     }
-    // Nothing runs while the block is absent, but stopping it shows inlining that starts do not add up.
+    // No instance runs while the block is absent. The stop is there so that inlining can see that
+    // instances do not pile up.
     let enter = [
         stops,
         vec![action(ActionKind::Assign(entering))],

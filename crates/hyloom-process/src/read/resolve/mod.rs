@@ -18,7 +18,8 @@ use crate::syntax::{self, Statement, StatementKind};
 
 const ELAPSED: &str = "elapsed";
 
-/// Stands for `elapsed` until the process turns out to read it. No other `Pop` has this queue.
+/// A placeholder for `elapsed`, which is replaced once the expression is lowered. No real queue has
+/// this id.
 const ELAPSED_MARK: Expr = Expr::Pop(hyloom_ir::QueueId(u32::MAX));
 
 struct Resolver<'r, 'a> {
@@ -106,7 +107,8 @@ impl Resolver<'_, '_> {
         }
         let since = self.script.since.unwrap_or_else(|| self.temporary("since", span));
         self.script.since = Some(since);
-        // `time - since` has lost digits, so a comparison is made between times instead.
+        // `time - since` loses digits to cancellation, so the comparison is rewritten as one
+        // between two times.
         expr.rewrite(&mut |node| {
             if let Expr::Compare(_, left, right) = node {
                 let (own, other) =
