@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::bounds::Over;
 use crate::classify::with_arcs;
-use crate::reversible::{Directions, Rule, Splitter};
+use crate::reversible::{self, Directions, Rule};
 use crate::{Class, Kappa, Lattice, notes, quotient, types};
 
 /// A model under a partition.
@@ -74,7 +74,7 @@ fn make_jumps(
     if flows.is_empty() {
         return Vec::new();
     }
-    let (mut names, splitter) = (FreshNames::of_transitions(model), Splitter::new(lattice));
+    let mut names = FreshNames::of_transitions(model);
     let (mut reverses, mut rules) = (FxHashMap::default(), Vec::new());
     for &id in flows {
         let flow = &lattice.model.transitions[id];
@@ -84,7 +84,7 @@ fn make_jumps(
             ..flow.clone()
         };
         let mut hazard = rescaled(flow, |constant, ways| constant * ways);
-        if let Some((rule, directions)) = splitter.split(flow) {
+        if let Some((rule, directions)) = reversible::split(lattice, flow) {
             rules.push((id, rule));
             if let Some(Directions { forward, backward }) = directions {
                 let name = names.take(&format!("{}.reverse", flow.name));

@@ -5,7 +5,7 @@
 //! differential equation, so the law's terms must tell them apart. They are judged once the law is
 //! multiplied out, so that its spelling does not matter.
 
-use hyloom_ir::{Expr, Interval, Items, Law, NaryOp, Transition, VariableId};
+use hyloom_ir::{Expr, Interval, Law, NaryOp, Transition, VariableId};
 use rustc_hash::FxHashSet;
 
 use crate::Lattice;
@@ -21,7 +21,7 @@ pub enum Rule {
     BySign,
     /// One jump, since the reaction is marked irreversible.
     Clamped,
-    /// The same, though the law weighs its reactants against its products.
+    /// The same, though its law has the form of a reversible one.
     BackwardTermLost,
 }
 
@@ -30,61 +30,22 @@ pub struct Directions {
     pub backward: Expr,
 }
 
-pub struct Splitter<'a> {
-    lattice: &'a Lattice<'a>,
-    /// Whether some transition has each variable as a reactant.
-    is_consumed: Items<VariableId, bool>,
-}
-
-impl<'a> Splitter<'a> {
-    pub fn new(lattice: &'a Lattice<'a>) -> Self {
-        let mut is_consumed = lattice.model.variables.map(|_| false);
-        for transition in &lattice.model.transitions {
-            net_changes(lattice, transition, -1.0)
-                .into_iter()
-                .for_each(|id| is_consumed[id] = true);
-        }
-        Self { lattice, is_consumed }
+/// None if the flow's rate is a propensity as it stands. Only a rule with two jumps has directions.
+pub fn split(lattice: &Lattice, flow: &Transition) -> Option<(Rule, Option<Directions>)> {
+    let (bounds, rate) = (&lattice.bounds, lattice.bounds.rate(flow));
+    if bounds.is_hazard(&rate, flow.arcs().map(|arc| arc.variable)) {
+        return None;
     }
-
-    /// None if the flow's rate is a propensity as it stands. Only a rule with two jumps has directions.
-    pub fn split(&self, flow: &Transition) -> Option<(Rule, Option<Directions>)> {
-        let (bounds, rate) = (&self.lattice.bounds, self.lattice.bounds.rate(flow));
-        if bounds.is_hazard(&rate, flow.arcs().map(|arc| arc.variable)) {
-            return None;
+    let law = RateLaw::new(lattice, flow, &rate);
+    Some(match (flow.law, law.is_reversible(bounds)) {
+        (Law::Irreversible, true) => (Rule::BackwardTermLost, None),
+        (Law::Irreversible, false) => (Rule::Clamped, None),
+        (_, true) => (Rule::ByTerms, Some(law.directions(bounds))),
+        (_, false) => {
+            let forward = flow.expanded_rate()?;
+            (Rule::BySign, Some(Directions { backward: -forward.clone(), forward }))
         }
-        let law = RateLaw::new(self.lattice, flow, &rate);
-        if flow.law == Law::Irreversible {
-            let is_lost = law.reads_reactants() && law.runs_without_reactants(bounds);
-            return Some((if is_lost { Rule::BackwardTermLost } else { Rule::Clamped }, None));
-        }
-        if self.is_reversible(&law) {
-            return Some((Rule::ByTerms, Some(law.directions(bounds))));
-        }
-        let forward = flow.expanded_rate()?;
-        Some((Rule::BySign, Some(Directions { backward: -forward.clone(), forward })))
-    }
-
-    fn is_reversible(&self, law: &RateLaw) -> bool {
-        let bounds = &self.lattice.bounds;
-        if law.forward.is_empty() || !law.runs_without_reactants(bounds) {
-            return false;
-        }
-        if law.reads_reactants() {
-            return true;
-        }
-        // A source. `k1 - k2 * X` has a rate constant for each direction, and `k * (N - X)` one for both.
-        let forward = law.names(law.forward.iter().flat_map(all_factors));
-        if !law.names(law.backward.iter().flat_map(Monomial::numerator)).is_subset(&forward) {
-            return true;
-        }
-        if !law.names(law.backward.iter().flat_map(all_factors)).is_disjoint(&forward) {
-            return false;
-        }
-        // Numbers tell nothing. It is reversible if it is not logistic, and nothing else removes X.
-        let is_logistic = law.forward.iter().all(|term| reads(term, &law.products));
-        !is_logistic && !law.products.iter().any(|&id| self.is_consumed[id])
-    }
+    })
 }
 
 /// The variables that a transition lowers (for the sign -1) or raises (for 1) by a constant.
@@ -131,8 +92,21 @@ impl RateLaw {
         Self { reactants, products, forward, backward }
     }
 
-    fn reads_reactants(&self) -> bool {
-        self.forward.iter().any(|term| reads(term, &self.reactants))
+    fn is_reversible(&self, bounds: &Bounds) -> bool {
+        let reads_reactants = self.forward.iter().any(|term| reads(term, &self.reactants));
+        !self.forward.is_empty()
+            && self.runs_without_reactants(bounds)
+            && (reads_reactants || self.products.is_empty() || self.has_two_rate_constants())
+    }
+
+    /// For a source: `k1 - k2 * X` and `k - X / tau` have a rate constant for each direction, while
+    /// `k * (N - X)` and `2 * X * (1 - X / K)` have one for both.
+    fn has_two_rate_constants(&self) -> bool {
+        let [forward, backward] = [&self.forward, &self.backward]
+            .map(|terms| self.names(terms.iter().flat_map(all_factors)));
+        let multipliers = self.names(self.backward.iter().flat_map(Monomial::numerator));
+        !multipliers.is_subset(&forward)
+            || !forward.is_empty() && !backward.is_empty() && forward.is_disjoint(&backward)
     }
 
     /// Whether a backward term needs no reactant, as the rate of the opposite reaction does not.

@@ -4,7 +4,6 @@ mod later;
 
 use std::borrow::Cow;
 
-use hyloom_ir::keyword::SET;
 use hyloom_ir::{Diagnostic, Expr, Frozen, Validated};
 
 use crate::error::Problem;
