@@ -14,7 +14,8 @@ from pathlib import Path
 
 from places import HERE, ROOT, SCRATCH
 
-JOBS = ["hybrid", "exact", "large", "ode", "first-order", "processes", "threads", "scaling"]
+CONTESTS = ["hybrid", "exact", "large", "ode", "first-order", "processes"]
+JOBS = [*CONTESTS, "settings", "threads", "scaling"]
 PEERS = ["COPASI", "highspy", "numpy", "roadrunner", "simpy"]
 
 

@@ -14,6 +14,7 @@ from jobs import JOBS, Contest
 from peers import rebop
 from places import MODELS
 
+SETTINGS = 100_000
 THREADS_TARGET = 1.8
 THREADS = {
     "vilar.ghpn": ["simulate", "--runs", "64"],
@@ -46,6 +47,8 @@ def run(hyloom: Hyloom, jobs: Sequence[str], model: str | None, repeats: int) ->
     scaling = [partial(scaling_row, hyloom, it, repeats) for it in SCALING if wanted(it[1])]
     print(setting(hyloom))
     passed = table("Job | Model | Hyloom | Fastest peer | Its time | Ratio | Target", contests)
+    if "settings" in jobs and wanted("valve.ghpn"):
+        passed &= table("Model | Settings | Each", [partial(settings_row, hyloom, repeats)])
     if "threads" in jobs:
         passed &= table("Model | One thread | Two threads | Ratio | Target", threads)
     if "scaling" in jobs:
@@ -104,6 +107,13 @@ def race(contest: Contest, file: str, repeats: int) -> tuple[Timing, str, Timing
         ours.append(contest.ours())
         theirs.extend((peer, contest.peers[peer]()) for peer in rivals)
     return min(ours, key=lambda it: it.cost), *min(theirs, key=lambda it: it[1].cost)
+
+
+def settings_row(hyloom: Hyloom, repeats: int) -> list[str]:
+    """The whole process, so that a setting's run and its row of output count too."""
+    command = ["measure", MODELS / "valve.ghpn", "--vary", f"opening=1..2:{SETTINGS}"]
+    seconds = min(hyloom.run(*command).process_seconds for _ in range(repeats))
+    return ["`valve`", f"{SETTINGS:,}", duration(seconds / SETTINGS)]
 
 
 def threads_row(hyloom: Hyloom, file: str, repeats: int) -> list[str]:

@@ -9,13 +9,13 @@ use hyloom_ir::{
     Automaton, DefinitionId, Derived, Diagnostic, Expr, Items, Jump, Kind, NaryOp, Span,
     Transition, Trigger, UnaryOp, Validated, VariableId, Variation,
 };
-use hyloom_sim::{Plan, Request};
+use hyloom_sim::{Options, Plan, Request};
 
 use crate::places::changes;
 
 /// Compiles a model for its firing rule, with these columns.
 pub fn plan(model: Arc<Validated>, columns: Vec<Expr>) -> Plan {
-    Plan::new(model, Request { columns, ..Request::new(0.0) })
+    Plan::new(&model, Request { columns, ..Request::default() }, Options::new(0.0))
 }
 
 /// Validates the result of a pass, which is sound unless a number has left the range of floats.

@@ -50,5 +50,5 @@ pub use product::{Factor, product};
 pub use renumber::Renumbering;
 pub use table::Table;
 pub use transition::{Arc, Assignment, Jump, Kind, Law, Speed, Transition, Trigger};
-pub use validate::{Derived, Input, Validated, Values, Variation};
+pub use validate::{Derived, Input, Validated, Valuation, Variation};
 pub use watched::watched;

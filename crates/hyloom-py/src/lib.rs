@@ -10,6 +10,7 @@ mod model;
 mod options;
 mod records;
 mod results;
+mod stepping;
 
 use pyo3::prelude::*;
 
@@ -26,6 +27,8 @@ mod native {
     use crate::model::Model;
     #[pymodule_export]
     use crate::results::{Document, Table};
+    #[pymodule_export]
+    use crate::stepping::Run;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -9,6 +9,7 @@ use crate::keywords::Keywords;
 use crate::options;
 use crate::records::{Object, ToPython};
 use crate::results::{Document, Notes, Table};
+use crate::stepping::Run;
 
 /// A typed result, and its notes as a text to warn with.
 type Noted<'py> = PyResult<(Bound<'py, PyAny>, String)>;
@@ -142,6 +143,10 @@ impl Model {
             Some(path) => model.simulate_events(options, path),
             None => model.simulate(options),
         })
+    }
+
+    fn start(&self, keywords: &Bound<PyDict>) -> PyResult<Run> {
+        Run::start(self.0.clone(), keywords)
     }
 
     fn measure(&self, keywords: &Bound<PyDict>) -> PyResult<Table> {

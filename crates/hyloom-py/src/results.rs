@@ -62,9 +62,15 @@ impl Table {
         self.0.seed()
     }
 
-    fn stats(&self) -> (u64, u64, u64, f64) {
+    fn stats(&self) -> (u64, u64, u64, f64, Vec<&'static str>) {
         let stats = self.0.stats();
-        (stats.events, stats.steps, stats.lp_solves, stats.cpu_seconds)
+        (
+            stats.events,
+            stats.steps,
+            stats.lp_solves,
+            stats.cpu_seconds,
+            stats.strategy.methods().collect(),
+        )
     }
 
     fn notes<'py>(&self, py: Python<'py>) -> Notes<'py> {

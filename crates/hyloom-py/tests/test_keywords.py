@@ -129,7 +129,27 @@ MISS = SEARCH | {"minimize": "miss"}
 STRICT = {"tolerance": 0.002, "seed": 1, "until": 30}
 AGENTS = "example:repressor"
 
+def after(time: float, text: str, holds: Callable[[float], bool]) -> Callable[[Any], bool]:
+    def shows(run: Any) -> bool:
+        run.advance(to=time)
+        try:
+            return holds(run[text])
+        except hyloom.UsageError:
+            return False
+
+    return shows
+
+
+def has_faded(start: float) -> Callable[[Any], bool]:
+    return after(5, "x", lambda x: abs(x / (start * math.exp(-5)) - 1) < 1e-9)
+
+
 EFFECTS = [
+    Effect("start", "seed", 7, "poisson", lambda run: run.seed == 7),
+    Effect("start", "until", 2, "ramp", lambda run: run.step() is None and run.time == 2),
+    Effect("start", "rtol", 1e-12, "decay", has_faded(1), {"atol": 1e-15}),
+    Effect("start", "atol", 1e-25, "trace", has_faded(1e-6), {"rtol": 1e-12}),
+    Effect("start", "measures", True, "ramp", after(2, "level", lambda level: level == 1)),
     # Those that several methods share.
     Effect("simulate", "set", {"k": 3}, "ramp", column("x", 12), {"points": 1}),
     Effect("simulate", "continuous", "all", "poisson", column("n", 0.5), {"at": 0.25}),

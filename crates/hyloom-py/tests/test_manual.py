@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[3]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/stepping.md"])
 def test_page(page: str) -> None:
     blocks = re.findall(r"^```(pycon|python)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
     assert blocks

@@ -1,6 +1,9 @@
 //! What a run reports.
 
-use hyloom_ir::{Diagnostic, TransitionId, VariableId};
+use hyloom_ir::{Diagnostic, Transition, TransitionId, VariableId};
+use serde::{Deserialize, Serialize};
+
+use crate::Strategy;
 
 /// The cell of a column whose definition is absent: a NaN that arithmetic never makes.
 pub const ABSENT: f64 = f64::from_bits(0x7ff8_0000_00ab_5e27);
@@ -11,7 +14,7 @@ pub fn is_absent(value: f64) -> bool {
 
 /// Receives a run as it goes. `()` ignores it.
 pub trait Observer {
-    /// The columns at the request's `index`th time.
+    /// The columns at the `index`th of the options' times.
     fn row(&mut self, _index: usize, _values: &[f64]) {}
 
     /// Whether to call [`Observer::event`], which slows a run but does not change it.
@@ -40,7 +43,7 @@ pub struct Event<'a> {
     pub speeds: &'a [f64],
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
     Start,
     Jump(TransitionId),
@@ -52,8 +55,10 @@ pub enum Cause {
     Speeds,
 }
 
+pub(crate) type Outcome<T = ()> = Result<T, Failure>;
+
 /// Why a run did not reach its end.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
 #[error("{}", diagnostic.message)]
 pub struct Failure {
     pub kind: FailureKind,
@@ -62,18 +67,18 @@ pub struct Failure {
     pub diagnostic: Box<Diagnostic>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FailureKind {
     /// The model cannot go on: Zeno, no admissible speeds, not a number.
     Model,
-    /// The request's timeout or its limit on work.
+    /// The options' timeout or their limit on work.
     Timeout,
-    /// The observer's wish.
+    /// The observer's wish. The run can go on from where it stands.
     Cancelled,
 }
 
 /// The work that a run took.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counts {
     /// Jumps fired and boundaries reached.
     pub events: u64,
@@ -85,6 +90,21 @@ pub struct Counts {
     pub lp_solves: u64,
     /// An estimate of the cost that is the same on any machine, in about nanoseconds.
     pub work: u64,
+    /// The methods that were used.
+    pub strategy: Strategy,
+}
+
+impl Default for Counts {
+    fn default() -> Self {
+        Self {
+            events: 0,
+            steps: 0,
+            evaluations: 0,
+            lp_solves: 0,
+            work: 0,
+            strategy: Strategy::NONE,
+        }
+    }
 }
 
 impl std::ops::AddAssign for Counts {
@@ -94,5 +114,27 @@ impl std::ops::AddAssign for Counts {
         self.evaluations += other.evaluations;
         self.lp_solves += other.lp_solves;
         self.work += other.work;
+        self.strategy |= other.strategy;
     }
+}
+
+/// A number to ten digits, for a message.
+pub(crate) fn rounded(value: f64) -> String {
+    let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
+    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// The error for a rate that is not a finite number.
+pub(crate) fn bad_rate(transition: &Transition, rate: f64) -> Diagnostic {
+    let (problem, hint) = if rate.is_nan() {
+        ("not a number", "look for 0 / 0, or the root or logarithm of a negative number")
+    } else {
+        ("infinite", "look for a division by zero, or something that grows without bound")
+    };
+    let message = format!("the rate of `{}` is {problem}", transition.name);
+    Diagnostic::error(transition.span, message).with_hint(hint)
 }

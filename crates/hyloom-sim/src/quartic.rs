@@ -2,12 +2,14 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use serde::{Deserialize, Serialize};
+
 /// Where the samples are taken, as shares of an interval: the Chebyshev-Lobatto points. Being
 /// uneven, they do not all fall on one phase of an oscillation.
 pub const NODES: [f64; 5] = [0.0, 0.5 - FRAC_1_SQRT_2 / 2.0, 0.5, 0.5 + FRAC_1_SQRT_2 / 2.0, 1.0];
 
 /// Its Chebyshev coefficients.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Quartic([f64; 5]);
 
 impl Quartic {
@@ -45,12 +47,12 @@ impl Quartic {
     }
 
     /// A bound on its distance from [`Quartic::middle`].
-    pub fn swing(&self) -> f64 {
-        self.0[1..].iter().map(|c| c.abs()).sum()
+    pub fn spread(&self) -> f64 {
+        self.0[1..].iter().map(|coefficient| coefficient.abs()).sum()
     }
 
     /// The size of its last terms, an estimate of how far the function may be from it.
-    pub fn doubt(&self) -> f64 {
+    pub fn error(&self) -> f64 {
         self.0[3].abs() + self.0[4].abs()
     }
 

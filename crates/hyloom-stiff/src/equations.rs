@@ -14,7 +14,7 @@ use diffsol::{
 use crate::{Problem, System};
 
 pub type Sparse = FaerSparseMat<f64>;
-type Column = FaerVec<f64>;
+pub type Column = FaerVec<f64>;
 
 pub fn values(vector: &Column) -> &[f64] {
     vector.inner().col_as_slice(0)
@@ -27,26 +27,20 @@ fn values_mut(vector: &mut Column) -> &mut [f64] {
 pub struct Equations<'a> {
     pub system: RefCell<&'a mut dyn System>,
     pattern: &'a [(usize, usize)],
-    states: usize,
+    start: &'a [f64],
     entries: RefCell<Vec<f64>>,
     context: FaerContext,
 }
 
 impl<'a> Equations<'a> {
-    pub fn new(system: &'a mut dyn System, problem: &Problem<'a>) -> Self {
+    pub fn new(system: &'a mut dyn System, problem: &Problem<'a>, start: &'a [f64]) -> Self {
         Self {
             system: RefCell::new(system),
             pattern: problem.pattern,
-            states: problem.atol.len(),
+            start,
             entries: RefCell::new(vec![0.0; problem.pattern.len()]),
             context: FaerContext::default(),
         }
-    }
-
-    pub fn restart(&self, time: &mut f64, state: &mut Column, slopes: &mut Column) {
-        *time = self.system.borrow().start().0;
-        ConstantOp::call_inplace(self, *time, state);
-        NonLinearOp::call_inplace(self, state, *time, slopes);
     }
 
     fn with_jacobian(&self, state: &Column, time: f64, take: impl FnOnce(&[f64])) {
@@ -67,11 +61,11 @@ impl Op for Equations<'_> {
     }
 
     fn nstates(&self) -> usize {
-        self.states
+        self.start.len()
     }
 
     fn nout(&self) -> usize {
-        self.states
+        self.start.len()
     }
 
     fn nparams(&self) -> usize {
@@ -81,7 +75,7 @@ impl Op for Equations<'_> {
 
 impl ConstantOp for Equations<'_> {
     fn call_inplace(&self, _: f64, state: &mut Column) {
-        values_mut(state).copy_from_slice(self.system.borrow().start().1);
+        values_mut(state).copy_from_slice(self.start);
     }
 }
 
@@ -104,7 +98,7 @@ impl NonLinearOpJacobian for Equations<'_> {
 
     fn jacobian_sparsity(&self) -> Option<<Sparse as Matrix>::Sparsity> {
         let pattern = self.pattern.to_vec();
-        MatrixSparsity::<Sparse>::try_from_indices(self.states, self.states, pattern).ok()
+        MatrixSparsity::<Sparse>::try_from_indices(self.start.len(), self.start.len(), pattern).ok()
     }
 
     fn jacobian_inplace(&self, state: &Column, time: f64, matrix: &mut Sparse) {

@@ -1,7 +1,8 @@
-//! Internal to Hyloom, with no stable interface: implicit integrators behind a small interface.
+//! Internal to Hyloom, with no stable interface: implicit integrators for stiff equations.
 //!
-//! diffsol is generic over its equations. They are a trait object here, so its code is compiled
-//! once, and not again with each change to the engine.
+//! Each is plain data between two steps, so a run can be paused, copied and saved there. diffsol is
+//! generic over its equations. They are a trait object here, so its code is compiled once, and not
+//! again with each change to the engine.
 
 mod arithmetic;
 mod dense;
@@ -11,44 +12,24 @@ mod rosenbrock;
 mod sparse;
 
 pub use arithmetic::{add, rough_power};
-pub use dense::MOST_STATES as DENSE_STATES;
+pub use dense::{DenseBdf, MOST_STATES as DENSE_STATES};
+pub use rosenbrock::{MOST_STATES as ROSENBROCK_STATES, Rosenbrock};
+use serde::{Deserialize, Serialize};
+pub use sparse::SparseBdf;
 
 /// The share of the relative tolerance that the multistep methods get. The others go on from a
 /// better solution than the one whose error they estimate, and these do not.
-const CARE: f64 = 0.2;
+const MULTISTEP_SHARE: f64 = 0.2;
 
-/// Differential equations, and what to do after each step.
+/// Differential equations, which stay the same from one restart to the next.
 pub trait System {
-    /// The time and the state from which to start, or to start again.
-    fn start(&self) -> (f64, &[f64]);
-
     fn derivative(&mut self, time: f64, state: &[f64], slopes: &mut [f64]);
 
     /// The entries of the Jacobian, in the order of [`Problem::pattern`], all finite.
     fn jacobian(&mut self, time: f64, state: &[f64], entries: &mut [f64]);
 
-    /// The time that the step from `time` must not pass.
-    fn limit(&mut self, time: f64) -> f64;
-
-    fn accept(&mut self, step: &dyn Step) -> Next;
-}
-
-/// A step that was just taken.
-pub trait Step {
-    /// Its first and last time.
-    fn span(&self) -> (f64, f64);
-
-    fn end_state(&self) -> &[f64];
-
-    fn state_at(&self, time: f64, state: &mut [f64]);
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Next {
-    Continue,
-    /// The state or the equations have changed: go on from [`System::start`].
-    Restart,
-    Leave,
+    /// The time that the step from this state must not pass.
+    fn limit(&mut self, time: f64, state: &[f64]) -> f64;
 }
 
 pub struct Problem<'a> {
@@ -58,23 +39,74 @@ pub struct Problem<'a> {
     pub atol: &'a [f64],
     /// A step that is known to be short enough.
     pub first_step: f64,
-    /// Whether the slopes depend on the state alone.
-    pub is_autonomous: bool,
-    /// Whether events may make it start again.
-    pub has_events: bool,
+    /// The time past which the equations do not hold.
+    pub end: f64,
+    /// Whether the derivatives read the past, which the caller records step by step.
+    pub has_delays: bool,
 }
 
-/// The method could not take another step. Those that were accepted stand.
+/// The method could not take another step. Those that it took stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stalled;
 
-/// Takes steps until the system says to leave.
-pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    if rosenbrock::suits(problem) {
-        rosenbrock::integrate(system, problem)
-    } else if problem.atol.len() <= DENSE_STATES {
-        dense::integrate(system, problem)
-    } else {
-        sparse::integrate(system, problem)
+/// An implicit method, and the step that it took last.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Implicit {
+    Rosenbrock(Rosenbrock),
+    Dense(DenseBdf),
+    Sparse(SparseBdf),
+}
+
+macro_rules! each_method {
+    ($implicit:expr, $method:ident => $call:expr) => {
+        match $implicit {
+            Implicit::Rosenbrock($method) => $call,
+            Implicit::Dense($method) => $call,
+            Implicit::Sparse($method) => $call,
+        }
+    };
+}
+
+impl Implicit {
+    /// Starts from a new state, or with new equations.
+    pub fn restart(
+        &mut self,
+        system: &mut dyn System,
+        problem: &Problem,
+        time: f64,
+        state: &[f64],
+    ) {
+        match self {
+            Implicit::Rosenbrock(method) => method.restart(problem, time, state),
+            Implicit::Dense(method) => method.restart(system, problem, time, state),
+            Implicit::Sparse(method) => method.restart(time, state),
+        }
     }
+
+    /// Takes one step that meets the tolerances.
+    pub fn step(&mut self, system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
+        each_method!(self, method => method.step(system, problem))
+    }
+
+    /// The first and the last time of the step.
+    #[inline]
+    pub fn span(&self) -> (f64, f64) {
+        each_method!(self, method => method.span())
+    }
+
+    #[inline]
+    pub fn end_state(&self) -> &[f64] {
+        each_method!(self, method => method.end_state())
+    }
+
+    /// The dense output.
+    pub fn state_at(&self, time: f64, state: &mut [f64]) {
+        each_method!(self, method => method.state_at(time, state));
+    }
+}
+
+/// Whether a step is too short for the time to tell its ends apart.
+#[inline]
+pub fn is_vanishing(time: f64, length: f64) -> bool {
+    length <= (4.0 * f64::EPSILON * time).max(1e-280)
 }

@@ -1,16 +1,13 @@
-//! RODAS, the Rosenbrock method of order 4 by Hairer and Wanner, for a few autonomous equations.
+//! RODAS, the Rosenbrock method of order 4 by Hairer and Wanner (1996), for a few autonomous equations.
 //!
 //! It takes no Newton iterations and has no slow start after an event. Its matrices have a size
 //! that is known when it is compiled, which for so few states matters more than either.
 
-use crate::{Next, Problem, Stalled, Step, System, add};
+use serde::{Deserialize, Serialize};
 
-/// It factorises at each step, so with more states it wins only by its quick start after an event.
-const FEW_STATES: usize = 3;
-const MOST_STATES: usize = 6;
+use crate::{Problem, Stalled, System, add, is_vanishing};
 
-/// At tighter tolerances BDF's higher order wins.
-const TIGHTEST_RTOL: f64 = 5e-8;
+pub const MOST_STATES: usize = 6;
 
 /// An error between the ends of a step is not carried on, so it may be this many tolerances.
 const DENSE_LENIENCE: f64 = 10.0;
@@ -47,91 +44,110 @@ const DENSE: [[f64; 6]; 2] = [
     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872, 0.0],
 ];
 
-pub fn suits(problem: &Problem) -> bool {
-    let most = if problem.has_events { MOST_STATES } else { FEW_STATES };
-    problem.is_autonomous && problem.atol.len() <= most && problem.rtol >= TIGHTEST_RTOL
-}
-
-pub fn integrate(system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
-    macro_rules! by_size {
-        ($($size:literal)*) => {
-            match problem.atol.len() {
-                $($size => integrate_sized::<$size>(system, problem),)*
-                _ => Err(Stalled),
-            }
-        };
-    }
-    by_size!(1 2 3 4 5 6)
-}
-
 type Matrix<const N: usize> = [[f64; N]; N];
 
-struct Taken<const N: usize> {
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Rosenbrock {
+    states: usize,
     span: (f64, f64),
-    start: [f64; N],
-    end: [f64; N],
-    bends: [[f64; N]; 2],
+    /// The length to try next. It is kept across events, and zero before the first start.
+    length: f64,
+    start: [f64; MOST_STATES],
+    end: [f64; MOST_STATES],
+    /// The quadratic and the cubic term of the dense output.
+    bends: [[f64; MOST_STATES]; 2],
 }
 
-impl<const N: usize> Step for Taken<N> {
-    fn span(&self) -> (f64, f64) {
+struct Attempt<const N: usize> {
+    end: [f64; N],
+    bends: [[f64; N]; 2],
+    /// The largest, as a share of its tolerance.
+    error: f64,
+}
+
+#[inline(always)]
+fn interpolate(start: f64, end: f64, bends: [f64; 2], share: f64) -> f64 {
+    start + share * (end - start + (1.0 - share) * (bends[0] + share * bends[1]))
+}
+
+impl Rosenbrock {
+    pub(crate) fn restart(&mut self, problem: &Problem, time: f64, state: &[f64]) {
+        (self.states, self.span) = (state.len(), (time, time));
+        self.end[..state.len()].copy_from_slice(state);
+        if self.length == 0.0 {
+            self.length = problem.first_step;
+        }
+    }
+
+    pub(crate) fn step(
+        &mut self,
+        system: &mut dyn System,
+        problem: &Problem,
+    ) -> Result<(), Stalled> {
+        macro_rules! by_size {
+            ($($size:literal)*) => {
+                match self.states {
+                    $($size => self.step_sized::<$size>(system, problem),)*
+                    _ => Err(Stalled),
+                }
+            };
+        }
+        by_size!(1 2 3 4 5 6)
+    }
+
+    fn step_sized<const N: usize>(
+        &mut self,
+        system: &mut dyn System,
+        problem: &Problem,
+    ) -> Result<(), Stalled> {
+        let (time, state): (_, [f64; N]) = (self.span.1, std::array::from_fn(|at| self.end[at]));
+        let (limit, mut slopes) = (system.limit(time, &state), [0.0; N]);
+        system.derivative(time, &state, &mut slopes);
+        let [mut entries, mut negated] = [[[0.0; N]; N]; 2];
+        let entries = &mut entries.as_flattened_mut()[..problem.pattern.len()];
+        system.jacobian(time, &state, entries);
+        for (&(row, column), entry) in problem.pattern.iter().zip(&*entries) {
+            negated[column][row] = -entry;
+        }
+        let mut most_growth = 6.0;
+        loop {
+            let is_cut = time + 1.01 * self.length >= limit;
+            let end = if is_cut { limit } else { time + self.length };
+            if is_vanishing(time, end - time) {
+                return Err(Stalled);
+            }
+            let step = attempt(system, problem, (time, end), state, slopes, negated);
+            let fitting = (end - time) * (0.9 / step.error.sqrt().sqrt()).clamp(0.1, most_growth);
+            self.length =
+                if is_cut && step.error < 0.5 { self.length.max(fitting) } else { fitting };
+            if step.error <= 1.0 {
+                (self.span, self.start) = ((time, end), self.end);
+                self.end[..N].copy_from_slice(&step.end);
+                (0..2).for_each(|term| self.bends[term][..N].copy_from_slice(&step.bends[term]));
+                return Ok(());
+            }
+            most_growth = 1.0;
+        }
+    }
+
+    pub(crate) fn span(&self) -> (f64, f64) {
         self.span
     }
 
-    fn end_state(&self) -> &[f64] {
-        &self.end
+    pub(crate) fn end_state(&self) -> &[f64] {
+        &self.end[..self.states]
     }
 
-    fn state_at(&self, time: f64, state: &mut [f64]) {
+    pub(crate) fn state_at(&self, time: f64, state: &mut [f64]) {
         let share = (time - self.span.0) / (self.span.1 - self.span.0);
-        for (at, value) in state[..N].iter_mut().enumerate() {
-            let bend = (1.0 - share) * (self.bends[0][at] + share * self.bends[1][at]);
-            *value = self.start[at] + share * (self.end[at] - self.start[at] + bend);
+        for (at, value) in state.iter_mut().enumerate() {
+            let bends = [self.bends[0][at], self.bends[1][at]];
+            *value = interpolate(self.start[at], self.end[at], bends, share);
         }
     }
 }
 
-fn integrate_sized<const N: usize>(
-    system: &mut dyn System,
-    problem: &Problem,
-) -> Result<(), Stalled> {
-    let restart =
-        |system: &dyn System| (system.start().0, std::array::from_fn(|at| system.start().1[at]));
-    let (mut time, mut state): (f64, [f64; N]) = restart(system);
-    let (mut length, mut entries) = (problem.first_step, vec![0.0; problem.pattern.len()]);
-    loop {
-        let (limit, mut slopes, mut negated) = (system.limit(time), [0.0; N], [[0.0; N]; N]);
-        system.derivative(time, &state, &mut slopes);
-        system.jacobian(time, &state, &mut entries);
-        problem
-            .pattern
-            .iter()
-            .zip(&entries)
-            .for_each(|(&(row, column), entry)| negated[column][row] = -entry);
-        let mut most_growth = 6.0;
-        let step = loop {
-            let is_cut = time + 1.01 * length >= limit;
-            let end = if is_cut { limit } else { time + length };
-            if end - time <= (4.0 * f64::EPSILON * time).max(1e-280) {
-                return Err(Stalled);
-            }
-            let (step, error) = attempt(system, problem, (time, end), state, slopes, negated);
-            let fitting = (end - time) * (0.9 / error.sqrt().sqrt()).clamp(0.1, most_growth);
-            length = if is_cut && error < 0.5 { length.max(fitting) } else { fitting };
-            if error <= 1.0 {
-                break step;
-            }
-            most_growth = 1.0;
-        };
-        (time, state) = match system.accept(&step) {
-            Next::Continue => (step.span.1, step.end),
-            Next::Restart => restart(system),
-            Next::Leave => return Ok(()),
-        };
-    }
-}
-
-/// One step, and its largest error as a share of the tolerance. `matrix` is the negated Jacobian.
+/// Tries one step. `matrix` is the negated Jacobian.
 fn attempt<const N: usize>(
     system: &mut dyn System,
     problem: &Problem,
@@ -139,7 +155,7 @@ fn attempt<const N: usize>(
     start: [f64; N],
     mut slopes: [f64; N],
     mut matrix: Matrix<N>,
-) -> (Taken<N>, f64) {
+) -> Attempt<N> {
     let rate = (span.1 - span.0).recip();
     (0..N).for_each(|at| matrix[at][at] += rate / GAMMA);
     let factors = Factors::new(matrix);
@@ -157,14 +173,15 @@ fn attempt<const N: usize>(
     }
     let end = combine(start, &increments, &STATE[6], 1.0);
     let bend = |weights| combine([0.0; N], &increments, weights, 1.0);
-    let step = Taken { span, start, end, bends: [bend(&DENSE[0]), bend(&DENSE[1])] };
+    let bends = [bend(&DENSE[0]), bend(&DENSE[1])];
     // A stiff component is right at the end of a step of any length, so the middle is checked too.
-    let mut middle = [0.0; N];
-    step.state_at((span.0 + span.1) / 2.0, &mut middle);
-    system.derivative(span.0, &middle, &mut slopes);
-    let defect = std::array::from_fn(|at| {
-        slopes[at] - rate * (end[at] - start[at] + step.bends[1][at] / 4.0)
+    let half = (span.0.midpoint(span.1) - span.0) / (span.1 - span.0);
+    let middle: [f64; N] = std::array::from_fn(|at| {
+        interpolate(start[at], end[at], [bends[0][at], bends[1][at]], half)
     });
+    system.derivative(span.0, &middle, &mut slopes);
+    let defect =
+        std::array::from_fn(|at| slopes[at] - rate * (end[at] - start[at] + bends[1][at] / 4.0));
     let deviation = factors.solve(defect);
     let (mut worst, mut sum) = (0.0, 0.0);
     for at in 0..N {
@@ -173,7 +190,7 @@ fn attempt<const N: usize>(
             .max(worst);
         sum += end[at] + deviation[at];
     }
-    (step, if sum.is_finite() { worst } else { f64::INFINITY })
+    Attempt { end, bends, error: if sum.is_finite() { worst } else { f64::INFINITY } }
 }
 
 #[inline(always)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hyloom_ir::keyword::{STOP_WHEN, WARMUP};
-use hyloom_sim::Request;
+use hyloom_sim::Options;
 use serde::{Deserialize, Serialize};
 
 /// How many blocks an ensemble has of each size below the full one.
@@ -41,7 +41,7 @@ pub struct Keep {
     pub firings: bool,
 }
 
-/// What to run and what to keep of it. The fields without a comment are a [`Request`]'s.
+/// What to run and what to keep of it. The fields without a comment are the engine's [`Options`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Task {
     pub setting: Setting,
@@ -72,7 +72,7 @@ impl Task {
 
 impl Default for Task {
     fn default() -> Self {
-        let Request { warmup, rtol, atol, timeout, max_work, .. } = Request::new(0.0);
+        let Options { warmup, rtol, atol, timeout, max_work, .. } = Options::new(0.0);
         Self {
             setting: Setting::default(),
             keep: Keep::default(),

@@ -82,7 +82,7 @@ impl<'a> Study<'a> {
     }
 
     pub fn model(&self, setting: &Setting) -> Result<Arc<Validated>, Vec<Diagnostic>> {
-        Ok(self.worker.models().variant(setting)?.model)
+        self.worker.models().model(setting)
     }
 
     /// A task's plan, compiled on this machine and kept for its jobs.

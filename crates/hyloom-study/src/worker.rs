@@ -1,19 +1,18 @@
-//! Compiles tasks and runs blocks, here or on another machine.
+//! Makes the plans for tasks and runs blocks, here or on another machine.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
-use hyloom_ir::{Diagnostic, Expr, Span, Validated};
-use hyloom_sim::{Observer, Plan, Request, Run};
+use hyloom_ir::{Diagnostic, Expr, Span, Validated, Valuation};
+use hyloom_sim::{CodeCache, Observer, Options, Plan, Request, Run, State};
 
 use crate::{FailedRun, Fault, Job, Setting, Summary, Tally, Task, clock, run_seed};
 
-/// The plans that a worker keeps, and the variables, transitions and rows that they may hold.
-const KEPT_PLANS: usize = 32;
-const KEPT_ITEMS: usize = 200_000;
-
 /// Gives the user's model under any setting. Studies read no text themselves.
 pub trait Models: Send + Sync {
+    /// After all its passes.
+    fn model(&self, setting: &Setting) -> Result<Arc<Validated>, Vec<Diagnostic>>;
+
+    /// The same as far as a run needs it, which for most settings is far less work.
     fn variant(&self, setting: &Setting) -> Result<Variant, Vec<Diagnostic>>;
 
     /// Each name or expression as an observable of `model`.
@@ -26,27 +25,31 @@ pub trait Models: Send + Sync {
 
 /// The user's model under a setting.
 pub struct Variant {
-    /// After all its passes, ready for the engine.
-    pub model: Arc<Validated>,
+    pub valuation: Valuation,
+    /// Shared by all variants of the same structure.
+    pub code: Arc<CodeCache>,
     /// Those that the user's own model does not have.
     pub notes: Vec<Diagnostic>,
 }
 
-/// A plan, and the notes on its variant.
-type Compiled = Result<(Arc<Plan>, Vec<Diagnostic>), Vec<Diagnostic>>;
-/// Filled by the first thread that needs it, while the others wait.
-type Slot = Arc<OnceLock<Compiled>>;
-
-/// A model, and the plans of the tasks that it was last given.
 pub struct Worker {
     models: Arc<dyn Models>,
-    /// The latest first.
-    plans: Mutex<VecDeque<(Arc<Task>, Slot)>>,
+}
+
+/// What one thread keeps from one task for the next, so that a setting in a sweep costs little.
+#[derive(Default)]
+struct Recent {
+    /// A task, and its request for the code of one structure.
+    request: Option<(Arc<Task>, Arc<CodeCache>, Request)>,
+    options: Option<Arc<Options>>,
+    /// A plan, and the memory that its runs used.
+    state: Option<(Plan, State)>,
+    measure_names: Arc<[String]>,
 }
 
 impl Worker {
     pub fn new(models: Arc<dyn Models>) -> Self {
-        Self { models, plans: Mutex::default() }
+        Self { models }
     }
 
     pub fn models(&self) -> &dyn Models {
@@ -54,63 +57,45 @@ impl Worker {
     }
 
     pub fn plan(&self, task: &Arc<Task>) -> Result<Arc<Plan>, Vec<Diagnostic>> {
-        self.compiled(task).map(|(plan, _)| plan)
+        self.prepare(task, &mut Recent::default()).map(|(plan, _)| Arc::new(plan))
     }
 
-    fn compiled(&self, task: &Arc<Task>) -> Compiled {
-        self.slot(task).get_or_init(|| self.compile(task)).clone()
+    /// A task's plan, and the notes on its variant.
+    fn prepare(
+        &self,
+        task: &Arc<Task>,
+        recent: &mut Recent,
+    ) -> Result<(Plan, Vec<Diagnostic>), Vec<Diagnostic>> {
+        let Variant { valuation, code, notes } = self.models.variant(&task.setting)?;
+        let options = options(task, valuation.model())?;
+        let options = recent
+            .options
+            .take()
+            .filter(|known| **known == options)
+            .unwrap_or_else(|| Arc::new(options));
+        let asks_the_same = |(known, known_code, _): &(Arc<Task>, Arc<CodeCache>, Request)| {
+            let asked = |task: &Task| (task.keep.measures, task.times.is_empty());
+            Arc::ptr_eq(known_code, &code)
+                && (asked(known), &known.columns, &known.stop_when)
+                    == (asked(task), &task.columns, &task.stop_when)
+        };
+        let known = match recent.request.take().filter(asks_the_same) {
+            Some(known) => known,
+            None => (task.clone(), code.clone(), self.request(task, valuation.model())?),
+        };
+        let plan = code.plan(&valuation, &known.2, &options);
+        (recent.request, recent.options) = (Some(known), Some(options));
+        Ok((plan, notes))
     }
 
-    fn slot(&self, task: &Arc<Task>) -> Slot {
-        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = plans.iter().position(|(known, _)| Arc::ptr_eq(known, task) || known == task);
-        let entry = known.and_then(|at| plans.remove(at));
-        let (task, slot) = entry.unwrap_or_else(|| (task.clone(), Slot::default()));
-        let mut items = 0;
-        let fitting = plans.iter().take(KEPT_PLANS).take_while(|(task, slot)| {
-            if let Some(Ok((plan, _))) = slot.get() {
-                items += plan.model().variables.len() + plan.model().transitions.len();
-            }
-            items += task.times.len();
-            items <= KEPT_ITEMS
-        });
-        let fitting = fitting.count();
-        let stale = plans.split_off(fitting);
-        plans.push_front((task, slot.clone()));
-        // The other threads need not wait while plans are freed.
-        drop((plans, stale));
-        slot
-    }
-
-    fn compile(&self, task: &Task) -> Compiled {
-        let Variant { model, notes } = self.models.variant(&task.setting)?;
-        let refuse = |message: String| vec![Diagnostic::error(Span::default(), message)];
-        let until = task.until.or(model.horizon());
-        let until = until.ok_or_else(|| refuse("the model has no horizon".into()))?;
-        if task.warmup > 0.0 && task.warmup >= until {
-            let warmup = task.warmup;
-            return Err(refuse(format!(
-                "the warmup, {warmup}, must end before the horizon, {until}"
-            )));
-        }
+    fn request(&self, task: &Task, model: &Validated) -> Result<Request, Vec<Diagnostic>> {
         let columns = match &task.columns {
-            Some(texts) => self.models.observables(&model, texts)?,
+            Some(texts) => self.models.observables(model, texts)?,
             None if task.times.is_empty() => Vec::new(),
             None => model.columns().map(|(_, column)| column).collect(),
         };
-        let request = Request {
-            times: task.times.clone(),
-            columns,
-            measures: task.keep.measures,
-            warmup: task.warmup,
-            stop_when: self.models.observables(&model, task.stop_when.as_slice())?.pop(),
-            rtol: task.rtol,
-            atol: task.atol,
-            timeout: task.timeout,
-            max_work: task.max_work,
-            ..Request::new(until)
-        };
-        Ok((Arc::new(Plan::new(model, request)), notes))
+        let stop_when = self.models.observables(model, task.stop_when.as_slice())?.pop();
+        Ok(Request { columns, measures: task.keep.measures, stop_when, ..Request::default() })
     }
 
     /// Works blocks on this thread until `next` has no more, and hands each summary to `done`.
@@ -122,43 +107,60 @@ impl Worker {
         watch: &dyn Fn(f64) -> bool,
         done: &mut dyn FnMut(Summary),
     ) {
-        let (mut waiting, mut measure_names) = (next(), Arc::<[String]>::default());
-        while let Some(task) = waiting.as_ref().map(|block| block.task.clone()) {
-            let compiled = self.compiled(&task);
-            let mut state = compiled.as_ref().map(|(plan, notes)| (plan, notes, Run::new(plan)));
+        let (mut waiting, mut recent) = (next(), Recent::default());
+        while let Some(first) = waiting.take() {
+            let (plan, notes) = match self.prepare(&first.task, &mut recent) {
+                Ok(prepared) => prepared,
+                Err(errors) => {
+                    done(Summary { fault: Some(Fault::Setting(errors)), ..Summary::default() });
+                    waiting = next();
+                    continue;
+                }
+            };
+            // The summaries of a sweep share one list of names.
+            let names = plan.model().measures.iter().map(|measure| &measure.name);
+            if !names.clone().eq(recent.measure_names.iter()) {
+                recent.measure_names = names.cloned().collect();
+            }
+            let mut run = match recent.state.take() {
+                Some((last, state)) if last.shares_code(&plan) => Run::resume(&plan, state),
+                _ => Run::new(&plan),
+            };
+            let task = first.task.clone();
+            waiting = Some(first);
             while let Some(block) = waiting.take_if(|block| Arc::ptr_eq(&block.task, &task)) {
-                done(match &mut state {
-                    Ok((plan, notes, run)) => {
-                        let mut summary = run_block(plan, run, &block, watch);
-                        summary.warn(notes);
-                        // The summaries of a sweep share one list of names.
-                        let names = plan.model().measures.iter().map(|measure| &measure.name);
-                        if !names.clone().eq(measure_names.iter()) {
-                            measure_names = names.cloned().collect();
-                        }
-                        summary.measure_names = measure_names.clone();
-                        summary
-                    }
-                    Err(errors) => {
-                        let fault = Some(Fault::Setting(errors.to_vec()));
-                        Summary { fault, ..Summary::default() }
-                    }
-                });
+                let mut summary = run_block(&plan, &mut run, &block, watch);
+                summary.warn(&notes);
+                summary.measure_names = recent.measure_names.clone();
+                done(summary);
                 waiting = next();
             }
+            let state = run.into_state();
+            recent.state = Some((plan, state));
         }
     }
 }
 
+fn options(task: &Task, model: &Validated) -> Result<Options, Vec<Diagnostic>> {
+    let &Task { warmup, rtol, atol, timeout, max_work, .. } = task;
+    let refuse = |message: String| vec![Diagnostic::error(Span::default(), message)];
+    let until = task.until.or(model.horizon());
+    let until = until.ok_or_else(|| refuse("the model has no horizon".into()))?;
+    if warmup > 0.0 && warmup >= until {
+        return Err(refuse(format!("the warmup, {warmup}, must end before the horizon, {until}")));
+    }
+    Ok(Options { until, times: task.times.clone(), warmup, rtol, atol, timeout, max_work })
+}
+
 /// Gathers one run's rows.
-struct Recorder<'a> {
+struct Rows<'a> {
     path: Vec<f64>,
     runs_done: f64,
     until: f64,
     watch: &'a dyn Fn(f64) -> bool,
 }
 
-impl Observer for Recorder<'_> {
+impl Observer for Rows<'_> {
     fn row(&mut self, _index: usize, values: &[f64]) {
         self.path.extend_from_slice(values);
     }
@@ -169,35 +171,35 @@ impl Observer for Recorder<'_> {
 }
 
 fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> bool) -> Summary {
-    let (started, request, keep) = (clock::thread_seconds(), plan.request(), block.task.keep);
+    let (started, options, keep) = (clock::thread_seconds(), plan.options(), block.task.keep);
     let cells = if keep.sd_errors { Tally::with_sd_errors() } else { Tally::default() };
     let mut summary = Summary { cells, random: plan.is_random(), ..Summary::default() };
     summary.firings.resize(if keep.firings { plan.model().transitions.len() } else { 0 }, 0);
     let kept_runs = if keep.paths { block.run_count() as usize } else { 1 };
-    let path = Vec::with_capacity(kept_runs * request.times.len() * request.columns.len());
-    let mut recorder = Recorder { path, runs_done: 0.0, until: request.until, watch };
+    let path = Vec::with_capacity(kept_runs * options.times.len() * plan.request().columns.len());
+    let mut rows = Rows { path, runs_done: 0.0, until: options.until, watch };
     for index in block.runs.clone() {
-        recorder.runs_done = summary.runs as f64;
-        if !watch(recorder.runs_done) {
+        rows.runs_done = summary.runs as f64;
+        if !watch(rows.runs_done) {
             break;
         }
-        let (seed, start) = (run_seed(block.seed, index), recorder.path.len());
-        let outcome = run.run(seed, &mut recorder);
+        let (seed, start) = (run_seed(block.seed, index), rows.path.len());
+        let outcome = run.run(seed, &mut rows);
         summary.counts += run.counts();
         summary.warn(run.warnings());
         if let Err(failure) = outcome {
             let (kind, diagnostic) = (failure.kind, *failure.diagnostic);
             let failed =
-                FailedRun { index, seed, kind, diagnostic, path: recorder.path.split_off(start) };
+                FailedRun { index, seed, kind, diagnostic, path: rows.path.split_off(start) };
             summary.fault = Some(Fault::Run(Box::new(failed)));
             break;
         }
         summary.runs += 1;
         if keep.cells {
-            summary.cells.add(&recorder.path[start..]);
+            summary.cells.add(&rows.path[start..]);
         }
         if !keep.paths {
-            recorder.path.clear();
+            rows.path.clear();
         }
         if keep.measures {
             summary.measures.add(run.measures());
@@ -210,7 +212,7 @@ fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> boo
         }
     }
     if keep.paths {
-        summary.paths = recorder.path;
+        summary.paths = rows.path;
     }
     summary.seconds = (clock::thread_seconds() - started).max(0.0);
     summary

@@ -6,8 +6,9 @@ use std::path::Path;
 use crate::{
     Analysis, AnalyzeOptions, Constant, ConvertOptions, Document, DrawOptions, ExploreOptions,
     Format, InitialSpeeds, Lattice, Measure, MeasureOptions, Model, OptimizeOptions, ReachOptions,
-    Reachability, Regime, Result, SimulateOptions, Table, Transition, Variable, analyze, check,
-    contents, convert, draw, events, measure, partition, reach, simulate, speeds,
+    Reachability, Regime, Result, Run, SimulateOptions, StartOptions, Table, Transition, Variable,
+    analyze, check, contents, convert, draw, events, measure, partition, reach, simulate, speeds,
+    stepping,
 };
 
 /// What the model holds, under its settings and in the order of its declarations.
@@ -70,6 +71,11 @@ impl Model {
         path: impl AsRef<Path>,
     ) -> Result<Table> {
         events::to_file(self, options, path.as_ref())
+    }
+
+    /// Starts one run, which stands at time 0, before its first jump, until it is told to go on.
+    pub fn start(&self, options: &StartOptions) -> Result<Run> {
+        stepping::start(self, options)
     }
 
     /// Estimates the model's measures. The columns are `measure,mean,sd,low,high`, the last two a

@@ -49,7 +49,7 @@ fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> 
         written: Ok(()),
         path: Vec::new(),
         monitor: options.run.monitor.as_ref(),
-        until: simulation.plan.request().until,
+        until: simulation.plan.options().until,
         reported: Instant::now(),
     };
     log.header()?;

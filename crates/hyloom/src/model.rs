@@ -1,17 +1,17 @@
 //! A model: its files, its settings, and the automaton that they give.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use hyloom_ir::{Diagnostic, Expr, Factor, Sources, Validated};
-use hyloom_study::{Models, Setting, Variant};
+use hyloom_ir::{Diagnostic, Factor, Input, Sources, Validated, Valuation};
+use hyloom_sim::CodeCache;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::error::Problem;
 use crate::reading::{Origin, Reading, stem};
-use crate::{Diagnostics, Error, Format, Result, Settings, observe, passes};
+use crate::{Diagnostics, Error, Format, Result, Settings, inputs, passes};
 
 /// A checked model in any formalism, or the product of several. It is immutable, cheap to clone,
 /// and no longer needs its files.
@@ -26,6 +26,15 @@ struct Parts {
     notes: Vec<Diagnostic>,
     /// Made when a variant is first asked for, so that a model that has none is held only once.
     reusable: OnceLock<Option<Arc<Reusable>>>,
+    structure: Arc<Structure>,
+}
+
+/// What the variants of a model share if they differ only in their inputs: the values at which no
+/// reader and no pass has looked.
+#[derive(Default)]
+struct Structure {
+    code: Arc<CodeCache>,
+    inputs: OnceLock<HashMap<String, Input>>,
 }
 
 /// What the readers left beside the automata.
@@ -132,8 +141,9 @@ impl Model {
             Ok((automaton, formats)) => {
                 let partition_notes = context.partition_notes;
                 let provenance = Arc::new(Provenance { formats, sources, partition_notes });
-                let reusable = OnceLock::new();
-                let parts = Parts { origin, settings, provenance, automaton, notes, reusable };
+                let (reusable, structure) = Default::default();
+                let parts =
+                    Parts { origin, settings, provenance, automaton, notes, reusable, structure };
                 Ok(Self(Arc::new(parts)))
             }
             Err(mut problem) => {
@@ -143,34 +153,117 @@ impl Model {
         }
     }
 
-    fn variant(&self, settings: Settings) -> Result<Self, (Problem, Sources)> {
+    pub(crate) fn variant(&self, settings: Settings) -> Result<Self, (Problem, Sources)> {
         if settings == self.0.settings {
             return Ok(self.clone());
         }
         let (origin, added) =
             (self.0.origin.clone(), settings.set.strip_prefix(&*self.0.settings.set));
-        let fits = |it: &&Arc<Reusable>| {
-            added.is_some_and(|added| added.iter().all(|(name, _)| it.free.contains(name)))
+        let fits = |reusable: &&Arc<Reusable>| {
+            added.is_some_and(|added| added.iter().all(|(name, _)| reusable.free.contains(name)))
         };
-        let Some(reusable) = self.0.reusable.get_or_init(|| self.reread()).as_ref().filter(fits)
-        else {
+        let Some(reusable) = self.reusable().filter(fits) else {
             return Self::read(origin, settings);
         };
         let (provenance, mut notes) = (self.0.provenance.clone(), reusable.notes.clone());
         let automaton = passes::run(reusable.factors.clone(), &settings, &mut notes);
         let automaton = Arc::new(automaton.map_err(|problem| (problem, self.sources().clone()))?);
+        let only_sets =
+            Settings { set: self.0.settings.set.clone(), ..settings.clone() } == self.0.settings;
+        let is_alike = only_sets
+            && added.and_then(|added| self.inputs(added)).is_some()
+            && self.keeps_signs(&automaton);
+        let structure = if is_alike { self.0.structure.clone() } else { Arc::default() };
         let reusable = Some(reusable.clone()).into();
-        Ok(Self(Arc::new(Parts { origin, settings, provenance, automaton, notes, reusable })))
+        Ok(Self(Arc::new(Parts {
+            origin,
+            settings,
+            provenance,
+            automaton,
+            notes,
+            reusable,
+            structure,
+        })))
+    }
+
+    fn reusable(&self) -> Option<&Arc<Reusable>> {
+        self.0.reusable.get_or_init(|| self.reread()).as_ref()
+    }
+
+    /// Whether a name can be set without reading the files again.
+    pub(crate) fn is_free(&self, name: &str) -> bool {
+        self.reusable().is_some_and(|reusable| reusable.free.contains(name))
+    }
+
+    /// The inputs with these names and values, if they all are inputs.
+    pub(crate) fn inputs(&self, values: &[(String, f64)]) -> Option<Vec<(Input, f64)>> {
+        let input = |(name, value): &(String, f64)| {
+            let inputs =
+                self.0.structure.inputs.get_or_init(|| self.find_inputs().unwrap_or_default());
+            Some((*inputs.get(name).filter(|_| !value.is_nan())?, *value))
+        };
+        values.iter().map(input).collect()
+    }
+
+    fn find_inputs(&self) -> Option<HashMap<String, Input>> {
+        let (factors, model) = (&self.reusable()?.factors, self.automaton());
+        let passes = inputs::Passes {
+            product: factors.len() > 1,
+            typing: factors.iter().any(|factor| factor.infers_types),
+            partition: self.0.settings.partitions(),
+        };
+        let unpartitioned = Settings { continuous: None, jumps: None, ..self.0.settings.clone() };
+        let written =
+            passes.partition.then(|| passes::run(factors.clone(), &unpartitioned, &mut Vec::new()));
+        let written = written.transpose().ok()?;
+        Some(inputs::find(model, written.as_ref().unwrap_or(model), passes, |name| {
+            self.is_free(name)
+        }))
+    }
+
+    /// What a partition has proved holds only while the constants keep their signs.
+    fn keeps_signs(&self, other: &Validated) -> bool {
+        let class = |value: f64| (value.partial_cmp(&0.0), value.is_finite());
+        let own = self.automaton();
+        !self.0.settings.partitions()
+            || own.constants.ids().all(|id| class(own.constant(id)) == class(other.constant(id)))
+    }
+
+    pub(crate) fn own_valuation(&self) -> Valuation {
+        Validated::clone(self.automaton()).into()
+    }
+
+    /// Its values under a setting that [`Model::code`] serves too. None for any other setting, and
+    /// for one that breaks a rule.
+    pub(crate) fn valuation(&self, values: &[(String, f64)]) -> Option<Valuation> {
+        self.valuation_with(&self.inputs(values)?)
+    }
+
+    pub(crate) fn valuation_with(&self, inputs: &[(Input, f64)]) -> Option<Valuation> {
+        let valuation = self.own_valuation();
+        if inputs.is_empty() {
+            return Some(valuation);
+        }
+        valuation.with(inputs).ok().filter(|valuation| self.keeps_signs(valuation.model()))
+    }
+
+    pub(crate) fn code(&self) -> &Arc<CodeCache> {
+        &self.0.structure.code
+    }
+
+    pub(crate) fn own_notes(&self) -> &[Diagnostic] {
+        &self.0.notes
     }
 
     fn reread(&self) -> Option<Arc<Reusable>> {
         let (context, reading) = self.0.origin.read(&self.0.settings.set);
         // SpaceEx's reader picks the initial locations by the values.
-        let factors = reading.ok().filter(|it| !it.formats.contains(&Format::SpaceEx))?.factors;
+        let factors =
+            reading.ok().filter(|reading| !reading.formats.contains(&Format::SpaceEx))?.factors;
         let constants = || factors.iter().flat_map(|factor| &factor.automaton.constants);
         let names = factors.iter().flat_map(|factor| passes::settable(&factor.automaton));
         let mut free: HashSet<String> = names.map(String::from).collect();
-        for structural in constants().filter(|it| it.structural) {
+        for structural in constants().filter(|constant| constant.structural) {
             free.remove(&structural.name);
         }
         Some(Arc::new(Reusable { factors, notes: context.notes, free }))
@@ -226,29 +319,5 @@ impl<'de> Deserialize<'de> for Model {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (origin, settings) = Deserialize::deserialize(deserializer)?;
         Self::open(origin, settings).map_err(serde::de::Error::custom)
-    }
-}
-
-/// A model as a study sees it. The wrapper keeps the trait out of the public interface.
-pub(crate) struct Variants(pub Model);
-
-impl Models for Variants {
-    fn variant(&self, setting: &Setting) -> Result<Variant, Vec<Diagnostic>> {
-        let variant = self.0.variant(self.0.settings().and(&Settings::of(setting)));
-        let Model(parts) = variant.map_err(|(problem, _)| problem.diagnostics)?;
-        let Model(own) = &self.0;
-        let notes = match parts.notes == own.notes {
-            true => Vec::new(),
-            false => parts.notes.iter().filter(|it| !own.notes.contains(it)).cloned().collect(),
-        };
-        Ok(Variant { model: parts.automaton.clone(), notes })
-    }
-
-    fn observables(
-        &self,
-        model: &Validated,
-        texts: &[String],
-    ) -> Result<Vec<Expr>, Vec<Diagnostic>> {
-        observe::resolve(model, texts, "", &mut Sources::default())
     }
 }

@@ -16,6 +16,14 @@ pub(crate) fn expressions(model: &Model, option: Keyword, texts: &[String]) -> R
         .map_err(|diagnostics| Problem { kind: ErrorKind::Usage, diagnostics }.located(&sources))
 }
 
+/// One expression that no option gives.
+pub(crate) fn expression(model: &Model, text: &str) -> Result<Expr> {
+    let mut sources = Sources::default();
+    let found = resolve(model.automaton(), &[text.into()], "<expression>", &mut sources);
+    let usage = |diagnostics| Problem { kind: ErrorKind::Usage, diagnostics }.located(&sources);
+    found.map(|mut found| found.swap_remove(0)).map_err(usage)
+}
+
 /// Reads each text as an observable. It is added to `sources` under the name `option`, so that an
 /// error can point into it.
 pub fn resolve(

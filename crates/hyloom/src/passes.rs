@@ -51,29 +51,38 @@ fn set_in_factors<'a>(
             let error = Diagnostic::error(Span::default(), format!("`{name}` is set to NaN"));
             return Err(Problem::new(ErrorKind::Usage, error.with_hint("give it a number")));
         }
-        if !factors.iter_mut().fold(false, |found, it| it.automaton.set(name, *value) | found) {
+        if !factors
+            .iter_mut()
+            .fold(false, |found, factor| factor.automaton.set(name, *value) | found)
+        {
             unplaced.push(entry);
         }
     }
-    let inferring = factors.iter_mut().filter(|it| it.infers_types && !values.is_empty());
-    inferring.for_each(|it| hyloom_sccp::settle(&mut it.automaton));
+    let inferring = factors.iter_mut().filter(|factor| factor.infers_types && !values.is_empty());
+    inferring.for_each(|factor| hyloom_sccp::settle(&mut factor.automaton));
     Ok(unplaced)
 }
 
 /// The names that can be given a value.
 pub fn settable(model: &Automaton) -> impl Iterator<Item = &str> {
-    let variables = model.variables.iter().filter(|it| it.owner.is_none());
-    model.constants.iter().map(|it| &*it.name).chain(variables.map(|it| &*it.name))
+    let variables = model.variables.iter().filter(|variable| variable.owner.is_none());
+    model
+        .constants
+        .iter()
+        .map(|constant| &*constant.name)
+        .chain(variables.map(|variable| &*variable.name))
 }
 
 pub fn unknown_value(model: &Automaton, name: &str) -> Problem {
-    let Some(definition) = model.definitions.iter().find(|it| it.name == name) else {
+    let Some(definition) = model.definitions.iter().find(|definition| definition.name == name)
+    else {
         let mut problem = Problem::unknown("constant or variable", name, settable(model));
-        let shaping = model.constants.iter().find(|it| it.structural && name.contains('['));
-        problem.diagnostics.extend(shaping.map(|it| {
+        let shaping =
+            model.constants.iter().find(|constant| constant.structural && name.contains('['));
+        problem.diagnostics.extend(shaping.map(|constant| {
             let text = format!(
                 "`{}` shapes the model, so {SET} it to a value that gives `{name}`",
-                it.name
+                constant.name
             );
             Diagnostic::note(Span::default(), text)
         }));
@@ -99,7 +108,7 @@ fn choose_policy(automaton: &mut Automaton, settings: &Settings) -> Result<(), P
 
 /// Declares and chooses a policy that maximises the speed of each of these transitions in turn.
 fn serve_in_order(automaton: &mut Automaton, names: &[String]) {
-    let ids = names.iter().filter_map(|name| automaton.transitions.find(|it| it.name == *name));
+    let ids = names.iter().filter_map(|name| automaton.transitions.find(|flow| flow.name == *name));
     let objectives = ids.map(|id| Objective { sense: Sense::Maximize, value: Expr::Speed(id) });
     let (objectives, selection) = (objectives.collect(), &mut automaton.selection);
     let name = selection.policy_names().collect::<FreshNames>().take("order");

@@ -10,7 +10,7 @@ use hyloom_study::{self as study, Batch, Collector, Job, Summary, Task};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::model::Variants;
+use crate::variants::Variants;
 use crate::{BUILD, Error, ErrorKind, Model, Result};
 
 const POLL: Duration = Duration::from_millis(50);
@@ -106,7 +106,7 @@ impl Worker {
         let known = kept.iter().position(|(known, _)| *known == packed);
         let worker = match known.and_then(|at| kept.remove(at)) {
             Some((_, worker)) => worker,
-            None => Arc::new(study::Worker::new(Arc::new(Variants(unpack(&packed)?)))),
+            None => Arc::new(study::Worker::new(Arc::new(Variants::new(unpack(&packed)?)))),
         };
         kept.truncate(KEPT_MODELS - 1);
         kept.push_front((packed, worker.clone()));

@@ -10,9 +10,9 @@ use hyloom_study::{FailedRun, Fault, Halt, Local, Study, Task, Worker};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Problem;
-use crate::model::Variants;
 use crate::remote::Remote;
 use crate::table::number;
+use crate::variants::Variants;
 use crate::{Error, ErrorKind, Model, Result, RunOptions, Table, observe};
 
 /// A function that is told of the progress of long work.
@@ -43,6 +43,32 @@ pub struct Stats {
     pub lp_solves: u64,
     /// The CPU time of the runs, without that of reading the model and writing the result.
     pub cpu_seconds: f64,
+    /// The engine's methods that the runs used.
+    pub strategy: Strategy,
+}
+
+/// Some of the engine's methods, such as `vector SSA` and `Dormand-Prince`. It displays as a list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Strategy(hyloom_sim::Strategy);
+
+impl Strategy {
+    /// Their names, as the manual's page on numerical methods has them.
+    pub fn methods(self) -> impl Iterator<Item = &'static str> {
+        self.0.methods().map(hyloom_sim::Method::name)
+    }
+}
+
+/// No method at all.
+impl Default for Strategy {
+    fn default() -> Self {
+        Self(hyloom_sim::Strategy::NONE)
+    }
+}
+
+impl fmt::Display for Strategy {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
 }
 
 impl Monitor {
@@ -73,6 +99,7 @@ impl Stats {
             steps: counts.steps,
             lp_solves: counts.lp_solves,
             cpu_seconds,
+            strategy: Strategy(counts.strategy),
         }
     }
 }
@@ -158,7 +185,7 @@ pub(crate) fn cut_short(
 
 /// A study of this model, with the options' threads or executor, and their monitor.
 pub(crate) fn study<'a>(model: &Model, options: &'a RunOptions) -> Result<Study<'a>> {
-    let worker = Worker::new(Arc::new(Variants(model.clone())));
+    let worker = Worker::new(Arc::new(Variants::new(model.clone())));
     let refuse = |why| Error::plain(ErrorKind::Run, why, &format!("lower {THREADS}"));
     let study = match &options.executor {
         Some(executor) => Study::new(worker, Remote::new(&**executor, model)),

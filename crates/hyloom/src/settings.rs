@@ -45,6 +45,11 @@ pub enum Jumps {
 }
 
 impl Settings {
+    /// Whether they ask for a pass that changes which transitions flow.
+    pub(crate) fn partitions(&self) -> bool {
+        self.continuous.is_some() || self.jumps == Some(Jumps::Mean)
+    }
+
     /// These settings, overridden by `later`.
     pub(crate) fn and(&self, later: &Settings) -> Settings {
         let Settings { set, continuous, jumps, policy, relax, priority, bare_clocks, measures } =

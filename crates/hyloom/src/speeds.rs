@@ -2,7 +2,7 @@
 
 use hyloom_ifs::Selector;
 use hyloom_ir::{Diagnostic, Span};
-use hyloom_sim::{Event, FailureKind, Observer, Plan, Request, Run};
+use hyloom_sim::{Event, FailureKind, Observer, Options, Plan, Request, Run};
 
 use crate::error::Problem;
 use crate::{Column, Diagnostics, Error, ErrorKind, Model, Result, Table};
@@ -75,8 +75,8 @@ pub(crate) fn table(model: &Model, InitialSpeeds { speeds, notes }: InitialSpeed
 /// The speeds with which a run starts, under a policy that looks `window` ahead.
 fn planned_speeds(model: &Model, window: f64) -> Result<Vec<f64>, Diagnostic> {
     let until = model.automaton().horizon().unwrap_or(window.min(f64::MAX));
-    let request = Request::new(until);
-    let (plan, mut first) = (Plan::new(model.automaton().clone(), request), FirstSpeeds(None));
+    let plan = Plan::new(model.automaton(), Request::default(), Options::new(until));
+    let mut first = FirstSpeeds(None);
     match Run::new(&plan).run(0, &mut first) {
         Err(failure) if failure.time == 0.0 && failure.kind == FailureKind::Model => {
             Err(*failure.diagnostic)

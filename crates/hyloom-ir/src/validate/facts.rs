@@ -33,8 +33,8 @@ pub(super) struct Facts {
 }
 
 /// The numbers that a model has before a run: all that a setting changes, unless it is structural.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Values {
+#[derive(Clone, Debug)]
+pub(super) struct Values {
     pub constants: Items<ConstantId, f64>,
     pub initial: Items<VariableId, f64>,
     pub initial_definitions: Items<DefinitionId, f64>,
@@ -42,7 +42,7 @@ pub struct Values {
 }
 
 /// A number that a setting can replace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Input {
     Constant(ConstantId),
     Initial(VariableId),
@@ -141,7 +141,25 @@ impl Validated {
 
     /// The value of an expression at time 0, before anything happens. None for a draw and the like.
     pub fn initial_value(&self, expr: &Expr) -> Option<f64> {
-        self.values.at_start(self, expr)
+        let value = |expr: &Expr| self.initial_value(expr);
+        let index = |at: &Expr| whole(value(at)?).filter(|&at| at >= 0.0);
+        expr.evaluate(&mut |node| match node {
+            Expr::Constant(id) => Some(self.values.constants[*id]),
+            Expr::Variable(id) => Some(self.values.initial[*id]),
+            Expr::Definition(id) => Some(self.values.initial_definitions[*id]),
+            Expr::Time => Some(0.0),
+            Expr::InMode(id) => {
+                Some(f64::from(self.components[self.modes[*id].component].initial == *id))
+            }
+            Expr::Lookup(id, at) => Some(self.tables[*id].value(value(at)?)),
+            Expr::Delay(source, _) => value(source),
+            Expr::Element(id, at) => {
+                Some(self.values.initial[*self.arrays[*id].elements.get(index(at)? as usize)?])
+            }
+            Expr::QueueSize(id) => Some(self.queues[*id].initial.len() as f64),
+            Expr::QueueItem(id, at) => value(self.queues[*id].initial.get(index(at)? as usize)?),
+            _ => None,
+        })
     }
 
     pub fn variation(&self, expr: &Expr) -> Variation {
@@ -191,30 +209,5 @@ impl Validated {
 
     fn in_steps(&self, condition: &Expr) -> Variation {
         self.variation(condition).min(Variation::Stepwise)
-    }
-}
-
-impl Values {
-    /// The value of one of a model's expressions at time 0. None for a draw and the like.
-    pub fn at_start(&self, model: &Automaton, expr: &Expr) -> Option<f64> {
-        let value = |expr: &Expr| self.at_start(model, expr);
-        let index = |at: &Expr| whole(value(at)?).filter(|&at| at >= 0.0);
-        expr.evaluate(&mut |node| match node {
-            Expr::Constant(id) => Some(self.constants[*id]),
-            Expr::Variable(id) => Some(self.initial[*id]),
-            Expr::Definition(id) => Some(self.initial_definitions[*id]),
-            Expr::Time => Some(0.0),
-            Expr::InMode(id) => {
-                Some(f64::from(model.components[model.modes[*id].component].initial == *id))
-            }
-            Expr::Lookup(id, at) => Some(model.tables[*id].value(value(at)?)),
-            Expr::Delay(source, _) => value(source),
-            Expr::Element(id, at) => {
-                Some(self.initial[*model.arrays[*id].elements.get(index(at)? as usize)?])
-            }
-            Expr::QueueSize(id) => Some(model.queues[*id].initial.len() as f64),
-            Expr::QueueItem(id, at) => value(model.queues[*id].initial.get(index(at)? as usize)?),
-            _ => None,
-        })
     }
 }

@@ -11,8 +11,8 @@ mod values;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use facts::Facts;
-pub use facts::{Input, Values, Variation};
+use facts::{Facts, Values};
+pub use facts::{Input, Variation};
 pub use order::Derived;
 
 use crate::{Automaton, ConstantId, Diagnostic, Interval, VariableId};
@@ -23,6 +23,35 @@ pub struct Validated {
     automaton: Arc<Automaton>,
     facts: Arc<Facts>,
     values: Values,
+}
+
+/// A model's structure under other inputs, which is far cheaper to make than another model.
+#[derive(Clone, Debug)]
+pub struct Valuation(Validated);
+
+impl Valuation {
+    /// These values, but for the inputs, of which the last for each counts. Inputs that were given
+    /// before must be given again.
+    pub fn with(self, inputs: &[(Input, f64)]) -> Result<Self, Vec<Diagnostic>> {
+        let (mut model, mut errors) = (self.0, Vec::new());
+        model.find_values(inputs);
+        selection::check(&model, &mut errors);
+        values::check(&model, &mut errors);
+        stop_at(&mut errors).map(|()| Self(model))
+    }
+
+    /// The model's constants, initial values and domains have the inputs' values, but its declarations
+    /// are the original's. So it may be run, and must not be written or passed to a pass.
+    #[inline(always)]
+    pub fn model(&self) -> &Validated {
+        &self.0
+    }
+}
+
+impl From<Validated> for Valuation {
+    fn from(model: Validated) -> Self {
+        Self(model)
+    }
 }
 
 impl Automaton {
@@ -60,20 +89,6 @@ impl Validated {
         &self.automaton
     }
 
-    pub fn values(&self) -> &Values {
-        &self.values
-    }
-
-    /// The values that the model would have with these inputs, of which the last for each counts.
-    /// None if they break a rule: to learn which, set them in the automaton and validate it.
-    pub fn values_with(&self, inputs: &[(Input, f64)]) -> Option<Values> {
-        let (mut variant, mut errors) = (self.clone(), Vec::new());
-        variant.find_values(inputs);
-        selection::check(&variant, &mut errors);
-        values::check(&variant, &mut errors);
-        errors.is_empty().then_some(variant.values)
-    }
-
     pub fn constant(&self, id: ConstantId) -> f64 {
         self.values.constants[id]
     }
@@ -83,6 +98,7 @@ impl Validated {
     }
 
     /// A variable's bounds, infinite where it has none.
+    #[inline(always)]
     pub fn domain(&self, id: VariableId) -> Interval {
         self.values.domains[id]
     }

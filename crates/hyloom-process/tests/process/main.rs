@@ -7,10 +7,8 @@ mod program;
 mod random;
 mod reference;
 
-use std::sync::Arc;
-
 use hyloom_ir::{Diagnostic, Expr, Validated};
-use hyloom_sim::{Counts, Observer, Plan, Request, Run};
+use hyloom_sim::{Counts, Observer, Options, Plan, Request, Run};
 use hyloom_syntax::{Colors, Context, File, render};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
@@ -61,12 +59,12 @@ fn simulate(model: &Validated, columns: &[&str], times: &[f64], seed: u64) -> Ou
     let column =
         |name: &&str| -> Expr { model.columns().find(|(own, _)| *own == *name).expect(name).1 };
     let request = Request {
-        times: times.to_vec(),
         columns: columns.iter().map(column).collect(),
         measures: true,
-        ..Request::new(times[times.len() - 1])
+        ..Request::default()
     };
-    let plan = Plan::new(Arc::new(model.clone()), request);
+    let options = Options { times: times.to_vec(), ..Options::new(times[times.len() - 1]) };
+    let plan = Plan::new(model, request, options);
     let (mut run, mut outcome) = (Run::new(&plan), Outcome::default());
     run.run(seed, &mut outcome).unwrap();
     Outcome { measures: run.measures().to_vec(), counts: run.counts(), ..outcome }

@@ -34,6 +34,7 @@ from ._records import (
     Witness,
 )
 from ._results import Document, Stats, Table
+from ._run import Event, Run
 
 __all__ = [
     "Analysis",
@@ -41,6 +42,7 @@ __all__ = [
     "Diagnostic",
     "Document",
     "Error",
+    "Event",
     "HyloomWarning",
     "InitialSpeeds",
     "Invariant",
@@ -51,6 +53,7 @@ __all__ = [
     "OutputError",
     "Reachability",
     "Regime",
+    "Run",
     "RunError",
     "Speed",
     "StateSpace",

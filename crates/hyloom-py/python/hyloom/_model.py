@@ -20,6 +20,7 @@ from ._records import (
     Variable,
 )
 from ._results import Document, FilePath, Table, picture
+from ._run import Run
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -183,6 +184,29 @@ class Model:
         """
         model, keywords = self._split(locals())
         return _table(model.simulate(keywords))
+
+    @takes(Settings)
+    def start(
+        self,
+        *,
+        seed: int | None = None,
+        until: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        measures: bool = False,
+        **shared: Unpack[Settings],
+    ) -> Run:
+        """Starts one run, which stands at time 0, before its first jump, until it is told to go on.
+
+        Args:
+            seed: It alone decides the run. Without it one is drawn: see `Run.seed`.
+            until: The horizon, if not the model's own. A run needs none.
+            rtol: The relative tolerance of integration (1e-6).
+            atol: The absolute one (1e-9).
+            measures: Whether to keep the model's measures, so that `run[NAME]` can read them.
+        """
+        model, keywords = self._split(locals())
+        return Run(model.start(keywords))
 
     @takes(SettingsAndRun)
     def measure(

@@ -36,6 +36,8 @@ class Stats:
     steps: int
     lp_solves: int
     cpu_seconds: float
+    strategy: tuple[str, ...] = ()
+    """The engine's methods that the runs used, such as `"vector SSA"`."""
 
 
 class Table:
@@ -67,7 +69,8 @@ class Table:
     @property
     def stats(self) -> Stats:
         """The work that it took."""
-        return Stats(*self._native.stats())
+        events, steps, lp_solves, cpu_seconds, strategy = self._native.stats()
+        return Stats(events, steps, lp_solves, cpu_seconds, tuple(strategy))
 
     @property
     def notes(self) -> list[Diagnostic]:

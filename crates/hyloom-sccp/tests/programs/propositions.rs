@@ -1,10 +1,8 @@
 //! The paper's three propositions and its lattice, on seeded random programs.
 
-use std::sync::Arc;
-
 use hyloom_ir::{Expr, Validated, Variation};
 use hyloom_lattice::{Kappa, Lattice, mean_clocks};
-use hyloom_sim::{Observer, Plan, Request, Run};
+use hyloom_sim::{Observer, Options, Plan, Request, Run};
 
 use crate::random::Program;
 use crate::states::{State, transition_system};
@@ -37,7 +35,7 @@ fn the_bottom_with_mean_clocks_is_a_timed_automaton_with_skewed_clocks() {
             assert!(timed.variation(flow.rate().unwrap()) <= Variation::Still);
         }
         assert!(timed.columns().all(|(_, column)| timed.variation(&column) <= Variation::Still));
-        assert!(!Plan::new(Arc::new(timed), Request::new(1.0)).is_random());
+        assert!(!Plan::new(&timed, Request::default(), Options::new(1.0)).is_random());
     }
 }
 
@@ -71,9 +69,10 @@ fn last_state(model: Validated, until: f64) -> State {
     }
     let (names, columns): (Vec<String>, Vec<Expr>) =
         model.columns().map(|(name, column)| (name.to_owned(), column)).unzip();
-    let request = Request { times: vec![until], columns, rtol: 1e-9, ..Request::new(until) };
+    let request = Request { columns, ..Request::default() };
+    let options = Options { times: vec![until], rtol: 1e-9, ..Options::new(until) };
     let mut last = Last(Vec::new());
-    Run::new(&Plan::new(Arc::new(model), request)).run(0, &mut last).unwrap();
+    Run::new(&Plan::new(&model, request, options)).run(0, &mut last).unwrap();
     names.into_iter().zip(last.0).collect()
 }
 

@@ -1,10 +1,9 @@
 //! Transition systems by the names of their columns, so that two forms of a model can be compared.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::sync::Arc;
 
 use hyloom_ir::{Expr, Id, Validated};
-use hyloom_sim::{Plan, Request, Rule};
+use hyloom_sim::{Options, Plan, Request, Rule};
 
 pub type State = BTreeMap<String, f64>;
 
@@ -37,7 +36,7 @@ pub fn explore(
 pub fn transition_system(model: &Validated) -> Vec<Edge> {
     let rates = model.transitions.iter().map(|transition| transition.expanded_rate().unwrap());
     let columns: Vec<Expr> = rates.chain(model.columns().map(|(_, value)| value)).collect();
-    let plan = Plan::new(Arc::new(model.clone()), Request { columns, ..Request::new(1.0) });
+    let plan = Plan::new(model, Request { columns, ..Request::default() }, Options::new(1.0));
     let mut rule = Rule::new(&plan);
     let observe = |rule: &mut Rule| -> State {
         let columns = model.columns().zip(model.transitions.len()..);

@@ -1,7 +1,7 @@
 //! The exact, sparse Jacobian of the flows, worked out when a run first turns stiff.
 
-use crate::graph::{Assembler, Graph, Instruction, Reg};
-use crate::plan::Motion;
+use crate::Code;
+use crate::graph::{Assembler, Graph, Instruction, Reg, calculus};
 
 /// Integrals and hazards steer nothing, so in a large system their dense rows stay zero.
 pub struct Jacobian {
@@ -11,26 +11,24 @@ pub struct Jacobian {
     pub parts: Vec<(u32, f64, Reg)>,
     pub diagonal: Vec<usize>,
     pub instructions: Vec<Instruction>,
-    /// The plan's registers, then those of the derivatives.
+    /// The code's registers, then those of the derivatives.
     pub registers: Vec<f64>,
 }
 
 impl Jacobian {
-    pub fn new(graph: &Graph, motion: &Motion) -> Self {
-        let mut graph = graph.clone();
-        let rows = if motion.derivatives.len() <= hyloom_stiff::DENSE_STATES {
-            usize::MAX
-        } else {
-            motion.slopes.len()
-        };
-        let terms = || motion.derivatives.terms.iter().filter(|&&(row, ..)| row < rows);
+    pub fn new(graph: &Graph, code: &Code) -> Self {
+        let (mut graph, ode, moving) = (graph.clone(), &code.flows.ode, code.layout.moving.len());
+        let rows =
+            if ode.derivatives.len() <= hyloom_stiff::DENSE_STATES { usize::MAX } else { moving };
+        let terms = || ode.derivatives.terms.iter().filter(|&&(row, ..)| row < rows);
         let nodes: Vec<Reg> = terms().map(|&(.., node)| node).collect();
         let mut partials = Vec::new();
-        for (&(row, sign, _), gradient) in terms().zip(graph.gradients(&nodes, motion.slopes.len()))
+        for (&(row, sign, _), gradient) in
+            terms().zip(calculus::gradients(&mut graph, &nodes, moving))
         {
             partials.extend(gradient.into_iter().map(|(column, reg)| ((column, row), sign, reg)));
         }
-        let states = 0..motion.derivatives.len();
+        let states = 0..ode.derivatives.len();
         let mut cells: Vec<(usize, usize)> = states
             .clone()
             .map(|at| (at, at))
@@ -41,6 +39,9 @@ impl Jacobian {
         let position = |cell| cells.partition_point(|&other| other < cell);
         let mut assembler = Assembler::default();
         assembler.batch(&graph, &partials.iter().map(|&(.., reg)| reg).collect::<Vec<_>>());
+        // The derivatives may have parameters of their own.
+        let mut instructions = graph.prologue.split_off(code.bindings.prologue.len());
+        instructions.extend(assembler.code.instructions);
         Self {
             parts: partials
                 .iter()
@@ -48,7 +49,7 @@ impl Jacobian {
                 .collect(),
             diagonal: states.map(|at| position((at, at))).collect(),
             pattern: cells.iter().map(|&(column, row)| (row, column)).collect(),
-            instructions: assembler.code.instructions,
+            instructions,
             registers: graph.values,
         }
     }

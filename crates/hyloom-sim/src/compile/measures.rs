@@ -1,94 +1,133 @@
 //! The measures, and the statistics of the path that they read.
 
-use hyloom_ir::{Expr, Id, MeasureId, Statistic, TransitionId};
+use hyloom_ir::{Expr, Id, Items, MeasureId, Span, Statistic, TransitionId, Validated};
 
-use super::Compiler;
-use super::expressions::Reading;
-use crate::graph::{Degree, Reg};
-use crate::plan::{Jumps, Tally, Watcher};
+use super::emitter::Emitter;
+use super::lowerer::{Lowerer, Reading};
+use super::ode::Shape;
+use crate::code::{Accumulator, Dependent, Jumps, Measures};
+use crate::graph::{Degree, Reg, Value, ZERO};
 
-impl Compiler<'_> {
-    pub fn measures(&mut self, jumps: &Jumps) {
-        if !self.request.measures {
-            return;
-        }
-        let model = self.model;
-        self.measures.elapsed = self.graph.still(0.0);
-        self.measures.results = model.measures.iter().map(|_| self.graph.still(f64::NAN)).collect();
-        for id in self.measure_order() {
-            self.span = model.measures[id].span;
-            let node = self.lower(&model.measures[id].value, Reading::Measure);
-            let formula = (self.value(node), self.measures.results[id.index()]);
-            self.measures.formulas.push(formula);
-        }
-        for (counted, _) in &mut self.measures.counts {
-            *counted = jumps.of_transition[TransitionId(*counted)].unwrap_or_default();
+/// The nodes that measures read.
+pub struct MeasureNodes {
+    /// The speed of each flow.
+    pub speeds: Items<TransitionId, Reg>,
+    pub elapsed: Reg,
+    pub results: Vec<Reg>,
+    pub statistics: Vec<StatisticNode>,
+    counts: Vec<(TransitionId, Reg)>,
+}
+
+pub struct StatisticNode {
+    /// None for a plain integral.
+    statistic: Option<Statistic>,
+    pub source: Reg,
+    result: Reg,
+    span: Span,
+}
+
+impl MeasureNodes {
+    pub fn new(model: &Validated) -> Self {
+        let speeds = model.transitions.map(|_| ZERO);
+        Self {
+            speeds,
+            elapsed: ZERO,
+            results: Vec::new(),
+            statistics: Vec::new(),
+            counts: Vec::new(),
         }
     }
+}
 
-    /// Each measure after those that it reads.
-    fn measure_order(&self) -> Vec<MeasureId> {
-        let measures = &self.model.measures;
-        let (mut order, mut placed) = (Vec::new(), measures.map(|_| false));
-        let mut stack: Vec<MeasureId> = measures.ids().rev().collect();
-        while let Some(&top) = stack.last() {
-            let waiting = stack.len();
-            measures[top].value.walk(&mut |node| match *node {
-                Expr::Measure(other) if !placed[other] => stack.push(other),
-                _ => {}
-            });
-            if stack.len() == waiting {
-                stack.pop();
-                order.extend((!std::mem::replace(&mut placed[top], true)).then_some(top));
-            }
+/// Each measure's value and the register that takes it, after those that it reads.
+pub fn formulas(lower: &mut Lowerer, emit: &mut Emitter) -> Vec<(Value, Reg)> {
+    let model = lower.model;
+    lower.measures.elapsed = lower.graph.still(0.0);
+    lower.measures.results = model.measures.iter().map(|_| lower.graph.still(f64::NAN)).collect();
+    let formula = |id: MeasureId| {
+        lower.scope.span = model.measures[id].span;
+        let node = lower.value(&model.measures[id].value, Reading::Measure);
+        (emit.value(&lower.graph, node), lower.measures.results[id.index()])
+    };
+    evaluation_order(model).into_iter().map(formula).collect()
+}
+
+fn evaluation_order(model: &Validated) -> Vec<MeasureId> {
+    let measures = &model.measures;
+    let (mut order, mut placed) = (Vec::new(), measures.map(|_| false));
+    let mut stack: Vec<MeasureId> = measures.ids().rev().collect();
+    while let Some(&top) = stack.last() {
+        let waiting = stack.len();
+        measures[top].value.walk(&mut |node| match *node {
+            Expr::Measure(other) if !placed[other] => stack.push(other),
+            _ => {}
+        });
+        if stack.len() == waiting {
+            stack.pop();
+            order.extend((!std::mem::replace(&mut placed[top], true)).then_some(top));
         }
-        order
     }
+    order
+}
 
-    pub fn statistic(&mut self, statistic: Statistic, source: &Expr) -> Reg {
+pub fn statistic(lower: &mut Lowerer, statistic: Statistic, source: &Expr) -> Reg {
+    let source = match statistic {
+        Statistic::First => lower.truth(source, Reading::Crisp),
+        _ => lower.value(source, Reading::Share),
+    };
+    accumulate(lower, Some(statistic), source)
+}
+
+pub fn fired(lower: &mut Lowerer, id: TransitionId) -> Reg {
+    if lower.model.transitions[id].is_flow() {
+        return accumulate(lower, None, lower.measures.speeds[id]);
+    }
+    let count = lower.graph.still(0.0);
+    lower.measures.counts.push((id, count));
+    count
+}
+
+fn accumulate(lower: &mut Lowerer, statistic: Option<Statistic>, source: Reg) -> Reg {
+    let (result, span) = (lower.graph.still(0.0), lower.scope.span);
+    lower.measures.statistics.push(StatisticNode { statistic, source, result, span });
+    result
+}
+
+/// Decides which accumulators follow the path, and which only the changes that jumps make.
+pub fn compile(
+    lower: &Lowerer,
+    emit: &mut Emitter,
+    formulas: Vec<(Value, Reg)>,
+    jumps: &Jumps,
+    shape: Shape,
+) -> Measures {
+    let (graph, nodes) = (&lower.graph, &lower.measures);
+    let counts = nodes
+        .counts
+        .iter()
+        .map(|&(id, count)| (jumps.of_transition[id].unwrap_or_default(), count));
+    let mut measures = Measures {
+        counts: counts.collect(),
+        elapsed: nodes.elapsed,
+        formulas,
+        results: nodes.results.clone(),
+        ..Measures::default()
+    };
+    for (at, &StatisticNode { statistic, source, result, span }) in (0..).zip(&nodes.statistics) {
+        let moves = graph.moves(source) || shape == Shape::Curved && graph.varies(source);
+        let is_linear = graph.degree(source) <= Degree::Linear;
         let source = match statistic {
-            Statistic::First => self.truth(source, Reading::Crisp),
-            _ => self.lower(source, Reading::Share),
-        };
-        self.tally(Some(statistic), source)
-    }
-
-    pub fn fired(&mut self, id: TransitionId) -> Reg {
-        if self.model.transitions[id].is_flow() {
-            return self.tally(None, self.speeds[id]);
-        }
-        let count = self.graph.still(0.0);
-        self.measures.counts.push((id.0, count));
-        count
-    }
-
-    fn tally(&mut self, statistic: Option<Statistic>, source: Reg) -> Reg {
-        let tally = Tally {
-            statistic,
-            source: self.value(source),
-            moves: self.graph.moves(source),
-            is_linear: self.graph.degree(source) <= Degree::Linear,
-            result: self.graph.still(0.0),
-            span: self.span,
-        };
-        self.measures.tallies.push(tally);
-        self.measures.tallies[self.measures.tallies.len() - 1].result
-    }
-
-    /// Decides which tallies follow the path, and which only the changes that jumps make.
-    pub fn tallies(&mut self, is_curved: bool) {
-        for at in 0..self.measures.tallies.len() as u32 {
-            let tally = &mut self.measures.tallies[at as usize];
-            tally.moves |= is_curved && self.graph.varies(tally.source.reg);
-            let (source, moves) = (tally.source.reg, tally.moves);
-            match tally.statistic {
-                None | Some(Statistic::Average) if moves => self.measures.moving_integrals.push(at),
-                None | Some(Statistic::Average) => _ = self.watched(source, Watcher::Integral(at)),
-                Some(_) => {
-                    self.watched(source, Watcher::Witness(at));
-                    self.measures.moving_extremes.extend(moves.then_some(at));
-                }
+            None | Some(Statistic::Average) if moves => {
+                measures.moving_integrals.push(at);
+                emit.value(graph, source)
             }
-        }
+            None | Some(Statistic::Average) => emit.tracked(graph, source, Dependent::Integral(at)),
+            Some(_) => {
+                measures.moving_extremes.extend(moves.then_some(at));
+                emit.tracked(graph, source, Dependent::Sample(at))
+            }
+        };
+        measures.accumulators.push(Accumulator { statistic, source, is_linear, result, span });
     }
+    measures
 }

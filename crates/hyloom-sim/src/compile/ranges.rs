@@ -1,60 +1,98 @@
-//! What the variables' domains prove about an expression, which saves tests and surfaces.
+//! What the range analysis may know about constants: their signs, so that the code which it shapes
+//! serves other values too.
 
-use hyloom_ir::{DefinitionId, Derived, Expr, Interval, Items, Validated, VariableId};
+use std::cell::RefCell;
 
-/// How many definitions one question looks into. The rest keep their general range.
-const DEFINITIONS_OPENED: u32 = 12;
+use hyloom_ir::{ConstantId, DefinitionId, Derived, Expr, Interval, Items, Validated, Variation};
+use rustc_hash::FxHashSet;
 
-pub struct Ranges<'a> {
+use super::lowerer::{Lowerer, Reading};
+use crate::graph::Op;
+
+pub struct Signs<'a> {
     model: &'a Validated,
-    definitions: Items<DefinitionId, Interval>,
+    volatile_constants: Items<ConstantId, bool>,
+    volatile_definitions: Items<DefinitionId, bool>,
+    /// The constant expressions whose signs have been given out, in that order and as a set.
+    read: RefCell<(Vec<Expr>, FxHashSet<Expr>)>,
 }
 
-impl<'a> Ranges<'a> {
-    pub fn new(model: &'a Validated) -> Self {
-        let mut ranges = Self { model, definitions: model.definitions.map(|_| Interval::ALL) };
-        for &item in model.derived() {
+/// All the numbers that share a number's [`Op::Class`].
+fn class_of(value: f64) -> Interval {
+    match Op::Class.apply(value, 0.0, 0.0) {
+        1.0 => Interval::new(f64::MIN_POSITIVE, f64::MAX),
+        -1.0 => Interval::new(f64::MIN, -f64::MIN_POSITIVE),
+        class => Interval::point(class),
+    }
+}
+
+pub fn reads_constants(expr: &Expr) -> bool {
+    expr.any(|node| matches!(node, Expr::Constant(_) | Expr::Definition(_)))
+}
+
+impl<'a> Signs<'a> {
+    pub fn new(model: &'a Validated, volatile: &[ConstantId]) -> Self {
+        let mut signs = Self {
+            model,
+            volatile_constants: model.constants.map(|_| false),
+            volatile_definitions: model.definitions.map(|_| false),
+            read: RefCell::default(),
+        };
+        volatile.iter().for_each(|&id| signs.volatile_constants[id] = true);
+        for &item in model.derived().iter().filter(|_| !volatile.is_empty()) {
             if let Derived::Definition(id) = item {
-                ranges.definitions[id] = ranges.of(&model.definitions[id].value);
+                signs.volatile_definitions[id] = signs.is_volatile(&model.definitions[id].value);
             }
         }
-        ranges
+        signs
     }
 
-    pub fn of(&self, expr: &Expr) -> Interval {
-        self.range(expr, None, &mut 0)
-    }
-
-    /// The range while one variable stays within `values`.
-    pub fn given(&self, expr: &Expr, variable: VariableId, values: Interval) -> Interval {
-        self.range(expr, Some((variable, values)), &mut { DEFINITIONS_OPENED })
-    }
-
-    fn range(
-        &self,
-        expr: &Expr,
-        given: Option<(VariableId, Interval)>,
-        budget: &mut u32,
-    ) -> Interval {
-        let model = self.model;
-        expr.range(&mut |node| match (node, given) {
-            (Expr::Constant(id), _) => Interval::point(model.constant(*id)),
-            (Expr::Variable(id), Some((variable, values))) if *id == variable => values,
-            (Expr::Variable(id), _) if model.variables.contains_id(*id) => model.domain(*id),
-            (Expr::Definition(id), _) if *budget > 0 => {
-                *budget -= 1;
-                self.range(&model.definitions[*id].value, given, budget)
-            }
-            (Expr::Definition(id), _) => self.definitions[*id],
-            (Expr::Time | Expr::QueueSize(_), _) => Interval::new(0.0, f64::INFINITY),
-            (Expr::InMode(_), _) => Interval::new(0.0, 1.0),
-            (Expr::Delay(value, _), _) => self.of(value),
-            (Expr::Lookup(id, _), _) => {
-                let values = model.tables[*id].points.iter().map(|&(_, value)| value);
-                let low = values.clone().fold(f64::INFINITY, f64::min);
-                Interval::new(low, values.fold(low, f64::max))
-            }
-            _ => Interval::ALL,
+    fn is_volatile(&self, expr: &Expr) -> bool {
+        expr.any(|node| match *node {
+            Expr::Constant(id) => self.volatile_constants[id],
+            Expr::Definition(id) => self.volatile_definitions[id],
+            _ => false,
         })
+    }
+
+    /// The range of a node that reads constants and nothing else, and the domain of a variable whose
+    /// upper bound does. A whole expression such as `1 - p` has one sign, which says more than p's.
+    pub fn range(&self, node: &Expr) -> Option<Interval> {
+        match *node {
+            Expr::Variable(id) => {
+                let upper = self.model.variables.get(hyloom_ir::Id::index(id))?.upper.as_ref()?;
+                let domain = self.model.domain(id);
+                reads_constants(upper)
+                    .then(|| Interval::new(domain.low, self.sign(upper, domain.high).high))
+            }
+            _ if !self.is_parameter(node) => None,
+            _ if self.is_volatile(node) => Some(Interval::ALL),
+            _ => Some(self.sign(node, self.model.initial_value(node)?)),
+        }
+    }
+
+    fn is_parameter(&self, node: &Expr) -> bool {
+        // A script's temporaries are no variables of the model, which could not tell their variation.
+        !node.any(|inner| matches!(inner, Expr::Variable(_) | Expr::Lookup(..)))
+            && reads_constants(node)
+            && self.model.variation(node) == Variation::Constant
+    }
+
+    fn sign(&self, expr: &Expr, value: f64) -> Interval {
+        let (list, set) = &mut *self.read.borrow_mut();
+        if !set.contains(expr) {
+            set.insert(expr.clone());
+            list.push(expr.clone());
+        }
+        class_of(value)
+    }
+
+    /// Makes the code assume the signs that the analysis has read.
+    pub fn pin_those_read(&self, lower: &mut Lowerer) {
+        while let Some(expr) = { self.read.borrow_mut().0.pop() } {
+            let value = lower.value(&expr, Reading::Direct);
+            let class = lower.graph.unary(Op::Class, value);
+            lower.pin(class);
+        }
     }
 }

@@ -1,15 +1,15 @@
 //! A jump's arcs, assignments and actions as a list of steps.
 
-use hyloom_ir::rounding::whole;
 use hyloom_ir::{
     Action, ActionKind, Arc, Expr, Interval, Jump, NaryOp, Target, Transition, VariableId,
 };
 use rustc_hash::FxHashMap;
 
-use super::Compiler;
-use super::expressions::Reading;
+use super::emitter::Emitter;
+use super::lowerer::{Lowerer, Reading};
+use super::{arcs, expressions, sums};
+use crate::code::{Script, Scripts, Slot, Step};
 use crate::graph::{ONE, Op, Reg, ZERO};
-use crate::plan::{Script, Slot, Step};
 
 /// What a jump does to one variable.
 #[derive(Default)]
@@ -23,14 +23,32 @@ fn has_effect(expr: &Expr) -> bool {
     expr.any(|node| matches!(node, Expr::Draw(..) | Expr::Pop(_)))
 }
 
-impl Compiler<'_> {
+/// Gives each template the registers and the queues of which its instances have their own.
+pub fn add_locals(lower: &mut Lowerer, scripts: &mut Scripts) {
+    for (template, locals) in scripts.templates.iter_mut().zip(lower.locals.iter_mut()) {
+        template.declared_locals = locals.partition_point(|&reg| reg < lower.layout.end);
+        template.locals = std::mem::take(locals);
+    }
+    for (id, queue) in lower.model.queues.entries() {
+        queue.owner.iter().for_each(|&owner| scripts.templates[owner].queues.push(id.0));
+    }
+}
+
+/// Appends scripts to the list of all.
+pub struct Scripter<'s, 'a> {
+    pub lower: &'s mut Lowerer<'a>,
+    pub emit: &'s mut Emitter,
+    pub scripts: &'s mut Scripts,
+}
+
+impl Scripter<'_, '_> {
     fn here(&self) -> u32 {
         self.scripts.steps.len() as u32
     }
 
-    fn emit(&mut self, step: Step) -> usize {
+    fn push(&mut self, step: Step) -> usize {
         self.scripts.steps.push(step);
-        self.scripts.spans.push(self.span);
+        self.scripts.spans.push(self.lower.scope.span);
         self.scripts.steps.len() - 1
     }
 
@@ -43,44 +61,47 @@ impl Compiler<'_> {
         }
     }
 
-    pub fn jump_script(&mut self, transition: &Transition, jump: &Jump) -> Script {
+    pub fn jump(&mut self, transition: &Transition, jump: &Jump) -> Script {
         let start = self.here();
         self.updates(transition, jump);
         self.actions(&jump.actions);
-        if self.template.is_none() && jump.to != transition.mode {
-            self.emit(Step::Add { to: self.indicators[transition.mode], amount: -1.0 });
-            self.emit(Step::Add { to: self.indicators[jump.to], amount: 1.0 });
+        if self.lower.scope.template.is_none() && jump.to != transition.mode {
+            self.push(Step::Add {
+                to: self.lower.layout.indicators[transition.mode],
+                amount: -1.0,
+            });
+            self.push(Step::Add { to: self.lower.layout.indicators[jump.to], amount: 1.0 });
         }
         start..self.here()
     }
 
     /// A script that leaves a value in a register.
-    pub fn value_script(&mut self, expr: &Expr) -> (Script, Reg) {
+    pub fn value(&mut self, expr: &Expr) -> (Script, Reg) {
         let start = self.here();
         let reg = self.evaluated(expr);
         (start..self.here(), reg)
     }
 
-    pub fn setup_scripts(&mut self) {
-        for (id, component) in self.model.components.entries() {
+    pub fn setups(&mut self) {
+        for (id, component) in self.lower.model.components.entries() {
             let Some(template) = &component.template else { continue };
             let start = self.here();
-            self.template = Some(id);
+            self.lower.scope.template = Some(id);
             self.actions(&template.setup);
             self.scripts.templates[id].setup = start..self.here();
             self.scripts.templates[id].parameters.clone_from(&template.parameters);
         }
-        self.template = None;
+        self.lower.scope.template = None;
         let start = self.here();
-        self.actions(&self.model.setup);
+        self.actions(&self.lower.model.setup);
         self.scripts.setup = start..self.here();
     }
 
     fn updates(&mut self, transition: &Transition, jump: &Jump) {
         let mut order: Vec<VariableId> = Vec::new();
         let mut updates: FxHashMap<VariableId, Update> = FxHashMap::default();
-        let assigned = jump.assignments.iter().map(|it| it.variable);
-        let arcs = transition.inputs.iter().chain(&transition.outputs).map(|it| it.variable);
+        let assigned = jump.assignments.iter().map(|assignment| assignment.variable);
+        let arcs = transition.inputs.iter().chain(&transition.outputs).map(|arc| arc.variable);
         for id in arcs.chain(assigned) {
             updates.entry(id).or_insert_with(|| {
                 order.push(id);
@@ -90,17 +111,17 @@ impl Compiler<'_> {
         transition
             .inputs
             .iter()
-            .for_each(|it| updates.entry(it.variable).or_default().taken = Some(it));
+            .for_each(|arc| updates.entry(arc.variable).or_default().taken = Some(arc));
         transition
             .outputs
             .iter()
-            .for_each(|it| updates.entry(it.variable).or_default().added = Some(it));
+            .for_each(|arc| updates.entry(arc.variable).or_default().added = Some(arc));
         for assignment in &jump.assignments {
             updates.entry(assignment.variable).or_default().assigned = Some(&assignment.value);
         }
         let stores: Vec<Step> =
             order.into_iter().filter_map(|id| self.update(transition, id, &updates[&id])).collect();
-        stores.into_iter().for_each(|store| _ = self.emit(store));
+        stores.into_iter().for_each(|store| _ = self.push(store));
     }
 
     /// Emits the steps that work out a variable's new value, and returns the one that stores it.
@@ -110,41 +131,43 @@ impl Compiler<'_> {
         variable: VariableId,
         update: &Update,
     ) -> Option<Step> {
-        let slot = self.variables[variable];
+        let slot = self.lower.layout.variables[variable];
         let [taken, added] = [update.taken, update.added]
-            .map(|arc| arc.map_or(ZERO, |it| self.weight(transition, it)));
-        let fixed = self.graph.as_number(added).zip(self.graph.as_number(taken));
-        let amount = fixed.and_then(|(added, taken)| match slot.whole {
-            true => Some(whole(added)? - whole(taken)?),
-            false => (slot.domain == Interval::ALL).then_some(added - taken),
+            .map(|arc| arc.map_or(ZERO, |arc| self.weight(transition, arc)));
+        let (is_free, graph) =
+            (self.lower.domain(variable) == Interval::ALL, &mut self.lower.graph);
+        let [added_amount, taken_amount] = [added, taken].map(|weight| match slot.whole {
+            true => graph.whole(weight, f64::MAX),
+            false => graph.as_number(weight).filter(|_| is_free),
         });
+        let amount = added_amount.zip(taken_amount).map(|(added, taken)| added - taken);
         let kept = match (update.assigned, amount) {
             (Some(value), _) => self.operand(value),
             _ if taken == added => return None,
             (None, Some(amount)) => return Some(Step::Add { to: slot.reg, amount }),
-            (None, None) => self.graph.binary(Op::Net, slot.reg, taken),
+            (None, None) => self.lower.graph.binary(Op::Net, slot.reg, taken),
         };
-        let value = self.graph.binary(Op::Add, kept, added);
+        let value = self.lower.graph.binary(Op::Add, kept, added);
         self.evaluate(value);
         Some(Step::Store { variable, from: self.held(value, false) })
     }
 
     fn weight(&mut self, transition: &Transition, arc: &Arc) -> Reg {
         if !has_effect(&arc.weight) {
-            let weight = self.lower(&arc.weight, Reading::Direct);
-            return self.require_weight(transition, arc, weight, Reading::Direct);
+            let weight = self.lower.value(&arc.weight, Reading::Direct);
+            return arcs::check_weight(self.lower, transition, arc, weight, Reading::Direct);
         }
         let drawn = Arc::new(arc.variable, self.spilled(&arc.weight));
         self.weight(transition, &drawn)
     }
 
     fn actions(&mut self, actions: &[Action]) {
-        let outer = self.span;
+        let outer = self.lower.scope.span;
         for action in actions {
-            self.span = if action.span.source == 0 { outer } else { action.span };
+            self.lower.scope.span = if action.span.source == 0 { outer } else { action.span };
             self.action(&action.kind);
         }
-        self.span = outer;
+        self.lower.scope.span = outer;
     }
 
     fn action(&mut self, action: &ActionKind) {
@@ -168,19 +191,23 @@ impl Compiler<'_> {
             ActionKind::StopAll(template) => Step::StopAll(*template),
             ActionKind::Goto(mode) => Step::Goto(*mode),
             ActionKind::If(condition, then, otherwise) => {
-                return self.branch(condition, |it| it.actions(then), |it| it.actions(otherwise));
+                return self.branch(
+                    condition,
+                    |this| this.actions(then),
+                    |this| this.actions(otherwise),
+                );
             }
             ActionKind::While(condition, body) => {
                 let top = self.here();
                 let exit = self.unless(condition);
                 self.actions(body);
-                self.emit(Step::Repeat { target: top });
+                self.push(Step::Repeat { target: top });
                 return self.land(exit);
             }
             ActionKind::Warn(text) => Step::Warn { message: self.message(text) },
             ActionKind::Fail(text) => Step::Fail { message: self.message(text) },
         };
-        self.emit(step);
+        self.push(step);
     }
 
     fn message(&mut self, text: &str) -> u32 {
@@ -190,7 +217,7 @@ impl Compiler<'_> {
 
     fn unless(&mut self, condition: &Expr) -> usize {
         let condition = self.evaluated(condition);
-        self.emit(Step::Unless { condition, target: 0 })
+        self.push(Step::Unless { condition, target: 0 })
     }
 
     fn branch(
@@ -201,7 +228,7 @@ impl Compiler<'_> {
     ) {
         let unless = self.unless(condition);
         then(self);
-        let skip = self.emit(Step::Skip { target: 0 });
+        let skip = self.push(Step::Skip { target: 0 });
         self.land(unless);
         otherwise(self);
         self.land(skip);
@@ -217,16 +244,16 @@ impl Compiler<'_> {
                 Target::Variable(_) => ZERO,
                 Target::Element(array, index) => {
                     let index = self.operand(index);
-                    let index = self.index_into(*array, index);
+                    let index = expressions::checked_index(self.lower, *array, index);
                     self.evaluate(index);
                     hold(self, index, keep)
                 }
             };
             let from = self.operand(value);
             if let [(Target::Variable(variable), _)] = *assignments
-                && let Some(steps) = self.as_sums(variable, from)
+                && let Some(steps) = sums::as_sums(self.lower, variable, from)
             {
-                return steps.into_iter().for_each(|step| _ = self.emit(step));
+                return steps.into_iter().for_each(|step| _ = self.push(step));
             }
             self.evaluate(from);
             let from = hold(self, from, assignments.len() > 1);
@@ -235,13 +262,13 @@ impl Compiler<'_> {
                 Target::Element(array, _) => Step::StoreElement { array, index, from },
             });
         }
-        stores.into_iter().for_each(|store| _ = self.emit(store));
+        stores.into_iter().for_each(|store| _ = self.push(store));
     }
 
     fn evaluate(&mut self, reg: Reg) {
-        let value = self.value(reg);
+        let value = self.emit.value(&self.lower.graph, reg);
         if !value.program.is_empty() || value.fault != ZERO {
-            self.emit(Step::Evaluate(value));
+            self.push(Step::Evaluate(value));
         }
     }
 
@@ -254,52 +281,53 @@ impl Compiler<'_> {
     /// A register that keeps an evaluated node's value when variables are stored, and, if `firmly`,
     /// also when the node is evaluated again.
     fn held(&mut self, from: Reg, firmly: bool) -> Reg {
-        let is_safe = !firmly && self.graph.node(from).op != Op::Leaf;
-        if is_safe || self.graph.as_number(from).is_some() {
+        let is_safe = !firmly && self.lower.graph.node(from).op != Op::Leaf;
+        if is_safe || self.lower.graph.is_constant(from) {
             return from;
         }
-        let to = self.graph.still(0.0);
-        self.emit(Step::Copy { to, from });
+        let to = self.lower.graph.still(0.0);
+        self.push(Step::Copy { to, from });
         to
     }
 
     /// The node of an expression, after steps that carry out its draws and pops from left to right.
     fn operand(&mut self, expr: &Expr) -> Reg {
         let to = if has_effect(expr) {
-            self.graph.still(0.0)
+            self.lower.graph.still(0.0)
         } else {
-            return self.lower(expr, Reading::Direct);
+            return self.lower.value(expr, Reading::Direct);
         };
         let copy = |this: &mut Self, value: &Expr| {
             let from = this.evaluated(value);
-            this.emit(Step::Copy { to, from });
+            this.push(Step::Copy { to, from });
         };
         match expr {
-            Expr::Pop(queue) => _ = self.emit(Step::Pop { to, queue: queue.0 }),
+            Expr::Pop(queue) => _ = self.push(Step::Pop { to, queue: queue.0 }),
             Expr::Draw(distribution, operands) => {
                 let mut parameters = [ZERO; 2];
                 for (parameter, operand) in parameters.iter_mut().zip(operands) {
                     let value = self.evaluated(operand);
                     *parameter = if operands.len() > 1 { self.held(value, true) } else { value };
                 }
-                self.emit(Step::Draw { to, distribution: *distribution, parameters });
+                self.push(Step::Draw { to, distribution: *distribution, parameters });
             }
             Expr::If(condition, then, otherwise) => {
-                self.branch(condition, |it| copy(it, then), |it| copy(it, otherwise));
+                self.branch(condition, |this| copy(this, then), |this| copy(this, otherwise));
             }
             Expr::Nary(op @ (NaryOp::And | NaryOp::Or), operands) => {
                 let (early, late) = if *op == NaryOp::And { (ZERO, ONE) } else { (ONE, ZERO) };
-                self.emit(Step::Copy { to, from: early });
-                let goes_on = |it: &Expr| if *op == NaryOp::And { it.clone() } else { !it.clone() };
+                self.push(Step::Copy { to, from: early });
+                let goes_on =
+                    |part: &Expr| if *op == NaryOp::And { part.clone() } else { !part.clone() };
                 let exits: Vec<usize> =
-                    operands.iter().map(|it| self.unless(&goes_on(it))).collect();
-                self.emit(Step::Copy { to, from: late });
+                    operands.iter().map(|part| self.unless(&goes_on(part))).collect();
+                self.push(Step::Copy { to, from: late });
                 exits.into_iter().for_each(|exit| self.land(exit));
             }
             _ => {
                 let mut pure = expr.clone();
                 pure.for_each_child_mut(|child| *child = self.spilled(child));
-                return self.lower(&pure, Reading::Direct);
+                return self.lower.value(&pure, Reading::Direct);
             }
         }
         to
@@ -309,6 +337,6 @@ impl Compiler<'_> {
     fn spilled(&mut self, expr: &Expr) -> Expr {
         let value = self.evaluated(expr);
         let reg = self.held(value, true);
-        Expr::Variable(self.variables.push(Slot { reg, whole: false, domain: Interval::ALL }))
+        Expr::Variable(self.lower.layout.variables.push(Slot { reg, whole: false }))
     }
 }

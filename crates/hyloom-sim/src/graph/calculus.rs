@@ -1,7 +1,6 @@
-//! Derivatives, as further nodes of the graph. Sides and shares count as constant.
+//! Symbolic derivatives, as further nodes of the graph. Sides and shares count as constant.
 
-use std::f64::consts::{LN_2, LN_10};
-
+use hyloom_ir::analysis::{TermBuilder, binary_partials, unary_partial};
 use hyloom_ir::{BinaryOp, Comparison, UnaryOp};
 use rustc_hash::FxHashMap;
 
@@ -11,206 +10,165 @@ use super::{FIRST_MOVING, Graph, Node, ONE, Op, Read, Reg, ZERO};
 /// constant in the rates that read it. That keeps the Jacobian sparse, and only slows Newton's method.
 const WIDEST_COUPLING: usize = 256;
 
-impl Graph {
-    pub fn set_slope(&mut self, leaf: Reg, slope: Reg) {
-        self.slopes.insert(leaf, slope);
-    }
-
-    /// The derivative with respect to time. The moving variables' must have been set.
-    pub fn slope(&mut self, root: Reg) -> Reg {
-        for reg in self.needed(&[root], |reg| self.moves(reg) && !self.slopes.contains_key(&reg)) {
-            let slope = self.chain(reg, |graph, operand| graph.known_slope(operand));
-            if self.facts[reg as usize].cached {
-                self.share(slope);
-            }
-            self.slopes.insert(reg, slope);
+/// The derivative with respect to time. The moving variables' must have been set.
+pub fn slope(graph: &mut Graph, root: Reg) -> Reg {
+    for reg in graph.needed(&[root], |reg| graph.moves(reg) && !graph.slopes.contains_key(&reg)) {
+        let slope = chain(graph, reg, known_slope);
+        if graph.facts[reg as usize].cached {
+            graph.share(slope);
         }
-        self.known_slope(root)
+        graph.slopes.insert(reg, slope);
     }
+    known_slope(graph, root)
+}
 
-    fn known_slope(&self, reg: Reg) -> Reg {
-        self.slopes.get(&reg).copied().unwrap_or(ZERO)
-    }
+fn known_slope(graph: &Graph, reg: Reg) -> Reg {
+    graph.slopes.get(&reg).copied().unwrap_or(ZERO)
+}
 
-    /// The greatest angular frequency of the waves in the roots, as far as they count at the moment.
-    pub fn frequency(&mut self, roots: &[Reg]) -> Reg {
-        let mut known: FxHashMap<Reg, Reg> = FxHashMap::default();
-        for reg in self.needed(roots, |reg| self.moves(reg)) {
-            let Node { op, operands: [a, b, c] } = self.node(reg);
-            let [in_a, in_b, in_c] = [a, b, c].map(|it| known.get(&it).copied().unwrap_or(ZERO));
-            let frequency = match op {
-                Op::Unary(UnaryOp::Sin | UnaryOp::Cos | UnaryOp::Tan) => {
-                    let slope = self.slope(a);
-                    let own = self.call(UnaryOp::Abs, slope);
-                    self.binary(Op::Add, own, in_a)
-                }
-                _ if [in_a, in_b, in_c] == [ZERO; 3] => continue,
-                Op::Blend if !self.moves(a) => self.blend(a, in_b, in_c),
-                Op::Mul | Op::Scale => {
-                    let [first, second] = [(in_a, b), (in_b, a)].map(|(frequency, envelope)| {
-                        let counts = self.compare_with(envelope, Comparison::NotEqual, 0.0);
-                        self.binary(Op::Scale, counts, frequency)
-                    });
-                    self.binary(Op::Add, first, second)
-                }
-                _ => self.greatest([in_a, in_b, in_c]),
-            };
-            known.insert(reg, frequency);
-        }
-        self.greatest(roots.iter().filter_map(|root| known.get(root).copied()))
-    }
-
-    /// The sines and cosines of something that moves, within a node.
-    pub fn waves(&self, root: Reg) -> Vec<Reg> {
-        let mut waves = self.needed(&[root], |reg| self.moves(reg));
-        waves.retain(|&reg| matches!(self.node(reg).op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)));
-        waves
-    }
-
-    /// Of numbers from zero up.
-    fn greatest(&mut self, numbers: impl IntoIterator<Item = Reg>) -> Reg {
-        let others = numbers.into_iter().filter(|&it| it != ZERO);
-        others.reduce(|a, b| if a == b { a } else { self.binary(Op::Max, a, b) }).unwrap_or(ZERO)
-    }
-
-    /// For each root, its derivatives with respect to the first `count` moving variables.
-    pub fn gradients(&mut self, roots: &[Reg], count: usize) -> Vec<Vec<(usize, Reg)>> {
-        let mut known: FxHashMap<Reg, Vec<(usize, Reg)>> = FxHashMap::default();
-        for reg in self.needed(roots, |reg| self.moves(reg)) {
-            let node = self.node(reg);
-            if node.op == Op::Leaf {
-                let at = (reg as usize).checked_sub(FIRST_MOVING).filter(|&at| at < count);
-                known.insert(reg, at.map(|at| (at, ONE)).into_iter().collect());
-                continue;
+/// The greatest angular frequency of the waves in the roots, as far as they count at the moment.
+pub fn frequency(graph: &mut Graph, roots: &[Reg]) -> Reg {
+    let mut known: FxHashMap<Reg, Reg> = FxHashMap::default();
+    for reg in graph.needed(roots, |reg| graph.moves(reg)) {
+        let Node { op, operands: [a, b, c] } = graph.node(reg);
+        let [in_a, in_b, in_c] =
+            [a, b, c].map(|operand| known.get(&operand).copied().unwrap_or(ZERO));
+        let frequency = match op {
+            Op::Unary(UnaryOp::Sin | UnaryOp::Cos | UnaryOp::Tan) => {
+                let phase_rate = slope(graph, a);
+                let own = graph.call(UnaryOp::Abs, phase_rate);
+                graph.binary(Op::Add, own, in_a)
             }
-            let parts = self.operands(node).filter_map(|operand| known.get(&operand));
-            let mut variables: Vec<usize> = parts.flatten().map(|&(at, _)| at).collect();
-            variables.sort_unstable();
-            variables.dedup();
-            variables.truncate(WIDEST_COUPLING + 1);
-            let partial = |at, operand| {
-                let gradient = known.get(&operand).map_or(&[][..], Vec::as_slice);
-                let found = gradient.binary_search_by_key(&at, |&(at, _)| at);
-                found.map_or(ZERO, |found| gradient[found].1)
-            };
-            if variables.len() > WIDEST_COUPLING {
-                variables.clear();
+            _ if [in_a, in_b, in_c] == [ZERO; 3] => continue,
+            Op::Blend if !graph.moves(a) => graph.blend(a, in_b, in_c),
+            Op::Mul | Op::Scale => {
+                let [first, second] = [(in_a, b), (in_b, a)].map(|(frequency, envelope)| {
+                    let counts = graph.compare_with(envelope, Comparison::NotEqual, 0.0);
+                    graph.binary(Op::Scale, counts, frequency)
+                });
+                graph.binary(Op::Add, first, second)
             }
-            let gradient = variables
-                .into_iter()
-                .map(|at| (at, self.chain(reg, |_, operand| partial(at, operand))))
-                .filter(|&(_, partial)| partial != ZERO)
-                .collect();
-            known.insert(reg, gradient);
-        }
-        roots.iter().map(|root| known.get(root).cloned().unwrap_or_default()).collect()
-    }
-
-    /// The chain rule: the derivative of a node, from those of its operands.
-    fn chain(&mut self, reg: Reg, of: impl Fn(&Self, Reg) -> Reg) -> Reg {
-        let Node { op, operands: [a, b, c] } = self.node(reg);
-        let [da, db, dc] = [a, b, c].map(|operand| of(self, operand));
-        let (by_a, by_b) = match op {
-            Op::Add | Op::Sub | Op::Net => return self.binary(op, da, db),
-            Op::Blend => return self.blend(a, db, dc),
-            Op::Follow | Op::Require(_) => return db,
-            Op::Forgive => return da,
-            Op::Min | Op::Max => {
-                let first = self.binary(Op::Above, a, b);
-                return if op == Op::Max {
-                    self.blend(first, da, db)
-                } else {
-                    self.blend(first, db, da)
-                };
-            }
-            Op::Read(Read::Pick(list)) => {
-                let slopes = self.lists[list as usize].iter().map(|&item| of(self, item)).collect();
-                return self.pick(slopes, a);
-            }
-            Op::Mul | Op::Scale => (b, a),
-            Op::Div => {
-                let ratio = self.binary(Op::Div, reg, b);
-                (self.binary(Op::Div, ONE, b), self.binary(Op::Sub, ZERO, ratio))
-            }
-            Op::Unary(op) => (self.unary_partial(op, a, reg), ZERO),
-            Op::Binary(op) => self.binary_partials(op, a, b, reg),
-            Op::Read(Read::Line(table)) => (ZERO, self.unary(Op::Read(Read::LineSlope(table)), a)),
-            Op::Read(Read::Recall(at)) => {
-                (ZERO, self.binary(Op::Read(Read::RecallSlope(at)), a, b))
-            }
-            _ => return ZERO,
+            _ => greatest(graph, [in_a, in_b, in_c]),
         };
-        let (first, second) = (self.binary(Op::Scale, by_a, da), self.binary(Op::Scale, by_b, db));
-        self.binary(Op::Add, first, second)
+        known.insert(reg, frequency);
     }
+    greatest(graph, roots.iter().filter_map(|root| known.get(root).copied()))
+}
 
-    fn call(&mut self, op: UnaryOp, x: Reg) -> Reg {
-        self.unary(Op::Unary(op), x)
-    }
+/// The sines and cosines of something that moves, within a node.
+pub fn waves(graph: &Graph, root: Reg) -> Vec<Reg> {
+    let mut waves = graph.needed(&[root], |reg| graph.moves(reg));
+    waves.retain(|&reg| matches!(graph.node(reg).op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)));
+    waves
+}
 
-    /// `offset + sign * x * x`.
-    fn with_square(&mut self, offset: f64, sign: Op, x: Reg) -> Reg {
-        let (offset, square) = (self.number(offset), self.binary(Op::Mul, x, x));
-        self.binary(sign, offset, square)
-    }
+/// Of numbers from zero up.
+fn greatest(graph: &mut Graph, numbers: impl IntoIterator<Item = Reg>) -> Reg {
+    let others = numbers.into_iter().filter(|&number| number != ZERO);
+    others.reduce(|a, b| if a == b { a } else { graph.binary(Op::Max, a, b) }).unwrap_or(ZERO)
+}
 
-    fn over_root(&mut self, numerator: f64, radicand: Reg) -> Reg {
-        let (numerator, root) = (self.number(numerator), self.call(UnaryOp::Sqrt, radicand));
-        self.binary(Op::Div, numerator, root)
-    }
-
-    /// The derivative of `value`, which is `op(x)`.
-    fn unary_partial(&mut self, op: UnaryOp, x: Reg, value: Reg) -> Reg {
-        use UnaryOp::*;
-        let (numerator, denominator) = match op {
-            Not | Sign | Floor | Ceil | Round | Factorial => return ZERO,
-            Negate => return self.number(-1.0),
-            Abs => return self.call(Sign, x),
-            Exp => return value,
-            Sin => return self.call(Cos, x),
-            Cos => {
-                let sine = self.call(Sin, x);
-                return self.binary(Op::Sub, ZERO, sine);
-            }
-            Sinh => return self.call(Cosh, x),
-            Cosh => return self.call(Sinh, x),
-            Tan => return self.with_square(1.0, Op::Add, value),
-            Tanh => return self.with_square(1.0, Op::Sub, value),
-            Asin | Acos | Asinh | Acosh => {
-                let sign = if matches!(op, Asin | Acos) { Op::Sub } else { Op::Add };
-                let radicand = self.with_square(if op == Acosh { -1.0 } else { 1.0 }, sign, x);
-                return self.over_root(if op == Acos { -1.0 } else { 1.0 }, radicand);
-            }
-            Sqrt => (0.5, value),
-            Ln => (1.0, x),
-            Log10 => (1.0 / LN_10, x),
-            Log2 => (1.0 / LN_2, x),
-            Atan => (1.0, self.with_square(1.0, Op::Add, x)),
-            Atanh => (1.0, self.with_square(1.0, Op::Sub, x)),
-        };
-        let numerator = self.number(numerator);
-        self.binary(Op::Div, numerator, denominator)
-    }
-
-    fn binary_partials(&mut self, op: BinaryOp, a: Reg, b: Reg, value: Reg) -> (Reg, Reg) {
-        match op {
-            BinaryOp::Power => {
-                let lower = self.binary(Op::Sub, b, ONE);
-                let power = self.binary(Op::Binary(op), a, lower);
-                let logarithm = self.call(UnaryOp::Ln, a);
-                (self.binary(Op::Scale, b, power), self.binary(Op::Scale, value, logarithm))
-            }
-            BinaryOp::Modulo => {
-                let multiple = self.binary(Op::Sub, value, a);
-                (ONE, self.binary(Op::Div, multiple, b))
-            }
-            BinaryOp::Atan2 => {
-                let (aa, bb) = (self.binary(Op::Mul, a, a), self.binary(Op::Mul, b, b));
-                let (norm, minus_a) = (self.binary(Op::Add, aa, bb), self.binary(Op::Sub, ZERO, a));
-                (self.binary(Op::Div, b, norm), self.binary(Op::Div, minus_a, norm))
-            }
-            // Division has its own operation, and a binomial coefficient of few is written out.
-            BinaryOp::Divide | BinaryOp::Choose => (ZERO, ZERO),
+/// For each root, its derivatives with respect to the first `count` moving variables.
+pub fn gradients(graph: &mut Graph, roots: &[Reg], count: usize) -> Vec<Vec<(usize, Reg)>> {
+    let mut known: FxHashMap<Reg, Vec<(usize, Reg)>> = FxHashMap::default();
+    for reg in graph.needed(roots, |reg| graph.moves(reg)) {
+        let node = graph.node(reg);
+        if node.op == Op::Leaf {
+            let at = (reg as usize).checked_sub(FIRST_MOVING).filter(|&at| at < count);
+            known.insert(reg, at.map(|at| (at, ONE)).into_iter().collect());
+            continue;
         }
+        let parts = graph.operands(node).filter_map(|operand| known.get(&operand));
+        let mut variables: Vec<usize> = parts.flatten().map(|&(at, _)| at).collect();
+        variables.sort_unstable();
+        variables.dedup();
+        variables.truncate(WIDEST_COUPLING + 1);
+        let partial = |at, operand| {
+            let gradient = known.get(&operand).map_or(&[][..], Vec::as_slice);
+            let found = gradient.binary_search_by_key(&at, |&(at, _)| at);
+            found.map_or(ZERO, |found| gradient[found].1)
+        };
+        if variables.len() > WIDEST_COUPLING {
+            variables.clear();
+        }
+        let gradient = variables
+            .into_iter()
+            .map(|at| (at, chain(graph, reg, |_, operand| partial(at, operand))))
+            .filter(|&(_, partial)| partial != ZERO)
+            .collect();
+        known.insert(reg, gradient);
+    }
+    roots.iter().map(|root| known.get(root).cloned().unwrap_or_default()).collect()
+}
+
+/// The chain rule: the derivative of a node, from those of its operands.
+fn chain(graph: &mut Graph, reg: Reg, of: impl Fn(&Graph, Reg) -> Reg) -> Reg {
+    let Node { op, operands: [a, b, c] } = graph.node(reg);
+    let [da, db, dc] = [a, b, c].map(|operand| of(graph, operand));
+    let (by_a, by_b) = match op {
+        Op::Add | Op::Sub | Op::Net => return graph.binary(op, da, db),
+        Op::Blend => return graph.blend(a, db, dc),
+        Op::Follow | Op::Require(_) => return db,
+        Op::Forgive => return da,
+        Op::Min | Op::Max => {
+            let first = graph.binary(Op::Above, a, b);
+            return if op == Op::Max {
+                graph.blend(first, da, db)
+            } else {
+                graph.blend(first, db, da)
+            };
+        }
+        Op::Read(Read::Pick(list)) => {
+            let slopes = graph.lists[list as usize].iter().map(|&item| of(graph, item)).collect();
+            return graph.pick(slopes, a);
+        }
+        Op::Mul | Op::Scale => (b, a),
+        Op::Div => {
+            binary_partials(graph, BinaryOp::Divide, [a, b], reg).unwrap_or([ZERO; 2]).into()
+        }
+        Op::Unary(op) => (unary_partial(graph, op, a, reg).unwrap_or(ZERO), ZERO),
+        // A binomial coefficient of few is written out, and no other moves.
+        Op::Binary(op) => binary_partials(graph, op, [a, b], reg).unwrap_or([ZERO; 2]).into(),
+        Op::Read(Read::Line(table)) => (ZERO, graph.unary(Op::Read(Read::LineSlope(table)), a)),
+        Op::Read(Read::Recall(at)) => (ZERO, graph.binary(Op::Read(Read::RecallSlope(at)), a, b)),
+        _ => return ZERO,
+    };
+    let (first, second) = (graph.binary(Op::Scale, by_a, da), graph.binary(Op::Scale, by_b, db));
+    graph.binary(Op::Add, first, second)
+}
+
+impl TermBuilder for Graph {
+    type Term = Reg;
+
+    fn number(&mut self, value: f64) -> Reg {
+        Graph::number(self, value)
+    }
+
+    fn sum(&mut self, a: Reg, b: Reg) -> Reg {
+        self.binary(Op::Add, a, b)
+    }
+
+    fn difference(&mut self, a: Reg, b: Reg) -> Reg {
+        self.binary(Op::Sub, a, b)
+    }
+
+    fn product(&mut self, a: Reg, b: Reg) -> Reg {
+        self.binary(Op::Mul, a, b)
+    }
+
+    fn scaled(&mut self, a: Reg, b: Reg) -> Reg {
+        self.binary(Op::Scale, a, b)
+    }
+
+    fn quotient(&mut self, a: Reg, b: Reg) -> Reg {
+        self.binary(Op::Div, a, b)
+    }
+
+    fn power(&mut self, base: Reg, exponent: Reg) -> Reg {
+        self.binary(Op::Binary(BinaryOp::Power), base, exponent)
+    }
+
+    fn call(&mut self, function: UnaryOp, x: Reg) -> Reg {
+        self.unary(Op::Unary(function), x)
     }
 }

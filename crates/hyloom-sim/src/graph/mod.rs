@@ -3,16 +3,23 @@
 //! Each node has a register of its own, and comes after its operands. Nodes have no effects, so both
 //! branches of an `if` are evaluated. What can go wrong, such as a bad index, is tracked beside the
 //! value as a *fault* node, which follows only the branch that is taken.
+//!
+//! A node that depends on the model's constants alone is a *parameter*. It is a leaf, and the prologue
+//! works it out once for each setting. The compiler may learn a parameter's value only by *pinning*
+//! it, which makes the code unfit for a setting in which that value differs. So it pins as little as
+//! it can: a sign, say, and not the number.
 
-mod calculus;
+mod bytecode;
+pub mod calculus;
 mod op;
-mod program;
-mod vanishing;
+pub mod siphon;
 
+use std::collections::BTreeSet;
+
+pub use bytecode::{Assembler, Bytecode, Instruction, Program, Value};
 use hyloom_ir::Comparison;
 pub use op::{Op, Read};
-pub use program::{Assembler, Code, Instruction, Program, Value};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A node, and the register that holds its value.
 pub type Reg = u32;
@@ -22,8 +29,10 @@ pub const ONE: Reg = 1;
 pub const TIME: Reg = 2;
 /// 1 while time passes, 0 in an instant.
 pub const PASSING: Reg = 3;
+/// The absolute tolerance of the run.
+pub const ATOL: Reg = 4;
 /// The variables that flows change come first, so that a state is loaded by one copy.
-pub const FIRST_MOVING: usize = 4;
+pub const FIRST_MOVING: usize = 5;
 
 /// A subexpression that is named and larger than this is cached, not copied into each program.
 const INLINE_COST: u16 = 48;
@@ -31,7 +40,9 @@ const INLINE_COST: u16 = 48;
 /// How a node depends on the time and the moving variables, between events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Degree {
+    /// A number or a parameter.
     Constant,
+    /// Only events change it.
     Still,
     Linear,
     Curved,
@@ -47,6 +58,9 @@ pub mod reads {
     /// The share of a comparison that can slide.
     pub const SHARE: u8 = 8;
     pub const LOCAL: u8 = 16;
+    pub const PARAMETER: u8 = 32;
+    /// A constant that is expected to change during the run.
+    pub const VOLATILE: u8 = 64;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -76,7 +90,10 @@ pub struct Graph {
     pub lists: Vec<Vec<Reg>>,
     known: FxHashMap<Node, Reg>,
     numbers: FxHashMap<u64, Reg>,
+    /// Each node's derivative with respect to time, once it has been asked for.
     slopes: FxHashMap<Reg, Reg>,
+    pub prologue: Vec<Instruction>,
+    pub pinned: BTreeSet<Reg>,
 }
 
 impl Graph {
@@ -89,11 +106,14 @@ impl Graph {
             known: FxHashMap::default(),
             numbers: FxHashMap::default(),
             slopes: FxHashMap::default(),
+            prologue: Vec::new(),
+            pinned: BTreeSet::new(),
         };
         graph.number(0.0);
         graph.number(1.0);
         graph.leaf(0.0, Degree::Linear, reads::TIME);
         graph.leaf(0.0, Degree::Constant, 0);
+        graph.still(0.0);
         graph.set_slope(TIME, ONE);
         graph
     }
@@ -124,6 +144,16 @@ impl Graph {
         self.facts[reg as usize].is_truth = value == 0.0 || value == 1.0;
         self.numbers.insert(value.to_bits(), reg);
         reg
+    }
+
+    /// The parameter for one of the model's constants.
+    pub fn parameter(&mut self, value: f64, is_volatile: bool) -> Reg {
+        let volatile = if is_volatile { reads::VOLATILE } else { 0 };
+        self.leaf(value + 0.0, Degree::Constant, reads::PARAMETER | volatile)
+    }
+
+    pub fn set_slope(&mut self, leaf: Reg, slope: Reg) {
+        self.slopes.insert(leaf, slope);
     }
 
     fn push(&mut self, node: Node, facts: Facts, value: f64) -> Reg {
@@ -158,8 +188,45 @@ impl Graph {
         self.facts[reg as usize].is_truth
     }
 
+    /// Whether it is a number or a parameter.
+    pub fn is_constant(&self, reg: Reg) -> bool {
+        self.degree(reg) == Degree::Constant && reg != PASSING
+    }
+
+    /// Its value, if that is the same for any setting.
     pub fn as_number(&self, reg: Reg) -> Option<f64> {
-        (self.degree(reg) == Degree::Constant && reg != PASSING).then(|| self.values[reg as usize])
+        let is_number = self.is_constant(reg) && !self.reads(reg, reads::PARAMETER);
+        is_number.then(|| self.values[reg as usize])
+    }
+
+    /// The value of a constant node, which the code may then rely on.
+    pub fn pin(&mut self, reg: Reg) -> f64 {
+        if self.reads(reg, reads::PARAMETER) {
+            self.pinned.insert(reg);
+        }
+        self.values[reg as usize]
+    }
+
+    /// The same for any node, if it is a constant that is not volatile.
+    pub fn try_pin(&mut self, reg: Reg) -> Option<f64> {
+        self.can_pin(reg).then(|| self.pin(reg))
+    }
+
+    pub fn can_pin(&self, reg: Reg) -> bool {
+        self.is_constant(reg) && !self.reads(reg, reads::VOLATILE)
+    }
+
+    /// Pins only the [`Op::Class`] of such a node, and returns that.
+    pub fn sign(&mut self, reg: Reg) -> Option<f64> {
+        let class = self.can_pin(reg).then(|| self.unary(Op::Class, reg))?;
+        Some(self.pin(class))
+    }
+
+    /// Pins the value of such a node only if it is a whole number no larger in size than `most`.
+    pub fn whole(&mut self, reg: Reg, most: f64) -> Option<f64> {
+        let most = self.can_pin(reg).then(|| self.number(most))?;
+        let whole = self.binary(Op::Whole, reg, most);
+        Some(self.pin(whole)).filter(|value| !value.is_nan())
     }
 
     pub fn fault(&self, reg: Reg) -> Reg {
@@ -239,9 +306,25 @@ impl Graph {
         if let Some(&reg) = self.known.get(&node) {
             return reg;
         }
-        let reg = self.push(node, self.facts_of(node), 0.0);
+        let is_parameter = !matches!(op, Op::Require(_) | Op::Read(_))
+            && operands.iter().all(|&operand| self.is_constant(operand));
+        let reg = match is_parameter {
+            true => self.derive_parameter(node),
+            false => self.push(node, self.facts_of(node), 0.0),
+        };
         self.known.insert(node, reg);
         reg
+    }
+
+    /// A comparison of constants is pinned at once, so that a branch which it rules out costs nothing.
+    fn derive_parameter(&mut self, node @ Node { op, operands }: Node) -> Reg {
+        let [a, b, c] = operands.map(|operand| self.values[operand as usize]);
+        let facts = Facts { degree: Degree::Constant, cost: 0, ..self.facts_of(node) };
+        let leaf = Node { op: Op::Leaf, operands: [ZERO; 3] };
+        let target = self.push(leaf, facts, op.apply(a, b, c) + 0.0);
+        self.prologue.push(Instruction { op, target, operands, series: 1 });
+        let truth = facts.is_truth.then(|| self.try_pin(target)).flatten();
+        truth.map_or(target, |truth| self.number(truth))
     }
 
     /// Only what holds for every value, infinities and NaN included.
@@ -317,8 +400,8 @@ impl Graph {
 
     /// The nodes that `roots` need and that pass `wanted`, operands first. What is not wanted is
     /// not looked into.
-    fn needed(&self, roots: &[Reg], wanted: impl Fn(Reg) -> bool) -> Vec<Reg> {
-        let mut found = rustc_hash::FxHashSet::default();
+    pub fn needed(&self, roots: &[Reg], wanted: impl Fn(Reg) -> bool) -> Vec<Reg> {
+        let mut found = FxHashSet::default();
         let mut stack = roots.to_vec();
         while let Some(reg) = stack.pop() {
             if wanted(reg) && found.insert(reg) {

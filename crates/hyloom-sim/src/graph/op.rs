@@ -6,7 +6,7 @@ use hyloom_ir::{BinaryOp, Comparison, NaryOp, UnaryOp};
 /// An operation on up to three registers, `a`, `b` and `c`. A truth is a share from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Op {
-    /// A number, or a register that the engine writes.
+    /// A constant, or a register that the engine writes.
     Leaf,
     Add,
     Sub,
@@ -41,6 +41,10 @@ pub enum Op {
     Forgive,
     /// Whether `a` is a whole number from 0 to `b - 1`.
     Within,
+    /// `a` if it is a whole number no larger in size than `b`, and else not a number.
+    Whole,
+    /// -1, 0 or 1 by the sign of a finite `a`, and else `a`.
+    Class,
     /// `b`, which has a meaning only if `a` holds. Otherwise it is this fault.
     Require(u32),
     /// A latched variable: its expression `b` while time passes, which `a` tells, and else `c`.
@@ -99,6 +103,9 @@ impl Op {
             Op::Forgive if a < 0.0 && a > -b => 0.0,
             Op::Either | Op::Forgive => a,
             Op::Within => f64::from(whole(a).is_some_and(|at| 0.0 <= at && at < b)),
+            Op::Whole => whole(a).filter(|whole| whole.abs() <= b).unwrap_or(f64::NAN),
+            Op::Class if a.is_finite() && a != 0.0 => a.signum(),
+            Op::Class => a,
             Op::Require(_) if a != 0.0 => b,
             Op::Unary(op) => op.apply(a),
             Op::Binary(op) => op.apply(a, b),

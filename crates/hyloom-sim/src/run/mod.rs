@@ -1,240 +1,344 @@
 //! One trajectory: instants, in which jumps fire, and the stretches of time between them.
 //!
-//! The parts of the engine share one state, so each file here adds methods to [`Run`].
+//! A [`Run`] only decides what comes next. The work is done by three parts that own their state:
+//! [`Discrete`], [`Continuous`] and [`Recorder`]. This file lets time pass, and `instant.rs` runs an
+//! instant.
 
-mod agenda;
-mod choice;
-mod crossing;
-mod curve;
-mod drift;
-mod fading;
-mod foresight;
-mod instances;
+mod condition;
+mod forecast;
 mod instant;
-mod members;
-mod output;
-mod past;
-mod plant;
-mod race;
 mod rule;
-mod script;
-mod sliding;
-mod small;
-mod stiff;
-mod stretch;
-mod surfaces;
-mod tallies;
-mod timers;
-mod tolerances;
+mod stepper;
 mod watchdog;
-mod watches;
 
-use hyloom_ir::{Diagnostic, Span, TransitionId};
+use hyloom_ir::rounding::{TOLERANCE, same_instant};
+use hyloom_ir::{Diagnostic, TransitionId};
 pub use rule::Rule;
+use serde::{Deserialize, Serialize};
+pub use stepper::{Saved, Stepper};
+use watchdog::Watchdog;
 
-use crate::dormand_prince::DormandPrince;
-use crate::draw::Streams;
-use crate::graph::Value;
-use crate::machine::{Fault, Machine};
-use crate::{Cause, Counts, Failure, FailureKind, Observer, Plan};
+use crate::code::Ssa;
+use crate::continuous::{Arrival, Continuous, Segment, Stop};
+use crate::discrete::Discrete;
+use crate::discrete::ssa::BurstEnd;
+use crate::graph::TIME;
+use crate::machine::{Machine, Memory};
+use crate::outcome::Outcome;
+use crate::random::Streams;
+use crate::recorder::{Delivery, Recorder};
+use crate::{Cause, Code, Counts, Failure, FailureKind, Observer, Plan};
 
-type Outcome<T = ()> = Result<T, Failure>;
+/// A run without a horizon is over once nothing happens before this time.
+const FOREVER: f64 = 1e200;
 
-/// One thread's state.
+/// All that a run changes. It holds no code and no reference, so it can be copied and saved.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct State {
+    memory: Memory,
+    discrete: Discrete,
+    continuous: Continuous,
+    recorder: Recorder,
+    progress: Progress,
+    watchdog: Watchdog,
+}
+
+/// A state, and the plan that it follows.
+#[derive(Clone)]
 pub struct Run<'a> {
-    plan: &'a Plan,
     machine: Machine<'a>,
-    streams: Streams,
-    /// The time of the last instant, and what rounding has left out of it.
-    time: f64,
-    carry: f64,
-    agenda: agenda::Agenda,
-    ready: choice::Ready,
-    timers: timers::Timers,
-    instances: instances::Instances,
-    race: race::Race,
-    surfaces: surfaces::Surfaces,
-    sliding: sliding::Sliding,
-    scan: watches::Scan,
-    stretch: stretch::Stretch,
-    /// Lent out while it steps, since it calls back into the run.
-    stepper: DormandPrince,
-    stiffness: stiff::Stiffness,
-    tolerances: tolerances::Tolerances,
-    plant: Option<plant::PlantState<'a>>,
-    tallies: tallies::Tallies,
-    output: output::Output,
-    watchdog: watchdog::Watchdog,
-    counts: Counts,
-    warnings: Vec<Diagnostic>,
-    must_stop: bool,
-    /// For a policy that looks ahead: whether a jump has fired since it planned, when it is to choose
-    /// again, and whether this run is its forecast.
-    has_fired: bool,
-    review_at: f64,
-    is_shadow: bool,
+    discrete: Discrete,
+    continuous: Continuous,
+    recorder: Recorder,
+    progress: Progress,
+    watchdog: Watchdog,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Progress {
+    phase: Phase,
+    /// The time that a paused run shows. The engine may have worked out the path beyond it.
+    now: f64,
+    /// While an SSA draws, the time of its next firing.
+    next_firing: f64,
+    /// Whether the request's `stop_when` has held.
+    is_stopped: bool,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+enum Phase {
+    /// An instant is under way, and has had this many turns.
+    Instant { turns: u64 },
+    /// The last instant is over, and the stretch after it has not been worked out.
+    #[default]
+    Settled,
+    /// This segment has been worked out, and has not been passed.
+    Segment(Segment),
+}
+
+/// Why [`Run::advance`] has returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    /// The run shows the time that was asked for.
+    Time,
+    /// An event has happened, and its caller asked to hear of each.
+    Event,
+    /// The horizon has come, `stop_when` holds, or nothing more can happen.
+    End,
+}
+
+impl State {
+    /// The memory for runs of some code, which one run after another can use.
+    fn new(code: &Code) -> Self {
+        Self {
+            memory: Memory::new(code),
+            discrete: Discrete::new(code),
+            continuous: Continuous::new(code),
+            recorder: Recorder::new(code),
+            progress: Progress::default(),
+            watchdog: Watchdog::default(),
+        }
+    }
 }
 
 impl<'a> Run<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self {
-            plan,
-            machine: Machine::new(plan),
-            streams: Streams::new(0),
-            time: 0.0,
-            carry: 0.0,
-            agenda: agenda::Agenda::new(plan),
-            ready: choice::Ready::new(plan),
-            timers: timers::Timers::default(),
-            instances: instances::Instances::new(plan),
-            race: race::Race::new(plan),
-            surfaces: surfaces::Surfaces::default(),
-            sliding: sliding::Sliding::default(),
-            scan: watches::Scan::default(),
-            stretch: stretch::Stretch::new(plan),
-            stepper: DormandPrince::new(plan.motion.derivatives.len(), plan.request.rtol),
-            stiffness: stiff::Stiffness::default(),
-            tolerances: tolerances::Tolerances::default(),
-            plant: plan.plant.as_ref().map(|plant| plant::PlantState::new(plan, plant)),
-            tallies: tallies::Tallies::new(plan),
-            output: output::Output::default(),
-            watchdog: watchdog::Watchdog::default(),
-            counts: Counts::default(),
-            warnings: Vec::new(),
-            must_stop: false,
-            has_fired: false,
-            review_at: f64::INFINITY,
-            is_shadow: false,
-        }
+        Self::resume(plan, State::new(&plan.code))
     }
 
-    /// Runs from the start. The path depends on `seed` alone.
+    /// The state must come from a run of a plan with the same code.
+    pub fn resume(plan: &'a Plan, state: State) -> Self {
+        let State { memory, discrete, continuous, recorder, progress, watchdog } = state;
+        let machine = Machine::new(plan, memory);
+        Self { machine, discrete, continuous, recorder, progress, watchdog }
+    }
+
+    pub fn into_state(self) -> State {
+        let Self { machine, discrete, continuous, recorder, progress, watchdog } = self;
+        State { memory: machine.memory, discrete, continuous, recorder, progress, watchdog }
+    }
+
+    /// Runs from the start to the end, with a row at each of the options' times. The path depends on
+    /// `seed` alone.
     pub fn run(&mut self, seed: u64, observer: &mut dyn Observer) -> Result<(), Failure> {
-        self.streams = Streams::new(seed);
-        self.reset(observer.wants_events());
-        let outcome = self.simulate(observer);
-        if outcome.is_err() {
-            self.flush_events(observer);
+        let delivery = if observer.wants_events() { Delivery::Observer } else { Delivery::Nowhere };
+        self.recorder.events.deliver_to(delivery);
+        self.start(seed).inspect_err(|_| self.flush_events(observer))?;
+        for (index, &time) in self.machine.options.times.iter().enumerate() {
+            self.advance(time, observer)?;
+            observer.row(index, self.recorder.row(&mut self.machine, self.progress.now)?);
         }
-        self.count_selections();
+        self.advance(f64::INFINITY, observer)?;
+        self.recorder.statistics.take_measures(&mut self.machine)
+    }
+
+    /// Goes to time 0, just before the first jump.
+    fn start(&mut self, seed: u64) -> Outcome {
+        let machine = &mut self.machine;
+        machine.memory.reset(machine.code, machine.parameters, machine.options);
+        self.discrete.reset();
+        self.continuous.reset(machine);
+        self.recorder.reset(machine);
+        self.watchdog.reset(machine.options);
+        self.progress = Progress { phase: Phase::Instant { turns: 0 }, ..Progress::default() };
+        self.reseed(seed);
+        self.discrete.start(&mut self.machine)?;
+        self.update_latches()?;
+        self.recorder.events.note(&mut self.machine, Cause::Start);
+        Ok(())
+    }
+
+    fn reseed(&mut self, seed: u64) {
+        let Streams { race, ties, draws } = Streams::new(seed);
+        self.machine.draws = draws;
+        self.discrete.reseed(self.machine.code, race, ties);
+    }
+
+    /// Goes on until the run shows the time `goal`, with the jumps at that time done. Where it pauses
+    /// never changes its path. After a failure, only a cancelled run can go on.
+    pub fn advance(&mut self, goal: f64, observer: &mut dyn Observer) -> Result<Pause, Failure> {
+        let outcome = self.seek(goal, observer);
+        self.flush_events(observer);
+        if outcome.as_ref().err().is_none_or(|failure| failure.kind != FailureKind::Model) {
+            self.progress.now = self.progress.now.max(self.machine.time);
+            self.show(self.progress.now);
+        }
         outcome
     }
 
-    fn reset(&mut self, wants_events: bool) {
-        (self.time, self.carry, self.must_stop) = (0.0, 0.0, false);
-        self.counts = Counts { work: 100 + self.plan.registers.len() as u64, ..Counts::default() };
-        self.warnings.clear();
-        self.review_at = f64::INFINITY;
-        self.machine.reset();
-        self.agenda.mark_all(self.plan);
-        self.ready.reset();
-        self.timers.reset();
-        self.instances.reset();
-        self.race.hazards.reset();
-        self.race.budget = f64::INFINITY;
-        if self.plan.jumps.prompt < self.plan.jumps.all.len() {
-            self.race.redraw(&mut self.streams.race);
+    fn seek(&mut self, goal: f64, observer: &mut dyn Observer) -> Outcome<Pause> {
+        loop {
+            match self.progress.phase {
+                Phase::Instant { turns } => self.instant(None, turns, observer)?,
+                Phase::Settled if self.is_finished() => return Ok(Pause::End),
+                Phase::Settled => {
+                    if !self.begin_stretch(goal, observer)? {
+                        self.progress.now = goal;
+                        return Ok(Pause::Time);
+                    }
+                }
+                Phase::Segment(segment) => {
+                    let end = self.continuous.end_of(&self.machine, segment);
+                    if goal < end {
+                        self.progress.now = goal;
+                        return Ok(Pause::Time);
+                    } else if end >= FOREVER && self.machine.horizon.is_infinite() {
+                        return Ok(Pause::End);
+                    }
+                    self.progress.now = end;
+                    self.pass(segment, observer)?;
+                }
+            }
+            if self.recorder.events.must_pause() {
+                return Ok(Pause::Event);
+            }
+            self.watchdog.poll(&mut self.machine, &mut self.discrete, observer)?;
         }
-        self.surfaces.reset();
-        self.sliding.surfaces.clear();
-        self.scan.reset();
-        self.stepper.next_length = 0.0;
-        self.stiffness.reset();
-        self.tolerances.reset(self.plan);
-        self.plant.iter_mut().for_each(plant::PlantState::reset);
-        self.tallies.reset(self.plan);
-        self.output.reset(wants_events);
-        self.watchdog.reset(self.plan);
     }
 
-    fn simulate(&mut self, observer: &mut dyn Observer) -> Outcome {
-        self.start_schedules();
-        self.execute(&self.plan.scripts.setup, None)?;
-        self.wake_timers(true);
-        self.latch()?;
-        self.report(Cause::Start, observer);
-        self.instant(None, observer)?;
-        while !self.is_finished() {
-            self.advance(observer)?;
+    /// Puts the machine at a time between the last instant and the end of what has been worked out.
+    fn show(&mut self, time: f64) {
+        match self.progress.phase {
+            Phase::Segment(segment) => self.continuous.show(&mut self.machine, segment, time),
+            Phase::Instant { .. } | Phase::Settled => self.machine.put(TIME, time),
         }
-        self.final_rows(observer)?;
-        self.take_measures()
     }
 
-    /// Lets time pass until the next instant, and runs that.
     #[inline]
-    fn advance(&mut self, observer: &mut dyn Observer) -> Outcome {
-        if self.is_curved() { self.integrate(observer) } else { self.drift(observer) }
-    }
-
     fn is_finished(&self) -> bool {
-        self.must_stop || self.time >= self.plan.request.until
+        self.progress.is_stopped || self.machine.time >= self.machine.horizon
+    }
+
+    /// The next time that the clock alone makes an instant.
+    #[inline]
+    fn next_clock(&mut self) -> f64 {
+        let (horizon, warmup) = (self.machine.horizon, self.recorder.statistics.warmup);
+        let clock =
+            self.discrete.next_due(&self.machine).min(warmup).min(self.continuous.next_review());
+        if clock >= horizon || same_instant(clock, horizon) { horizon } else { clock }
+    }
+
+    /// Makes some way into the time after an instant, by a fast path or by working out a segment.
+    /// False if nothing more happens up to `goal`.
+    #[inline]
+    fn begin_stretch(&mut self, goal: f64, observer: &mut dyn Observer) -> Outcome<bool> {
+        let jumps = &self.machine.code.jumps;
+        if jumps.has_lone_timers && !self.recorder.events.are_wanted() {
+            let barrier = self.machine.horizon.min(self.recorder.statistics.warmup).min(goal);
+            self.fire_lone_timers(barrier * (1.0 - 4.0 * TOLERANCE), observer)?;
+            if self.progress.is_stopped {
+                return Ok(true);
+            }
+        }
+        let clock = self.next_clock();
+        if let Some(ssa) = &jumps.stochastic.ssa {
+            match self.burst(ssa, clock.min(goal), observer)? {
+                Some(next) if next >= clock || next.is_nan() => {}
+                Some(next) => return Ok(next < goal || self.recorder.events.must_pause()),
+                None => return Ok(true),
+            }
+            self.discrete.race.catch_up(&mut self.machine)?;
+        }
+        let (race, statistics) = (&mut self.discrete.race, &self.recorder.statistics);
+        let segment = self.continuous.begin(&mut self.machine, race, statistics, clock)?;
+        self.progress.phase = Phase::Segment(segment);
+        Ok(true)
+    }
+
+    /// While nothing flows, fires stochastic jumps before `barrier`, and returns the time of the next.
+    /// None if one of them has needed an instant, which has then been run.
+    #[inline]
+    fn burst(
+        &mut self,
+        ssa: &Ssa,
+        barrier: f64,
+        observer: &mut dyn Observer,
+    ) -> Outcome<Option<f64>> {
+        match self.discrete.race.burst(&mut self.machine, &mut self.recorder, ssa, barrier)? {
+            BurstEnd::Next(next) => {
+                self.flush_events(observer);
+                self.progress.next_firing = next;
+                Ok(Some(next))
+            }
+            BurstEnd::Winner(jump) => {
+                let arrival = Arrival::Winner(jump);
+                let winner =
+                    self.open_instant(Stop { time: self.machine.time, length: 0.0, arrival })?;
+                self.instant(winner, 0, observer).map(|()| None)
+            }
+        }
+    }
+
+    /// Lets a segment's time pass, and then works out the next one or runs the instant that ends it.
+    #[inline]
+    fn pass(&mut self, segment: Segment, observer: &mut dyn Observer) -> Outcome {
+        let (machine, race) = (&mut self.machine, &mut self.discrete.race);
+        match self.continuous.pass(machine, race, &mut self.recorder.statistics, segment) {
+            Some(stop) => {
+                let winner = self.open_instant(stop)?;
+                self.instant(winner, 0, observer)
+            }
+            None => {
+                self.progress.phase = Phase::Segment(self.continuous.step(machine, race)?);
+                Ok(())
+            }
+        }
+    }
+
+    /// Ends the stretch at the time that is shown, and opens an instant there, so that the state can
+    /// be changed from outside.
+    fn interrupt(&mut self) -> Outcome {
+        let (machine, race, now) = (&mut self.machine, &mut self.discrete.race, self.progress.now);
+        let statistics = &mut self.recorder.statistics;
+        let segment = match self.progress.phase {
+            Phase::Instant { .. } => None,
+            Phase::Segment(segment) => Some(self.continuous.cut(machine, segment, now)),
+            Phase::Settled if now > machine.time => {
+                race.catch_up(machine)?;
+                Some(self.continuous.begin(machine, race, statistics, now)?)
+            }
+            Phase::Settled => {
+                race.catch_up(machine)?;
+                self.reopen_instant();
+                return Ok(());
+            }
+        };
+        if let Some(stop) =
+            segment.and_then(|cut| self.continuous.pass(machine, race, statistics, cut))
+        {
+            self.open_instant(stop)?;
+        }
+        self.continuous.break_off();
+        Ok(())
     }
 
     #[inline]
-    fn is_curved(&mut self) -> bool {
-        self.machine.number(&self.plan.motion.is_curved) != 0.0
+    fn flush_events(&mut self, observer: &mut dyn Observer) {
+        if !self.recorder.events.is_empty() {
+            let speeds = self.continuous.speeds.as_ref().map(|speeds| speeds.session.speeds());
+            self.recorder.events.flush(&self.machine, speeds.unwrap_or_default(), observer);
+        }
     }
 
     /// The model's measures in the last run, in their order.
     pub fn measures(&self) -> &[f64] {
-        &self.tallies.measures
+        &self.recorder.statistics.measures
     }
 
-    /// How often a jump fired in the last run, after the warmup.
+    /// How often a jump has fired since the warmup.
     pub fn firings(&self, jump: TransitionId) -> u64 {
-        self.plan.jumps.of_transition[jump].map_or(0, |at| self.tallies.firings[at as usize])
+        let at = self.machine.code.jumps.of_transition[jump];
+        at.map_or(0, |at| self.recorder.statistics.firings[at as usize])
     }
 
     pub fn counts(&self) -> Counts {
-        self.counts
+        let (lp_solves, work) =
+            self.continuous.speeds.as_ref().map_or((0, 0), |speeds| speeds.spent());
+        Counts { lp_solves, work: self.machine.counts.work + work, ..self.machine.counts }
     }
 
-    /// The last run's warnings, each once. They do not give a time, so that runs' can be merged.
+    /// The run's warnings, each once. They give no time, so that those of many runs can be merged.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.warnings
-    }
-
-    #[inline(always)]
-    fn evaluate(&mut self, value: &Value) -> Outcome<f64> {
-        self.machine.evaluate(value).map_err(|fault| self.faulted(fault))
-    }
-
-    #[cold]
-    fn faulted(&self, fault: Fault) -> Failure {
-        let (span, message) = &self.plan.faults[fault.0 - 1];
-        self.fail(Diagnostic::error(*span, message))
-    }
-
-    #[cold]
-    fn fail(&self, diagnostic: Diagnostic) -> Failure {
-        self.fail_at(self.time, diagnostic)
-    }
-
-    /// Puts the time, and the process that is running, before the message.
-    #[cold]
-    fn fail_at(&self, time: f64, mut diagnostic: Diagnostic) -> Failure {
-        let process =
-            self.instances.running_template().map(|id| &self.plan.model.components[id].name);
-        let place = process.map_or(String::new(), |name| format!(" in `{name}`"));
-        diagnostic.message = format!("at time {}{place}: {}", rounded(time), diagnostic.message);
-        Failure { kind: FailureKind::Model, time, diagnostic: Box::new(diagnostic) }
-    }
-
-    /// The name and the place of a jump.
-    fn describe(&self, jump: u32) -> (&'a str, Span) {
-        let transition =
-            &self.plan.model.transitions[self.plan.jumps.all[jump as usize].transition];
-        (&transition.name, transition.span)
-    }
-}
-
-/// To ten digits, for a message.
-fn rounded(value: f64) -> String {
-    let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
-    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
-        value.to_string()
-    } else {
-        format!("{value:e}")
+        &self.machine.warnings
     }
 }

@@ -105,9 +105,10 @@ impl RunFlags {
             output::say(&format!("note: seed {seed}; repeat this with --seed {seed}"));
         }
         if let Some(table) = output::table_of(result).filter(|_| self.stats) {
-            let Stats { events, steps, lp_solves, cpu_seconds, .. } = table.stats();
+            let Stats { events, steps, lp_solves, cpu_seconds, strategy, .. } = table.stats();
             output::say(&format!(
-                "events: {events}\nsteps: {steps}\nLP solves: {lp_solves}\nCPU seconds: {cpu_seconds:.6}"
+                "events: {events}\nsteps: {steps}\nLP solves: {lp_solves}\nCPU seconds: {cpu_seconds:.6}\n\
+                strategy: {strategy}"
             ));
         }
     }

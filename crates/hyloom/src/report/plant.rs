@@ -1,14 +1,13 @@
 //! What a report adds for a first-order net: its speeds, and how long its buffers are empty or full.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use hyloom_ir::keyword::STOP_WHEN;
 use hyloom_ir::{
     Comparison, Expr, Kind, Measure, Speed, Statistic, Transition, Validated, VariableId,
 };
 use hyloom_report::{Chart, Mark, Page, Series, Shares};
-use hyloom_sim::{Event, Observer, Plan, Request, Run};
+use hyloom_sim::{Event, Observer, Options, Plan, Request, Run};
 use hyloom_study::run_seed;
 
 use crate::table::Figure;
@@ -38,7 +37,7 @@ pub fn add(page: &mut Page, model: &Model, table: &Table) {
     if let Err(failure) = run.run(seed, &mut speeds) {
         return page.paragraph(&format!("They are not shown: {failure}."));
     }
-    page.strips(&speeds.chart(plan.request().warmup + run.measures()[2 * buffers.len()]));
+    page.strips(&speeds.chart(plan.options().warmup + run.measures()[2 * buffers.len()]));
 
     let (mut sums, mut runs, mut work) = (run.measures().to_vec(), 1, run.counts().work);
     let wanted = if plan.is_random() { made.min(RUNS) } else { 1 };
@@ -103,16 +102,16 @@ fn plan(model: &Model, table: &Table, buffers: &[VariableId]) -> Option<Plan> {
     };
     let mut automaton = original.automaton().clone();
     automaton.measures = shares.chain([Expr::Time]).enumerate().map(measure).collect();
-    let request = Request {
-        measures: true,
+    let stop_when = observe::expressions(model, STOP_WHEN, task.stop_when.as_slice()).ok()?.pop();
+    let request = Request { measures: true, stop_when, ..Request::default() };
+    let options = Options {
         warmup: task.warmup,
-        stop_when: observe::expressions(model, STOP_WHEN, task.stop_when.as_slice()).ok()?.pop(),
         rtol: task.rtol,
         atol: task.atol,
         max_work: Some(WORK),
-        ..Request::new(task.until.or(original.horizon())?)
+        ..Options::new(task.until.or(original.horizon())?)
     };
-    Some(Plan::new(Arc::new(automaton.validate().ok()?), request))
+    Some(Plan::new(&automaton.validate().ok()?, request, options))
 }
 
 /// Each ranged flow's speed, wherever it changes.

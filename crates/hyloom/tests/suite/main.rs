@@ -21,6 +21,7 @@ mod random_nets;
 mod saved;
 mod sbml;
 mod spaceex;
+mod stepping;
 mod sweeps;
 mod typed;
 mod unread;

@@ -136,3 +136,34 @@ fn the_goal_of_a_search_may_be_an_expression_and_the_winner_keeps_its_measures()
     picked.measure = vec!["miss, double".into()];
     assert_eq!(table.best().unwrap().measure(&picked).unwrap()["mean"], [9.0, 12.0]);
 }
+
+#[test]
+fn a_sweep_has_the_digits_of_models_that_are_loaded_with_each_value() {
+    let cases: [(&str, Option<&str>, &str, &[f64]); 7] = [
+        ("first", None, "half_life", &[0.5, 7.0, 30.0]),
+        ("first", None, "protein", &[0.0, 1e-9, 30.0]),
+        ("first", Some("none"), "make_rate", &[0.0, 1.0, 20.0]),
+        ("first", Some("all"), "half_life", &[-50.0, 2.0, 20.0]),
+        ("first", Some("dynamic"), "make_rate", &[1.0, 200.0]),
+        ("first", Some("none"), "protein", &[0.0, 5.0]),
+        ("hedging_point", None, "level", &[0.0, 0.5, 3.0, 8.0]),
+    ];
+    for (example, continuous, name, values) in cases {
+        let load = |set: Vec<(String, f64)>| {
+            let mut settings = hyloom::Settings::default();
+            (settings.set, settings.continuous) = (set, continuous.map(String::from));
+            hyloom::Model::load_with([format!("example:{example}")], &settings).unwrap()
+        };
+        let mut options = hyloom::MeasureOptions::default();
+        (options.run.seed, options.run.runs, options.run.until) = (Some(1), Some(3), Some(100.0));
+        let means = |model: hyloom::Model| model.measure(&options).unwrap()["mean"].to_vec();
+        let loaded: Vec<f64> =
+            values.iter().flat_map(|&value| means(load(vec![(name.into(), value)]))).collect();
+        let model = load(Vec::new());
+        let derived: Vec<f64> =
+            values.iter().flat_map(|&value| means(model.set(name, value).unwrap())).collect();
+        options.vary = vec![hyloom::Vary::list(name, values.iter().copied())];
+        assert_eq!(model.measure(&options).unwrap()["mean"], loaded[..], "{example}, {name}");
+        assert_eq!(derived, loaded, "{example}, {name}");
+    }
+}
