@@ -1,9 +1,14 @@
-//! Warnings about flows that a level switches. Hyloom slides along such a boundary, and other
-//! tools do not.
+//! Warnings about flows that a level switches on and off.
+//!
+//! Hyloom follows Filippov's sliding solution along such a boundary. Other tools chatter across it,
+//! or run past it.
 
-use hyloom_ir::{Diagnostic, Expr, Span, UnaryOp, Validated, Variation};
+use hyloom_ir::analysis::Ranges;
+use hyloom_ir::{Arc, Diagnostic, Expr, Interval, Span, UnaryOp, Validated, Variation};
 
-/// About the first flow that a moving variable switches on and off.
+use crate::plain::gated;
+
+/// A warning about the first flow that a moving variable switches on and off.
 pub fn in_guards(model: &Validated) -> Option<Diagnostic> {
     let mut flows = model
         .transitions
@@ -12,7 +17,7 @@ pub fn in_guards(model: &Validated) -> Option<Diagnostic> {
     flows.find_map(|flow| in_condition(model, &flow.guard, &flow.name, flow.span))
 }
 
-/// About the first flow whose rate jumps as a moving variable passes a level.
+/// A warning about the first flow whose rate jumps as a moving variable passes a level.
 pub fn in_rates(model: &Validated) -> Option<Diagnostic> {
     let rates = model
         .transitions
@@ -49,5 +54,25 @@ pub fn in_condition(
             "if the state slides on the condition of `{flow}`, other tools switch without end"
         );
         Diagnostic::warning(span, message).with_hint("a switch with two thresholds avoids that")
+    })
+}
+
+/// A warning about the first flow that an empty or full place must stop. Snoopy's equations know no bounds.
+pub fn at_bounds(model: &Validated) -> Option<Diagnostic> {
+    let ranges = Ranges::new(model);
+    model.transitions.iter().filter(|flow| flow.is_flow()).find_map(|flow| {
+        let rate = gated(flow.guard.clone(), flow.expanded_rate()?);
+        flow.changes().into_iter().find_map(|Arc { variable, weight }| {
+            let (domain, change) = (model.domain(variable), weight * rate.clone());
+            let at = |bound: f64| bound.is_finite().then(|| ranges.given(&change, variable, Interval::point(bound)));
+            let state = match (at(domain.low), at(domain.high)) {
+                (Some(change), _) if change.low < 0.0 => "empty",
+                (_, Some(change)) if change.high > 0.0 => "full",
+                _ => return None,
+            };
+            let (name, place) = (&flow.name, &model.variables[variable].name);
+            let message = format!("Hyloom holds `{name}` back while `{place}` is {state}, but Snoopy's equations do not");
+            Some(Diagnostic::warning(flow.span, message).with_hint("the two agree if its rate vanishes there, as mass action does"))
+        })
     })
 }

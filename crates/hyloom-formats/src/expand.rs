@@ -1,4 +1,4 @@
-//! Building expressions whose size the input decides.
+//! Helpers that write out functions and definitions, and the budget that bounds the result.
 
 use hyloom_ir::limits::NESTING;
 use hyloom_ir::{

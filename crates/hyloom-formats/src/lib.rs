@@ -1,6 +1,7 @@
 //! Internal to Hyloom, with no stable interface: other tools' files, one module each.
 
 mod chatter;
+mod constants;
 mod expand;
 mod format;
 mod formula;

@@ -8,7 +8,7 @@ use hyloom_ir::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::document::Damage;
+use crate::document::ParseLosses;
 use crate::limits::{ERRORS, NAME_BYTES, exceeded};
 use crate::structural::ConstantState;
 use crate::{Parsed, Path, Reported, Term};
@@ -103,10 +103,10 @@ pub(crate) struct Frame<'a> {
     pub(crate) parent: Scope,
     /// The file or the use of a module whose prefix its declarations get.
     instance: Scope,
-    pub(crate) holds: Holds<'a>,
+    pub(crate) holds: Bindings<'a>,
 }
 
-pub(crate) enum Holds<'a> {
+pub(crate) enum Bindings<'a> {
     Nothing,
     Counter(&'a str, f64),
     Local(Box<(String, Symbol)>),
@@ -123,11 +123,12 @@ pub(crate) struct Instance<'a> {
     pub sizes: Vec<usize>,
 }
 
-/// Declare every name first, then lower the expressions, so that order does not matter. Nothing
-/// stops at an error: [`Builder::finish`] returns them all.
+/// Builds an automaton from statements. A reader first declares every name and then lowers the
+/// expressions, so the order of statements does not matter. No method stops at an error:
+/// [`Builder::finish`] returns them all.
 pub struct Builder<'a> {
     pub automaton: Automaton,
-    pub(crate) damage: Damage,
+    pub(crate) losses: ParseLosses,
     pub(crate) settings: Vec<(String, f64)>,
     pub(crate) constants: Items<ConstantId, ConstantState<'a>>,
     /// The depth of the lowering under way, and the nodes made so far.
@@ -135,7 +136,7 @@ pub struct Builder<'a> {
     pub(crate) size: usize,
     /// Set when a limit is passed, after which nothing more is worth doing.
     pub(crate) halted: bool,
-    /// Set while a failure may be tried again later, and so is not reported.
+    /// Set while errors are not reported, because what failed will be tried again later.
     pub(crate) tentative: bool,
     /// What has been reported, so that a loop does not report it on every turn.
     pub(crate) reported: rustc_hash::FxHashSet<Span>,
@@ -146,12 +147,12 @@ pub struct Builder<'a> {
 type Names = FxHashMap<Rc<str>, (Symbol, Span)>;
 
 impl<'a> Builder<'a> {
-    pub(crate) fn new(damage: Damage, settings: Vec<(String, f64)>) -> Self {
-        let file = Holds::Instance(Box::default());
+    pub(crate) fn new(losses: ParseLosses, settings: Vec<(String, f64)>) -> Self {
+        let file = Bindings::Instance(Box::default());
         let root = Scope::FILE;
         Self {
             automaton: Automaton::default(),
-            damage,
+            losses,
             settings,
             constants: Items::default(),
             depth: 0,
@@ -167,8 +168,8 @@ impl<'a> Builder<'a> {
     /// Keeps an error, unless one was reported at the same place.
     pub fn report(&mut self, error: Diagnostic) -> Reported {
         if !self.tentative && !self.halted && self.reported.insert(error.span) {
-            self.damage.errors.push(error);
-            self.halted = self.damage.errors.len() >= ERRORS;
+            self.losses.errors.push(error);
+            self.halted = self.losses.errors.len() >= ERRORS;
         }
         Reported
     }
@@ -176,25 +177,25 @@ impl<'a> Builder<'a> {
     /// Reports that a limit is passed, and gives up.
     pub fn halt(&mut self, error: Diagnostic) -> Reported {
         if !std::mem::replace(&mut self.halted, true) {
-            self.damage.errors.push(error);
+            self.losses.errors.push(error);
         }
         Reported
     }
 
     pub fn has_errors(&self) -> bool {
-        !self.damage.errors.is_empty()
+        !self.losses.errors.is_empty()
     }
 
     /// Hands over the errors so far, and starts afresh.
     pub(crate) fn take_errors(&mut self) -> Vec<Diagnostic> {
         self.reported.clear();
         self.halted = false;
-        std::mem::take(&mut self.damage.errors)
+        std::mem::take(&mut self.losses.errors)
     }
 
     /// The automaton, or every error in the order of the source.
     pub fn finish(self) -> Result<Automaton, Vec<Diagnostic>> {
-        let mut errors = self.damage.errors;
+        let mut errors = self.losses.errors;
         errors.sort_by_key(|error| error.span);
         if errors.is_empty() { Ok(self.automaton) } else { Err(errors) }
     }
@@ -202,7 +203,7 @@ impl<'a> Builder<'a> {
     /// Like [`Builder::finish`], but a failure also has what validation finds in the items that
     /// were read whole. The automaton must be complete but for the placeholders of [`Builder::expr`].
     pub fn finish_thoroughly(mut self) -> Result<Automaton, Vec<Diagnostic>> {
-        let errors = &self.damage.errors;
+        let errors = &self.losses.errors;
         let broken = |item: Span| {
             let inside =
                 |at: Span| at.source == item.source && (item.start..=item.end).contains(&at.start);
@@ -216,13 +217,13 @@ impl<'a> Builder<'a> {
         // A placeholder in a value would show as errors wherever the value is used.
         if self.has_errors()
             && !self.halted
-            && !self.damage.total
-            && !self.damage.silent
+            && !self.losses.hides_any_name
+            && !self.losses.has_placeholder
             && !values.any(broken)
         {
             let mut more = std::mem::take(&mut self.automaton).validate().err().unwrap_or_default();
             more.retain(|error| !broken(error.span));
-            self.damage.errors.append(&mut more);
+            self.losses.errors.append(&mut more);
         }
         self.finish()
     }
@@ -232,22 +233,22 @@ impl<'a> Builder<'a> {
     }
 
     /// A scope that stands in `parent`, and looks for other names in `outer`.
-    pub(crate) fn open(&mut self, parent: Scope, outer: Scope, holds: Holds<'a>) -> Scope {
+    pub(crate) fn open(&mut self, parent: Scope, outer: Scope, holds: Bindings<'a>) -> Scope {
         let scope = Scope(self.frames.len() as u32);
         let instance =
-            if matches!(holds, Holds::Instance(_)) { scope } else { self.instance(parent) };
+            if matches!(holds, Bindings::Instance(_)) { scope } else { self.instance(parent) };
         self.frames.push(Frame { outer, parent, instance, holds });
         scope
     }
 
     /// A scope inside `scope` in which `name` stands for `symbol`: a process's local, say.
     pub fn bind(&mut self, scope: Scope, name: &str, symbol: Symbol) -> Scope {
-        self.open(scope, scope, Holds::Local(Box::new((name.to_owned(), symbol))))
+        self.open(scope, scope, Bindings::Local(Box::new((name.to_owned(), symbol))))
     }
 
     /// Lets the scope of a block see these names before any others.
     pub(crate) fn set_locals(&mut self, block: Scope, locals: Rc<FxHashMap<String, Symbol>>) {
-        self.frames[block.0 as usize].holds = Holds::Locals(locals);
+        self.frames[block.0 as usize].holds = Bindings::Locals(locals);
     }
 
     /// The use of a module that `scope` is in, or else [`Scope::FILE`].
@@ -270,7 +271,7 @@ impl<'a> Builder<'a> {
     /// What the names declared in a scope start with: `press.`, or nothing in the file.
     pub fn prefix(&self, scope: Scope) -> &str {
         match &self.frame(self.instance(scope)).holds {
-            Holds::Instance(instance) => &instance.prefix,
+            Bindings::Instance(instance) => &instance.prefix,
             _ => "",
         }
     }
@@ -287,10 +288,10 @@ impl<'a> Builder<'a> {
 
     /// Declares a name, and returns it in full. On an error, leave the item out.
     pub fn declare(&mut self, scope: Scope, path: &Path, symbol: Symbol) -> Parsed<String> {
-        let name = self.full_name(scope, path).inspect_err(|_| self.excuse(path))?;
+        let name = self.full_name(scope, path).inspect_err(|_| self.suppress_unknown(path))?;
         if symbol.space() == Space::Value {
             if let Some(error) = path.head.reserved() {
-                self.excuse(path);
+                self.suppress_unknown(path);
                 return Err(self.report(error));
             }
             if path.as_simple().is_some_and(|simple| self.is_bound(scope, simple)) {
@@ -326,10 +327,11 @@ impl<'a> Builder<'a> {
         }))
     }
 
-    /// Keeps the uses of a name whose declaration failed from being called unknown.
-    pub(crate) fn excuse(&mut self, path: &Path) {
+    /// After a declaration has failed, keeps each use of its name from being reported as unknown
+    /// too.
+    pub(crate) fn suppress_unknown(&mut self, path: &Path) {
         if !self.tentative {
-            self.damage.words.insert(path.head.text.clone());
+            self.losses.words.insert(path.head.text.clone());
         }
     }
 
@@ -337,8 +339,8 @@ impl<'a> Builder<'a> {
     fn is_bound(&self, mut scope: Scope, name: &str) -> bool {
         loop {
             match &self.frame(scope).holds {
-                Holds::Counter(own, _) if *own == name => return true,
-                Holds::Instance(instance) => {
+                Bindings::Counter(own, _) if *own == name => return true,
+                Bindings::Instance(instance) => {
                     return instance.arguments.iter().any(|(own, _)| *own == name);
                 }
                 _ => scope = self.frame(scope).outer,

@@ -7,31 +7,34 @@ use crate::limits::{EXPANSION_DEPTH, exceeded};
 use crate::statement::Statement;
 use crate::{Block, Context, Notation, Parser};
 
-/// What could be read of a model's files. [`crate::expand`] takes it from there, errors and all.
+/// The statements of a model's files that could be parsed, and the errors in the others.
+/// [`crate::expand`] goes on from here even if there are errors.
 pub struct Document<S> {
     pub(crate) block: Block<S>,
-    pub(crate) damage: Damage,
+    pub(crate) losses: ParseLosses,
 }
 
-/// What could not be read.
+/// What the parser had to skip, which decides which later errors would only mislead.
 #[derive(Clone, Default)]
-pub(crate) struct Damage {
+pub(crate) struct ParseLosses {
     pub errors: Vec<Diagnostic>,
-    /// Words that may have been declared there. To call them unknown would mislead.
+    /// The words in the skipped statements. Any of them may have been declared there, so none is
+    /// reported as unknown.
     pub words: FxHashSet<String>,
-    /// Whether any name at all may have been.
-    pub total: bool,
-    /// Whether the use of such a name has left a placeholder that no error marks.
-    pub silent: bool,
+    /// Whether so much was skipped, such as a whole file, that any name may have been declared.
+    pub hides_any_name: bool,
+    /// Whether the use of such a name has left a placeholder in the model, with no error at its
+    /// place.
+    pub has_placeholder: bool,
 }
 
 impl<S: Notation> Document<S> {
     pub fn parse(context: &mut Context, source: u32) -> Self {
         let root = normalised(context.name(source));
         let (open, seen) = (vec![root.clone()], FxHashSet::from_iter([root]));
-        let mut files = Files { context, open, seen, damage: Damage::default() };
+        let mut files = Files { context, open, seen, losses: ParseLosses::default() };
         let block = files.parse(source);
-        Self { block, damage: files.damage }
+        Self { block, losses: files.losses }
     }
 }
 
@@ -40,7 +43,7 @@ struct Files<'c> {
     /// The chain of includes that leads here.
     open: Vec<String>,
     seen: FxHashSet<String>,
-    damage: Damage,
+    losses: ParseLosses,
 }
 
 impl Files<'_> {
@@ -49,8 +52,8 @@ impl Files<'_> {
         let mut block = match Parser::new(&text, source) {
             Ok(mut parser) => {
                 let block = parser.file();
-                self.damage.errors.append(&mut parser.errors);
-                self.damage.words.extend(parser.skipped);
+                self.losses.errors.append(&mut parser.errors);
+                self.losses.words.extend(parser.skipped);
                 block
             }
             Err(error) => return self.lost(error),
@@ -89,8 +92,8 @@ impl Files<'_> {
     }
 
     fn lost<S>(&mut self, error: Diagnostic) -> Block<S> {
-        self.damage.errors.push(error);
-        self.damage.total = true;
+        self.losses.errors.push(error);
+        self.losses.hides_any_name = true;
         Block(Vec::new())
     }
 }

@@ -7,7 +7,7 @@ use hyloom_ir::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::builder::{Holds, Instance};
+use crate::builder::{Bindings, Instance};
 use crate::limits::{EXPANSION_DEPTH, EXPRESSION_SIZE, exceeded, too_large};
 use crate::lower::IN_MEASURE;
 use crate::statement::{Module, Points, Statement};
@@ -17,8 +17,8 @@ use crate::{
     Symbol, Term,
 };
 
-/// What a constant or a `use` counts for against the limit, beyond its statement. Each is given its
-/// name on the way, so fewer of them fit into the time that a refusal may take.
+/// The extra cost of a constant or a `use` against the limit on statements. To build its full name
+/// takes time, and a model past the limit must still be refused quickly.
 const NAMING_COST: usize = 6;
 
 /// One of a notation's own statements, once for each time that it is reached.
@@ -52,7 +52,7 @@ pub fn expand<'a, S: Notation>(
     document: &'a Document<S>,
     context: &mut Context,
 ) -> (Builder<'a>, Expansion<'a, S>) {
-    let builder = Builder::new(document.damage.clone(), context.settings.clone());
+    let builder = Builder::new(document.losses.clone(), context.settings.clone());
     let (modules, files, deferred, current) = Default::default();
     let mut expander = Expander { builder, context, modules, files, deferred, current, count: 0 };
     expander.block(&document.block, Scope::FILE, 0);
@@ -163,7 +163,8 @@ impl<S> Copy for Site<'_, S> {}
 enum Entry<'a, S> {
     /// With the scope that it opens, if any.
     Reached(Site<'a, S>, Scope),
-    /// It needed a constant that was not yet declared, and has this place among the deferred.
+    /// A statement that needs a constant which was not yet declared, by its index among the
+    /// deferred ones.
     Deferred(usize),
 }
 
@@ -203,7 +204,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
                 Statement::Include(..) | Statement::Until(_) if depth > 0 => {
                     let error = Diagnostic::error(*span, "this statement cannot stand in a block");
                     self.builder.report(error.with_hint("move it to the top level of the file"));
-                    self.builder.damage.total |= matches!(kind, Statement::Include(..));
+                    self.builder.losses.hides_any_name |= matches!(kind, Statement::Include(..));
                 }
                 _ if is_early == early => self.reach(Site { statement, scope, depth }),
                 _ => {}
@@ -223,7 +224,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         }
     }
 
-    /// Whether the numbers that shape a statement are known by now.
+    /// Whether the loop bounds and indices in a statement can be evaluated by now.
     fn is_ready(&mut self, Site { statement, scope, .. }: Site<'a, S>) -> bool {
         let terms: Vec<&Term> = match &statement.0 {
             Statement::Constants(list) => {
@@ -292,11 +293,11 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
             Statement::Module(module) => self.module(scope, module),
             Statement::Use { name, module, arguments } => {
                 self.instance(site, name, module, arguments)
-                    .inspect_err(|_| self.builder.excuse(name))?;
+                    .inspect_err(|_| self.builder.suppress_unknown(name))?;
             }
             Statement::For { counter, range, body } => self.unroll(site, counter, range, body)?,
             Statement::Own(own) if let Some(block) = own.block() => {
-                let inner = self.builder.open(scope, scope, Holds::Nothing);
+                let inner = self.builder.open(scope, scope, Bindings::Nothing);
                 self.current.push(Entry::Reached(site, inner));
                 self.block(block, inner, site.depth + 1);
             }
@@ -326,7 +327,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
             return Err(self.builder.halt(too_large(span)));
         }
         if points.is_empty() {
-            self.builder.excuse(name);
+            self.builder.suppress_unknown(name);
             let error = Diagnostic::error(span, "this table has no points");
             return Err(self
                 .builder
@@ -338,7 +339,8 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         Ok(())
     }
 
-    /// A file that cannot be read is reported, and stands as one point.
+    /// A file that cannot be read is reported. One placeholder point then stands for it, so that
+    /// reading can go on.
     fn table_file(&mut self, file: &str, span: Span) -> Vec<(f64, f64)> {
         let read = self.files.entry(span).or_insert_with(|| {
             let loaded = self.context.load(file, span).map_err(|error| vec![error]);
@@ -366,7 +368,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         if let Some(found) = self.builder.outward(scope).find_map(declared) {
             return Ok(found);
         }
-        if self.builder.damage.total || self.builder.damage.words.contains(&name.text) {
+        if self.builder.losses.hides_any_name || self.builder.losses.words.contains(&name.text) {
             return Err(Reported);
         }
         let hint = match suggest(&name.text, self.modules.keys().map(|key| key.1)) {
@@ -406,7 +408,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
             arguments: parameters.zip(arguments).collect(),
             sizes,
         };
-        let inner = self.builder.open(site.scope, home, Holds::Instance(Box::new(instance)));
+        let inner = self.builder.open(site.scope, home, Bindings::Instance(Box::new(instance)));
         self.builder.declare_full(&full, Symbol::Instance(inner), name.span)?;
         self.spend(NAMING_COST + arguments.len(), site.statement.1)?;
         self.current.push(Entry::Reached(site, inner));
@@ -416,7 +418,7 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
 
     /// A lower bound on the statements that a loop's body expands to, so that a model far past
     /// the limit is refused before it is built. `counters` have no value yet.
-    fn least_cost(
+    fn least_expanded_size(
         &mut self,
         body: &'a Block<S>,
         scope: Scope,
@@ -434,8 +436,9 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
                 && let Ok(turns @ 1..) = usize::try_from(last - first + 1)
             {
                 counters.push(&counter.text);
-                cost = cost
-                    .saturating_add(turns.saturating_mul(self.least_cost(body, scope, counters)));
+                cost = cost.saturating_add(
+                    turns.saturating_mul(self.least_expanded_size(body, scope, counters)),
+                );
                 counters.pop();
             }
         }
@@ -452,17 +455,17 @@ impl<'a, S: Notation> Expander<'a, '_, S> {
         let ends =
             [&range.0, &range.1].map(|end| self.builder.whole(site.scope, end, "a loop's bound"));
         let [Ok(first), Ok(last)] = ends else {
-            self.builder.damage.total = true;
+            self.builder.losses.hides_any_name = true;
             return Err(Reported);
         };
         let turns = usize::try_from(last - first + 1).unwrap_or(0);
         let span = range.0.span.to(range.1.span);
         if turns > 0 {
-            let each = self.least_cost(body, site.scope, &mut vec![&counter.text]);
+            let each = self.least_expanded_size(body, site.scope, &mut vec![&counter.text]);
             self.afford(turns.saturating_mul(each.max(1)), span)?;
         }
         for value in (first..=last).take_while(|_| !body.0.is_empty()) {
-            let holds = Holds::Counter(&counter.text, value as f64);
+            let holds = Bindings::Counter(&counter.text, value as f64);
             let inner = self.builder.open(site.scope, site.scope, holds);
             self.block(body, inner, site.depth + 1);
             if self.builder.halted {

@@ -191,8 +191,8 @@ impl Builder<'_> {
         }
     }
 
-    /// An index of numbers alone picks its variable at once. One that is out of range fails only
-    /// the run that comes to it, since a condition may guard it.
+    /// An element of an array. A literal index in range becomes that variable at once. One out of
+    /// range stays an index, since a condition may keep the run from ever reading it.
     fn item(&mut self, scope: Scope, array: ArrayId, index: &Term, spaces: Spaces) -> Parsed<Expr> {
         let lowered = self.lower(scope, index, spaces)?;
         let at = lowered.evaluate(&mut |_| None).and_then(whole).filter(|&at| at >= 0.0);
@@ -234,7 +234,8 @@ impl Builder<'_> {
                 return Err(self.unknown_function(scope, path));
             }
             None if arguments.is_empty() => self.count_arguments(path, arguments, &["x", "y"])?,
-            // It would be the last value, where the extreme over time is meant.
+            // In a measure, `max(x)` would be the last value of x, where its highest value over
+            // time is meant.
             None if arguments.len() == 1 && spaces.contains(&Space::Measure) => {
                 let meant = if name == "max" { "highest" } else { "lowest" };
                 let error =
@@ -260,7 +261,8 @@ impl Builder<'_> {
         arguments: &[Term],
         spaces: Spaces,
     ) -> Parsed<Expr> {
-        // These two words are reserved among values alone.
+        // `time` and `inf` are reserved only as values, so a transition or a mode may have such a
+        // name.
         let word = |text: &str| {
             Path::from(Name { text: text.into(), quoted: false, span: arguments[0].span })
         };
@@ -313,7 +315,7 @@ impl Builder<'_> {
 
     fn unknown_function(&mut self, scope: Scope, path: &Path) -> Reported {
         let name = &path.head.text;
-        if self.damage.total || self.damage.words.contains(name) {
+        if self.losses.hides_any_name || self.losses.words.contains(name) {
             return self.unknown(scope, path, IN_MODEL);
         }
         let is_value = self.try_resolve(scope, path, IN_MODEL).is_some();

@@ -1,4 +1,5 @@
-//! A cursor over tokens, which reports errors and recovers from them a statement at a time.
+//! A cursor over tokens for recursive descent. After an error it skips to the next statement
+//! (panic-mode recovery), so that one pass finds all the errors.
 
 use hyloom_ir::limits::NESTING;
 use hyloom_ir::{Diagnostic, Span};
@@ -131,11 +132,11 @@ impl<'a> Parser<'a> {
             _ => format!("`{}`", self.token(0).text(self.text).escape_debug()).replace("\\'", "'"),
         };
         let mut error = Diagnostic::error(self.span(), format!("expected {what}, found {found}"));
-        error.hint = self.known_slip(what).map(str::to_owned);
+        error.hint = self.hint_for_common_mistake(what).map(str::to_owned);
         self.report(error)
     }
 
-    fn known_slip(&self, wanted: &str) -> Option<&'static str> {
+    fn hint_for_common_mistake(&self, wanted: &str) -> Option<&'static str> {
         let before = self.tokens[self.at.saturating_sub(1)];
         let attached = before.end == self.token(0).start;
         Some(match (self.kind(0), self.peek(0)) {
@@ -156,8 +157,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Runs `parse`, and gives `hint` to an error of its that has none: the form of the statement,
-    /// say.
+    /// Runs `parse`, and adds `hint` to each of its errors that has none yet.
     pub fn hinted<T>(
         &mut self,
         hint: &str,
@@ -309,7 +309,7 @@ impl<'a> Parser<'a> {
             let resumes = (self.at_end() && self.at >= failed_at) || (fresh && self.is_name(1));
             if braces == 0 && self.at > start && resumes {
                 if self.at < failed_at && !self.at_end() {
-                    self.blame_line_end();
+                    self.move_error_to_line_end();
                 }
                 return;
             }
@@ -325,7 +325,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Moves the last error from the statement that comes next to the line that ran into it.
-    fn blame_line_end(&mut self) {
+    fn move_error_to_line_end(&mut self) {
         let last = self.tokens[self.at - 1];
         let span = Span { source: self.source, start: last.start, end: last.end };
         let message = format!("something is missing after `{}`", last.text(self.text));

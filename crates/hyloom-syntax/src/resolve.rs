@@ -2,8 +2,8 @@
 
 use hyloom_ir::{Diagnostic, Expr, suggest};
 
-use crate::builder::Holds;
-use crate::document::Damage;
+use crate::builder::Bindings;
+use crate::document::ParseLosses;
 use crate::{Builder, Parsed, Path, Reported, Scope, Space, Step, Symbol, Term};
 
 /// What a path leads to.
@@ -94,23 +94,23 @@ impl<'a> Builder<'a> {
         loop {
             let frame = self.frame(scope);
             match &frame.holds {
-                Holds::Counter(own, value)
+                Bindings::Counter(own, value)
                     if *own == head && rest.is_empty() && spaces.contains(&Space::Value) =>
                 {
                     return Some(Found::Symbol(Symbol::Value(Expr::Number(*value))));
                 }
-                Holds::Local(local)
+                Bindings::Local(local)
                     if local.0.strip_prefix(head) == Some(rest)
                         && spaces.contains(&local.1.space()) =>
                 {
                     return Some(Found::Symbol(local.1.clone()));
                 }
-                Holds::Locals(locals) if spaces.contains(&Space::Value) => {
+                Bindings::Locals(locals) if spaces.contains(&Space::Value) => {
                     if let Some(symbol) = locals.get(&[head, rest].concat()) {
                         return Some(Found::Symbol(symbol.clone()));
                     }
                 }
-                Holds::Instance(instance) => {
+                Bindings::Instance(instance) => {
                     let name = [&instance.prefix, head, rest].concat();
                     if let Some(symbol) = spaces.iter().find_map(|&space| self.get(space, &name)) {
                         return Some(Found::Symbol(symbol.clone()));
@@ -133,7 +133,7 @@ impl<'a> Builder<'a> {
     pub(crate) fn size_of(&self, scope: Scope, term: &Term) -> usize {
         let parameter = |name: &str| {
             self.outward(scope).find_map(|scope| match &self.frame(scope).holds {
-                Holds::Instance(instance) => {
+                Bindings::Instance(instance) => {
                     Some(instance.sizes[instance.arguments.iter().position(|own| own.0 == name)?])
                 }
                 _ => None,
@@ -168,24 +168,24 @@ impl<'a> Builder<'a> {
                 _ => break,
             }
         }
-        let Damage { words, total, .. } = &self.damage;
-        let excused = *total
+        let ParseLosses { words, hides_any_name, .. } = &self.losses;
+        let excused = *hides_any_name
             || words.contains(&path.head.text)
             || rest.split(['.', '[']).any(|word| words.contains(word));
         if self.tentative || self.halted || self.reported.contains(&path.span) {
             return Reported;
         }
         if excused && self.has_errors() {
-            self.damage.silent = true;
+            self.losses.has_placeholder = true;
             return Reported;
         }
         let name = format!("{}{rest}", path.head.text);
         let error = Diagnostic::error(path.span, format!("unknown {} `{name}`", spaces[0].noun()));
-        let hint = self.advice(scope, &name, spaces);
+        let hint = self.hint_for_unknown(scope, &name, spaces);
         self.report(error.with_hint(hint))
     }
 
-    fn advice(&self, scope: Scope, name: &str, spaces: &[Space]) -> String {
+    fn hint_for_unknown(&self, scope: Scope, name: &str, spaces: &[Space]) -> String {
         /// Comparisons of names that one read may spend on suggestions.
         const EFFORT: usize = 2_000_000;
         if name == "t" && spaces.first() == Some(&Space::Value) {
@@ -235,11 +235,11 @@ impl<'a> Builder<'a> {
         let mut names = Vec::new();
         for scope in self.outward(scope) {
             match &self.frame(scope).holds {
-                Holds::Nothing => {}
-                Holds::Counter(name, _) => names.push(*name),
-                Holds::Local(local) => names.push(&local.0),
-                Holds::Locals(locals) => names.extend(locals.keys().map(String::as_str)),
-                Holds::Instance(instance) => {
+                Bindings::Nothing => {}
+                Bindings::Counter(name, _) => names.push(*name),
+                Bindings::Local(local) => names.push(&local.0),
+                Bindings::Locals(locals) => names.extend(locals.keys().map(String::as_str)),
+                Bindings::Instance(instance) => {
                     names.extend(instance.arguments.iter().map(|(parameter, _)| *parameter))
                 }
             }

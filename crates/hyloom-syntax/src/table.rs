@@ -49,8 +49,8 @@ pub(crate) fn read(context: &mut Context, source: u32) -> Result<Vec<(f64, f64)>
     }
 }
 
-/// The separator under which most of the first rows start with two numbers. Commas come late, since they
-/// may be decimal.
+/// The separator under which most of the first rows start with two numbers. On a tie the comma
+/// loses, since it may be a decimal mark.
 fn separator(text: &str) -> u8 {
     const SAMPLE_BYTES: usize = 1 << 14;
     let sample = &text[..text.floor_char_boundary(SAMPLE_BYTES)];
@@ -61,7 +61,7 @@ fn separator(text: &str) -> u8 {
         };
         rows(sample, 0, separator).iter().filter(is_pair).count()
     };
-    // The last of equals wins.
+    // `max_by_key` takes the last of equals.
     [b' ', b',', b'|', b'\t', b';']
         .into_iter()
         .max_by_key(|&separator| pairs(separator))
@@ -158,7 +158,7 @@ impl NumberStyle {
             let last = cell.chars().rfind(|c| ".,".contains(*c))?;
             let other = if last == '.' { ',' } else { '.' };
             match cell.matches(last).count() {
-                1 => (cell.contains(other) || !is_grouped(cell, last)).then_some(last),
+                1 => (cell.contains(other) || !has_thousands_marks(cell, last)).then_some(last),
                 _ => Some(other),
             }
         };
@@ -171,7 +171,7 @@ impl NumberStyle {
         let (whole, fraction) = cell.split_once(decimal).unwrap_or((cell, ""));
         let marks = [if decimal == '.' { ',' } else { '.' }, ' ', '\''];
         let whole = match marks.into_iter().find(|&mark| whole.contains(mark)) {
-            Some(mark) => is_grouped(whole, mark).then(|| whole.replace(mark, ""))?,
+            Some(mark) => has_thousands_marks(whole, mark).then(|| whole.replace(mark, ""))?,
             None => whole.to_owned(),
         };
         let plain = if cell.contains(decimal) { format!("{whole}.{fraction}") } else { whole };
@@ -179,8 +179,8 @@ impl NumberStyle {
     }
 }
 
-/// Whether it is a whole number with `mark` between its thousands.
-fn is_grouped(number: &str, mark: char) -> bool {
+/// Whether this is a whole number with `mark` between its thousands.
+fn has_thousands_marks(number: &str, mark: char) -> bool {
     let mut groups = number.trim_start_matches(['+', '-']).split(mark);
     let first = groups.next().unwrap_or_default();
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());

@@ -44,14 +44,15 @@ pub fn share_by_priority(
         let sides = [(&takers, &givers, Some(Expr::ZERO)), (&givers, &takers, capacity)];
         // Both sides are worked out from the rates as the file gives them.
         let mut factors = Vec::new();
-        for (rivals, suppliers, edge) in sides {
-            let is_even = rivals.iter().all(|rival| {
-                (rival.priority, rival.share) == (rivals[0].priority, rivals[0].share)
+        for (competitors, suppliers, bound) in sides {
+            let is_even = competitors.iter().all(|competitor| {
+                (competitor.priority, competitor.share)
+                    == (competitors[0].priority, competitors[0].share)
             });
-            if let Some(edge) = edge.filter(|_| !is_even && !suppliers.is_empty()) {
+            if let Some(bound) = bound.filter(|_| !is_even && !suppliers.is_empty()) {
                 isolate(builder, at_place, &arcs)?;
-                rationed.push((rivals[0].place, rivals[0].takes));
-                factors.extend(ration(builder, rivals, suppliers, edge)?);
+                rationed.push((competitors[0].place, competitors[0].takes));
+                factors.extend(ration(builder, competitors, suppliers, bound)?);
             }
         }
         for (id, factor) in factors {
@@ -107,20 +108,21 @@ fn total(
 /// The part of its rate that each rival gets. They come by falling priority, then falling share.
 fn ration(
     builder: &mut Builder,
-    rivals: &[ContinuousArc],
+    competitors: &[ContinuousArc],
     suppliers: &[ContinuousArc],
-    edge: Expr,
+    bound: Expr,
 ) -> Read<Vec<(TransitionId, Expr)>> {
-    let (supply, demand) = (total(builder, suppliers, |_| 1.0)?, total(builder, rivals, |_| 1.0)?);
-    let short = mark_shortage(builder, &rivals[0], edge, &supply, demand)?;
+    let (supply, demand) =
+        (total(builder, suppliers, |_| 1.0)?, total(builder, competitors, |_| 1.0)?);
+    let short = mark_shortage(builder, &competitors[0], bound, &supply, demand)?;
     let (mut factors, mut served) = (Vec::new(), 0);
-    for class in rivals.chunk_by(|a, b| a.priority == b.priority) {
+    for class in competitors.chunk_by(|a, b| a.priority == b.priority) {
         // Water-filling: each flow gets its share times a common level, up to its whole rate. The
         // level is the greatest that uses up what is left once the first few have their whole rates.
         let mut levels = vec![Expr::ZERO];
         for whole in 0..class.len() {
             let left = builder.budget.copy(&supply, class[0].span)?
-                - total(builder, &rivals[..served + whole], |_| 1.0)?;
+                - total(builder, &competitors[..served + whole], |_| 1.0)?;
             let shares = total(builder, &class[whole..], |arc| arc.share)?;
             levels.push(
                 shares
@@ -137,9 +139,10 @@ fn ration(
             ..Definition::new(name, Expr::Nary(NaryOp::Max, levels), class[0].span)
         };
         let level = Expr::Definition(builder.assembly.net.common.definitions.push(level));
-        factors.extend(class.iter().map(|rival| {
-            let part = Expr::Nary(NaryOp::Min, vec![Expr::ONE, level.clone() * rival.share.into()]);
-            (rival.transition, Expr::from(short).if_else(part, Expr::ONE))
+        factors.extend(class.iter().map(|competitor| {
+            let part =
+                Expr::Nary(NaryOp::Min, vec![Expr::ONE, level.clone() * competitor.share.into()]);
+            (competitor.transition, Expr::from(short).if_else(part, Expr::ONE))
         }));
     }
     Ok(factors)
@@ -148,26 +151,27 @@ fn ration(
 /// A place that is marked while the level is at its edge and the rivals want more than there is.
 fn mark_shortage(
     builder: &mut Builder,
-    rival: &ContinuousArc,
-    edge: Expr,
+    competitor: &ContinuousArc,
+    bound: Expr,
     supply: &Expr,
     demand: Expr,
 ) -> Read<VariableId> {
-    let (word, at_edge) = if rival.takes {
+    let (word, at_bound) = if competitor.takes {
         ("empty", Comparison::LessOrEqual)
     } else {
         ("full", Comparison::GreaterOrEqual)
     };
-    let name = format!("{}.{word}", builder.assembly.net.places[rival.place].name);
-    let short = builder.add_hidden_place(Place::discrete(&name, Expr::ZERO, rival.span));
+    let name = format!("{}.{word}", builder.assembly.net.places[competitor.place].name);
+    let short = builder.add_hidden_place(Place::discrete(&name, Expr::ZERO, competitor.span));
     let (begin, end) = (
-        builder.add_bookkeeping(&format!("{name}.begin"), rival.span),
-        builder.add_bookkeeping(&format!("{name}.end"), rival.span),
+        builder.add_bookkeeping(&format!("{name}.begin"), competitor.span),
+        builder.add_bookkeeping(&format!("{name}.end"), competitor.span),
     );
     let is_short = demand.compare(Comparison::Greater, supply.clone());
-    builder
-        .assembly
-        .require(begin, Expr::from(rival.place).compare(at_edge, edge).and(is_short.clone()));
+    builder.assembly.require(
+        begin,
+        Expr::from(competitor.place).compare(at_bound, bound).and(is_short.clone()),
+    );
     builder.assembly.connect(begin, ArcKind::Test(TestKind::Inhibitor), short, Expr::ONE)?;
     builder.assembly.connect(begin, ArcKind::Output, short, Expr::ONE)?;
     builder.assembly.require(end, !is_short);

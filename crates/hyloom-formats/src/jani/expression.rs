@@ -2,13 +2,14 @@
 
 use hyloom_ir::rounding::whole;
 use hyloom_ir::{
-    BinaryOp, Comparison, ConstantId, Diagnostic, Expr, Items, NaryOp, Span, UnaryOp, Variable,
-    VariableId,
+    BinaryOp, Comparison, Constant, ConstantId, Diagnostic, Expr, Items, NaryOp, Span, UnaryOp,
+    Variable, VariableId,
 };
 use hyloom_syntax::Identifiers;
 use serde_json::{Value, json};
 
 use super::{Result, TARGET};
+use crate::constants::{at_start, in_dependency_order, literal};
 use crate::expand::{Budget, elementary};
 use crate::plain::{Plain, Refusals};
 
@@ -80,29 +81,22 @@ impl<'a> Printer<'a> {
         self.variables[id].clone()
     }
 
-    /// A constant may only name those before it, so one that names a later one is written as a number.
-    /// A real variable never changes, and is among them.
+    /// A constant may only name those before it. A real variable never changes, so it is among them.
     pub fn constants(&mut self) -> Result<Vec<Value>> {
         let (model, mut declarations) = (&self.plain.model, Vec::new());
-        for (id, constant) in
-            model.constants.entries().filter(|(id, _)| model.constant(*id).is_finite())
+        for id in
+            in_dependency_order(model).into_iter().filter(|&id| model.constant(id).is_finite())
         {
-            let is_late = constant.value.any(|node| {
-                matches!(node, Expr::Constant(other) if *other > id)
-                    || matches!(node, Expr::Definition(_))
-            });
-            let number = Expr::from(model.constant(id));
-            let value = if self.integers[id] {
-                self.whole(&number, constant.span)?
-            } else {
-                self.real(if is_late { &number } else { &constant.value }, constant.span)
-                    .or_else(|_| self.real(&number, constant.span))?
+            let Constant { value, span, .. } = &model.constants[id];
+            let formula = at_start(model, value, *span)?;
+            let (kind, value) = match self.integers[id] {
+                true => ("int", self.whole(&formula, *span)?),
+                false => ("real", self.real(&formula, *span)?),
             };
-            let kind = if self.integers[id] { "int" } else { "real" };
             declarations.push(json!({"name": self.constants[id], "type": kind, "value": value}));
         }
         for (id, variable) in model.variables.entries().filter(|(_, variable)| !variable.whole) {
-            let value = self.real(&model.initial(id).into(), variable.span)?;
+            let value = self.real(&at_start(model, &id.into(), variable.span)?, variable.span)?;
             declarations.push(json!({"name": self.variables[id], "type": "real", "value": value}));
         }
         Ok(declarations)
@@ -111,28 +105,30 @@ impl<'a> Printer<'a> {
     pub fn variables(&mut self) -> Result<Vec<Value>> {
         let (model, mut declarations) = (&self.plain.model, Vec::new());
         for (id, variable) in model.variables.entries().filter(|(_, variable)| variable.whole) {
-            let (mut kind, domain) = (json!({"kind": "bounded", "base": "int"}), model.domain(id));
-            for (key, bound, value) in [
-                ("lower-bound", &variable.lower, domain.low.ceil()),
-                ("upper-bound", &variable.upper, domain.high.floor()),
+            let (mut kind, span) = (json!({"kind": "bounded", "base": "int"}), variable.span);
+            for (key, bound, inward) in [
+                ("lower-bound", &variable.lower, UnaryOp::Ceil),
+                ("upper-bound", &variable.upper, UnaryOp::Floor),
             ] {
-                if let Some(bound) = bound.as_ref().filter(|_| value.is_finite()) {
-                    kind[key] = self.fixed_count(bound, value, variable.span)?;
+                if let Some(bound) =
+                    bound.as_ref().filter(|bound| literal(model, bound).is_none_or(f64::is_finite))
+                {
+                    let bound = at_start(model, bound, span)?;
+                    let bound = if self.is_integer(&bound) {
+                        bound
+                    } else {
+                        Expr::unary(inward, bound).folded()
+                    };
+                    kind[key] = self.whole(&bound, span)?;
                 }
             }
-            let kind =
-                if domain.low.is_finite() || domain.high.is_finite() { kind } else { json!("int") };
-            let initial = self.fixed_count(&variable.initial, model.initial(id), variable.span)?;
+            let is_bounded = !kind["lower-bound"].is_null() || !kind["upper-bound"].is_null();
+            let kind = if is_bounded { kind } else { json!("int") };
+            let initial = self.whole(&at_start(model, &id.into(), span)?, span)?;
             declarations
                 .push(json!({"name": self.variables[id], "type": kind, "initial-value": initial}));
         }
         Ok(declarations)
-    }
-
-    /// A count that is known before the run: in terms of the constants if its type allows that.
-    fn fixed_count(&mut self, expr: &Expr, value: f64, span: Span) -> Result<Value> {
-        let is_fit = self.is_integer(expr) && self.plain.model.constant_value(expr).is_some();
-        self.whole(&if is_fit { expr.clone() } else { value.into() }, span)
     }
 
     fn is_integer(&self, expr: &Expr) -> bool {

@@ -1,4 +1,5 @@
-//! Writes JANI: a Markov chain if every jump has a rate, and a Markov automaton if some are immediate.
+//! Writes JANI (Budde and others, 2017): a continuous-time Markov chain if every jump has a rate,
+//! and a Markov automaton if some are immediate.
 
 mod expression;
 
@@ -10,6 +11,7 @@ use hyloom_ir::{
 use hyloom_syntax::Written;
 use serde_json::{Value, json};
 
+use crate::constants;
 use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};
 use expression::Printer;
 
@@ -19,6 +21,10 @@ const LOCATION: &str = "running";
 type Result<T> = std::result::Result<T, Diagnostic>;
 
 pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
+    constants::write_settable(model, document)
+}
+
+fn document(model: &Validated) -> std::result::Result<Written, Refusals> {
     let refusals: Vec<_> = model.transitions.iter().filter_map(refusal).collect();
     if !refusals.is_empty() {
         return Err(refusals);
@@ -57,14 +63,17 @@ fn refusal(transition: &Transition) -> Option<Diagnostic> {
 }
 
 /// The condition and the time of a measure `first(condition) <= time`, whose mean is a probability.
-fn reachability<'a>(model: &Validated, measure: &'a Measure) -> Option<(&'a Expr, f64)> {
+fn reachability<'a>(model: &Validated, measure: &'a Measure) -> Option<(&'a Expr, Expr)> {
     let Expr::Compare(Comparison::Less | Comparison::LessOrEqual, first, limit) = &measure.value
     else {
         return None;
     };
     let Expr::Statistic(Statistic::First, condition) = &**first else { return None };
-    let limit = model.constant_value(limit)?.min(model.horizon().unwrap_or(f64::INFINITY));
-    Some((condition, limit))
+    model.constant_value(limit)?;
+    Some((
+        condition,
+        Expr::nary(NaryOp::Min, model.until.iter().chain([&**limit]).cloned()).folded(),
+    ))
 }
 
 fn target_name(measure: &Measure) -> String {
@@ -199,8 +208,9 @@ impl File<'_> {
         };
         let target = self.printer.truth(&target.value, measure.span)?;
         let mut path = json!({"op": "U", "left": true, "right": target});
-        if limit.is_finite() {
-            path["time-bounds"] = json!({"upper": limit});
+        if limit.as_number().is_none_or(f64::is_finite) {
+            let limit = constants::at_start(source, &limit, measure.span)?;
+            path["time-bounds"] = json!({"upper": self.printer.real(&limit, measure.span)?});
         }
         let values = json!({"op": "Pmax", "exp": path});
         let expression =

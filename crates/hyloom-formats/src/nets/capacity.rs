@@ -1,6 +1,6 @@
 //! Replaces capacities by complementary places, for formats that have none.
 
-use hyloom_ir::{Arc, Diagnostic, Expr, FreshNames, Items, NaryOp, Validated, VariableId};
+use hyloom_ir::{Arc, Diagnostic, Expr, FreshNames, Items, NaryOp, UnaryOp, Validated, VariableId};
 use hyloom_net::{Net, Place, Transition};
 
 use crate::words::listed;
@@ -22,7 +22,9 @@ pub fn add_complements(net: &mut Net, model: &Validated) -> Vec<Diagnostic> {
         if let Some(capacity) = place.capacity.take().filter(|_| model.domain(id).high.is_finite())
         {
             let capacity = match model.domain(id).high {
-                high if !place.fluid && high.fract() != 0.0 => high.floor().into(),
+                high if !place.fluid && high.fract() != 0.0 => {
+                    Expr::unary(UnaryOp::Floor, capacity).folded()
+                }
                 _ => capacity,
             };
             let initial = difference(capacity, place.initial.clone());

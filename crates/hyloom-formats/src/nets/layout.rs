@@ -1,4 +1,4 @@
-//! A first drawing of a net, for editors that would otherwise pile its nodes on one spot.
+//! A breadth-first layout of a net, for editors that would otherwise pile its nodes on one spot.
 
 use std::collections::VecDeque;
 

@@ -1,4 +1,5 @@
-//! A model as guarded commands, which is where the SBML, SpaceEx and JANI writers start.
+//! A model as guarded commands (Dijkstra, 1975): each jump is a condition and a set of assignments.
+//! The SBML, SpaceEx and JANI writers start from this form.
 
 mod sliding;
 mod timers;
@@ -11,22 +12,27 @@ use hyloom_ir::{
     NaryOp, Span, Speed, Table, Transition, Trigger, Validated, Variable, VariableId,
 };
 
+use crate::constants::literal;
 use crate::expand::{Budget, piecewise};
 use crate::words::listed;
-pub use sliding::{Flows, gated};
+pub use sliding::{Boundary, Flows, gated};
 
 pub type Refusals = Vec<Diagnostic>;
 
-/// A model whose modes no longer matter: each is a token that jumps move and that multiplies rates.
-/// It has no tables, mass action, actions, schedules or ranged flows.
+/// A model without modes. Each mode has become a 0-or-1 variable, its token, which jumps move and
+/// which multiplies the rates of that mode. The model has no tables, mass action, actions,
+/// schedules or ranged flows either.
 pub struct Plain {
     pub model: Validated,
-    /// The token of each mode that has rivals.
+    /// The token of each mode. The only mode of a component needs none.
     pub tokens: Items<ModeId, Option<VariableId>>,
     /// What must hold while time passes.
     pub invariants: Vec<(Expr, Span)>,
-    /// The counters of schedules. A jump that adds to one is over for the instant.
+    /// The counters of schedules. A jump that adds to one cannot fire again in that instant.
     counters: Vec<VariableId>,
+    /// The clocks that stand for timers.
+    pub clocks: Vec<VariableId>,
+
     ranges: std::sync::Arc<RangeTable>,
 }
 
@@ -37,12 +43,12 @@ pub enum Timers {
     ThatRestart,
 }
 
-/// The model with nothing but arcs and assignments in its jumps, and a net's order among them.
+/// The model with only arcs and assignments in its jumps, which are ordered by numeric priorities.
 pub fn without_actions(
     model: &Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Validated, Refusals> {
-    model.flatten_actions(notes)?.rank_by_priority(notes)
+    model.flatten_actions(notes)?.rank_by_numbers(notes)
 }
 
 /// Says that measures have no place in `target`.
@@ -60,7 +66,7 @@ pub fn measures_left_out<'a>(
 
 /// What the writers may rely on about a model's values.
 fn range_table(model: &Validated) -> std::sync::Arc<RangeTable> {
-    Ranges::new(model).into_table()
+    Ranges::for_written_file(model).into_table()
 }
 
 impl Plain {
@@ -102,8 +108,14 @@ impl Plain {
                 .extend(mode.invariant.take().map(|invariant| (absent.or(invariant), mode.span)));
         }
         let model = automaton.validate()?;
-        let plain =
-            Self { ranges: range_table(&model), model, tokens, invariants, counters: Vec::new() };
+        let plain = Self {
+            ranges: range_table(&model),
+            model,
+            tokens,
+            invariants,
+            counters: Vec::new(),
+            clocks: Vec::new(),
+        };
         timers::lower(plain, target, timers)
     }
 
@@ -278,6 +290,9 @@ pub fn cannot(transition: &Transition, does: &str, target: &str, hint: &str) -> 
 }
 
 fn refusal(model: &Validated, transition: &Transition, target: &str) -> Option<Diagnostic> {
+    let has_open_order = transition.expanded_rate().is_some_and(|rate| {
+        rate.any(|node| matches!(node, Expr::Binary(BinaryOp::Choose, _, k) if model.constant_value(k) != literal(model, k)))
+    });
     let mut is_random = false;
     transition.for_each_expr(&mut |expr| is_random |= expr.is_random());
     let unfold = format!("add `{UNFOLD}`");
@@ -286,7 +301,9 @@ fn refusal(model: &Validated, transition: &Transition, target: &str) -> Option<D
         _ if is_random => {
             ("draws a random number", "use its mean, or convert to one of Hyloom's own notations")
         }
-        (_, Some(Trigger::Delay { servers, .. })) if model.constant_value(servers) != Some(1.0) => {
+        // Factorials, which are all that an open order could be written with, overflow at 171.
+        _ if has_open_order => ("takes a number of tokens that can be set", "write it as a number"),
+        (_, Some(Trigger::Delay { servers, .. })) if literal(model, servers) != Some(1.0) => {
             ("has several servers", "write a transition for each server")
         }
         _ => return None,
@@ -351,10 +368,8 @@ fn spell_out(model: &Validated, tokens: &Items<ModeId, Option<VariableId>>, node
         Expr::Binary(BinaryOp::Choose, n, k)
             if !k.any(|node| matches!(node, Expr::Variable(_))) =>
         {
-            let Some(k) = model
-                .constant_value(k)
-                .and_then(whole)
-                .filter(|k| (0.0..=MOST_FACTORS).contains(k))
+            let Some(k) =
+                literal(model, k).and_then(whole).filter(|k| (0.0..=MOST_FACTORS).contains(k))
             else {
                 return;
             };

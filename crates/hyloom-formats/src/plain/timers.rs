@@ -1,4 +1,5 @@
-//! Schedules and timers as immediate jumps that watch the time or a clock. They keep their tiers.
+//! Rewrites schedules and timers as immediate jumps that are guarded by the time or by a clock, as
+//! in a timed automaton. The jumps keep their tiers.
 
 use hyloom_ir::rounding::TOLERANCE;
 use hyloom_ir::{
@@ -7,6 +8,7 @@ use hyloom_ir::{
 };
 
 use super::{Plain, Refusals, Timers, cannot};
+use crate::constants::literal;
 use crate::expand::equation;
 
 struct Pass<'a> {
@@ -14,13 +16,19 @@ struct Pass<'a> {
     automaton: Automaton,
     names: FreshNames,
     counters: Vec<VariableId>,
+    clocks: Vec<VariableId>,
 }
 
 pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusals> {
     let model = &plain.model;
     let names = FreshNames::of_values(model);
-    let mut pass =
-        Pass { plain: &plain, automaton: model.automaton().clone(), names, counters: Vec::new() };
+    let mut pass = Pass {
+        plain: &plain,
+        automaton: model.automaton().clone(),
+        names,
+        counters: Vec::new(),
+        clocks: Vec::new(),
+    };
     let (mut refusals, mut next_round) = (Vec::new(), Vec::new());
     for (id, transition) in model.transitions.entries() {
         match transition.jump().map(|jump| &jump.trigger) {
@@ -28,7 +36,15 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
                 pass.schedule(id, at, every.as_ref(), until.as_ref())
             }
             Some(Trigger::Delay { after, .. }) if model.constant_value(after) == Some(0.0) => {
-                next_round.push(id)
+                match literal(model, after) {
+                    Some(_) => next_round.push(id),
+                    None => refusals.push(cannot(
+                        transition,
+                        "has a delay of zero that can be set",
+                        target,
+                        "write it as a number",
+                    )),
+                }
             }
             Some(Trigger::Delay { after, resume, .. }) if *resume || timers == Timers::None => {
                 match model.constant_value(after) {
@@ -45,10 +61,10 @@ pub fn lower(plain: Plain, target: &str, timers: Timers) -> Result<Plain, Refusa
         }
     }
     pass.rounds(&next_round);
-    let Pass { automaton, counters, .. } = pass;
+    let Pass { automaton, counters, clocks, .. } = pass;
     if refusals.is_empty() {
         let model = automaton.validate()?;
-        Ok(Plain { ranges: super::range_table(&model), model, counters, ..plain })
+        Ok(Plain { ranges: super::range_table(&model), model, counters, clocks, ..plain })
     } else {
         Err(refusals)
     }
@@ -113,7 +129,7 @@ impl Pass<'_> {
             (Some(every), Some(until)) => {
                 // Other tools let rounding decide whether the last time is included.
                 let is_whole = |expr: &Expr| {
-                    self.plain.model.constant_value(expr).is_some_and(|value| value.fract() == 0.0)
+                    literal(&self.plain.model, expr).is_some_and(|value| value.fract() == 0.0)
                 };
                 let slack = if is_whole(at) && is_whole(every) { 1.0 } else { 1.0 + TOLERANCE };
                 next.clone().compare(Comparison::LessOrEqual, until.clone() * slack.into())
@@ -133,13 +149,14 @@ impl Pass<'_> {
     fn clock(&mut self, id: TransitionId, delay: &Expr, resume: bool) {
         let own = &self.plain.model.transitions[id];
         let clock = self.add_variable(own, "clock");
+        self.clocks.push(clock);
         let flow = equation(&self.automaton, clock, Expr::ONE, own.mode, own.span);
         self.automaton.transitions.push(Transition { guard: self.plain.enabled(own), ..flow });
         self.wait_for(id, clock, delay.clone(), resume);
     }
 
-    /// A timer of zero is due in the next round. A jump that waits for all that is ready opens that
-    /// round, by raising a flag for each such timer that runs.
+    /// A timer of zero is due in the next round, after every jump that is ready now. So a jump of
+    /// the lowest tier raises a flag for each such timer that is running, and the flag fires it.
     fn rounds(&mut self, timers: &[TransitionId]) {
         let transitions = &self.plain.model.transitions;
         let Some(&first) = timers.first() else { return };
@@ -157,8 +174,8 @@ impl Pass<'_> {
         self.add_jump(&transitions[first], "round", i32::MIN + 1, any, raise);
     }
 
-    /// Fires a jump when `progress` reaches `goal`, and clears that. Unless it resumes, a jump that
-    /// comes before all others also clears it on disabling.
+    /// Makes a jump fire when `progress` reaches `goal`, and reset it. Unless the timer resumes, a
+    /// jump of the highest tier also resets it whenever the jump is disabled.
     fn wait_for(&mut self, id: TransitionId, progress: VariableId, goal: Expr, resume: bool) {
         let own = &self.plain.model.transitions[id];
         let (clear, enabled) =

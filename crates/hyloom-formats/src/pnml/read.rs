@@ -102,7 +102,7 @@ fn net(root: Element, context: &mut Context) -> Read<Automaton> {
         }
     }
     context.notes.extend(note_untimed(&net, &untimed));
-    context.notes.extend(distributions.warn_of_rivals(&net));
+    context.notes.extend(distributions.warn_of_conflicts(&net));
     if let Some(reading) = distributions.finish(&mut context.notes) {
         net.common.constants.push(Constant { name: names.take(&reading.name), ..reading });
     }

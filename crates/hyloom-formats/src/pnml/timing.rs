@@ -161,7 +161,7 @@ impl Distributions {
     }
 
     /// pm4py draws among all enabled transitions by weight, which is a race only where none competes.
-    pub fn warn_of_rivals(&self, net: &Net) -> Option<Diagnostic> {
+    pub fn warn_of_conflicts(&self, net: &Net) -> Option<Diagnostic> {
         let mut takers = net.places.map(|_| 0);
         net.transitions
             .iter()

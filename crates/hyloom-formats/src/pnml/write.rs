@@ -32,7 +32,7 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
     let mut errors: Vec<Diagnostic> = fluids.collect();
     let ranges = Ranges::new(&model);
     for id in net.transitions.ids() {
-        errors.extend(make_plain(&mut net, id, &model, &ranges).err());
+        errors.extend(make_ordinary(&mut net, id, &model, &ranges).err());
     }
     if !errors.is_empty() {
         return Err(errors);
@@ -70,7 +70,7 @@ pub fn write(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
 }
 
 /// Makes a transition's weights numbers, and its read arcs self-loops.
-fn make_plain(
+fn make_ordinary(
     net: &mut Net,
     id: TransitionId,
     model: &Validated,

@@ -46,7 +46,7 @@ struct Slots {
     mode: ModeId,
     armed: VariableId,
     pending: Option<Pending>,
-    /// Its place among the events.
+    /// The event's position in the file.
     position: f64,
 }
 
@@ -74,7 +74,8 @@ impl Event {
         }
     }
 
-    /// `at_once` says that nothing can tell its triggering from its execution.
+    /// Adds the event's jumps. With `at_once` it executes as it triggers, which is right if nothing
+    /// can happen between the two.
     pub fn add_to(&self, automaton: &mut Automaton, mode: ModeId, position: usize, at_once: bool) {
         let armed = automaton.variables.push(Variable {
             whole: true,
@@ -245,7 +246,8 @@ pub fn recognise(model: &Automaton) -> Option<Vec<(Event, VariableId)>> {
 }
 
 impl Event {
-    /// The event that the first of these jumps would belong to.
+    /// Guesses the event that these jumps were made from. The caller checks the guess by lowering
+    /// it again.
     fn guess(model: &Automaton, jumps: &[&Transition]) -> Option<(Self, Slots)> {
         let (first, fire, rearm) = (jumps[0], jumps[0].jump()?, jumps.get(1)?.jump()?);
         let armed = first.inputs.first()?.variable;

@@ -1,4 +1,5 @@
-//! SBML: the core of Levels 2 and 3 is read, and Level 3 Version 2 is written.
+//! SBML: the core of Levels 2 and 3 is read, and Level 3 Version 2 is written (Hucka and others,
+//! 2019).
 //!
 //! A species is a variable that holds its amount, and its concentration is the hidden definition
 //! `[S]`. A reaction is a flow, whose rate is also a hidden definition under the reaction's id.
@@ -15,6 +16,10 @@ pub use write::write;
 
 /// What a `csymbol`'s URL starts with.
 const SYMBOLS: &str = "http://www.sbml.org/sbml/symbols/";
+
+/// The annotation of an event that is written only to help other tools' integrators. Ours needs no
+/// such help, so the reader skips it.
+const INTEGRATION_AID: &str = "integrationAid";
 
 /// The name of the definition that holds a species' concentration.
 fn concentration_name(species: &str) -> String {

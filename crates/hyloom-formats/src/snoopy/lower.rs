@@ -1,4 +1,4 @@
-//! Gives Snoopy's net its meaning.
+//! Lowers a net in Snoopy's terms to the IR.
 
 use hyloom_ir as ir;
 use hyloom_ir::keyword;
@@ -69,8 +69,8 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
         reactants: Reactants::default(),
         budget: Budget::default(),
     };
-    stop_at(model.constants.iter().map(|constant| lowering.constant(constant, context)))?;
-    stop_at(
+    collect_errors(model.constants.iter().map(|constant| lowering.constant(constant, context)))?;
+    collect_errors(
         model
             .places
             .iter()
@@ -79,7 +79,7 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
             .into_iter()
             .chain([lowering.horizon()]),
     )?;
-    stop_at(model.transitions.iter().map(|transition| lowering.transition(transition)))?;
+    collect_errors(model.transitions.iter().map(|transition| lowering.transition(transition)))?;
     lowering.observers(&mut context.notes);
     let net = lowering.assembly.net;
     let untimed: Vec<TransitionId> = net
@@ -96,10 +96,16 @@ pub fn lower(model: &Model, context: &mut Context) -> Result<Automaton, Vec<Diag
             format!("a fixed place is taken to keep its marking: {names}"),
         ));
     }
-    Ok(net.lower())
+    let automaton = net.lower();
+    if model.transitions.iter().any(|transition| transition.kind == Kind::Continuous) {
+        context.notes.extend(
+            automaton.clone().validate().ok().and_then(|model| crate::chatter::at_bounds(&model)),
+        );
+    }
+    Ok(automaton)
 }
 
-fn stop_at(results: impl Iterator<Item = Lowered<()>>) -> Result<(), Vec<Diagnostic>> {
+fn collect_errors(results: impl Iterator<Item = Lowered<()>>) -> Result<(), Vec<Diagnostic>> {
     let mut errors: Vec<Diagnostic> = results.filter_map(Result::err).take(MOST_ERRORS).collect();
     errors.dedup();
     if errors.is_empty() { Ok(()) } else { Err(errors) }
@@ -141,7 +147,7 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// They change nothing in the net, so one that cannot be read is left out with a warning.
+    /// Observers change nothing in the net, so one that cannot be read is left out with a warning.
     fn observers(&mut self, notes: &mut Vec<Diagnostic>) {
         let mut names: FreshNames = self.names.keys().collect();
         for Observer { name, body, of_places } in &self.model.observers {

@@ -1,4 +1,4 @@
-//! Snoopy's two forms of a net: its own XML, and the text form ANDL.
+//! Snoopy's two forms of a net (Heiner and others, 2012): its own XML, and the text form ANDL.
 //!
 //! Both are read into a `Model`, whose formulas are still text, and written from one.
 
@@ -15,6 +15,7 @@ mod write_xml;
 use hyloom_ir::{Automaton, Diagnostic, Validated};
 use hyloom_syntax::{Context, Written};
 
+use crate::constants::{note_fixed_horizon, write_settable};
 use crate::nets::{Raised, horizon_left_out, left_out};
 use crate::xml::Document;
 
@@ -34,11 +35,13 @@ pub fn read_andl(context: &mut Context, source: u32) -> Result<Automaton, Vec<Di
 }
 
 pub fn write_xml(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
-    write(model, "Snoopy's XML", write_xml::text)
+    let mut written = write_settable(model, |model| write(model, "Snoopy's XML", write_xml::text))?;
+    written.notes.extend(note_fixed_horizon(model));
+    Ok(written)
 }
 
 pub fn write_andl(model: &Validated) -> Result<Written, Vec<Diagnostic>> {
-    let mut written = write(model, "ANDL", write_andl::text)?;
+    let mut written = write_settable(model, |model| write(model, "ANDL", write_andl::text))?;
     written.notes.extend(horizon_left_out("ANDL", model));
     Ok(written)
 }

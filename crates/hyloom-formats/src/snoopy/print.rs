@@ -8,6 +8,7 @@ use hyloom_syntax::format_number;
 use hyloom_syntax::infix::Level;
 
 use super::model::COMPARISONS;
+use crate::constants::literal;
 use crate::expand::Budget;
 
 pub struct Printer<'a> {
@@ -79,7 +80,7 @@ impl Printer<'_> {
             }
             Expr::If(condition, then, otherwise) => self.choice(condition, then, otherwise, depth),
             Expr::MassAction(constant) => self.call("MassAction", &[constant], depth),
-            Expr::Lookup(id, _) => match model.constant_value(expr) {
+            Expr::Lookup(id, _) => match literal(model, expr) {
                 Some(value) => self.print(&value.into(), depth),
                 None => self.refuse(&format!("the table `{}`", model.tables[*id].name)),
             },

@@ -1,4 +1,4 @@
-//! Snoopy has no priorities. Among immediate transitions, conditions can say them.
+//! Writes the priorities of immediate transitions as conditions, since Snoopy has none.
 
 use hyloom_ir::{Comparison, Diagnostic, Expr, NaryOp, Trigger};
 use hyloom_net::{Firing, Net, Transition};
@@ -38,7 +38,7 @@ pub fn remove(net: &mut Net, notes: &mut Vec<Diagnostic>) -> Vec<Diagnostic> {
     let mut errors: Vec<Diagnostic> =
         if differ(net, false) { timed.map(refuse).collect() } else { Vec::new() };
     if differ(net, true) {
-        errors.extend(hold_back(net).err());
+        errors.extend(add_priority_guards(net).err());
         let message = "priorities are written as conditions: a transition waits while a higher one is enabled";
         notes.push(Diagnostic::note(Default::default(), message));
     }
@@ -56,7 +56,7 @@ fn enabled(transition: &Transition) -> Expr {
     supplied.fold(transition.condition.clone(), Expr::and).and(weighted)
 }
 
-fn hold_back(net: &mut Net) -> Result<(), Diagnostic> {
+fn add_priority_guards(net: &mut Net) -> Result<(), Diagnostic> {
     let immediate = net.transitions.entries().filter_map(|(id, transition)| {
         Some((id, priority(transition, true)?.clone(), enabled(transition)))
     });

@@ -1,4 +1,4 @@
-//! Says a net in Snoopy's terms.
+//! Translates a net into Snoopy's own constructs.
 
 use hyloom_ir::analysis::{Ranges, simplify};
 use hyloom_ir::{ConstantId, Diagnostic, Expr, Span, Speed, TransitionId, Trigger, VariableId};
@@ -10,6 +10,7 @@ use super::model::*;
 use super::print::Printer;
 use super::priorities;
 use crate::chatter;
+use crate::constants::{at_start, in_dependency_order, literal};
 use crate::formula::Text;
 use crate::nets::{ArcKind, Raised, add_complements};
 
@@ -24,13 +25,14 @@ const KEYWORDS: &[&str] = &[
     "cpn", "hpn", "tpn", "BioMassAction", "BioLevelInterpretation",
 ];
 
-type Said<T> = Result<T, Diagnostic>;
+type Outcome<T> = Result<T, Diagnostic>;
 
 struct Raising<'a> {
     net: &'a Net,
     printer: Printer<'a>,
     ranges: Ranges<'a>,
-    /// A place that always holds one token, on which any condition is a read arc.
+    /// A place that always holds one token. Any condition can be written as the weight of a read
+    /// arc from it.
     one: String,
     errors: Vec<Diagnostic>,
     /// About the first flow whose condition on `one` reads a level.
@@ -44,8 +46,16 @@ pub fn raise(
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Model, Vec<Diagnostic>> {
     let Raised { mut net, model } = raised;
+    notes.extend(chatter::at_bounds(&model));
     notes.extend(add_complements(&mut net, &model));
-    let errors = priorities::remove(&mut net, notes);
+    let mut errors = priorities::remove(&mut net, notes);
+    // An infinite capacity has no complementary place, so to set it would change nothing.
+    let is_open = |upper: &Expr| {
+        literal(&model, upper).is_none() && model.constant_value(upper) == Some(f64::INFINITY)
+    };
+    let open = model.variables.iter().find(|place| place.upper.as_ref().is_some_and(is_open));
+    errors
+        .extend(open.map(|place| Diagnostic::error(place.span, "Snoopy has no infinite capacity")));
     let values = (model.constants.iter().map(|constant| &constant.name))
         .chain(net.places.iter().map(|place| &place.name));
     let shown = || model.definitions.iter().filter(|definition| !definition.hidden);
@@ -64,45 +74,46 @@ pub fn raise(
         span: Span::default(),
     };
     let mut raising = Raising {
-        ranges: Ranges::new(printer.model),
+        ranges: Ranges::for_written_file(printer.model),
         net: &net,
         printer,
         one: names.fresh("always"),
         errors,
         chatter: None,
     };
-    let mut said =
+    let mut written =
         Model { constants: raising.constants(), places: raising.places(), ..Model::default() };
-    said.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
+    written.until = model.horizon().map(|until| plain(hyloom_syntax::format_number(until)));
     for observable in shown() {
         let name = plain(names.take(&observable.name, observable.span));
         let body = raising.attempt(observable.span, |raising| raising.text(&observable.value));
-        said.observers.extend(body.map(|body| Observer { name, body, of_places: true }));
+        written.observers.extend(body.map(|body| Observer { name, body, of_places: true }));
     }
     let mut reads_time = raising.printer.read.contains(&raising.printer.clock);
     for (id, transition) in net.transitions.entries() {
         let name = plain(names.take(&transition.name, transition.span));
-        said.transitions
+        written
+            .transitions
             .extend(raising.attempt(transition.span, |raising| raising.transition(id, name)));
         reads_time |= raising.printer.read.contains(&raising.printer.clock);
     }
-    name_scheduled_times(&mut said, &mut names);
-    raising.add_helpers(&mut said, reads_time.then(|| names.fresh("tick")), notes);
+    name_scheduled_times(&mut written, &mut names);
+    raising.add_helpers(&mut written, reads_time.then(|| names.fresh("tick")), notes);
     notes.extend(raising.chatter.into_iter().chain(names.into_notes()));
-    if raising.errors.is_empty() { Ok(said) } else { Err(raising.errors) }
+    if raising.errors.is_empty() { Ok(written) } else { Err(raising.errors) }
 }
 
 /// Snoopy's ANDL importer splits a schedule at every comma, so a part that holds one, such as
 /// `max(a, b)`, becomes a constant.
-fn name_scheduled_times(said: &mut Model, names: &mut Identifiers) {
+fn name_scheduled_times(written: &mut Model, names: &mut Identifiers) {
     for transition in
-        said.transitions.iter_mut().filter(|transition| transition.kind == Kind::Scheduled)
+        written.transitions.iter_mut().filter(|transition| transition.kind == Kind::Scheduled)
     {
         for (formula, part) in transition.formulas.iter_mut().zip(["begin", "period", "end"]) {
             if formula.text.contains(',') {
                 let name = plain(names.fresh(&format!("{}_{part}", transition.name.text)));
                 let value = std::mem::replace(formula, name.clone());
-                said.constants.push(Constant { name, value, whole: false });
+                written.constants.push(Constant { name, value, whole: false });
             }
         }
     }
@@ -117,16 +128,16 @@ fn edge(kind: ArcKind, place: &str, weight: Text) -> Edge {
 }
 
 impl Raising<'_> {
-    fn attempt<T>(&mut self, span: Span, say: impl FnOnce(&mut Self) -> Said<T>) -> Option<T> {
+    fn attempt<T>(&mut self, span: Span, say: impl FnOnce(&mut Self) -> Outcome<T>) -> Option<T> {
         self.printer.span = span;
         say(self).map_err(|error| self.errors.push(error)).ok()
     }
 
-    fn text(&mut self, expr: &Expr) -> Said<Text> {
+    fn text(&mut self, expr: &Expr) -> Outcome<Text> {
         self.printer.formula(&simplify(expr.clone())).map(plain)
     }
 
-    /// Each comes after those that it reads, and is `int` if it counts tokens.
+    /// The constants, each after those that it reads. One that counts tokens is an `int`.
     fn constants(&mut self) -> Vec<Constant> {
         let (model, net) = (self.printer.model, self.net);
         let arcs = net
@@ -137,34 +148,23 @@ impl Raising<'_> {
         let markings = net.places.iter().filter(|place| !place.fluid).map(|place| &place.initial);
         let counts: FxHashSet<ConstantId> =
             weights.chain(markings).flat_map(Expr::constants).collect();
-        let mut pending: Vec<(ConstantId, bool)> =
-            model.constants.ids().rev().map(|id| (id, false)).collect();
-        let (mut seen, mut constants) = (model.constants.map(|_| false), Vec::new());
-        while let Some((id, is_ready)) = pending.pop() {
+        let written = in_dependency_order(model).into_iter().filter_map(|id| {
             let constant = &model.constants[id];
-            if is_ready {
-                let name = plain(&self.printer.constants[id]);
-                let whole = counts.contains(&id) && model.constant(id).fract() == 0.0;
-                constants.extend(
-                    self.attempt(constant.span, |raising| raising.text(&constant.value))
-                        .map(|value| Constant { name, value, whole }),
-                );
-            } else if !std::mem::replace(&mut seen[id], true) {
-                pending.push((id, true));
-                pending.extend(constant.value.constants().into_iter().map(|read| (read, false)));
-            }
-        }
-        constants
+            let value = self.attempt(constant.span, |raising| raising.text(&constant.value))?;
+            let whole = counts.contains(&id) && model.constant(id).fract() == 0.0;
+            Some(Constant { name: plain(&self.printer.constants[id]), value, whole })
+        });
+        written.collect()
     }
 
     fn places(&mut self) -> Vec<Place> {
         let model = self.printer.model;
-        let said = self.net.places.entries().filter_map(|(id, place)| {
-            let initial = match model.constant_value(&place.initial) {
-                Some(_) => place.initial.clone(),
-                None => model.initial_value(&place.initial).unwrap_or(f64::NAN).into(),
-            };
-            let marking = self.attempt(place.span, |raising| raising.text(&initial))?;
+        let written = self.net.places.entries().filter_map(|(id, place)| {
+            let marking =
+                self.attempt(place.span, |raising| match model.constant_value(&place.initial) {
+                    Some(_) => raising.text(&place.initial),
+                    None => raising.text(&at_start(model, &place.initial, place.span)?),
+                })?;
             Some(Place {
                 name: plain(&self.printer.places[id]),
                 marking,
@@ -172,10 +172,10 @@ impl Raising<'_> {
                 fixed: false,
             })
         });
-        said.collect()
+        written.collect()
     }
 
-    fn transition(&mut self, id: TransitionId, name: Text) -> Said<Transition> {
+    fn transition(&mut self, id: TransitionId, name: Text) -> Outcome<Transition> {
         let transition = &self.net.transitions[id];
         self.printer.read.clear();
         let mut edges = Vec::new();
@@ -218,7 +218,7 @@ impl Raising<'_> {
         })
     }
 
-    fn tests(&mut self, transition: &net::Transition, edges: &mut Vec<Edge>) -> Said<()> {
+    fn tests(&mut self, transition: &net::Transition, edges: &mut Vec<Edge>) -> Outcome<()> {
         let (arcs, others) = transition.tests(&self.net.places);
         let mut rest: Vec<Expr> = others.into_iter().cloned().collect();
         let mut seen: Vec<(VariableId, TestKind)> = Vec::new();
@@ -252,7 +252,7 @@ impl Raising<'_> {
         &mut self,
         transition: &net::Transition,
         rate: Option<Expr>,
-    ) -> Said<(Kind, Vec<Text>)> {
+    ) -> Outcome<(Kind, Vec<Text>)> {
         let refuse = |what: &str| {
             Err(Diagnostic::error(
                 transition.span,
@@ -294,7 +294,7 @@ impl Raising<'_> {
     }
 
     /// `tick` names the transition that drives the clock, if one is needed.
-    fn add_helpers(&self, said: &mut Model, tick: Option<String>, notes: &mut Vec<Diagnostic>) {
+    fn add_helpers(&self, written: &mut Model, tick: Option<String>, notes: &mut Vec<Diagnostic>) {
         let mut note = |message: String| notes.push(Diagnostic::note(Span::default(), message));
         let place = |name: &str, marking: &str, fluid| Place {
             name: plain(name),
@@ -305,8 +305,8 @@ impl Raising<'_> {
         if let Some(tick) = tick {
             let clock = &self.printer.clock;
             let edges = vec![edge(ArcKind::Output, clock, plain("1"))];
-            said.places.push(place(clock, "0", true));
-            said.transitions.push(Transition {
+            written.places.push(place(clock, "0", true));
+            written.transitions.push(Transition {
                 name: plain(tick),
                 kind: Kind::Continuous,
                 formulas: vec![plain("1")],
@@ -315,13 +315,13 @@ impl Raising<'_> {
             });
             note(format!("the time is written as the place `{clock}`, which fills at rate 1"));
         }
-        if said
+        if written
             .transitions
             .iter()
             .flat_map(|transition| &transition.edges)
             .any(|edge| edge.place.text == self.one)
         {
-            said.places.push(place(&self.one, "1", false));
+            written.places.push(place(&self.one, "1", false));
             note(format!(
                 "a condition that is no test arc is written as the weight of a read arc from the place `{}`",
                 self.one

@@ -62,7 +62,7 @@ fn group(heading: &str, lines: impl Iterator<Item = String>) -> String {
 
 fn transition(transition: &Transition) -> String {
     let (mut conditions, mut updates) = (Vec::new(), Vec::new());
-    let twin = |edge: &Edge, kind| {
+    let parallel_edge = |edge: &Edge, kind| {
         transition
             .edges
             .iter()
@@ -81,11 +81,11 @@ fn transition(transition: &Transition) -> String {
             }
             ArcKind::Modifier => conditions.push(format!("[{place}]")),
             ArcKind::Input => updates.push(format!("[{place} - {weight}]")),
-            ArcKind::Output if has_resets && twin(edge, ArcKind::Reset).is_some() => {
+            ArcKind::Output if has_resets && parallel_edge(edge, ArcKind::Reset).is_some() => {
                 updates.push(format!("[{place} = {weight}]"))
             }
             ArcKind::Output => updates.push(format!("[{place} + {weight}]")),
-            ArcKind::Reset if twin(edge, ArcKind::Output).is_some() => {}
+            ArcKind::Reset if parallel_edge(edge, ArcKind::Output).is_some() => {}
             ArcKind::Reset => updates.push(format!("[{place} = 0]")),
         }
     }

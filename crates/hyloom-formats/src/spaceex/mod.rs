@@ -1,4 +1,5 @@
-//! SpaceEx's networks of hybrid automata, with the `.cfg` file that gives their initial state.
+//! SpaceEx's networks of hybrid automata (Frehse and others, 2011), with the `.cfg` file that gives
+//! their initial state.
 
 mod read;
 mod write;

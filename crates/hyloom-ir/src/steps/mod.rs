@@ -59,6 +59,15 @@ impl Validated {
     ) -> Result<Validated, Vec<Diagnostic>> {
         order::rank_by_priority(self, notes)
     }
+
+    /// Like [`Validated::rank_by_priority`], for a target whose order cannot follow a setting. The
+    /// priorities that read constants become guards, as those that change during a run do.
+    pub fn rank_by_numbers(
+        &self,
+        notes: &mut Vec<Diagnostic>,
+    ) -> Result<Validated, Vec<Diagnostic>> {
+        order::rank_by_numbers(self, notes)
+    }
 }
 
 impl Automaton {

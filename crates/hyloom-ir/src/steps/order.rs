@@ -22,14 +22,42 @@ pub fn rank_by_priority(
     model: &Validated,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Validated, Vec<Diagnostic>> {
+    rank(model, &BTreeSet::new(), notes)
+}
+
+pub fn rank_by_numbers(
+    model: &Validated,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Validated, Vec<Diagnostic>> {
+    let is_named = |node: &Expr| matches!(node, Expr::Constant(_) | Expr::Definition(_));
+    let jumps = model.transitions.iter().filter(|transition| transition.rate().is_none());
+    let mut jumps: Vec<_> = jumps.flat_map(Transition::jump).collect();
+    jumps.sort_by_key(|jump| jump.tier);
+    let settable = jumps.chunk_by(|a, b| a.tier == b.tier).filter(|tier| {
+        let is_settable = |jump: &&Jump| {
+            jump.priority.any(is_named) && model.constant_value(&jump.priority).is_some()
+        };
+        tier.iter().any(is_settable) && tier.iter().any(|jump| jump.priority != tier[0].priority)
+    });
+    rank(model, &settable.map(|tier| tier[0].tier).collect(), notes)
+}
+
+/// The priorities in the tiers `guarded` become guards even if they do not change during a run.
+fn rank(
+    model: &Validated,
+    guarded: &BTreeSet<i32>,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Validated, Vec<Diagnostic>> {
     let competes = |jump: &Jump| !matches!(jump.trigger, Trigger::Stochastic(_));
     let jumps =
         model.transitions.entries().filter_map(|(id, transition)| Some((id, transition.jump()?)));
     let jumps: Vec<_> = jumps.filter(|(_, jump)| competes(jump)).collect();
-    if jumps.iter().all(|(_, jump)| is_native(jump)) {
+    if guarded.is_empty() && jumps.iter().all(|(_, jump)| is_native(jump)) {
         return Ok(model.clone());
     }
-    let is_moving = |jump: &Jump| model.constant_value(&jump.priority).is_none();
+    let is_moving = |jump: &Jump| {
+        guarded.contains(&jump.tier) || model.constant_value(&jump.priority).is_none()
+    };
     let moving: BTreeSet<_> =
         jumps.iter().filter(|(_, jump)| is_moving(jump)).map(|(_, jump)| jump.tier).collect();
     let settable = settable_priorities(&jumps, &moving);

@@ -1,4 +1,4 @@
-//! From values to positions, and round ticks.
+//! Maps values to positions, and picks round ticks (the "nice numbers" of Heckbert, 1990).
 
 use crate::text::rounded;
 
@@ -17,13 +17,13 @@ pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
 pub struct Axis {
     low: f64,
     high: f64,
-    /// Between ticks. On a logarithmic axis it counts powers of ten, as the ends do.
+    /// The distance between ticks. On a logarithmic axis it counts powers of ten, as the ends do.
     step: f64,
     logarithmic: bool,
 }
 
 impl Axis {
-    /// From the first value to the last exactly, with at most about `ticks` ticks.
+    /// An axis from the first value to the last exactly, with at most about `ticks` ticks.
     pub fn tight(extent: Option<(f64, f64)>, ticks: usize) -> Self {
         let (low, high) = extent.unwrap_or((0.0, 1.0));
         let (mut low, mut high) = (low.clamp(-LARGEST, LARGEST), high.clamp(-LARGEST, LARGEST));
@@ -37,7 +37,7 @@ impl Axis {
         Self { low, high, step: round_step((high - low) / ticks as f64), logarithmic: false }
     }
 
-    /// From a tick to a tick, and from zero if the values come near it.
+    /// An axis that starts and ends on a tick, and starts at zero if the values come near it.
     pub fn padded(extent: Option<(f64, f64)>, ticks: usize) -> Self {
         let extent = extent.map(|(low, high)| match (low, high) {
             _ if low > -1e-6 * high && low < 0.4 * high => (0.0, high),
@@ -59,7 +59,7 @@ impl Axis {
         }
     }
 
-    /// Out to the nearest ticks.
+    /// The axis widened to the nearest ticks.
     pub fn widened(mut self) -> Self {
         self.low = (self.low / self.step + 1e-6).floor() * self.step;
         self.high = (self.high / self.step - 1e-6).ceil() * self.step;

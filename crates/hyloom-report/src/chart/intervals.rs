@@ -50,7 +50,7 @@ impl Intervals {
     }
 }
 
-/// Over the rows but for those so far from the first half that they would squeeze it into a dot.
+/// An axis over the rows, without outliers that would squeeze the first half of them into a dot.
 fn axis(rows: &[Interval]) -> Axis {
     const FAR: f64 = 8.0;
     let ends = |row: &Interval| [row.value, row.low, row.high];

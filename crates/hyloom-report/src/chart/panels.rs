@@ -5,20 +5,20 @@ use std::collections::HashMap;
 use super::axis::{Axis, extent};
 use super::{COLORS, Chart, Mark, Series};
 
-/// The names that one chart shows.
+/// The most legend entries that one chart shows.
 const NAMES: usize = 40;
 /// How many times smaller than its neighbours a series may be, and still be read.
-const MAGNITUDES: f64 = 8.0;
+const MOST_RATIO_IN_PANEL: f64 = 8.0;
 /// Beyond this many panels, magnitudes may differ more.
 const PANELS: usize = 6;
 
 /// More series than this in a panel are hard to follow.
-const CROWD: usize = 4;
+const MOST_SERIES_IN_PANEL: usize = 4;
 
 /// The series under one name in the legend.
 pub struct Entry<'a> {
     pub runs: Vec<&'a Series>,
-    /// Of the values and their bands.
+    /// The range of the values and their bands.
     pub extent: Option<(f64, f64)>,
 }
 
@@ -99,8 +99,8 @@ pub fn panels<'a>(entries: &'a [Entry<'a>]) -> Vec<Panel<'a>> {
     }
     let mut panels = Vec::new();
     for ((heading, _), members) in groups {
-        // In a crowd, what jumps is parted from what flows.
-        let crowded = members.len() > CROWD;
+        // In a crowded panel, step functions are parted from smooth series.
+        let crowded = members.len() > MOST_SERIES_IN_PANEL;
         let is_first = |entry: &&Entry| !crowded || entry.runs[0].mark == members[0].runs[0].mark;
         let parts: (Vec<&Entry>, Vec<&Entry>) = members.iter().copied().partition(is_first);
         for part in <[_; 2]>::from(parts).into_iter().filter(|part| !part.is_empty()) {
@@ -122,7 +122,7 @@ fn magnitude_classes(entries: &[Entry]) -> Vec<usize> {
     while cuts.len() + 1 < PANELS {
         let class = |size: f64| cuts.iter().filter(|&&cut| size < cut).count();
         let classes = sizes.chunk_by(|&a, &b| class(a) == class(b));
-        let wide = classes.filter(|class| class[0] > MAGNITUDES * class[class.len() - 1]);
+        let wide = classes.filter(|class| class[0] > MOST_RATIO_IN_PANEL * class[class.len() - 1]);
         let gaps = wide.flat_map(|class| class.windows(2));
         let Some(gap) = gaps.max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1]))) else { break };
         cuts.push(gap[0]);

@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::frame::Frame;
 use super::panels::{Entry, Panel, entries, panels, x_axis};
-use super::samples::{Sample, thinned};
+use super::samples::{Sample, decimated};
 use super::{COLORS, Chart, MARGIN, Mark, Series, WIDTH, header};
 use crate::svg::{Anchor, Font, Svg, fill, polyline, stroke};
 use crate::text::{escape, rounded, shorten};
@@ -74,7 +74,7 @@ impl Frame<'_> {
         }
     }
 
-    /// What catches the pointer.
+    /// A transparent rectangle that receives the pointer's events.
     pub fn area(&self, svg: &mut Svg) {
         let size = (self.right - self.left, self.bottom - self.top);
         svg.rect((self.left, self.top), size, r#"class="area" fill="transparent""#);
@@ -100,7 +100,7 @@ impl Frame<'_> {
     }
 
     pub fn samples(&self, series: &Series) -> Vec<Sample> {
-        thinned(series, self.x, (self.right - self.left) as usize)
+        decimated(series, self.x, (self.right - self.left) as usize)
     }
 
     fn entry(&self, svg: &mut Svg, entry: &Entry, color: &str) {

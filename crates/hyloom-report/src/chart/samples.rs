@@ -1,4 +1,5 @@
-//! A series thinned to what a picture can show, with every peak kept.
+//! Reduces a series to what a picture can show, with every peak kept: M4 aggregation (Jugel and
+//! others, 2014).
 
 use super::Series;
 use super::axis::{Axis, extent};
@@ -11,7 +12,7 @@ pub struct Sample {
 }
 
 /// The samples in the order of x: a handful at most in each of `slots` parts of the axis.
-pub fn thinned(series: &Series, axis: &Axis, slots: usize) -> Vec<Sample> {
+pub fn decimated(series: &Series, axis: &Axis, slots: usize) -> Vec<Sample> {
     let band = |at: usize| series.band.get(at).copied().filter(|(low, high)| *low <= *high);
     let points = series.x.iter().zip(&series.y).enumerate().filter(|(_, (x, _))| x.is_finite());
     let mut all: Vec<Sample> =
@@ -46,7 +47,7 @@ mod tests {
         let x: Vec<f64> = (0..100_000).map(f64::from).collect();
         let y = x.iter().map(|&x| if x == 54_321.0 { 9.0 } else { x.sin() }).collect();
         let axis = Axis::tight(Some((0.0, 1e5)), 5);
-        let kept = thinned(&Series::new("a", x, y), &axis, 100);
+        let kept = decimated(&Series::new("a", x, y), &axis, 100);
         assert!(kept.len() <= 400);
         assert!(kept.iter().any(|sample| (sample.x, sample.y) == (54_321.0, 9.0)));
     }

@@ -4,7 +4,7 @@ use super::Chart;
 use super::Mark;
 use super::axis::{Axis, extent};
 use super::panels::{Entry, entries, x_axis};
-use super::samples::thinned;
+use super::samples::decimated;
 use crate::text::{is_wide, printable, rounded, shorten};
 
 /// More series than this get one line each.
@@ -63,7 +63,7 @@ impl Screen {
         let mut dots = Dots { cells: vec![vec![0; width]; height] };
         for series in &entry.runs {
             let mut last = None;
-            for sample in thinned(series, &self.x, 2 * width) {
+            for sample in decimated(series, &self.x, 2 * width) {
                 let here =
                     (!sample.y.is_nan()).then(|| (self.x.share(sample.x), level(sample.y, range)));
                 if let Some(here) = here {
@@ -143,7 +143,7 @@ fn full_name(entry: &Entry) -> String {
     }
 }
 
-/// Of the values alone, since no band is drawn.
+/// The range of the values alone, since no band is drawn.
 fn range(entry: &Entry) -> Option<(f64, f64)> {
     extent(entry.runs.iter().flat_map(|run| &run.y).copied())
 }

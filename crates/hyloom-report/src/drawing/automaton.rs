@@ -105,7 +105,7 @@ fn flows(model: &Validated, notation: &Notation) -> Items<ModeId, Vec<String>> {
     terms.into_iter().zip(ranges).map(lines).collect()
 }
 
-/// With the sign in front.
+/// The product, with its sign in front.
 fn times(weight: Expr, speed: Expr) -> Expr {
     match weight {
         Expr::Number(weight) if weight < 0.0 => -(Expr::Number(-weight) * speed),
@@ -113,7 +113,7 @@ fn times(weight: Expr, speed: Expr) -> Expr {
     }
 }
 
-/// Where a jump may lead, and what it says and does on the way there. No mode means a stop.
+/// A mode that a jump may lead to, or `None` for a stop, with the lines of that edge's label.
 type Branch = (Option<ModeId>, Vec<String>);
 
 fn branches(transition: &Transition, jump: &Jump, notation: &Notation) -> Vec<Branch> {
@@ -146,7 +146,8 @@ fn branches(transition: &Transition, jump: &Jump, notation: &Notation) -> Vec<Br
     branches
 }
 
-/// Adds a branch for each exit from these actions. Returns the trail of what runs through them.
+/// Adds a branch for each `goto` or `stop` in these actions. Returns the label of the path that
+/// runs through them to the end.
 fn follow(
     actions: &[Action],
     mut trail: Vec<String>,

@@ -31,7 +31,7 @@ pub struct Node {
     pub idle_ports: [Vec<IdlePort>; 2],
     pub group: Option<usize>,
     /// The colour inside a mode.
-    pub ground: &'static str,
+    pub background: &'static str,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -199,7 +199,7 @@ impl Node {
             loops,
             idle_ports,
             group: None,
-            ground: "white",
+            background: "white",
         }
     }
 }

@@ -14,9 +14,9 @@ const TITLE: Font = Font { size: 14.0, color: INK, bold: true };
 const DETAIL: Font = Font { size: 11.5, color: MUTED, bold: false };
 const FLOW: Font = Font { color: FLUID, ..BODY };
 
-/// Beside a symbol or a box, for the heads of its edges.
-const RUNWAY: f64 = 16.0;
-/// Above and below everything.
+/// The room beside a symbol or a box, for the heads of its edges.
+const ARROW_ROOM: f64 = 16.0;
+/// The room above and below each figure.
 const CLEARANCE: f64 = 7.0;
 const PADDING: f64 = 10.0;
 
@@ -75,7 +75,7 @@ fn symbol(node: &Node, ends: &Ends) -> Block {
         UNDER_SYMBOL,
     );
     let half_width = |offset| symbols::half_width(node.shape, half_height, offset);
-    let width = (2.0 * (half_width(0.0) + RUNWAY)).max(above.width()).max(below.width());
+    let width = (2.0 * (half_width(0.0) + ARROW_ROOM)).max(above.width()).max(below.width());
     let (x, y) = (width / 2.0, CLEARANCE + above.height() + 2.0 + half_height);
 
     let mut svg = Svg::default();
@@ -114,12 +114,16 @@ fn mode(node: &Node, ends: &Ends) -> Block {
     let crowd = ends[0].len().max(ends[1].len()) as f64;
     let wide = name.width().max(body.width()).max(44.0) + 2.0 * PADDING;
     let tall = (name.height() + body.height() + 2.0 * PADDING).max(10.0 * crowd + 12.0);
-    let width = (wide + 2.0 * RUNWAY).max(loops_size.0);
+    let width = (wide + 2.0 * ARROW_ROOM).max(loops_size.0);
     let x = width / 2.0;
     let top = CLEARANCE + if node.loops.is_empty() { 0.0 } else { loops_size.1 + LOOP };
 
     let mut svg = Svg::default();
-    svg.rect((x - wide / 2.0, top), (wide, tall), &(style(node.ground, INK, 1.4) + r#" rx="12""#));
+    svg.rect(
+        (x - wide / 2.0, top),
+        (wide, tall),
+        &(style(node.background, INK, 1.4) + r#" rx="12""#),
+    );
     let text_top = top + (tall - name.height() - body.height()) / 2.0;
     name.draw(&mut svg, x, text_top, Anchor::Middle);
     body.draw(&mut svg, x - body.width() / 2.0, text_top + name.height(), Anchor::Start);
@@ -186,12 +190,12 @@ fn component(diagram: &Diagram, node: &Node, ends: &Ends) -> Block {
     let wide = text.width().max(12.0 + slots.iter().map(widest).sum::<f64>()) + 2.0 * PADDING;
     let first_row = CLEARANCE + PADDING + text.height();
     let bottom = first_row + ROW * slots[0].len().max(slots[1].len()) as f64 + 6.0;
-    let x = RUNWAY + wide / 2.0;
+    let x = ARROW_ROOM + wide / 2.0;
     let slot =
         |side: f64, row: usize| (x + side * wide / 2.0, first_row + ROW * (row as f64 + 0.5));
 
     let mut svg = Svg::default();
-    svg.rect((RUNWAY, CLEARANCE), (wide, bottom - CLEARANCE), &style("white", INK, 1.4));
+    svg.rect((ARROW_ROOM, CLEARANCE), (wide, bottom - CLEARANCE), &style("white", INK, 1.4));
     text.draw(&mut svg, x, CLEARANCE + 8.0, Anchor::Middle);
     for (slots, (side, anchor)) in slots.iter().zip([(-1.0, Anchor::Start), (1.0, Anchor::End)]) {
         for (row, (name, line)) in slots.iter().enumerate() {

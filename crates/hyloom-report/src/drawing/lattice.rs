@@ -33,10 +33,10 @@ fn node(trial: &Trial, tolerance: f64) -> Node {
     let figures = [("error", trial.error.value), ("speed-up", trial.speedup)];
     let known = figures.into_iter().filter(|(_, value)| !value.is_nan());
     let lines = known.map(|(name, value)| format!("{name} {}", rounded(value, 2))).collect();
-    let ground = match trial.standing {
+    let background = match trial.standing {
         Standing::Best => "#b7ebd8",
         _ if trial.error.low > tolerance => "#fbe0d0",
         _ => "white",
     };
-    Node { lines, ground, ..Node::new(Shape::Mode, &trial.error.label) }
+    Node { lines, background, ..Node::new(Shape::Mode, &trial.error.label) }
 }

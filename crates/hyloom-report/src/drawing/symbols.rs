@@ -12,8 +12,8 @@ pub const SHADE: &str = "#8fb3d9";
 pub const GREY: &str = "#9aa5b1";
 pub const LOGICAL: &str = "#dde1e6";
 
-pub fn style(ground: &str, color: &str, width: f64) -> String {
-    format!(r#"fill="{ground}" stroke="{color}" stroke-width="{width}""#)
+pub fn style(background: &str, color: &str, width: f64) -> String {
+    format!(r#"fill="{background}" stroke="{color}" stroke-width="{width}""#)
 }
 
 /// Half the width of a place or a transition at this height above its centre.
@@ -35,7 +35,7 @@ pub fn symbol(svg: &mut Svg, shape: Shape, (x, y): Point, half_height: f64) {
             svg.circle((x, y), down, style);
         }
     };
-    let (ground, kind) = match shape {
+    let (background, kind) = match shape {
         Shape::Place(kind) | Shape::Continuous(kind) => ("white", kind),
         Shape::LogicalPlace(kind) => (LOGICAL, kind),
         Shape::Immediate | Shape::Delayed => (INK, Outline::Single),
@@ -43,11 +43,11 @@ pub fn symbol(svg: &mut Svg, shape: Shape, (x, y): Point, half_height: f64) {
         _ => ("white", Outline::Single),
     };
     match kind {
-        Outline::Single => outline(0.5, &style(ground, INK, 1.4)),
-        Outline::Shaded => outline(2.0, &style(ground, SHADE, 4.5)),
+        Outline::Single => outline(0.5, &style(background, INK, 1.4)),
+        Outline::Shaded => outline(2.0, &style(background, SHADE, 4.5)),
         Outline::Double => {
             outline(0.5, &style("white", FLUID, 1.4));
-            outline(4.0, &style(ground, FLUID, 1.4));
+            outline(4.0, &style(background, FLUID, 1.4));
         }
     }
 }

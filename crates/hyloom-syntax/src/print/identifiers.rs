@@ -1,4 +1,4 @@
-//! Names that a target can say.
+//! Turns a model's names into the identifiers of another tool's format.
 
 use hyloom_ir::{Diagnostic, FreshNames, Span};
 
@@ -7,15 +7,15 @@ use hyloom_ir::{Diagnostic, FreshNames, Span};
 pub struct Identifiers {
     target: &'static str,
     taken: FreshNames,
-    /// The names that are fit as they are, and not yet handed out.
+    /// The names that are valid identifiers, and not yet handed out.
     reserved: rustc_hash::FxHashSet<String>,
     /// The old name, the new one, and where it is declared.
     renamed: Vec<(String, String, Span)>,
 }
 
 impl Identifiers {
-    /// `names` are all that will be asked for, so that none that is fit loses its spelling to a
-    /// renamed one. `target` is the format as a note calls it.
+    /// `names` lists every name that will be asked for, so that a renamed one never takes the
+    /// spelling of a valid one. `target` names the format in notes.
     pub fn new<'a>(
         target: &'static str,
         keywords: &[&str],

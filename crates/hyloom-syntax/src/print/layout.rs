@@ -1,9 +1,9 @@
-//! Lines of a readable length.
+//! Wraps long statements into lines of a readable length.
 
 use std::ops::Range;
 
 const WIDTH: usize = 100;
-/// Of the lines that go on with a statement.
+/// The indent of a statement's continuation lines.
 const INDENT: usize = 4;
 
 /// A statement, broken where the notations let it go on: after a comma, before `+`, `and` or `or`.

@@ -41,7 +41,7 @@ pub fn read(context: &mut Context, source: u32) -> Result<Automaton, Vec<Diagnos
     reader.builder.finish()
 }
 
-/// Which component and mode each block is of.
+/// The component and the mode that each block belongs to.
 #[derive(Default)]
 pub struct Components {
     blocks: FxHashMap<Scope, ComponentId>,
@@ -93,7 +93,7 @@ fn enclosing<T: Copy>(builder: &Builder, blocks: &FxHashMap<Scope, T>, scope: Sc
         .find_map(|scope| blocks.get(&scope).copied())
 }
 
-/// What is declared, and waits for every other name to be.
+/// A declared item whose expressions are lowered once every name is declared.
 enum Pending<'a> {
     Variable(VariableId, &'a VariableSyntax),
     Array(ArrayId, &'a [Path]),

@@ -20,6 +20,7 @@ mod properties;
 mod random_nets;
 mod saved;
 mod sbml;
+mod settable;
 mod spaceex;
 mod stepping;
 mod sweeps;

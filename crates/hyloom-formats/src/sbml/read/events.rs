@@ -17,8 +17,8 @@ impl Lowering<'_> {
             event.changes.iter().for_each(|change| writers[change.variable].push(position));
         }
         for (position, event) in events.iter().enumerate() {
-            let at_once =
-                event.delay.is_none() && !is_disturbed(event, position, &writers, &self.automaton);
+            let at_once = event.delay.is_none()
+                && !needs_pending_execution(event, position, &writers, &self.automaton);
             event.add_to(
                 &mut self.automaton,
                 self.mode,
@@ -46,7 +46,7 @@ impl Lowering<'_> {
     }
 
     fn change(&mut self, change: &Change) -> Result<Change> {
-        let compartment = self.model.symbols[change.variable].diluted_in();
+        let compartment = self.model.symbols[change.variable].concentration_compartment();
         let (value, size) = match compartment.map(|id| (id, self.stored[id].clone())) {
             Some((id, Expr::Constant(_))) => (change.value.clone() * id.into(), None),
             size => (change.value.clone(), size.map(|(_, size)| size)),
@@ -56,7 +56,7 @@ impl Lowering<'_> {
 }
 
 /// Whether another event of the same instant could change what this one must remember.
-fn is_disturbed(
+fn needs_pending_execution(
     event: &Event,
     position: usize,
     writers: &Items<VariableId, Vec<usize>>,

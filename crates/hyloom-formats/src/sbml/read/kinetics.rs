@@ -9,7 +9,7 @@ pub fn cancel_sizes(mut expr: Expr, sizes: &FxHashSet<Expr>) -> Expr {
         if matches!(node, Expr::Nary(NaryOp::Product, _)) {
             let mut fraction = Fraction::default();
             fraction.multiply(node, sizes);
-            if !fraction.below.is_empty() {
+            if !fraction.denominator.is_empty() {
                 *node = fraction.reduced();
             }
         }
@@ -20,8 +20,8 @@ pub fn cancel_sizes(mut expr: Expr, sizes: &FxHashSet<Expr>) -> Expr {
 #[derive(Default)]
 struct Fraction<'a> {
     /// Each factor with its exponent.
-    above: Vec<(&'a Expr, f64)>,
-    below: Vec<&'a Expr>,
+    numerator: Vec<(&'a Expr, f64)>,
+    denominator: Vec<&'a Expr>,
 }
 
 impl<'a> Fraction<'a> {
@@ -36,30 +36,30 @@ impl<'a> Fraction<'a> {
             factors.iter().for_each(|factor| self.multiply(factor, sizes));
         } else if let Some((amount, size)) = diluted(factor) {
             self.multiply(amount, sizes);
-            self.below.push(size);
+            self.denominator.push(size);
         } else if let Expr::Binary(BinaryOp::Power, base, exponent) = factor
             && let (Some((amount, size)), Some(order @ (2.0 | 3.0))) =
                 (diluted(base), exponent.as_number())
         {
-            self.above.push((amount, order));
-            self.below.extend(std::iter::repeat_n(size, order as usize));
+            self.numerator.push((amount, order));
+            self.denominator.extend(std::iter::repeat_n(size, order as usize));
         } else {
-            self.above.push((factor, 1.0));
+            self.numerator.push((factor, 1.0));
         }
     }
 
     fn reduced(mut self) -> Expr {
-        self.below.retain(|&size| {
-            let twin = self.above.iter().position(|&factor| factor == (size, 1.0));
-            twin.map(|at| self.above.remove(at)).is_none()
+        self.denominator.retain(|&size| {
+            let same_factor = self.numerator.iter().position(|&factor| factor == (size, 1.0));
+            same_factor.map(|at| self.numerator.remove(at)).is_none()
         });
         let (constants, others): (Vec<_>, Vec<_>) = self
-            .above
+            .numerator
             .into_iter()
             .partition(|(base, _)| matches!(*base, Expr::Number(_) | Expr::Constant(_)));
         let power = |(base, exponent): (&Expr, f64)| base.clone().pow(exponent.into());
         let coefficient = Expr::nary(NaryOp::Product, constants.into_iter().map(power))
-            / Expr::nary(NaryOp::Product, self.below.into_iter().cloned());
+            / Expr::nary(NaryOp::Product, self.denominator.into_iter().cloned());
         others.into_iter().map(power).fold(coefficient, |product, next| product * next)
     }
 }

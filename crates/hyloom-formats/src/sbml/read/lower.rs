@@ -42,7 +42,7 @@ pub fn lower(model: &Model, context: &hyloom_syntax::Context) -> Result<Automato
         sizes: FxHashSet::default(),
         rates: FxHashMap::default(),
         unfilled_rates: Vec::new(),
-        has_past: model.spread(|id| {
+        has_past: model.dependents_of(|id| {
             model.symbols[id]
                 .start()
                 .is_some_and(|start| start.any(|node| matches!(node, Expr::Time | Expr::Change(_))))
@@ -63,7 +63,7 @@ impl Lowering<'_> {
     /// Makes an item for each symbol, with no value yet.
     fn declare(&mut self) {
         let model = self.model;
-        let varies = model.spread(|id| !can_be_constant(&model.symbols[id]));
+        let varies = model.dependents_of(|id| !can_be_constant(&model.symbols[id]));
         let automaton = &mut self.automaton;
         for (id, symbol) in model.symbols.entries() {
             let (name, span) = (&symbol.name, symbol.span);
@@ -149,19 +149,20 @@ impl Lowering<'_> {
             let symbol = &model.symbols[id];
             let as_concentration =
                 symbol.species().is_some_and(|species| species.declared_as_concentration);
-            symbol.diluted_in() == Some(compartment)
+            symbol.concentration_compartment() == Some(compartment)
                 && (symbol.start().is_some() || as_concentration)
         };
         let mut math = math.clone();
         if mentions(&math).iter().all(|&id| matches!(self.stored[id], Expr::Constant(_))) {
             return Ok(math);
         }
-        let (tainted, span) = (model.spread(is_given), model.symbols[compartment].span);
-        while math
-            .any(|node| matches!(node, Expr::Variable(id) if tainted[*id] && *id != compartment))
-        {
+        let (depends_on_it, span) =
+            (model.dependents_of(is_given), model.symbols[compartment].span);
+        while math.any(
+            |node| matches!(node, Expr::Variable(id) if depends_on_it[*id] && *id != compartment),
+        ) {
             math.rewrite(&mut |node| match *node {
-                Expr::Variable(id) if tainted[id] && id != compartment => {
+                Expr::Variable(id) if depends_on_it[id] && id != compartment => {
                     let symbol = &model.symbols[id];
                     *node = symbol
                         .start()
@@ -178,7 +179,7 @@ impl Lowering<'_> {
     /// What a symbol means in math.
     pub fn value(&self, id: SymbolId) -> Expr {
         let symbol = &self.model.symbols[id];
-        match symbol.diluted_in() {
+        match symbol.concentration_compartment() {
             Some(_) if symbol.assignment_rule().is_some() => {
                 Expr::Definition(self.concentrations[&id])
             }
@@ -246,7 +247,7 @@ impl Lowering<'_> {
         for (id, symbol) in self.model.symbols.entries() {
             let Some(Rule { is_rate: true, math, span }) = &symbol.rule else { continue };
             let mut rate = math.clone();
-            if let Some(compartment) = symbol.diluted_in() {
+            if let Some(compartment) = symbol.concentration_compartment() {
                 rate = rate * compartment.into();
                 if !self.rate_of(compartment).is_zero() {
                     rate = rate + Expr::from(id) * Expr::Change(compartment);
@@ -260,7 +261,7 @@ impl Lowering<'_> {
     }
 }
 
-/// The IR allows a variable not to be a number, but not a constant.
+/// Whether a symbol can be a constant of the IR, which must be fixed and must not be NaN.
 fn can_be_constant(symbol: &Symbol) -> bool {
     let is_plain = |node: &Expr| match node {
         Expr::Number(value) => !value.is_nan(),

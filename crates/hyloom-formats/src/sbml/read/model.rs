@@ -83,8 +83,8 @@ impl Symbol {
         }
     }
 
-    /// The compartment by whose size math divides its amount.
-    pub fn diluted_in(&self) -> Option<SymbolId> {
+    /// The compartment of a species that stands for its concentration in math.
+    pub fn concentration_compartment(&self) -> Option<SymbolId> {
         self.species()
             .filter(|species| species.means_concentration)
             .map(|species| species.compartment)
@@ -92,8 +92,9 @@ impl Symbol {
 }
 
 impl Model {
-    /// Marks the symbols that pass `seed`, and those whose start reads a marked one.
-    pub fn spread(&self, seed: impl Fn(SymbolId) -> bool) -> Items<SymbolId, bool> {
+    /// Marks the symbols that pass `seed`, and each whose initial value or assignment rule depends
+    /// on one.
+    pub fn dependents_of(&self, seed: impl Fn(SymbolId) -> bool) -> Items<SymbolId, bool> {
         let mut readers = self.symbols.map(|_| Vec::new());
         for (id, symbol) in self.symbols.entries() {
             symbol.start().into_iter().flat_map(mentions).for_each(|read| readers[read].push(id));

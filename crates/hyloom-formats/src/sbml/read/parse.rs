@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 use super::math::{Math, Names};
 use super::model::{Model, Reaction, Role, Rule, Species, Symbol, SymbolId};
 use super::support::content;
+use crate::sbml::INTEGRATION_AID;
 use crate::sbml::event::{Change, Event};
 use crate::words::listed;
 use crate::xml::Element;
@@ -296,7 +297,9 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn event(&mut self, element: Element<'a>, number: usize) -> Result<()> {
-        let trigger = child(element, "trigger");
+        let is_aid =
+            element.child("annotation").is_some_and(|marks| marks.child(INTEGRATION_AID).is_some());
+        let trigger = child(element, "trigger").filter(|_| !is_aid);
         let Some((trigger, condition)) = trigger.zip(self.formula(trigger)?) else {
             element.pass_over();
             return Ok(());

@@ -1,4 +1,4 @@
-//! The math that looks along the time: `rateOf` and `delay`.
+//! `rateOf` and `delay`, which read a value's derivative and its past.
 
 use hyloom_ir::{Comparison, Definition, Diagnostic, Expr, NaryOp};
 
@@ -46,7 +46,7 @@ impl Lowering<'_> {
                 })?,
                 None => {
                     let amount = Expr::nary(NaryOp::Sum, std::mem::take(&mut by_reactions[id]));
-                    match symbol.diluted_in() {
+                    match symbol.concentration_compartment() {
                         Some(size) if self.rate_of(size).is_zero() => amount / size.into(),
                         Some(size) => (amount - Expr::from(id) * Expr::Change(size)) / size.into(),
                         None => amount,
@@ -59,7 +59,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The IR holds a value still before time 0, where SBML lets rules and initial assignments run on.
+    /// Lowers `delay`. Before time 0 the IR takes a value as constant, but in SBML its rule or
+    /// initial assignment still applies there.
     pub fn delayed(&mut self, value: &Expr, by: &Expr) -> Result<Expr> {
         let by = self.math(by)?;
         let recorded =
@@ -75,7 +76,8 @@ impl Lowering<'_> {
         Ok(Expr::Time.compare(Comparison::Less, by).if_else(past, recorded))
     }
 
-    /// A formula's value at a negative `time`. Looking back `by` from now reaches the start.
+    /// A formula's value at a negative `time`. `by` is a delay that reaches back to the start or
+    /// beyond.
     fn before_start(&mut self, math: &Expr, time: &Expr, by: &Expr, depth: usize) -> Result<Expr> {
         let span = self.model.span;
         self.budget.descend(depth, span)?;

@@ -9,13 +9,18 @@ use hyloom_ir::{Diagnostic, Expr, Span, Validated};
 use hyloom_syntax::{Written, format_number};
 
 use super::event;
-use crate::plain::{Plain, Refusals, Timers, measures_left_out, without_actions};
+use crate::constants::write_settable;
+use crate::plain::{Flows, Plain, Refusals, Timers, measures_left_out, without_actions};
 use crate::xml::Tag;
 use symbols::Symbols;
 
 const TARGET: &str = "SBML";
 
 pub fn write(model: &Validated) -> Result<Written, Refusals> {
+    write_settable(model, document)
+}
+
+fn document(model: &Validated) -> Result<Written, Refusals> {
     let mut notes = Vec::from_iter(measures_left_out(model.measures.iter(), TARGET));
     let horizon = |until| {
         Diagnostic::note(
@@ -33,12 +38,16 @@ pub fn write(model: &Validated) -> Result<Written, Refusals> {
             &mut notes,
         )?,
     };
-    let (reactions, events) = match (reactions::of(&plain, &mut notes), events::of(&plain)) {
-        (Ok(reactions), Ok(events)) => (reactions, events),
-        (reactions, events) => {
-            return Err(reactions.err().into_iter().chain(events.err()).flatten().collect());
-        }
-    };
+
+    let mut flows = Flows::new(&plain, TARGET);
+    notes.extend(flows.note_signs());
+    let (reactions, events) =
+        match (reactions::of(&plain, &mut flows, &mut notes), events::of(&plain, &flows)) {
+            (Ok(reactions), Ok(events)) => (reactions, events),
+            (reactions, events) => {
+                return Err(reactions.err().into_iter().chain(events.err()).flatten().collect());
+            }
+        };
     let mut file =
         File { symbols: Symbols::new(&plain.model, &reactions, &events), lists: Lists::default() };
     file.fill(&plain, &reactions, &events).map_err(|error| vec![error])?;
@@ -72,14 +81,14 @@ impl File<'_> {
         reactions: &[reactions::Reaction],
         events: &events::Events,
     ) -> Result<(), Diagnostic> {
-        self.declare_all()?;
-        self.add_reactions(reactions)?;
+        symbols::declare_all(self)?;
+        reactions::add_reactions(self, reactions)?;
         for (invariant, span) in &plain.invariants {
             self.lists
                 .constraints
                 .push(Tag::new("constraint").child(self.symbols.condition(invariant, *span)?));
         }
-        self.add_events(events)
+        events::add_events(self, events)
     }
 
     /// Adds an assignment rule or a rate rule.

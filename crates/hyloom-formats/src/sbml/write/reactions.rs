@@ -6,7 +6,7 @@ use hyloom_ir::analysis::Ranges;
 use hyloom_ir::keyword::{CONTINUOUS, JUMPS};
 use hyloom_ir::{Arc, Diagnostic, Expr, Interval, Law, NaryOp, Transition, VariableId};
 
-use super::symbols::{STOICHIOMETRY, Symbols, item};
+use super::symbols::{STOICHIOMETRY, Symbols, declare, item};
 use super::{File, TARGET, attribute_number};
 use crate::plain::{Flows, Plain, Refusals, cannot, gated};
 use crate::words::listed;
@@ -29,9 +29,10 @@ impl Reaction {
 
 pub fn of(
     plain: &Plain,
+    flows: &mut Flows,
     notes: &mut Vec<Diagnostic>,
 ) -> std::result::Result<Vec<Reaction>, Refusals> {
-    let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
+    let model = &plain.model;
     let (mut reactions, mut refusals) = (Vec::new(), Vec::new());
     for (id, transition) in
         model.transitions.entries().filter(|(_, transition)| transition.rate().is_some())
@@ -42,7 +43,7 @@ pub fn of(
             Ok(law) => {
                 let is_reversible = transition.is_flow()
                     && transition.law != Law::Irreversible
-                    && as_amounts(plain, &law).of(&law).low < 0.0;
+                    && ranges_as_amounts(plain, &law).of(&law).low < 0.0;
                 reactions.push(Reaction { transition, law, is_reversible });
             }
             Err(refusal) => refusals.push(refusal),
@@ -88,15 +89,15 @@ fn hazard(plain: &Plain, jump: &Transition) -> Result<Expr> {
     }
     let (rate, mut conditions) =
         (jump.rate().cloned().unwrap_or(Expr::ZERO), plain.conditions(jump));
-    let mut ranges = as_amounts(plain, &rate);
+    let mut ranges = ranges_as_amounts(plain, &rate);
     conditions.iter().for_each(|condition| ranges.assume(condition));
-    conditions.retain(|condition| !vanishes_unless(plain, &rate, condition));
+    conditions.retain(|condition| !is_implied_by_rate(plain, &rate, condition));
     let rate = if ranges.of(&rate).low < 0.0 { rate.positive_part() } else { rate };
     Ok(gated(Expr::nary(NaryOp::And, conditions), rate))
 }
 
 /// Ranges in which the unbounded variables of a rate are not negative, as SBML's tools expect.
-fn as_amounts<'a>(plain: &'a Plain, rate: &Expr) -> Ranges<'a> {
+fn ranges_as_amounts<'a>(plain: &'a Plain, rate: &Expr) -> Ranges<'a> {
     let (model, mut ranges) = (&plain.model, plain.ranges());
     rate.walk(&mut |node| match *node {
         Expr::Variable(id) if model.variables[id].lower.is_none() => {
@@ -108,7 +109,7 @@ fn as_amounts<'a>(plain: &'a Plain, rate: &Expr) -> Ranges<'a> {
 }
 
 /// Whether a rate is zero at each of the few counts at which a condition on a count fails.
-fn vanishes_unless(plain: &Plain, rate: &Expr, condition: &Expr) -> bool {
+fn is_implied_by_rate(plain: &Plain, rate: &Expr, condition: &Expr) -> bool {
     let Expr::Compare(relation, subject, bound) = condition else { return false };
     let Expr::Variable(id) = **subject else { return false };
     let failing =
@@ -117,115 +118,117 @@ fn vanishes_unless(plain: &Plain, rate: &Expr, condition: &Expr) -> bool {
     failing.is_whole(id) && failing.holds_within(rate, (id, failing.variable(id)), is_zero)
 }
 
-impl File<'_> {
-    pub(super) fn add_reactions(&mut self, reactions: &[Reaction]) -> Result<()> {
-        let mut derivatives = BTreeMap::<VariableId, Vec<Expr>>::new();
-        for (reaction, id) in reactions.iter().zip(self.symbols.reaction_ids.clone()) {
-            let changes = reaction.transition.changes();
-            let (ruled, others): (Vec<_>, Vec<_>) = changes
-                .into_iter()
-                .partition(|change| self.symbols.ruled.contains(&change.variable));
-            for change in ruled {
-                derivatives
-                    .entry(change.variable)
-                    .or_default()
-                    .push(change.weight * reaction.law.clone());
-            }
-            if !reaction.is_equation() || !others.is_empty() {
-                let tag = self.reaction(reaction, &id)?;
-                self.lists.reactions.push(tag);
-            }
+pub fn add_reactions(file: &mut File, reactions: &[Reaction]) -> Result<()> {
+    let mut derivatives = BTreeMap::<VariableId, Vec<Expr>>::new();
+    for (reaction, id) in reactions.iter().zip(file.symbols.reaction_ids.clone()) {
+        let changes = reaction.transition.changes();
+        let (ruled, others): (Vec<_>, Vec<_>) =
+            changes.into_iter().partition(|change| file.symbols.ruled.contains(&change.variable));
+        for change in ruled {
+            derivatives
+                .entry(change.variable)
+                .or_default()
+                .push(change.weight * reaction.law.clone());
         }
-        for (variable, terms) in derivatives {
-            let (id, span) = (
-                self.symbols.ids[&variable.into()].clone(),
-                self.symbols.model.variables[variable].span,
-            );
-            self.add_rule("rateRule", &id, &Expr::nary(NaryOp::Sum, terms), span)?;
+        if !reaction.is_equation() || !others.is_empty() {
+            let tag = reaction_tag(file, reaction, &id)?;
+            file.lists.reactions.push(tag);
         }
-        Ok(())
     }
-
-    fn reaction(&mut self, reaction: &Reaction, id: &str) -> Result<Tag> {
-        let Reaction { transition, law, is_reversible } = reaction;
-        let name = (transition.name != id).then_some(&transition.name);
-        let mut tag = Tag::new("reaction")
-            .with("id", id)
-            .with_some("name", name)
-            .with("reversible", is_reversible);
-        let (mut modifiers, locals) = self.symbols.named_in(law);
-        for (list, arcs) in
-            [("listOfReactants", &transition.inputs), ("listOfProducts", &transition.outputs)]
-        {
-            let mut list = Tag::new(list);
-            for arc in arcs {
-                if !self.symbols.ruled.contains(&arc.variable) {
-                    modifiers.remove(&self.symbols.ids[&arc.variable.into()]);
-                    list = list.child(self.species_reference(arc, transition, id)?);
-                }
-            }
-            tag = tag.children(list.unless_empty());
-        }
-        let modifiers = modifiers
-            .iter()
-            .map(|modifier| Tag::new("modifierSpeciesReference").with("species", modifier));
-        let locals = locals.iter().map(|(id, value)| {
-            Tag::new("localParameter").with("id", id).with("value", attribute_number(*value))
-        });
-        let law = Tag::new("kineticLaw").child(self.symbols.value(law, transition.span)?);
-        let law = law.children(Tag::new("listOfLocalParameters").children(locals).unless_empty());
-        Ok(tag.children(Tag::new("listOfModifiers").children(modifiers).unless_empty()).child(law))
+    for (variable, terms) in derivatives {
+        let (id, span) = (
+            file.symbols.ids[&variable.into()].clone(),
+            file.symbols.model.variables[variable].span,
+        );
+        file.add_rule("rateRule", &id, &Expr::nary(NaryOp::Sum, terms), span)?;
     }
-
-    /// A weight that is no number needs an id, by which it is given its value.
-    fn species_reference(&mut self, arc: &Arc, owner: &Transition, reaction: &str) -> Result<Tag> {
-        let (model, species) = (self.symbols.model, &self.symbols.ids[&arc.variable.into()]);
-        let tag = Tag::new("speciesReference").with("species", species);
-        if let Some(weight) = arc.weight.as_number() {
-            return Ok(tag.with("stoichiometry", attribute_number(weight)).with("constant", true));
-        }
-        if let Some(item) = item(model, &arc.weight).filter(|item| {
-            self.symbols.unlisted.contains(&item.key) && item.name.contains(STOICHIOMETRY)
-        }) {
-            return self.declare(tag, "stoichiometry", &item);
-        }
-        let id = self.symbols.identifiers.fresh(&format!("{reaction}_{species}{STOICHIOMETRY}"));
-        let constant = model.constant_value(&arc.weight);
-        if constant.is_some() {
-            let math = self.symbols.value(&arc.weight, owner.span)?;
-            self.lists
-                .initial_assignments
-                .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
-        } else {
-            self.add_rule("assignmentRule", &id, &arc.weight, owner.span)?;
-        }
-        Ok(tag
-            .with("id", id)
-            .with_some("stoichiometry", constant.map(attribute_number))
-            .with("constant", constant.is_some()))
-    }
+    Ok(())
 }
 
-impl Symbols<'_> {
-    /// The species and the local parameters that a law names.
-    fn named_in(&self, law: &Expr) -> (BTreeSet<String>, BTreeMap<String, f64>) {
-        let (mut species, mut locals, mut pending) = (BTreeSet::new(), BTreeMap::new(), vec![law]);
-        while let Some(expr) = pending.pop() {
-            expr.walk(&mut |node| match (node, item(self.model, node)) {
-                (_, None) => {}
-                _ if self.species.contains_key(node) => _ = species.insert(self.ids[node].clone()),
-                (Expr::Definition(id), _) if self.species_of.contains_key(id) => {
-                    pending.push(&self.species_of[id])
-                }
-                (Expr::Definition(_), Some(item)) if !self.ids.contains_key(node) => {
-                    pending.push(item.value)
-                }
-                (Expr::Constant(id), _) if self.unlisted.contains(node) => {
-                    locals.insert(self.ids[node].clone(), self.model.constant(*id));
-                }
-                _ => {}
-            });
+fn reaction_tag(file: &mut File, reaction: &Reaction, id: &str) -> Result<Tag> {
+    let Reaction { transition, law, is_reversible } = reaction;
+    let name = (transition.name != id).then_some(&transition.name);
+    let mut tag = Tag::new("reaction")
+        .with("id", id)
+        .with_some("name", name)
+        .with("reversible", is_reversible);
+    let (mut modifiers, locals) = named_in(&file.symbols, law);
+    for (list, arcs) in
+        [("listOfReactants", &transition.inputs), ("listOfProducts", &transition.outputs)]
+    {
+        let mut list = Tag::new(list);
+        for arc in arcs {
+            if !file.symbols.ruled.contains(&arc.variable) {
+                modifiers.remove(&file.symbols.ids[&arc.variable.into()]);
+                list = list.child(species_reference(file, arc, transition, id)?);
+            }
         }
-        (species, locals)
+        tag = tag.children(list.unless_empty());
     }
+    let modifiers = modifiers
+        .iter()
+        .map(|modifier| Tag::new("modifierSpeciesReference").with("species", modifier));
+    let locals = locals.iter().map(|(id, value)| {
+        Tag::new("localParameter").with("id", id).with("value", attribute_number(*value))
+    });
+    let law = Tag::new("kineticLaw").child(file.symbols.value(law, transition.span)?);
+    let law = law.children(Tag::new("listOfLocalParameters").children(locals).unless_empty());
+    Ok(tag.children(Tag::new("listOfModifiers").children(modifiers).unless_empty()).child(law))
+}
+
+/// A weight that is no number needs an id, by which it is given its value.
+fn species_reference(
+    file: &mut File,
+    arc: &Arc,
+    owner: &Transition,
+    reaction: &str,
+) -> Result<Tag> {
+    let (model, species) = (file.symbols.model, &file.symbols.ids[&arc.variable.into()]);
+    let tag = Tag::new("speciesReference").with("species", species);
+    if let Some(weight) = arc.weight.as_number() {
+        return Ok(tag.with("stoichiometry", attribute_number(weight)).with("constant", true));
+    }
+    if let Some(item) = item(model, &arc.weight).filter(|item| {
+        file.symbols.unlisted.contains(&item.key) && item.name.contains(STOICHIOMETRY)
+    }) {
+        return declare(file, tag, "stoichiometry", &item);
+    }
+    let id = file.symbols.identifiers.fresh(&format!("{reaction}_{species}{STOICHIOMETRY}"));
+    let constant = model.constant_value(&arc.weight);
+    if constant.is_some() {
+        let math = file.symbols.value(&arc.weight, owner.span)?;
+        file.lists
+            .initial_assignments
+            .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
+    } else {
+        file.add_rule("assignmentRule", &id, &arc.weight, owner.span)?;
+    }
+    Ok(tag
+        .with("id", id)
+        .with_some("stoichiometry", constant.map(attribute_number))
+        .with("constant", constant.is_some()))
+}
+
+/// The species and the local parameters that a law names.
+fn named_in(symbols: &Symbols, law: &Expr) -> (BTreeSet<String>, BTreeMap<String, f64>) {
+    let (mut species, mut locals, mut pending) = (BTreeSet::new(), BTreeMap::new(), vec![law]);
+    while let Some(expr) = pending.pop() {
+        expr.walk(&mut |node| match (node, item(symbols.model, node)) {
+            (_, None) => {}
+            _ if symbols.species.contains_key(node) => {
+                _ = species.insert(symbols.ids[node].clone())
+            }
+            (Expr::Definition(id), _) if symbols.species_of.contains_key(id) => {
+                pending.push(&symbols.species_of[id])
+            }
+            (Expr::Definition(_), Some(item)) if !symbols.ids.contains_key(node) => {
+                pending.push(item.value)
+            }
+            (Expr::Constant(id), _) if symbols.unlisted.contains(node) => {
+                locals.insert(symbols.ids[node].clone(), symbols.model.constant(*id));
+            }
+            _ => {}
+        });
+    }
+    (species, locals)
 }

@@ -163,7 +163,8 @@ impl<'a> Symbols<'a> {
         }
     }
 
-    /// What reactions change is a species, and so is a place. What only equations change has a rule.
+    /// A place, and a variable that reactions change, is a species. A variable that only equations
+    /// change gets a rate rule.
     fn find_species(&mut self, reactions: &[Reaction]) {
         let mut reacts = FxHashMap::<VariableId, bool>::default();
         for reaction in reactions {
@@ -197,33 +198,40 @@ impl<'a> Symbols<'a> {
             .filter(|item| item.hidden && matches!(item.key, Expr::Definition(_)))
             .map(|item| (item.name, item))
             .collect();
-        let mut twins = Vec::new();
+        let mut law_definitions = Vec::new();
         for reaction in reactions {
-            let twin = hidden
-                .get(&*reaction.transition.name)
-                .filter(|twin| *twin.value == reaction.law || !self.uses.contains_key(&twin.key));
-            let locals = self.local_parameters(reaction, twin.map(|twin| twin.value));
+            let law_definition = hidden.get(&*reaction.transition.name).filter(|law_definition| {
+                *law_definition.value == reaction.law
+                    || !self.uses.contains_key(&law_definition.key)
+            });
+            let locals = self.local_parameters(
+                reaction,
+                law_definition.map(|law_definition| law_definition.value),
+            );
             self.unlisted.extend(
-                twin.map(|twin| twin.key.clone())
+                law_definition
+                    .map(|law_definition| law_definition.key.clone())
                     .into_iter()
                     .chain(locals.iter().map(|(key, _)| key.clone())),
             );
             self.ids.extend(locals);
-            twins.push(twin);
+            law_definitions.push(law_definition);
         }
         for item in items(model).filter(|item| !self.unlisted.contains(&item.key)) {
             let id =
                 crate::plain::take_name(&mut self.identifiers, item.name, item.hidden, item.span);
             self.ids.insert(item.key, id);
         }
-        for (reaction, twin) in reactions.iter().zip(twins) {
+        for (reaction, law_definition) in reactions.iter().zip(law_definitions) {
             let (name, span) = (&reaction.transition.name, reaction.transition.span);
             let id = if reaction.is_equation() {
                 self.identifiers.fresh(&format!("{name} rate"))
             } else {
                 self.identifiers.take(name, span)
             };
-            self.ids.extend(twin.map(|twin| (twin.key.clone(), id.clone())));
+            self.ids.extend(
+                law_definition.map(|law_definition| (law_definition.key.clone(), id.clone())),
+            );
             self.reaction_ids.push(id);
             for arc in reaction.transition.inputs.iter().chain(&reaction.transition.outputs) {
                 let is_own =
@@ -238,10 +246,14 @@ impl<'a> Symbols<'a> {
         }
     }
 
-    /// The constants named `reaction.k` that only this law uses, with the `k`.
-    fn local_parameters(&self, reaction: &Reaction, twin: Option<&Expr>) -> Vec<(Expr, String)> {
+    /// The constants named `reaction.k` that only this law uses, each with its short name `k`.
+    fn local_parameters(
+        &self,
+        reaction: &Reaction,
+        law_definition: Option<&Expr>,
+    ) -> Vec<(Expr, String)> {
         let (mut counts, mut locals) = (FxHashMap::<&Expr, usize>::default(), Vec::new());
-        for law in [&reaction.law].into_iter().chain(twin) {
+        for law in [&reaction.law].into_iter().chain(law_definition) {
             law.walk(&mut |node| {
                 if item(self.model, node).is_some() {
                     *counts.entry(node).or_default() += 1;
@@ -283,7 +295,8 @@ impl<'a> Symbols<'a> {
         locals
     }
 
-    /// What the id of an item stands for in math, from the item's value.
+    /// The value that SBML gives an item's id. For a species in concentration, that is the amount
+    /// over the size.
     pub fn as_written(&self, key: &Expr, value: &Expr) -> Expr {
         match (self.species.get(key), value) {
             (Some(Species { compartment: Some(size), in_concentration: true }), _) => {
@@ -301,73 +314,68 @@ impl<'a> Symbols<'a> {
     }
 }
 
-impl File<'_> {
-    pub(super) fn declare_all(&mut self) -> Result<(), Diagnostic> {
-        let mut shared = None;
-        for item in items(self.symbols.model) {
-            if self.symbols.unlisted.contains(&item.key) {
-                continue;
-            }
-            if let Some(species) = self.symbols.species.get(&item.key).cloned() {
-                let compartment = match &species.compartment {
-                    Some(size) => self.symbols.ids[size].clone(),
-                    None => shared
-                        .get_or_insert_with(|| self.symbols.identifiers.fresh("compartment"))
-                        .clone(),
-                };
-                let tag = self
-                    .declare(Tag::new("species"), "initialAmount", &item)?
-                    .with("compartment", compartment);
-                self.lists.species.push(
-                    tag.with("hasOnlySubstanceUnits", !species.in_concentration)
-                        .with("boundaryCondition", false),
-                );
-            } else if self.symbols.compartments.contains(&item.key) {
-                let tag = self.declare(Tag::new("compartment"), "size", &item)?;
-                self.lists.compartments.push(tag.with("spatialDimensions", 3));
-            } else {
-                let tag = self.declare(Tag::new("parameter"), "value", &item)?;
-                self.lists.parameters.push(tag);
-            }
+pub fn declare_all(file: &mut File) -> Result<(), Diagnostic> {
+    let mut shared = None;
+    for item in items(file.symbols.model) {
+        if file.symbols.unlisted.contains(&item.key) {
+            continue;
         }
-        let shared = shared.map(|id| {
-            Tag::new("compartment").with("id", id).with("size", 1).with("constant", true)
-        });
-        self.lists
-            .compartments
-            .extend(shared.map(|compartment| compartment.with("spatialDimensions", 3)));
-        Ok(())
+        if let Some(species) = file.symbols.species.get(&item.key).cloned() {
+            let compartment = match &species.compartment {
+                Some(size) => file.symbols.ids[size].clone(),
+                None => shared
+                    .get_or_insert_with(|| file.symbols.identifiers.fresh("compartment"))
+                    .clone(),
+            };
+            let tag = declare(file, Tag::new("species"), "initialAmount", &item)?
+                .with("compartment", compartment);
+            file.lists.species.push(
+                tag.with("hasOnlySubstanceUnits", !species.in_concentration)
+                    .with("boundaryCondition", false),
+            );
+        } else if file.symbols.compartments.contains(&item.key) {
+            let tag = declare(file, Tag::new("compartment"), "size", &item)?;
+            file.lists.compartments.push(tag.with("spatialDimensions", 3));
+        } else {
+            let tag = declare(file, Tag::new("parameter"), "value", &item)?;
+            file.lists.parameters.push(tag);
+        }
     }
+    let shared = shared
+        .map(|id| Tag::new("compartment").with("id", id).with("size", 1).with("constant", true));
+    file.lists
+        .compartments
+        .extend(shared.map(|compartment| compartment.with("spatialDimensions", 3)));
+    Ok(())
+}
 
-    /// Gives an element an item's id, and its value as an attribute, an initial assignment or a rule.
-    pub(super) fn declare(
-        &mut self,
-        tag: Tag,
-        attribute: &'static str,
-        item: &Item,
-    ) -> Result<Tag, Diagnostic> {
-        let symbols = &mut self.symbols;
-        let (id, value) =
-            (symbols.ids[&item.key].clone(), symbols.as_written(&item.key, item.value));
-        let is_constant = match item.key {
-            Expr::Variable(id) => item.hidden && !symbols.changed.contains(&id),
-            _ => matches!(item.key, Expr::Constant(_)),
-        };
-        let number = item.value.as_number().filter(|_| !matches!(item.key, Expr::Definition(_)));
-        if matches!(item.key, Expr::Definition(_)) {
-            self.add_rule("assignmentRule", &id, &value, item.span)?;
-        } else if number.is_none() {
-            let math = symbols.value(&value, item.span)?;
-            self.lists
-                .initial_assignments
-                .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
-        }
-        let name =
-            (item.name != id && !item.hidden && attribute != "stoichiometry").then_some(item.name);
-        Ok(tag
-            .with("id", id)
-            .with_some("name", name)
-            .with_some(attribute, number.map(attribute_number))
-            .with("constant", is_constant))
+/// Gives an element an item's id, and its value as an attribute, an initial assignment or a rule.
+pub fn declare(
+    file: &mut File,
+    tag: Tag,
+    attribute: &'static str,
+    item: &Item,
+) -> Result<Tag, Diagnostic> {
+    let symbols = &mut file.symbols;
+    let (id, value) = (symbols.ids[&item.key].clone(), symbols.as_written(&item.key, item.value));
+    let is_constant = match item.key {
+        Expr::Variable(id) => item.hidden && !symbols.changed.contains(&id),
+        _ => matches!(item.key, Expr::Constant(_)),
+    };
+    let number = item.value.as_number().filter(|_| !matches!(item.key, Expr::Definition(_)));
+    if matches!(item.key, Expr::Definition(_)) {
+        file.add_rule("assignmentRule", &id, &value, item.span)?;
+    } else if number.is_none() {
+        let math = symbols.value(&value, item.span)?;
+        file.lists
+            .initial_assignments
+            .push(Tag::new("initialAssignment").with("symbol", &id).child(math));
     }
+    let name =
+        (item.name != id && !item.hidden && attribute != "stoichiometry").then_some(item.name);
+    Ok(tag
+        .with("id", id)
+        .with_some("name", name)
+        .with_some(attribute, number.map(attribute_number))
+        .with("constant", is_constant))
 }

@@ -1,4 +1,4 @@
-//! The value that linear constraints suggest for one unknown.
+//! Solves linear constraints for the bounds of one unknown, and picks the centre.
 
 use hyloom_ir::analysis::LinearForm;
 use hyloom_ir::{Comparison, Expr, NaryOp};

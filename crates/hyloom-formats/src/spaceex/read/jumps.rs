@@ -106,7 +106,7 @@ impl<'a> Lowering<'a> {
         Ok(steps)
     }
 
-    /// When the movers allow a step, and what it assigns.
+    /// The guard of a synchronised step, and its assignments.
     fn effect(&self, step: &[Move<'a>]) -> (Expr, Updates<'a>) {
         let (mut guard, mut updates) = (Expr::TRUE, Updates::new());
         for &(instance, edge) in &step[1..] {
@@ -130,7 +130,7 @@ impl<'a> Lowering<'a> {
         (conditions.iter().fold(guard, |all, condition| all.and(self.resolve(condition))), updates)
     }
 
-    /// What the target's invariant asks of the state before the step.
+    /// The weakest precondition under which the target's invariant holds after the step.
     fn entry(&self, (at, edge): Move<'a>, updates: &Updates) -> Vec<Expr> {
         let instance = &self.network.instances[at];
         let (mode, source) =

@@ -28,7 +28,8 @@ pub struct Lowering<'a> {
     /// The values that invariants give to outputs and inputs, in each mode that gives one.
     pub implied: Items<QuantityId, Vec<(ModeId, Expr)>>,
     pub transition_names: FreshNames,
-    /// What the instances add to one another's conditions, which grows with their square.
+    /// Bounds the conditions that instances put on one another, which grow with the square of their
+    /// number.
     budget: Budget,
     /// Whether a flow or an assignment changes it.
     changes: Items<QuantityId, bool>,
@@ -361,7 +362,7 @@ impl<'a> Lowering<'a> {
         copy.map_err(|error| error.with_hint("share each variable and label among fewer instances"))
     }
 
-    /// As much of `instance.location.` as tells a mode from the others.
+    /// The shortest prefix, up to `instance.location.`, that tells a mode from the others.
     fn prefix(&self, mode: ModeId) -> String {
         let mode = &self.automaton.modes[mode];
         match (self.automaton.components.len(), self.automaton.modes.len()) {

@@ -1,20 +1,21 @@
-//! A convex part of the state space, and what formulas come to in it.
+//! A convex cell of the state space, as an intersection of half-spaces, and formulas simplified
+//! within it.
 
 use hyloom_ir::analysis::{Ranges, simplify};
 use hyloom_ir::{Comparison, Expr, Interval, NaryOp, UnaryOp, VariableId};
 
 use super::system::System;
 
-/// A comparison that holds. One that moves holds on the closure of its side.
+/// A comparison that holds in a cell. If it `moves` with the flows, the cell includes its border.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Side {
+pub struct HalfSpace {
     pub left: Expr,
     pub relation: Comparison,
     pub right: Expr,
     pub moves: bool,
 }
 
-impl Side {
+impl HalfSpace {
     pub fn is_strict(&self) -> bool {
         matches!(self.relation, Comparison::Less | Comparison::Greater)
     }
@@ -41,12 +42,12 @@ impl Side {
     }
 
     /// Whether the two do not even share their border.
-    fn excludes(&self, other: &Side) -> bool {
+    fn excludes(&self, other: &HalfSpace) -> bool {
         self.is_strict() && self.implies(other) == Some(false)
     }
 
     /// Whether `other` holds where this does, if they share a border.
-    pub fn implies(&self, other: &Side) -> Option<bool> {
+    pub fn implies(&self, other: &HalfSpace) -> Option<bool> {
         let agree = self.is_above() == other.is_above();
         let is_sure = self.moves || self.is_strict() || agree != other.is_strict();
         (is_sure && (&self.left, &self.right) == (&other.left, &other.right)).then_some(agree)
@@ -58,7 +59,7 @@ pub struct Case<'a> {
     system: &'a System<'a>,
     /// The values of the variables that the locations enumerate.
     pub values: Vec<(VariableId, f64)>,
-    pub sides: Vec<Side>,
+    pub sides: Vec<HalfSpace>,
     ranges: Ranges<'a>,
 }
 
@@ -69,18 +70,18 @@ impl<'a> Case<'a> {
         Self { system, values, sides: Vec::new(), ranges }
     }
 
-    pub fn with(&self, side: Side) -> Self {
+    pub fn with(&self, side: HalfSpace) -> Self {
         let mut case = self.clone();
         case.ranges.assume(&side.expr());
         case.sides.push(side);
         case
     }
 
-    /// The case as a jump fires that has waited for `way`: just past its borders, and just short of
-    /// those that it had to cross.
-    pub fn meeting(&self, way: &[Side]) -> (Self, Option<Self>) {
-        let past = way.iter().fold(self.clone(), |case, side| case.with(side.clone()));
-        let crossed = way
+    /// The cases in which a jump fires that has waited for `disjunct`: just past its borders, and
+    /// just short of those that the state had to cross.
+    pub fn at_firing(&self, disjunct: &[HalfSpace]) -> (Self, Option<Self>) {
+        let past = disjunct.iter().fold(self.clone(), |case, side| case.with(side.clone()));
+        let crossed = disjunct
             .iter()
             .filter(|side| side.moves && side.is_strict() && self.truth(side) == Some(false));
         let short = crossed
@@ -88,9 +89,9 @@ impl<'a> Case<'a> {
         (past, short)
     }
 
-    pub fn side(&self, comparison: &Expr) -> Option<Side> {
+    pub fn side(&self, comparison: &Expr) -> Option<HalfSpace> {
         let Expr::Compare(relation, left, right) = comparison else { return None };
-        Some(Side {
+        Some(HalfSpace {
             left: (**left).clone(),
             relation: *relation,
             right: (**right).clone(),
@@ -98,8 +99,9 @@ impl<'a> Case<'a> {
         })
     }
 
-    /// What the latest side on the same border says, or else the ranges.
-    pub fn truth(&self, side: &Side) -> Option<bool> {
+    /// Whether a half-space holds here. The latest one on the same border decides, or else the
+    /// ranges.
+    pub fn truth(&self, side: &HalfSpace) -> Option<bool> {
         self.sides
             .iter()
             .rev()
@@ -108,7 +110,7 @@ impl<'a> Case<'a> {
     }
 
     /// Whether a side has a point in this case, if only on its border.
-    pub fn touches(&self, side: &Side) -> bool {
+    pub fn touches(&self, side: &HalfSpace) -> bool {
         if side.moves {
             self.ranges.truth(&side.with_strictness(false).expr()) != Some(false)
         } else {
@@ -127,7 +129,7 @@ impl<'a> Case<'a> {
         simplify(expr)
     }
 
-    /// What a node with reduced operands comes to, if that is less than it is.
+    /// The value of a node whose operands are reduced, if this case decides it.
     fn known(&self, node: &Expr, decide: bool) -> Option<Expr> {
         let value = match node {
             Expr::Variable(id) => self.values.iter().find(|(own, _)| *own == *id)?.1,
@@ -143,42 +145,46 @@ impl<'a> Case<'a> {
     }
 
     /// The first comparison in a reduced formula that has none inside it.
-    pub fn open_side(&self, expr: &Expr) -> Option<Side> {
+    pub fn open_side(&self, expr: &Expr) -> Option<HalfSpace> {
         let mut found = None;
         expr.for_each_child(|child| found = found.take().or_else(|| self.open_side(child)));
         found.or_else(|| self.side(expr))
     }
 
     /// The cases on the two sides of a border. The one that owns the border comes first.
-    pub fn split(&self, side: Side) -> [Self; 2] {
+    pub fn split(&self, side: HalfSpace) -> [Self; 2] {
         let first = if side.is_strict() { side.opposite() } else { side };
         [self.with(first.clone()), self.with(first.opposite())]
     }
 
-    /// The ways in which a reduced condition can hold in this case or on its border.
-    pub fn ways(&self, condition: &Expr) -> Vec<Vec<Side>> {
-        let mut ways = self.terms(condition, true);
-        ways.retain(|way| !way.iter().any(|a| way.iter().any(|b| a.excludes(b))));
-        ways.iter_mut().for_each(|way| way.retain(|side| self.truth(side) != Some(true)));
-        ways
+    /// A reduced condition in disjunctive normal form, within this case or on its border.
+    pub fn disjuncts(&self, condition: &Expr) -> Vec<Vec<HalfSpace>> {
+        let mut disjuncts = self.terms(condition, true);
+        disjuncts
+            .retain(|disjunct| !disjunct.iter().any(|a| disjunct.iter().any(|b| a.excludes(b))));
+        disjuncts
+            .iter_mut()
+            .for_each(|disjunct| disjunct.retain(|side| self.truth(side) != Some(true)));
+        disjuncts
     }
 
-    /// The sides of each way for it to hold, or to fail, with those that hold already.
-    fn terms(&self, condition: &Expr, holds: bool) -> Vec<Vec<Side>> {
+    /// The disjunctive normal form of a condition or of its negation, with the half-spaces that
+    /// hold already.
+    fn terms(&self, condition: &Expr, holds: bool) -> Vec<Vec<HalfSpace>> {
         match condition {
             Expr::Unary(UnaryOp::Not, inner) => self.terms(inner, !holds),
             Expr::Nary(op, parts) if (*op == NaryOp::Or) == holds => {
                 parts.iter().flat_map(|part| self.terms(part, holds)).collect()
             }
-            Expr::Nary(_, parts) => parts.iter().fold(vec![Vec::new()], |ways, part| {
+            Expr::Nary(_, parts) => parts.iter().fold(vec![Vec::new()], |disjuncts, part| {
                 let more = self.terms(part, holds);
-                let joined = ways
-                    .iter()
-                    .flat_map(|way| more.iter().map(move |rest| [&way[..], rest].concat()));
+                let joined = disjuncts.iter().flat_map(|disjunct| {
+                    more.iter().map(move |rest| [&disjunct[..], rest].concat())
+                });
                 joined.take(super::LOCATIONS + 1).collect()
             }),
             _ => match self.side(&self.reduce_operands(condition)) {
-                Some(side) => Vec::from_iter(self.way(side, holds).map(|side| vec![side])),
+                Some(side) => Vec::from_iter(self.disjunct(side, holds).map(|side| vec![side])),
                 None => Vec::from_iter((condition.is_zero() != holds).then(Vec::new)),
             },
         }
@@ -190,8 +196,9 @@ impl<'a> Case<'a> {
         comparison
     }
 
-    /// `not x > 2` first holds as the state leaves the border, so it is awaited as `x < 2`.
-    fn way(&self, side: Side, holds: bool) -> Option<Side> {
+    /// The half-space that a jump waits for. `not x > 2` first holds as the state leaves the
+    /// border, so it becomes `x < 2`.
+    fn disjunct(&self, side: HalfSpace, holds: bool) -> Option<HalfSpace> {
         let wanted = if holds { side } else { side.opposite() };
         match self.truth(&wanted) {
             Some(true) => Some(wanted),

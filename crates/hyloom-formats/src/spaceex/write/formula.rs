@@ -8,6 +8,7 @@ use hyloom_syntax::{Identifiers, format_number};
 
 use super::system::{Formula, System};
 use super::{Result, TARGET};
+use crate::constants::literal;
 use crate::plain::take_name;
 use crate::spaceex::FUNCTIONS;
 
@@ -22,10 +23,12 @@ pub struct Printer<'a> {
     pub variables: Vec<String>,
     pub outputs: Vec<String>,
     pub labels: Vec<String>,
+    /// A clock that keeps time from passing in the urgent locations, if `false` cannot.
+    pub urgency: Option<String>,
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(system: &'a System<'a>) -> Self {
+    pub fn new(system: &'a System<'a>, has_urgent_locations: bool) -> Self {
         let model = &system.plain.model;
         let names = model
             .constants
@@ -49,13 +52,17 @@ impl<'a> Printer<'a> {
             system.outputs.iter().map(|(name, value)| identifiers.take(name, value.span)).collect();
         variables.push(identifiers.fresh("t"));
         let labels = system.jumps.iter().map(|jump| identifiers.fresh(&jump.name)).collect();
-        Self { system, identifiers, constants, variables, outputs, labels }
+        // HyST rejects a model that has both outputs and a flow `false`.
+        let urgency = (has_urgent_locations && !system.outputs.is_empty())
+            .then(|| identifiers.fresh("urgency"));
+        Self { system, identifiers, constants, variables, outputs, labels, urgency }
     }
 
     /// Each real parameter with its dynamics.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
         let variables = self.system.variables.iter().map(|id| &self.variables[id.index()]);
-        let moving = variables.chain(&self.outputs).map(|name| (&**name, "any"));
+        let moving =
+            variables.chain(&self.urgency).chain(&self.outputs).map(|name| (&**name, "any"));
         moving.chain(self.constants.iter().flatten().map(|name| (&**name, "const")))
     }
 
@@ -161,7 +168,7 @@ impl<'a> Printer<'a> {
     /// A function that SpaceEx lacks, as a number or in terms of those that it has.
     fn substitute(&self, expr: &Expr, span: Span) -> Result<Expr> {
         if let Some(value) =
-            self.system.plain.model.constant_value(expr).filter(|value| value.is_finite())
+            literal(&self.system.plain.model, expr).filter(|value| value.is_finite())
         {
             return Ok(value.into());
         }

@@ -9,7 +9,7 @@ use hyloom_ir::{Diagnostic, Expr, VariableId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Result;
-use super::cases::{Case, Side};
+use super::cases::{Case, HalfSpace};
 use super::system::{Formula, System};
 use crate::plain::after;
 
@@ -21,12 +21,12 @@ const CASE_TERMS: usize = 1_000_000;
 
 const SMALLER: &str = "each outcome of the conditions is a location: convert a smaller part";
 
-/// So few locations that no other way is tried.
+/// If enumerating the counts gives no more locations than this, comparing them is not tried.
 const FEW: usize = 32;
 
-/// The first location is the initial one.
 #[derive(Default)]
 pub struct Automaton {
+    pub initial: usize,
     pub locations: Vec<Location>,
     pub edges: Vec<Edge>,
 }
@@ -61,7 +61,8 @@ pub fn explore(system: &System) -> Result<Automaton> {
     })
 }
 
-/// The tokens, and the still variables in conditions that jumps only set from such variables.
+/// The tokens, and the still variables in conditions that start at a number and that jumps
+/// only set from such variables.
 fn counts(system: &System, tokens: &[VariableId]) -> Vec<VariableId> {
     let mut found: FxHashSet<_> = tokens.iter().copied().collect();
     let outputs = system.outputs.iter().map(|(_, formula)| formula);
@@ -76,8 +77,12 @@ fn counts(system: &System, tokens: &[VariableId]) -> Vec<VariableId> {
             }
         });
     }
+    found.retain(|&id| {
+        system.at_start(&id.into()).is_ok_and(|initial| initial.expr.as_number().is_some())
+    });
     let is_unknown = |found: &FxHashSet<_>, node: &Expr| {
-        *node == Expr::Time || matches!(node, Expr::Variable(id) if !found.contains(id))
+        matches!(node, Expr::Time | Expr::Constant(_))
+            || matches!(node, Expr::Variable(id) if !found.contains(id))
     };
     let updates = || system.jumps.iter().flat_map(|jump| &jump.updates);
     while let Some((id, _)) = updates()
@@ -120,6 +125,7 @@ impl<'a> Explorer<'a> {
             region.case.sides.iter().all(|side| system.initial(&side.expr()) != 0.0)
         };
         explorer.number(&regions, regions.iter().position(holds_at_start).unwrap_or(0))?;
+        let starts = explorer.possible_starts(&regions)?;
         while let Some((regions, at)) =
             explorer.found.get(explorer.automaton.locations.len()).cloned()
         {
@@ -129,7 +135,52 @@ impl<'a> Explorer<'a> {
             let location = explorer.location(&regions[at])?;
             explorer.automaton.locations.push(location);
         }
+        if starts.len() > 1 {
+            explorer.add_start(starts);
+        }
         Ok(explorer.automaton)
+    }
+
+    /// The locations in which the run starts for some values of the constants, each with its
+    /// condition.
+    fn possible_starts(
+        &mut self,
+        regions: &Rc<[Region<'a>]>,
+    ) -> Result<Vec<(usize, Vec<Formula>)>> {
+        let (ranges, span, mut starts) =
+            (self.system.plain.ranges(), self.system.span(), Vec::new());
+        for (at, region) in regions.iter().enumerate() {
+            let guard: Vec<_> =
+                region.case.sides.iter().map(|side| Formula { expr: side.expr(), span }).collect();
+            let mut is_possible = true;
+            for side in &guard {
+                is_possible &= ranges.truth(&self.system.at_start(&side.expr)?.expr) != Some(false);
+            }
+            if is_possible {
+                starts.push((self.number(regions, at)?, guard));
+            }
+        }
+        Ok(starts)
+    }
+
+    /// Adds an urgent initial location, from which the constants decide where the run goes.
+    fn add_start(&mut self, starts: Vec<(usize, Vec<Formula>)>) {
+        let Automaton { initial, locations, edges } = &mut self.automaton;
+        let (source, outputs) = (locations.len(), locations[0].outputs.clone());
+        locations.push(Location {
+            name: "start".into(),
+            invariant: Vec::new(),
+            flows: None,
+            outputs,
+        });
+        edges.extend(starts.into_iter().map(|(target, guard)| Edge {
+            source,
+            target,
+            jump: None,
+            guard,
+            assignments: Vec::new(),
+        }));
+        *initial = source;
     }
 
     fn too_many(&self) -> Diagnostic {
@@ -206,15 +257,15 @@ impl<'a> Explorer<'a> {
             if jump.rank > last_rank {
                 break;
             }
-            let ways = case.ways(&self.reduce(case, &jump.guard, false)?.expr);
-            if ways.len() > LOCATIONS {
+            let disjuncts = case.disjuncts(&self.reduce(case, &jump.guard, false)?.expr);
+            if disjuncts.len() > LOCATIONS {
                 return Err(self.too_many());
             }
-            for way in ways {
-                if way.is_empty() {
+            for disjunct in disjuncts {
+                if disjunct.is_empty() {
                     last_rank = jump.rank;
                 }
-                self.jump(source, case, position, &way)?;
+                self.jump(source, case, position, &disjunct)?;
             }
         }
         Ok(())
@@ -226,7 +277,7 @@ impl<'a> Explorer<'a> {
         source: usize,
         case: &Case<'a>,
         position: usize,
-        way: &[Side],
+        disjunct: &[HalfSpace],
     ) -> Result<()> {
         let (jump, span) = (&self.system.jumps[position], self.system.jumps[position].guard.span);
         let updates =
@@ -237,13 +288,13 @@ impl<'a> Explorer<'a> {
             let new = updates.iter().find(|(updated, _)| *updated == *id);
             *value = new.map_or(*value, |(_, expr)| self.system.initial(expr));
         }
-        let (regions, (past, short)) = (self.regions(values)?, case.meeting(way));
-        let mut targets = self.landings(&regions, &past, &updates)?;
-        // The jump may turn the flow back. Whether a guard past the border holds is then left to
-        // the flow, in a region from which its jump waits to cross.
+        let (regions, (past, short)) = (self.regions(values)?, case.at_firing(disjunct));
+        let mut targets = self.target_regions(&regions, &past, &updates)?;
+        // The jump may turn the flow back, so that a guard just past the border never holds. Then
+        // the edge leads to the region short of the border, and the flow decides.
         let is_urgent = |targets: &[usize]| targets.iter().any(|&at| regions[at].is_urgent);
         if let Some(short) = short.filter(|_| is_urgent(&targets)) {
-            let waiting = self.landings(&regions, &short, &updates)?;
+            let waiting = self.target_regions(&regions, &short, &updates)?;
             if !waiting.is_empty() && !is_urgent(&waiting) {
                 targets = waiting;
             }
@@ -252,7 +303,7 @@ impl<'a> Explorer<'a> {
         let assignments: Vec<_> =
             written.map(|(id, expr)| (*id, Formula { expr: expr.clone(), span })).collect();
         for at in targets {
-            let guard = way.iter().map(|side| Formula { expr: side.expr(), span }).collect();
+            let guard = disjunct.iter().map(|side| Formula { expr: side.expr(), span }).collect();
             let (target, assignments) = (self.number(&regions, at)?, assignments.clone());
             let edge = Edge { source, target, jump: Some(position), guard, assignments };
             self.automaton.edges.push(edge);
@@ -261,7 +312,7 @@ impl<'a> Explorer<'a> {
     }
 
     /// The positions of the regions that some updates may lead to from a case.
-    fn landings(
+    fn target_regions(
         &mut self,
         regions: &[Region],
         firing: &Case,
@@ -270,7 +321,7 @@ impl<'a> Explorer<'a> {
         self.spend(regions.len())?;
         let mut outcomes = FxHashMap::default();
         let mut may_hold = |side| {
-            let outcome = || firing.reduce(&after(&Side::expr(side), updates), true);
+            let outcome = || firing.reduce(&after(&HalfSpace::expr(side), updates), true);
             *outcomes.entry(side).or_insert_with(|| !outcome().is_zero())
         };
         Ok((0..regions.len())
@@ -311,17 +362,18 @@ impl<'a> Explorer<'a> {
     fn location(&mut self, region: &Region) -> Result<Location> {
         let (system, case, model) = (self.system, &region.case, &self.system.plain.model);
         let span = self.system.span();
-        let closure = |side: &Side| Formula {
+        let closure = |side: &HalfSpace| Formula {
             expr: side.with_strictness(side.is_strict() && !side.moves).expr(),
             span,
         };
         let mut invariant: Vec<_> = case.sides.iter().map(closure).collect();
         for own in system.invariants.iter().filter(|_| !region.is_urgent) {
             let reduced = self.reduce(case, own, false)?;
-            match &case.ways(&reduced.expr)[..] {
+            match &case.disjuncts(&reduced.expr)[..] {
                 [] => invariant.push(Formula { expr: Expr::FALSE, ..reduced }),
-                [way] => invariant
-                    .extend(way.iter().map(|side| Formula { span: own.span, ..closure(side) })),
+                [disjunct] => invariant.extend(
+                    disjunct.iter().map(|side| Formula { span: own.span, ..closure(side) }),
+                ),
                 _ => {
                     return Err(Diagnostic::error(
                         own.span,

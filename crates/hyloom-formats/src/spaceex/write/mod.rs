@@ -9,23 +9,30 @@ mod formula;
 mod locations;
 mod system;
 
+use std::collections::BTreeSet;
+
 use hyloom_ir::keyword::{CONTINUOUS, JUMPS, SET};
-use hyloom_ir::{Diagnostic, Expr, Id, Validated, VariableId};
-use hyloom_syntax::{Written, format_number};
+use hyloom_ir::{Comparison, Diagnostic, Expr, Id, Validated};
+use hyloom_syntax::Written;
 
 use crate::chatter;
+use crate::constants;
 use crate::plain::{Plain, Refusals, Timers, cannot, measures_left_out, without_actions};
 use crate::xml::Tag;
 use formula::Printer;
 pub use locations::LOCATIONS;
 use locations::{Automaton, Edge, Location};
-use system::System;
+use system::{Formula, System};
 
 const TARGET: &str = "SpaceEx";
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
 pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
+    constants::write_settable(model, document)
+}
+
+fn document(model: &Validated) -> std::result::Result<Written, Refusals> {
     let mean = JUMPS.with_text("mean");
     let hint =
         &format!("`{mean}` fires it at its mean time, and `{CONTINUOUS}` can make it a flow");
@@ -55,14 +62,40 @@ pub fn write(model: &Validated) -> std::result::Result<Written, Refusals> {
     let automaton = locations::explore(&system).map_err(|error| vec![error])?;
     let mut file = File {
         system: &system,
-        printer: Printer::new(&system),
+        printer: Printer::new(
+            &system,
+            automaton.locations.iter().any(|location| location.flows.is_none()),
+        ),
         automaton: &automaton,
         names: Vec::new(),
     };
     let text = file.document().map_err(|error| vec![error])?;
-    let companions = vec![("cfg".into(), file.configuration(model.horizon()))];
+    let companions =
+        vec![("cfg".into(), file.configuration(model.horizon()).map_err(|error| vec![error])?)];
+    notes.extend(
+        constants::note_fixed_horizon(model)
+            .into_iter()
+            .chain(note_strict_guard(&system, &automaton)),
+    );
     notes.extend(file.printer.identifiers.into_notes());
     Ok(Written { text, notes, companions })
+}
+
+/// A guard `x > c` ends a location whose invariant is `x <= c`, so the two never hold together.
+fn note_strict_guard(system: &System, automaton: &Automaton) -> Option<Diagnostic> {
+    let jumps = automaton.edges.iter().filter(|edge| edge.jump.is_some());
+    let strict = jumps.flat_map(|edge| &edge.guard).find(|guard| {
+        matches!(guard.expr, Expr::Compare(Comparison::Less | Comparison::Greater, ..))
+            && system.moves(&guard.expr)
+            && !guard
+                .expr
+                .any(|node| matches!(node, Expr::Variable(id) if system.plain.clocks.contains(id)))
+    })?;
+    let message = "a strict guard on a moving value only fires in tools that close comparisons, as SpaceEx does";
+    Some(
+        Diagnostic::note(strict.span, message)
+            .with_hint("for HyST's other targets, write `>=` or `<=`"),
+    )
 }
 
 struct File<'a> {
@@ -96,9 +129,11 @@ impl File<'_> {
         }
         let label =
             |name| Tag::new("param").with("name", name).with("type", "label").with("local", true);
+        // HyST rejects a label that no transition uses.
+        let used: BTreeSet<usize> = automaton.edges.iter().filter_map(|edge| edge.jump).collect();
         let base = Tag::new("component").with("id", "automaton").children(parameters.clone());
         let base = base
-            .children(self.printer.labels.iter().map(label))
+            .children(used.iter().map(|&jump| label(&self.printer.labels[jump])))
             .children(locations)
             .children(edges);
         let bind =
@@ -117,12 +152,17 @@ impl File<'_> {
         for (name, value) in printer.outputs.iter().zip(&location.outputs) {
             invariant.push(format!("{name} == {}", printer.formula(value)?));
         }
-        let flow = match &location.flows {
-            Some(rates) => {
-                printer.equations(system.variables.iter().copied().zip(rates), "' ==")?
+        let still = vec![Formula { expr: Expr::ZERO, span: system.span() }; system.variables.len()];
+        let rates = location.flows.as_ref().unwrap_or(&still);
+        let mut flow = printer.equations(system.variables.iter().copied().zip(rates), "' ==")?;
+        match (&printer.urgency, location.flows.is_none()) {
+            (Some(clock), is_urgent) => {
+                flow.push(format!("{clock}' == {}", u8::from(is_urgent)));
+                invariant.extend(is_urgent.then(|| format!("{clock} <= 0")));
             }
-            None => vec!["false".into()],
-        };
+            (None, true) => flow = vec!["false".into()],
+            (None, false) => {}
+        }
         let tag = Tag::new("location").with("id", at + 1).with("name", &self.names[at]);
         let tag = tag.with("x", 200 + at % COLUMNS * 400).with("y", 150 + at / COLUMNS * 300);
         Ok(tag.children(conjunction("invariant", &invariant)).children(conjunction("flow", &flow)))
@@ -140,17 +180,23 @@ impl File<'_> {
             .children(conjunction("assignment", &assignments)))
     }
 
-    fn configuration(&self, horizon: Option<f64>) -> String {
+    fn configuration(&self, horizon: Option<f64>) -> Result<String> {
         let (model, printer) = (&self.system.plain.model, &self.printer);
-        let constants = model
-            .constants
-            .ids()
-            .filter_map(|id| Some((printer.constants[id].as_ref()?, model.constant(id))));
-        let initial =
-            |id: VariableId| (&printer.variables[id.index()], self.system.initial(&Expr::from(id)));
-        let values = constants.chain(self.system.variables.iter().copied().map(initial));
-        let mut initially = vec![format!("loc(model) == {}", self.names[0])];
-        initially.extend(values.map(|(name, value)| format!("{name} == {}", format_number(value))));
+        let constants = constants::in_dependency_order(model).into_iter();
+        let constants = constants.filter_map(|id| {
+            Some((printer.constants[id].as_ref()?, model.constants[id].value.clone()))
+        });
+        let variables = self
+            .system
+            .variables
+            .iter()
+            .map(|&id| (&printer.variables[id.index()], Expr::from(id)));
+        let mut initially = vec![format!("loc(model) == {}", self.names[self.automaton.initial])];
+        for (name, value) in constants.chain(variables) {
+            initially
+                .push(format!("{name} == {}", printer.formula(&self.system.at_start(&value)?)?));
+        }
+        initially.extend(printer.urgency.iter().map(|clock| format!("{clock} == 0")));
         let shown: Vec<_> = self
             .system
             .variables
@@ -160,7 +206,7 @@ impl File<'_> {
             .collect();
         let step =
             horizon.filter(|&horizon| horizon > 0.0).map_or(0.01, |horizon| horizon / 1000.0);
-        format!(
+        Ok(format!(
             "system = system\ninitially = \"{}\"\nscenario = stc\ndirections = box\n\
              sampling-time = {step}\n\
              time-horizon = {}\niter-max = -1\n\
@@ -168,7 +214,7 @@ impl File<'_> {
             initially.join(" & "),
             horizon.unwrap_or(-1.0),
             shown.join(", "),
-        )
+        ))
     }
 }
 

@@ -3,6 +3,7 @@
 use hyloom_ir::{Comparison, Diagnostic, Expr, Id, NaryOp, Span, UnaryOp, VariableId, Variation};
 
 use super::{Result, TARGET};
+use crate::constants;
 use crate::expand::{Budget, elementary, map_children};
 use crate::plain::{Flows, Plain, Refusals};
 
@@ -24,7 +25,8 @@ pub struct Jump {
     pub rank: usize,
 }
 
-/// In its formulas the only conditions are comparisons by order, under `if`, `and`, `or` and `not`.
+/// The model as derivatives, outputs and guarded jumps. The only conditions in its formulas are
+/// inequalities, under `if`, `and`, `or` and `not`.
 pub struct System<'a> {
     pub plain: &'a Plain,
     /// Those that are written: all but the modes' tokens, and the time if it is needed.
@@ -61,7 +63,7 @@ impl<'a> System<'a> {
         }));
         let (variables, derivatives, outputs, invariants, jumps) = Default::default();
         let mut system = Self { plain, variables, derivatives, outputs, invariants, jumps };
-        system.fill(&classes).map_err(|error| vec![error])?;
+        system.fill(notes, &classes).map_err(|error| vec![error])?;
         Ok(system)
     }
 
@@ -70,18 +72,22 @@ impl<'a> System<'a> {
         VariableId::from_index(self.plain.model.variables.len())
     }
 
-    fn fill(&mut self, classes: &[Vec<&hyloom_ir::Transition>]) -> Result<()> {
+    fn fill(
+        &mut self,
+        notes: &mut Vec<Diagnostic>,
+        classes: &[Vec<&hyloom_ir::Transition>],
+    ) -> Result<()> {
         let (plain, model, mut budget) = (self.plain, &self.plain.model, Budget::default());
         let mut uses_time = false;
         let mut formula = |expr: &Expr, is_condition: bool, span| {
             let expr = plain.inlined(expr, &mut budget, span)?;
             uses_time |= expr.any(|node| *node == Expr::Time);
-            let mut normaliser = Normaliser { plain, budget: &mut budget, span };
+            let mut normalizer = Normalizer { plain, budget: &mut budget, span };
             let expr =
-                if is_condition { normaliser.condition(&expr) } else { normaliser.number(&expr) }?;
+                if is_condition { normalizer.condition(&expr) } else { normalizer.number(&expr) }?;
             Ok(Formula { expr, span })
         };
-        for (id, Formula { expr, span }) in derivatives(plain)? {
+        for (id, Formula { expr, span }) in derivatives(plain, notes)? {
             self.variables.push(id);
             self.derivatives.push(formula(&expr, false, span)?);
         }
@@ -131,14 +137,26 @@ impl<'a> System<'a> {
         value.unwrap_or(f64::NAN)
     }
 
+    /// A value at time 0, in terms of the constants.
+    pub fn at_start(&self, expr: &Expr) -> Result<Formula> {
+        let (model, span) = (&self.plain.model, self.span());
+        let expr = if *expr == self.time().into() {
+            Expr::ZERO
+        } else {
+            constants::at_start(model, expr, span)?
+        };
+        Ok(Formula { expr, span })
+    }
+
     pub fn moves(&self, expr: &Expr) -> bool {
         self.plain.model.variation(expr) > Variation::Still
     }
 }
 
 /// The sum of the flows into each variable other than a mode's token.
-fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
+fn derivatives(plain: &Plain, notes: &mut Vec<Diagnostic>) -> Result<Vec<(VariableId, Formula)>> {
     let (model, mut flows) = (&plain.model, Flows::new(plain, TARGET));
+    notes.extend(flows.note_signs());
     let mut sums =
         model.variables.map(|variable| Formula { expr: Expr::ZERO, span: variable.span });
     for (id, flow) in model.transitions.entries().filter(|(_, transition)| transition.is_flow()) {
@@ -156,14 +174,20 @@ fn derivatives(plain: &Plain) -> Result<Vec<(VariableId, Formula)>> {
     .collect()
 }
 
-/// Whether two jumps may be ready in one instant other than by chance: no moving comparison of one
-/// is missing from the other.
+/// Whether two jumps may be ready in one instant other than by chance: they wait for the same levels,
+/// if for any. Timers and schedules may always fall due together.
 fn can_coincide(plain: &Plain, a: &hyloom_ir::Transition, b: &hyloom_ir::Transition) -> bool {
+    let is_level = |node: &Expr| {
+        let is_clock = matches!(node, Expr::Variable(id) if plain.clocks.contains(id));
+        matches!(node, Expr::Variable(_) | Expr::Definition(_))
+            && !is_clock
+            && plain.model.variation(node) > Variation::Still
+    };
     let moving = |jump| {
         plain
             .conditions(jump)
             .into_iter()
-            .filter(|condition| plain.model.variation(condition) > Variation::Still)
+            .filter(|condition| condition.any(is_level))
             .collect::<Vec<_>>()
     };
     let mut ranges = plain.ranges();
@@ -171,32 +195,32 @@ fn can_coincide(plain: &Plain, a: &hyloom_ir::Transition, b: &hyloom_ir::Transit
     moving(a) == moving(b) && ranges.truth(&plain.enabled(b)) != Some(false)
 }
 
-struct Normaliser<'a> {
+struct Normalizer<'a> {
     plain: &'a Plain,
     budget: &'a mut Budget,
     span: Span,
 }
 
-impl Normaliser<'_> {
+impl Normalizer<'_> {
     fn number(&mut self, expr: &Expr) -> Result<Expr> {
         self.budget.spend(1, self.span)?;
         if matches!(expr, Expr::Delay(..)) {
             return Err(Diagnostic::error(self.span, format!("{TARGET} has no `delay`"))
                 .with_hint("approximate it by a chain of flows, or convert to SBML"));
         }
-        let is_fixed = || self.plain.model.constant_value(expr).is_some();
+
         Ok(match expr {
             Expr::If(condition, then, otherwise) => {
                 self.condition(condition)?.if_else(self.number(then)?, self.number(otherwise)?)
             }
             _ if expr.is_truth() => self.condition(expr)?.if_else(Expr::ONE, Expr::ZERO),
             Expr::Unary(UnaryOp::Abs, x) => {
-                self.larger(&-(**x).clone(), x, Comparison::GreaterOrEqual)?
+                self.select(&-(**x).clone(), x, Comparison::GreaterOrEqual)?
             }
             Expr::Nary(op @ (NaryOp::Min | NaryOp::Max), operands) if operands.len() > 1 => {
                 let [a, b] = [&operands[..operands.len() / 2], &operands[operands.len() / 2..]]
                     .map(|half| Expr::nary(*op, half.to_vec()));
-                self.larger(
+                self.select(
                     &a,
                     &b,
                     if *op == NaryOp::Max {
@@ -206,7 +230,7 @@ impl Normaliser<'_> {
                     },
                 )?
             }
-            Expr::Unary(UnaryOp::Sign, _) if !is_fixed() => {
+            Expr::Unary(UnaryOp::Sign, _) => {
                 self.number(&elementary(expr).unwrap_or(Expr::ZERO))?
             }
             _ => map_children(expr, |child| self.number(child))?,
@@ -214,7 +238,7 @@ impl Normaliser<'_> {
     }
 
     /// `a` if it stands in this relation to `b`, else `b`.
-    fn larger(&mut self, a: &Expr, b: &Expr, relation: Comparison) -> Result<Expr> {
+    fn select(&mut self, a: &Expr, b: &Expr, relation: Comparison) -> Result<Expr> {
         let (a, b) = (self.number(a)?, self.number(b)?);
         Ok(self
             .budget

@@ -15,7 +15,8 @@ pub struct Block {
     /// Pictures and their positions: those under the edges, outermost first, and those over them.
     pub frames: Vec<(Point, Svg)>,
     pub figures: Vec<(Point, Svg)>,
-    /// Points that edges pass level. An edge never turns back, so it meets its own from left to right.
+    /// Points that edges pass through horizontally. An edge never turns back, so it meets its
+    /// points from left to right.
     pub waypoints: Vec<(usize, Point)>,
     /// Where edges touch their nodes.
     pub tips: Vec<(End, Point)>,
@@ -83,7 +84,7 @@ impl Block {
             let far = corners.iter().zip(&sizes).map(|(at, size)| (at.0 + size.0, at.1 + size.1));
             far.map(|(x, y)| x.max(ASPECT * y)).fold(0.0, f64::max)
         };
-        let tries = (0..60).map(|step| shelve(&sizes, widest * 1.06f64.powi(step)));
+        let tries = (0..60).map(|step| pack_on_skyline(&sizes, widest * 1.06f64.powi(step)));
         let corners = tries.min_by(|a, b| slide(a).total_cmp(&slide(b))).unwrap_or_default();
         let mut whole = Block::default();
         blocks.into_iter().zip(corners).for_each(|(block, corner)| whole.embed(block, corner));
@@ -91,8 +92,9 @@ impl Block {
     }
 }
 
-/// The corners of rectangles, each as high up as those before it allow, within a width.
-fn shelve(sizes: &[Point], width: f64) -> Vec<Point> {
+/// Packs rectangles within a width by the skyline heuristic, each as high up as those before it
+/// allow. Returns their corners.
+fn pack_on_skyline(sizes: &[Point], width: f64) -> Vec<Point> {
     const GAP: Point = (44.0, 28.0);
     // The outline of what is placed: from each x on, the first free y.
     let mut skyline: Vec<Point> = vec![(0.0, 0.0)];

@@ -1,7 +1,9 @@
-//! Cells in columns, linked only to the next column: their order, then their heights.
+//! Cells in columns, each linked only to the next column. Crossings are reduced by the barycenter
+//! heuristic and by sifting (Matuszewski and others, 1999), and heights are found by isotonic
+//! regression.
 
-/// The cells that all attempts at an order may move, which bounds the time taken.
-const EFFORT: usize = 60_000;
+/// The cell moves that all attempts at an order may make, which bounds the time taken.
+const MOVE_BUDGET: usize = 60_000;
 
 #[derive(Default)]
 pub struct Grid {
@@ -41,17 +43,17 @@ impl Grid {
     }
 
     /// Orders the columns, and each cell's links, for few crossings. Returns their number.
-    pub fn untangle(&mut self) -> usize {
+    pub fn minimize_crossings(&mut self) -> usize {
         let mut best = (self.crossings(), self.columns.clone());
-        let rounds = (EFFORT / self.rows.len().max(1)).clamp(4, 240);
+        let rounds = (MOVE_BUDGET / self.rows.len().max(1)).clamp(4, 240);
         for round in 0..rounds {
             if best.0 == 0 {
                 break;
             }
             if round > 0 && round % 6 == 0 {
-                self.scramble(round);
+                self.shuffle(round);
             }
-            self.sweep(round % 2);
+            self.barycenter_sweep(round % 2);
             self.sift();
             let crossings = self.crossings();
             if crossings < best.0 {
@@ -83,8 +85,8 @@ impl Grid {
         self.sides[cell][side].iter().map(move |&link| self.rows[self.links[link].cells[side]])
     }
 
-    /// A fresh start that is the same every time, so that a model always has the same drawing.
-    fn scramble(&mut self, round: usize) {
+    /// A restart from a fixed pseudo-random order, so that a model always has the same drawing.
+    fn shuffle(&mut self, round: usize) {
         for column in self.free_columns() {
             let mixed =
                 |cell: usize| ((cell + 7) as u64 * (round as u64 + 3)).wrapping_pow(5) % 1009;
@@ -94,7 +96,7 @@ impl Grid {
     }
 
     /// Sorts each column by the mean row of its neighbours on one side. A cell with none stays put.
-    fn sweep(&mut self, side: usize) {
+    fn barycenter_sweep(&mut self, side: usize) {
         let mut columns: Vec<usize> = self.free_columns().collect();
         if side == 1 {
             columns.reverse();
@@ -172,11 +174,11 @@ impl Grid {
     /// ever more, which straightens the links that are nearly level.
     pub fn tops(&self, heights: &[f64]) -> Vec<f64> {
         let mut tops = vec![0.0; heights.len()];
-        let rounds = (8 * EFFORT / heights.len().max(1)).clamp(40, 400);
+        let rounds = (8 * MOVE_BUDGET / heights.len().max(1)).clamp(40, 400);
         for round in 0..rounds {
             for at in 0..self.columns.len() {
                 let column = if round % 2 == 0 { at } else { self.columns.len() - 1 - at };
-                self.settle(&self.columns[column], heights, &mut tops, 2 * round > rounds);
+                self.place_column(&self.columns[column], heights, &mut tops, 2 * round > rounds);
             }
         }
         let highest = tops.iter().copied().fold(f64::INFINITY, f64::min);
@@ -185,18 +187,20 @@ impl Grid {
 
     /// Moves one column's cells as near to where their links pull as they can get without overlap,
     /// by pooling adjacent violators.
-    fn settle(&self, cells: &[usize], heights: &[f64], tops: &mut [f64], straighten: bool) {
-        // Each pool: its cells, and the weight and the weighted sum of its wishes for the column's top.
+    fn place_column(&self, cells: &[usize], heights: &[f64], tops: &mut [f64], straighten: bool) {
+        // Each pool has its number of cells, and the weight and the weighted sum of their targets
+        // for the column's top.
         let mut pools: Vec<(usize, f64, f64)> = Vec::new();
         let mut stacked = 0.0;
         for &cell in cells {
             let mut pool = (1, 1e-6, 1e-6 * (tops[cell] - stacked));
             for (side, links) in self.sides[cell].iter().enumerate() {
                 for link in links.iter().map(|&link| &self.links[link]) {
-                    let wish = tops[link.cells[side]] + link.offsets[side] - link.offsets[1 - side];
-                    let drop = if straighten { (wish - tops[cell]).abs().max(0.3) } else { 1.0 };
+                    let target =
+                        tops[link.cells[side]] + link.offsets[side] - link.offsets[1 - side];
+                    let drop = if straighten { (target - tops[cell]).abs().max(0.3) } else { 1.0 };
                     pool.1 += link.weight / drop;
-                    pool.2 += link.weight / drop * (wish - stacked);
+                    pool.2 += link.weight / drop * (target - stacked);
                 }
             }
             while let Some(last) = pools.pop_if(|last| last.2 / last.1 > pool.2 / pool.1) {

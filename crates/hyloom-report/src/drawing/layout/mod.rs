@@ -1,9 +1,10 @@
-//! A layered layout from left to right, after Sugiyama.
+//! A layered layout from left to right (Sugiyama and others, 1981).
 //!
-//! A group is one vertex of the level around it. A level is ordered before the groups in it, which
-//! so learn in what order edges cross their borders, and placed after them, when their sizes are known.
+//! A group is one vertex of the level around it. A level is ordered before the groups in it, so
+//! that each group knows in what order edges cross its border. It is placed after them, when their
+//! sizes are known.
 //!
-//! It is our own for want of a settled crate: see `docs/architecture.md`.
+//! `docs/architecture.md` says why no crate does this.
 
 mod block;
 mod grid;
@@ -191,7 +192,7 @@ impl<'a> Level<'a> {
     /// The level laid out, with these edges crossing its borders.
     fn block(&self, borders: &Ends) -> Option<Block> {
         let (mut grid, cells) = self.grid(borders)?;
-        let crossings = grid.untangle();
+        let crossings = grid.minimize_crossings();
         let mut blocks = Vec::new();
         for (at, cell) in cells.iter().enumerate() {
             let block = match *cell {

@@ -1,4 +1,5 @@
-//! The column of each vertex: cycles are broken, then edges made as short as they can be.
+//! Assigns each vertex a column: cycles are broken, and a linear program then makes the edges as
+//! short as they can be (Gansner and others, 1993).
 
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use petgraph::algo::{DfsSpace, has_path_connecting};
@@ -39,8 +40,7 @@ impl Graph {
             costs[left] -= weight;
             costs[right] += weight;
         }
-        // Differences of two variables make a program whose vertices are whole (Gansner and
-        // others, 1993).
+        // The constraints are differences of two variables, so the optimum is whole.
         let mut program = Problem::new(OptimizationDirection::Minimize);
         let range = |at| if at == self.left() { (0.0, 0.0) } else { (1.0, costs.len() as f64) };
         let ranks: Vec<_> =
@@ -76,8 +76,9 @@ impl Graph {
         pairs
     }
 
-    /// If a transition leads back to where each of its inputs came from, those inputs and outputs.
-    /// Their arrows are turned, so that it lies beside the way there, as a repair beside its failure.
+    /// The inputs and outputs of a transition that leads back to where each of its inputs came
+    /// from, as a repair does after a failure. Their arrows are reversed, so that the two are drawn
+    /// side by side.
     fn returns(&self, transition: usize, acyclic: &mut Acyclic) -> Vec<usize> {
         let carrying = || self.arrows.iter().filter(|arrow| arrow.carries);
         let mut places = Vec::new();
