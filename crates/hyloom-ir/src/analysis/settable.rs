@@ -10,13 +10,16 @@ const LARGEST: f64 = 1e100;
 const LEVELS: usize = 8;
 
 /// A constant keeps its sign, and zero counts as positive. It may be set to zero, unless something
-/// is divided by it. One that is defined by others also takes whatever they can make of it.
+/// is divided by it. One that is defined by others also takes whatever they can make of it. One
+/// that is compared with constants, as in `if mode < 0`, may take any value.
 pub fn constants(model: &Validated) -> Items<ConstantId, Interval> {
-    let mut divides = model.constants.map(|_| false);
+    let (mut divides, mut switches) = (model.constants.map(|_| false), Vec::new());
     model.for_each_expr(&mut |expr, _| {
         expr.walk(&mut |node| {
             if let Expr::Binary(BinaryOp::Divide, _, divisor) = node {
                 divisor.constants().into_iter().for_each(|id| divides[id] = true);
+            } else if matches!(node, Expr::Compare(..)) && model.constant_value(node).is_some() {
+                switches.extend(node.constants());
             }
         });
     });
@@ -26,6 +29,7 @@ pub fn constants(model: &Validated) -> Items<ConstantId, Interval> {
         if value < 0.0 { -sizes } else { sizes }.hull(Interval::point(value))
     });
     let mut ranges: Items<ConstantId, Interval> = same_sign.collect();
+    switches.into_iter().for_each(|id| ranges[id] = Interval::ALL);
     let is_derived = |id: &ConstantId| !model.constants[*id].value.constants().is_empty();
     let derived: Vec<_> = model.constants.ids().filter(is_derived).collect();
     for _ in 0..LEVELS {
