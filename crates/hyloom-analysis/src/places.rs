@@ -2,8 +2,8 @@
 
 use hyloom_ir::analysis::{LinearBuilder, Ranges};
 use hyloom_ir::{
-    ActionKind, Comparison, Expr, Id, Interval, Items, Kind, ModeId, Speed, Transition,
-    TransitionId, Trigger, Validated, VariableId, Variation,
+    ActionKind, Comparison, Expr, Id, Interval, Kind, ModeId, Speed, Transition, TransitionId,
+    Trigger, Validated, VariableId, Variation,
 };
 use rustc_hash::FxHashMap;
 
@@ -26,7 +26,7 @@ pub fn places(model: &Validated) -> Vec<Place> {
         whole: variable.whole,
         shown: variable.owner.is_none(),
     });
-    let counts = mode_counts(model);
+    let counts = model.mode_counts();
     let mut uses = FxHashMap::<&str, usize>::default();
     for name in model
         .modes
@@ -49,12 +49,6 @@ pub fn places(model: &Validated) -> Vec<Place> {
         }
     });
     variables.chain(modes).collect()
-}
-
-pub fn mode_counts(model: &Validated) -> Items<hyloom_ir::ComponentId, usize> {
-    let mut counts = model.components.map(|_| 0);
-    model.modes.iter().for_each(|mode| counts[mode.component] += 1);
-    counts
 }
 
 pub fn mode_place(model: &Validated, mode: ModeId) -> usize {

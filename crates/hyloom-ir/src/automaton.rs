@@ -4,8 +4,8 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Action, ArrayId, Comparison, ComponentId, ConstantId, DefinitionId, Expr, Items, MeasureId,
-    ModeId, QueueId, Span, Table, TableId, Transition, TransitionId, VariableId,
+    Action, ArrayId, ComponentId, ConstantId, DefinitionId, Expr, Items, MeasureId, ModeId,
+    QueueId, Selection, Span, Table, TableId, Transition, TransitionId, VariableId,
 };
 
 /// The transition-driven hybrid automaton of Bortolussi and Policriti, with stochastic and timed
@@ -192,59 +192,6 @@ pub struct Mode {
     pub span: Span,
 }
 
-/// How the speeds of ranged flows are chosen.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Selection {
-    pub constraints: Vec<Constraint>,
-    pub policies: Vec<Policy>,
-    /// The name of the declared or built-in policy in force; else the first declared, or `max-flow`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub chosen: Option<String>,
-    /// Whether minimum speeds give way when no speeds are admissible.
-    #[serde(skip_serializing_if = "is_default")]
-    pub relax: bool,
-}
-
-/// A relation (`<=`, `>=` or `==`) that is linear in the speeds.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Constraint {
-    pub left: Expr,
-    pub relation: Comparison,
-    pub right: Expr,
-    #[serde(skip)]
-    pub span: Span,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Policy {
-    pub name: String,
-    /// In lexicographic order.
-    pub objectives: Vec<Objective>,
-    /// The time over which the objectives are integrated, a constant.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub lookahead: Option<Expr>,
-    #[serde(skip)]
-    pub span: Span,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Objective {
-    pub sense: Sense,
-    /// Linear in the speeds.
-    pub value: Expr,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Sense {
-    Maximize,
-    Minimize,
-}
-
 /// A number computed at the end of a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -295,15 +242,6 @@ impl Variable {
 impl Definition {
     pub fn new(name: impl Into<String>, value: Expr, span: Span) -> Self {
         Self { name: name.into(), value, presence: None, hidden: false, span }
-    }
-}
-
-impl Selection {
-    pub fn is_empty(&self) -> bool {
-        self.constraints.is_empty()
-            && self.policies.is_empty()
-            && self.chosen.is_none()
-            && !self.relax
     }
 }
 
@@ -366,6 +304,29 @@ impl Automaton {
     pub fn template_of(&self, mode: ModeId) -> Option<ComponentId> {
         let component = self.modes[mode].component;
         self.components[component].template.as_ref().map(|_| component)
+    }
+
+    /// The number of modes of each component.
+    pub fn mode_counts(&self) -> Items<ComponentId, usize> {
+        let mut counts = self.components.map(|_| 0);
+        self.modes.iter().for_each(|mode| counts[mode.component] += 1);
+        counts
+    }
+
+    /// The names of the constants, tables, definitions, variables, queues and arrays, but for locals.
+    pub fn shared_names(&self) -> impl Iterator<Item = &str> {
+        let variables = self.variables.iter().filter(|variable| variable.owner.is_none());
+        let queues = self.queues.iter().filter(|queue| queue.owner.is_none());
+        let is_shared = |&id: &VariableId| self.variables[id].owner.is_none();
+        let arrays =
+            self.arrays.iter().filter(move |array| array.elements.first().is_none_or(is_shared));
+        (self.constants.iter().map(|constant| &constant.name))
+            .chain(self.tables.iter().map(|table| &table.name))
+            .chain(self.definitions.iter().map(|definition| &definition.name))
+            .chain(variables.map(|variable| &variable.name))
+            .chain(queues.map(|queue| &queue.name))
+            .chain(arrays.map(|array| &array.name))
+            .map(String::as_str)
     }
 
     /// Whether each component has a stochastic jump that changes its mode.

@@ -23,6 +23,7 @@ mod operator;
 mod product;
 mod renumber;
 pub mod rounding;
+mod selection;
 mod steps;
 mod table;
 mod transition;
@@ -32,8 +33,8 @@ mod watched;
 pub use action::{Action, ActionKind, Target};
 pub use analysis::Interval;
 pub use automaton::{
-    Array, Automaton, Component, Constant, Constraint, Definition, Measure, Mode, Objective,
-    Policy, Queue, Selection, Sense, Template, Update, Variable,
+    Array, Automaton, Component, Constant, Definition, Measure, Mode, Queue, Template, Update,
+    Variable,
 };
 pub use diagnostic::{Diagnostic, Severity, Source, Sources, Span, suggest};
 pub use expr::{Expr, Statistic};
@@ -48,6 +49,7 @@ pub use inline::INLINED_INSTANCES;
 pub use operator::{BinaryOp, Comparison, Distribution, NaryOp, UnaryOp};
 pub use product::{Factor, product};
 pub use renumber::Renumbering;
+pub use selection::{Constraint, Objective, Policy, Selection, Sense};
 pub use table::Table;
 pub use transition::{Arc, Assignment, Jump, Kind, Law, Speed, Transition, Trigger};
 pub use validate::{Derived, Input, Validated, Valuation, Variation};

@@ -9,9 +9,7 @@ use crate::limits::{Budget, EXACT_STEPS, Spent};
 use crate::linear::{
     Atom, Condition, Form, Linearizer, Relation, float, has_whole_solution, rational,
 };
-use crate::places::{
-    Column, Count, Place, enabling, incidence, mode_counts, place_of, places, rows,
-};
+use crate::places::{Column, Count, Place, enabling, incidence, place_of, places, rows};
 use crate::structure::possible;
 
 /// Seconds that the solver may look for the fewest firings. They only guide the search for a witness.
@@ -159,7 +157,7 @@ impl<'a> StateEquation<'a> {
 
 /// No flow passes more than its greatest speed allows, nor less than its least if it is always on.
 fn speed_limits(model: &Validated, columns: &[Column]) -> Vec<Atom> {
-    let (time, modes) = (Form::unknown(columns.len()), mode_counts(model));
+    let (time, modes) = (Form::unknown(columns.len()), model.mode_counts());
     let mut atoms = Vec::new();
     for (at, column) in
         columns.iter().enumerate().filter(|(_, column)| column.count == Count::Amount)

@@ -19,7 +19,7 @@ use super::witness::Move;
 use crate::linear::{
     Atom, Form, Linearizer, Rational, Relation, common_measure, float, integer, rational,
 };
-use crate::places::{Column, Count, enabling, incidence, mode_counts, place_of, places};
+use crate::places::{Column, Count, enabling, incidence, place_of, places};
 use crate::untimed::{Forgotten, disable, revalidate};
 
 /// The flows of a net, if they can only move the marking one way.
@@ -34,7 +34,7 @@ struct Drift {
 impl Drift {
     /// There is one flow, or there are several that always run at fixed speeds.
     fn of(model: &Validated, columns: &[Column]) -> Option<Self> {
-        let modes = mode_counts(model);
+        let modes = model.mode_counts();
         let mut drift = Self { speeds: Vec::new(), direction: Form::default(), always_on: true };
         let mut fixed = true;
         for column in columns.iter().filter(|column| column.count != Count::Whole) {

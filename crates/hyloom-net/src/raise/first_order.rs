@@ -182,8 +182,7 @@ impl<'a> Limits<'a> {
         let can_empty = domains().map(|domain| domain.low.is_finite()).collect();
         let can_fill = domains().map(|domain| domain.high.is_finite()).collect();
         let mut limits = Self { model, streams, can_empty, can_fill, runs_short: Items::default() };
-        let mut modes = model.components.map(|_| 0);
-        model.modes.iter().for_each(|mode| modes[mode.component] += 1);
+        let modes = model.mode_counts();
         let mut surplus = model.variables.map(|_| 0.0);
         for stream in streams {
             let (flow, range) = (&model.transitions[stream.id], |arc: &Arc| {

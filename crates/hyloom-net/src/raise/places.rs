@@ -173,8 +173,7 @@ impl Layout<'_, '_> {
     }
 
     fn add_modes(&mut self) {
-        let mut counts = self.source.components.map(|_| 0);
-        self.source.modes.iter().for_each(|mode| counts[mode.component] += 1);
+        let counts = self.source.mode_counts();
         self.places.random = self.source.random_components();
         self.places.modes = self.source.modes.map(|_| None);
         // In the order that they have once the net is read.

@@ -16,8 +16,7 @@ pub fn as_variables(source: &Validated) -> Result<Validated, Vec<Diagnostic>> {
     add_invariants(&mut model);
     let mut flags = take_over_columns(&mut model);
     let mut names = FreshNames::of_values(&model);
-    let mut counts = model.components.map(|_| 0);
-    model.modes.iter().for_each(|mode| counts[mode.component] += 1);
+    let counts = model.mode_counts();
     for (id, mode) in source.modes.entries() {
         if flags[id].is_none() && counts[mode.component] > 1 && source.template_of(id).is_none() {
             let name =

@@ -42,26 +42,7 @@ pub fn write(draft: Draft) -> Written {
 
 /// Gives each local one word that hides no shared name.
 fn name_locals(model: &mut Automaton) {
-    let shared: FxHashSet<String> = (model.constants.iter().map(|constant| &constant.name))
-        .chain(model.tables.iter().map(|table| &table.name))
-        .chain(model.definitions.iter().map(|definition| &definition.name))
-        .chain(
-            model
-                .variables
-                .iter()
-                .filter(|variable| variable.owner.is_none())
-                .map(|variable| &variable.name),
-        )
-        .chain(model.queues.iter().filter(|queue| queue.owner.is_none()).map(|queue| &queue.name))
-        .chain(
-            model
-                .arrays
-                .iter()
-                .filter(|array| model.variables[array.elements[0]].owner.is_none())
-                .map(|array| &array.name),
-        )
-        .cloned()
-        .collect();
+    let shared: FxHashSet<String> = model.shared_names().map(String::from).collect();
     let mut taken = model.components.map(|_| FreshNames::default());
     let mut rename = |name: &mut String, owner| {
         let Some(owner) = owner else { return };

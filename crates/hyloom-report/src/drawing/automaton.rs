@@ -14,8 +14,7 @@ use super::notation::Notation;
 pub fn diagram(model: &Validated) -> Diagram {
     let notation = Notation::new(model);
     let mut diagram = Diagram::default();
-    let mut counts = model.components.map(|_| 0);
-    model.modes.iter().for_each(|mode| counts[mode.component] += 1);
+    let counts = model.mode_counts();
     let mut groups = Items::<ComponentId, _>::default();
     for (component, &modes) in model.components.iter().zip(&counts) {
         // A box around one mode of the same name would say nothing.

@@ -39,7 +39,7 @@ impl<'m> Printer<'m> {
             names: Names::new(model, keywords, &mut notes),
             overrides: FxHashMap::default(),
             notes,
-            values: names::shared_names(model).filter(|_| !model.measures.is_empty()).collect(),
+            values: model.shared_names().filter(|_| !model.measures.is_empty()).collect(),
             transitions: in_policies.map(|transition| transition.name.as_str()).collect(),
             has_own_pi: names::all_names(model).any(|name| name == "pi"),
         }

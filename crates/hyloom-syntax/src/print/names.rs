@@ -114,7 +114,7 @@ impl Names {
         let mut taken = all_names(model).collect();
         let mut speller = Speller { keywords, taken: &mut taken, notes };
         let has_locals = model.components.iter().any(|component| component.template.is_some());
-        let shared: FxHashSet<&str> = shared_names(model).filter(|_| has_locals).collect();
+        let shared: FxHashSet<&str> = model.shared_names().filter(|_| has_locals).collect();
         let hides =
             |name: &str, owner: Option<ComponentId>| owner.is_some() && shared.contains(name);
         let is_function = |name: &str| crate::lower::functions().any(|function| function == name);
@@ -212,28 +212,6 @@ pub(crate) fn array_owner(model: &Automaton, array: &hyloom_ir::Array) -> Option
     model.variables[*array.elements.first()?].owner
 }
 
-pub(super) fn shared_names(model: &Automaton) -> impl Iterator<Item = &str> {
-    (model.constants.iter().map(|constant| &constant.name))
-        .chain(model.tables.iter().map(|table| &table.name))
-        .chain(model.definitions.iter().map(|definition| &definition.name))
-        .chain(
-            model
-                .variables
-                .iter()
-                .filter(|variable| variable.owner.is_none())
-                .map(|variable| &variable.name),
-        )
-        .chain(model.queues.iter().filter(|queue| queue.owner.is_none()).map(|queue| &queue.name))
-        .chain(
-            model
-                .arrays
-                .iter()
-                .filter(|array| array_owner(model, array).is_none())
-                .map(|array| &array.name),
-        )
-        .map(String::as_str)
-}
-
 pub(super) fn all_names(model: &Automaton) -> impl Iterator<Item = &str> {
     (model.variables.iter().map(|variable| &variable.name))
         .chain(model.queues.iter().map(|queue| &queue.name))
@@ -243,5 +221,5 @@ pub(super) fn all_names(model: &Automaton) -> impl Iterator<Item = &str> {
         .chain(model.transitions.iter().map(|transition| &transition.name))
         .chain(model.measures.iter().map(|measure| &measure.name))
         .map(String::as_str)
-        .chain(shared_names(model))
+        .chain(model.shared_names())
 }

@@ -2,7 +2,7 @@
 //!
 //! The writers of nets and programs add the exceptions that only they can see.
 
-use hyloom_ir::{ComponentId, Diagnostic, Items, Validated};
+use hyloom_ir::{Diagnostic, Validated};
 use hyloom_syntax::Later;
 
 use crate::Format;
@@ -33,7 +33,7 @@ fn partition(model: &Validated, to: Format) -> Option<Diagnostic> {
 /// the rate that it unfolds to. And a flow that is smooth within its mode gets a test of that mode's
 /// place, which makes it a switched one.
 fn in_net(model: &Validated) -> Option<Diagnostic> {
-    let (modes, random) = (mode_counts(model), model.random_components());
+    let (modes, random) = (model.mode_counts(), model.random_components());
     model
         .transitions
         .iter()
@@ -49,16 +49,10 @@ fn in_net(model: &Validated) -> Option<Diagnostic> {
         })
 }
 
-fn mode_counts(model: &Validated) -> Items<ComponentId, usize> {
-    let mut counts = model.components.map(|_| 0);
-    model.modes.iter().for_each(|mode| counts[mode.component] += 1);
-    counts
-}
-
 /// Only the jumps of an agent's mode reset one another's mean-time clocks, so the clocks differ
 /// where a component becomes an agent or stops being one.
 fn clocks(model: &Validated, to: Format) -> Option<Diagnostic> {
-    let modes = mode_counts(model);
+    let modes = model.mode_counts();
     let becomes_agent = match to {
         Format::Sccp => model
             .components
