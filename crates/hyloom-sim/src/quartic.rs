@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use hyloom_ir::Interval;
 use serde::{Deserialize, Serialize};
 
 /// Where the samples are taken, as shares of an interval: the Chebyshev-Lobatto points. Being
@@ -54,6 +55,13 @@ impl Quartic {
     /// The size of its last terms, an estimate of how far the function may be from it.
     pub fn error(&self) -> f64 {
         self.0[3].abs() + self.0[4].abs()
+    }
+
+    /// The range of the function, with an allowance for [`Quartic::error`].
+    pub fn range(&self) -> Interval {
+        let mut range = Interval::point(self.value(0.0)).hull(Interval::point(self.value(1.0)));
+        self.for_each_turn(|share| range = range.hull(Interval::point(self.value(share))));
+        range + Interval::new(-self.error(), self.error())
     }
 
     /// Visits the shares at which it turns, in order.

@@ -105,8 +105,39 @@ impl Derivatives {
         }
     }
 
+    /// Those of states that no step moves.
+    pub fn still(rows: usize) -> Self {
+        Self { ends: vec![0; rows], ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
+    }
+
+    /// Each factor of each term, with the term's row and coefficient.
+    pub fn factors(&self) -> impl Iterator<Item = (usize, Reg, Reg)> {
+        self.terms.iter().zip(&self.products).flat_map(|(&(row, ..), &(coefficient, monomial))| {
+            [monomial.a, monomial.b, monomial.offset].map(|factor| (row, coefficient, factor))
+        })
+    }
+
+    /// The row and the node of each term that is not switched off in this stretch.
+    pub fn running(
+        &self,
+        registers: &[f64],
+    ) -> impl DoubleEndedIterator<Item = (usize, Reg)> + Clone {
+        let terms = self.terms.iter().zip(&self.products);
+        let running = terms.filter(|(_, (coefficient, _))| registers[*coefficient as usize] != 0.0);
+        running.map(|(&(row, _, node), _)| (row, node))
+    }
+
+    /// The sum of the terms that take from a state, as last evaluated.
+    pub fn loss(&self, registers: &[f64], row: usize) -> f64 {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let terms = self.products[start as usize..self.ends[row] as usize].iter();
+        let values =
+            terms.map(|(factor, term)| registers[*factor as usize] * term.value(registers));
+        values.map(|value| (-value).max(0.0)).sum()
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use hyloom_ifs::Selector;
 use hyloom_ir::TransitionId;
 
-use super::Derivatives;
+use super::{Derivatives, Nonlinear};
 use crate::compile::Jacobian;
 use crate::graph::{Graph, Program, Reg, Value};
 
@@ -37,14 +37,15 @@ pub struct Ode {
     pub derivatives: Derivatives,
     /// Whether the derivatives depend on the state alone: not on the time or on shares.
     pub is_autonomous: bool,
-    /// Whether the time drives a rate along a curve.
-    pub is_forced: bool,
     /// That of the fastest wave in the derivatives, in radians for a unit of time.
     pub frequency: Value,
+    pub nonlinear: Nonlinear,
     /// The moving variables that are followed to the relative tolerance however small they get.
     pub multiplying: Vec<usize>,
     /// Those that may have to be, in a run where they all fall low together.
     pub fading: Vec<usize>,
+    /// For each moving variable, whether a condition or a jump reads it.
+    pub is_read: Vec<bool>,
     pub evaluation_cost: u64,
     /// Kept to work out the Jacobian when it is first needed.
     pub graph: Option<Graph>,

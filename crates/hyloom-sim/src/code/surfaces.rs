@@ -56,6 +56,8 @@ pub struct Traits {
     pub is_timed: bool,
     /// Whether a guard compares strictly, and so needs the heading of a state that is on it.
     pub is_strict: bool,
+    /// Whether a jump or a measure waits for it, so that to touch it is as much as to cross it.
+    pub is_awaited: bool,
 }
 
 /// Filippov's weights: how far `left > right` and `left >= right` count as true, from 0 to 1. They
@@ -66,6 +68,8 @@ pub struct Shares {
     pub reached: Reg,
     /// False for the edge of a domain that no flow's own condition names.
     pub is_written: bool,
+    /// The same for any two surfaces of which one's share can move the state across the other.
+    pub group: u32,
 }
 
 /// A function in pieces, such as `floor`. Its surface's right side is the knot that is nearest to

@@ -92,6 +92,7 @@ pub fn by_side(lower: &mut Lowerer, at: u32, comparison: Comparison, reading: Re
     let (graph, surface) = (&mut lower.graph, &mut lower.surfaces.all[at as usize]);
     let (side, is_crisp) = (surface.contact.side, reading == Reading::Crisp);
     surface.traits.is_strict |= is_crisp && matches!(comparison, Less | Greater);
+    surface.traits.is_awaited |= is_crisp && surface.pieces.is_none();
     let shares = surface.shares.filter(|shares| shares.is_written && !is_crisp);
     // A boundary that is being left counts in its instant, but not in the time that follows.
     let margin = if is_crisp { side::RISING } else { side::ON };

@@ -3,8 +3,8 @@
 use hyloom_ir::{ArrayId, BinaryOp, Expr, Id, NaryOp, QueueId, UnaryOp};
 
 use super::lowerer::{Lowerer, Reading};
-use super::{comparisons, measures, piecewise};
-use crate::graph::{ATOL, Graph, ONE, Op, Read, Reg, TIME, ZERO, calculus, reads};
+use super::{comparisons, measures, piecewise, shares};
+use crate::graph::{ATOL, Graph, Node, ONE, Op, Read, Reg, TIME, ZERO};
 
 pub fn lower(lower: &mut Lowerer, expr: &Expr, reading: Reading) -> Reg {
     match expr {
@@ -28,7 +28,7 @@ pub fn lower(lower: &mut Lowerer, expr: &Expr, reading: Reading) -> Reg {
             share => {
                 let [then, otherwise] =
                     [then, otherwise].map(|branch| lower.value(branch, reading));
-                lower.graph.blend(share, then, otherwise)
+                shares::apply(lower, Op::Blend, [share, then, otherwise])
             }
         },
         Expr::Lookup(table, argument) => {
@@ -58,14 +58,7 @@ fn unary(lower: &mut Lowerer, op: UnaryOp, operand: &Expr, reading: Reading) -> 
     match op {
         UnaryOp::Negate => return lower.graph.binary(Op::Sub, ZERO, x),
         UnaryOp::Sqrt => x = radicand(lower, x, operand),
-        UnaryOp::Exp | UnaryOp::Tanh => {
-            piecewise::landmark(lower, x, reading);
-            if !lower.graph.reads(x, reads::FEEDBACK) {
-                calculus::waves(&lower.graph, x)
-                    .into_iter()
-                    .for_each(|wave| piecewise::crests(lower, wave, reading));
-            }
-        }
+        UnaryOp::Abs | UnaryOp::Sign => x = without_rounding(&mut lower.graph, x),
         _ => {}
     }
     piecewise::unary(lower, op, x, reading).unwrap_or_else(|| lower.graph.unary(Op::Unary(op), x))
@@ -76,12 +69,6 @@ fn binary(lower: &mut Lowerer, op: BinaryOp, left: &Expr, right: &Expr, reading:
     let is_counted = matches!(op, BinaryOp::Power | BinaryOp::Choose);
     let count = is_counted.then(|| lower.graph.whole(b, f64::MAX)).flatten();
     let few = count.filter(|count| (1.0..=4.0).contains(count)).map(|count| count as u32);
-    if op == BinaryOp::Power && count.is_some_and(|count| count % 2.0 == 0.0) {
-        piecewise::landmark(lower, a, reading);
-    }
-    if op == BinaryOp::Power && few.is_none() {
-        piecewise::crests(lower, a, reading);
-    }
     match (op, few) {
         (BinaryOp::Divide, _) => return lower.graph.binary(Op::Div, a, b),
         (BinaryOp::Power, _) if let Some(count @ (-8.0..=-1.0 | 1.0..=8.0)) = count => {
@@ -121,6 +108,17 @@ fn choose(graph: &mut Graph, amount: Reg, count: u32) -> Reg {
     graph.binary(Op::Div, product, orders)
 }
 
+/// A difference of two things that move, as zero if they differ by rounding alone. A sign or a root
+/// would make much of that, and two levels that have met would never come to rest.
+fn without_rounding(graph: &mut Graph, x: Reg) -> Reg {
+    match graph.node(x) {
+        Node { op: Op::Sub, operands: [a, b, _] } if graph.moves(a) && graph.moves(b) => {
+            graph.binary(Op::Net, a, b)
+        }
+        _ => x,
+    }
+}
+
 /// The operand of a root. A numerical step may try values a little below zero, which count as zero.
 fn radicand(lower: &mut Lowerer, x: Reg, operand: &Expr) -> Reg {
     if !lower.graph.moves(x) {
@@ -154,6 +152,9 @@ fn nary(lower: &mut Lowerer, op: NaryOp, operands: &[Expr], reading: Reading) ->
             (None, _) => next,
             (Some(so_far), Op::Min | Op::Max) => {
                 piecewise::extreme(lower, join, so_far, next, reading)
+            }
+            (Some(so_far), Op::And | Op::Or | Op::Mul) => {
+                shares::apply(lower, join, [so_far, next, ZERO])
             }
             (Some(so_far), _) => lower.graph.binary(join, so_far, next),
         });

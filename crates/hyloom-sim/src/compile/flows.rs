@@ -3,9 +3,9 @@
 use hyloom_ifs::Selector;
 use hyloom_ir::{Arc, BinaryOp, Comparison, Expr, Interval, Transition, VariableId, Variation};
 
-use super::arcs;
 use super::comparisons::room;
 use super::lowerer::{Lowerer, Reading};
+use super::{arcs, shares};
 use crate::graph::{FIRST_MOVING, ONE, Op, Reg, ZERO};
 
 /// For each moving variable, by its position.
@@ -90,7 +90,9 @@ fn speed(lower: &mut Lowerer, flow: &Flow) -> (Reg, Reg) {
     }
     let (sliding, still): (Vec<Reg>, _) =
         conditions.iter().partition(|&&part| lower.graph.varies(part));
-    let (runs, guard) = (lower.graph.all(still), lower.graph.all(sliding));
+    let runs = lower.graph.all(still);
+    let guard =
+        sliding.into_iter().fold(ONE, |all, next| shares::apply(lower, Op::And, [all, next, ZERO]));
     let value = lower.value(flow.rate, Reading::Share);
     let mut speed = gated(lower, flow, value, guard, true);
     if lower.ranges.of(flow.rate).low < 0.0 {
@@ -112,10 +114,11 @@ fn gated(lower: &mut Lowerer, flow: &Flow, mut value: Reg, guard: Reg, is_forwar
     let (model, transition) = (lower.model, flow.transition);
     let sources = if is_forward { &transition.inputs } else { &transition.outputs };
     let mut gates = vec![guard];
-    for &Arc { variable, .. } in sources.iter().filter(|arc| !model.variables[arc.variable].whole) {
-        let low = lower.domain(variable).low;
+    for arc in sources.iter().filter(|arc| !model.variables[arc.variable].whole) {
+        let (variable, low) = (arc.variable, lower.domain(arc.variable).low);
         if low.is_finite() && runs_at(lower, variable, Interval::point(low)) {
-            gates.push(room(lower, variable, Comparison::Greater));
+            let (takes, room) = (takes(lower, arc), room(lower, variable, Comparison::Greater));
+            gates.push(lower.graph.blend(takes, room, ONE));
         } else if low.is_finite() && may_be_singular(lower, flow.rate) {
             // Just past its bound, x / (K + x) is large and of either sign.
             let bound = lower.graph.number(low);
@@ -139,7 +142,13 @@ fn gated(lower: &mut Lowerer, flow: &Flow, mut value: Reg, guard: Reg, is_forwar
         }
     }
     let gate = lower.graph.all(gates);
-    lower.graph.blend(gate, value, ZERO)
+    shares::apply(lower, Op::Blend, [gate, value, ZERO])
+}
+
+/// Whether an arc takes anything. One of weight zero does not stop its flow at an empty place.
+fn takes(lower: &mut Lowerer, arc: &Arc) -> Reg {
+    let weight = lower.value(&arc.weight, Reading::Share);
+    if lower.graph.varies(weight) { ONE } else { lower.graph.is_nonzero(weight) }
 }
 
 fn may_be_singular(lower: &Lowerer, rate: &Expr) -> bool {

@@ -15,11 +15,13 @@ mod jumps;
 mod layout;
 mod lowerer;
 mod measures;
+mod nonlinear;
 mod ode;
 mod piecewise;
 mod propensities;
 mod ranges;
 mod scripts;
+mod shares;
 mod sums;
 mod surfaces;
 

@@ -1,15 +1,14 @@
 //! What happens between events: whether it has a closed form, and else its differential equations.
 
-use super::derivatives;
+use hyloom_ir::{Expr, NaryOp};
+
 use super::emitter::Emitter;
 use super::flows::Rates;
 use super::lowerer::Lowerer;
-use crate::code::{Flows, Measures, Ode, Stochastic};
-use crate::graph::{Degree, Graph, ONE, Reg, ZERO, calculus, reads, siphon};
+use super::{derivatives, nonlinear};
+use crate::code::{Derivatives, Flows, Measures, Ode, Stochastic};
+use crate::graph::{Degree, FIRST_MOVING, Graph, ONE, Reg, ZERO, calculus, reads, siphon};
 use crate::{Method, Strategy, cost};
-
-/// In a system of more variables than this, the search for those that fade together costs too much.
-const MOST_FADING: usize = 256;
 
 /// The most general kind of stretch that a model can have.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,8 +69,10 @@ pub fn compile(
         Shape::Curved => any_runs,
         _ => ZERO,
     };
-    let ode =
-        equations(lower, emit, if shape == Shape::Curved { terms } else { Vec::new() }, states);
+    let ode = match shape {
+        Shape::Curved => equations(lower, emit, terms, states),
+        _ => Ode { derivatives: Derivatives::still(states), ..Ode::default() },
+    };
     let shared = lower.surfaces.all.iter().filter(|surface| surface.jumps.is_empty());
     let all_slopes: Vec<Reg> =
         slopes.iter().copied().chain(shared.map(|surface| surface.slope.reg)).collect();
@@ -101,26 +102,26 @@ fn equations(
     let (graph, moving) = (&lower.graph, lower.layout.moving.len());
     let nodes: Vec<Reg> = terms.iter().map(|&(.., node)| node).collect();
     let any_reads = |kinds| nodes.iter().any(|&node| graph.reads(node, kinds));
-    let is_bent =
-        |&node: &Reg| graph.degree(node) == Degree::Curved && graph.reads(node, reads::CLOCK);
-    let is_forced = any_reads(reads::TIME) || nodes.iter().any(is_bent);
     let is_autonomous = !any_reads(reads::TIME | reads::SHARE) && !has_moving_delay(lower);
+    let is_read = variables_read(lower);
     let (multiplying, fading) =
-        (multiplying_variables(lower, &terms), fading_variables(graph, moving, &terms));
+        (multiplying_variables(graph, &terms, &is_read), fading_variables(graph, moving, &terms));
+    let curves = curves(lower, false);
     let derivatives = derivatives::compile(&mut lower.graph, emit, terms, states);
     let frequency = calculus::frequency(&mut lower.graph, &nodes);
     Ode {
+        frequency: emit.value(&lower.graph, frequency),
         evaluation_cost: cost::evaluation(
             derivatives.factors.instructions().len(),
             nodes.len(),
             states,
         ),
-        frequency: emit.value(&lower.graph, frequency),
+        nonlinear: nonlinear::compile(&mut lower.graph, emit, &derivatives, curves),
         derivatives,
         is_autonomous,
-        is_forced,
         multiplying,
         fading,
+        is_read,
         ..Ode::default()
     }
 }
@@ -149,27 +150,56 @@ fn bends_with_time(lower: &Lowerer, propensities: &[Reg]) -> bool {
         || has_moving_delay(lower)
 }
 
+/// For each moving variable, whether a condition reads it, or a value that a jump stores. Either
+/// can make much of a tiny amount.
+fn variables_read(lower: &Lowerer) -> Vec<bool> {
+    let (model, graph) = (lower.model, &lower.graph);
+    let sides = lower.surfaces.all.iter().flat_map(|surface| [surface.left, surface.right]);
+    let mut read = graph.needed(&Vec::from_iter(sides), |reg| graph.moves(reg));
+    let (mut definitions, mut is_seen) = (Vec::new(), model.definitions.map(|_| false));
+    let mut note = |expr: &Expr, definitions: &mut Vec<_>| {
+        expr.walk(&mut |node| match *node {
+            Expr::Variable(id) => read.push(lower.layout.variables[id].reg),
+            Expr::Definition(id) if !std::mem::replace(&mut is_seen[id], true) => {
+                definitions.push(id);
+            }
+            _ => {}
+        });
+    };
+    model.for_each_update(&mut |target, value, _| match value {
+        // A dose that is added to what is left does not magnify that.
+        Expr::Nary(NaryOp::Sum, terms) => (terms.iter())
+            .filter(|&term| *term != Expr::Variable(target))
+            .for_each(|term| note(term, &mut definitions)),
+        _ => note(value, &mut definitions),
+    });
+    while let Some(id) = definitions.pop() {
+        note(&model.definitions[id].value, &mut definitions);
+    }
+    read.sort_unstable();
+    let regs = (FIRST_MOVING as Reg..).take(lower.layout.moving.len());
+    regs.map(|reg| read.binary_search(&reg).is_ok()).collect()
+}
+
 /// The variables whose flows are all in proportion to them, and whose least amounts matter:
-/// because they can grow again, like an infection, or because a condition reads them.
-fn multiplying_variables(lower: &Lowerer, terms: &[(usize, f64, Reg)]) -> Vec<usize> {
-    let count = lower.layout.moving.len();
-    let (mut is_proportional, mut matters) = (vec![true; count], vec![false; count]);
+/// because they can grow again, like an infection, or because they are read.
+fn multiplying_variables(
+    graph: &Graph,
+    terms: &[(usize, f64, Reg)],
+    is_read: &[bool],
+) -> Vec<usize> {
+    let count = is_read.len();
+    let (mut is_proportional, mut matters) = (vec![true; count], is_read.to_vec());
     for &(row, sign, node) in terms.iter().filter(|term| term.0 < count) {
-        is_proportional[row] &= siphon::vanishes(&lower.graph, node, &|at| at == row);
+        is_proportional[row] &= siphon::vanishes(graph, node, &|at| at == row);
         matters[row] |= sign > 0.0;
     }
-    lower
-        .surfaces
-        .all
-        .iter()
-        .filter_map(|surface| surface.variable)
-        .for_each(|row| matters[row] = true);
     (0..count).filter(|&row| is_proportional[row] && matters[row]).collect()
 }
 
 /// The variables that may fade together, and so come to need the same care.
 fn fading_variables(graph: &Graph, count: usize, terms: &[(usize, f64, Reg)]) -> Vec<usize> {
-    let mut members = vec![count <= MOST_FADING; count];
-    siphon::shrink(graph, terms, &mut members);
+    let mut members = vec![true; count];
+    siphon::shrink(graph, terms.iter().map(|&(row, _, node)| (row, node)), &mut members);
     (0..count).filter(|&row| members[row]).collect()
 }

@@ -6,39 +6,13 @@ use super::comparisons::{by_side, compare};
 use super::lowerer::{Delayed, Lowerer, Reading};
 use super::surfaces::{self, Boundary};
 use crate::code::Knots;
-use crate::graph::{ATOL, Degree, Graph, Node, ONE, Op, Read, Reg, TIME, ZERO, reads};
+use crate::graph::{ATOL, Graph, ONE, Op, Read, Reg, TIME, ZERO, reads};
 
-/// Whether a kink is worth a surface. Error control finds one that the state drives, but it may step
-/// over a pulse that the time drives.
+/// Whether a kink is worth a surface. One that the time drives then has a closed form.
 fn is_driven(graph: &Graph, operands: &[Reg], reading: Reading) -> bool {
     reading.has_surfaces()
         && operands.iter().any(|&operand| graph.moves(operand))
         && !operands.iter().any(|&operand| graph.reads(operand, reads::FEEDBACK))
-}
-
-/// Whether a node is a line in the time or in clocks, on which a rate may have a narrow pulse.
-fn is_driver(graph: &Graph, x: Reg, reading: Reading) -> bool {
-    let is_driven = !graph.reads(x, reads::FEEDBACK | reads::LOCAL);
-    reading == Reading::Share && is_driven && graph.degree(x) == Degree::Linear
-}
-
-/// Makes a step end where such a line is zero: at the peak of a bell curve, say.
-pub fn landmark(lower: &mut Lowerer, x: Reg, reading: Reading) {
-    if is_driver(&lower.graph, x, reading) {
-        surfaces::at(lower, Boundary::Pair(x, ZERO));
-    }
-}
-
-/// Makes steps end at the peaks of a wave, which a high power or an exponential makes narrow.
-pub fn crests(lower: &mut Lowerer, base: Reg, reading: Reading) {
-    let Node { op, operands: [phase, ..] } = lower.graph.node(base);
-    if matches!(op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos))
-        && is_driver(&lower.graph, phase, reading)
-    {
-        let quarter = lower.graph.number(std::f64::consts::FRAC_PI_2);
-        let quarters = lower.graph.binary(Op::Div, phase, quarter);
-        surfaces::at(lower, Boundary::Knot(quarters, Knots::Integers));
-    }
 }
 
 /// The lesser or the greater of two.
@@ -134,6 +108,7 @@ pub fn delay(lower: &mut Lowerer, value: &Expr, lag: &Expr, reading: Reading) ->
     let known = lower.delays.iter().position(|delayed| delayed.source == source);
     let at = known.unwrap_or_else(|| {
         lower.delays.push(Delayed { expr: value.clone(), source, lags: Vec::new() });
+        lower.graph.delayed.push(source);
         lower.delays.len() - 1
     });
     lower.delays[at].lags.push(lag);

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::emitter::Emitter;
-use super::layout;
 use super::lowerer::Lowerer;
 use super::ode::Shape;
+use super::{layout, shares};
 use crate::code::{Contact, Knots, Pieces, Shares, Surface, Traits};
 use crate::graph::{Degree, FIRST_MOVING, Graph, Op, Program, Reg, Value, ZERO, calculus, reads};
 
@@ -22,6 +22,8 @@ pub enum Boundary {
 pub struct Surfaces {
     pub all: Vec<Surface>,
     by_boundary: FxHashMap<Boundary, u32>,
+    /// For the register of a share, both shares of its surface.
+    pub by_share: FxHashMap<Reg, Shares>,
     /// The constant with which a node was first compared, for each value.
     levels: FxHashMap<(Reg, u64), Reg>,
     /// Those with locals that were met since this was last emptied.
@@ -87,7 +89,9 @@ fn add(lower: &mut Lowerer, boundary: Boundary) -> u32 {
     let shares = (scope.is_flow && !is_timed).then(|| {
         let [above, reached] = [(); 2].map(|()| graph.truth(0.0, reads::SHARE));
         [above, reached].into_iter().for_each(|share| graph.inherit_faults(share, [left, right]));
-        Shares { above, reached, is_written: true }
+        let shares = Shares { above, reached, is_written: true, group: 0 };
+        surfaces.by_share.extend([(above, shares), (reached, shares)]);
+        shares
     });
     let pieces =
         knots.map(|knots| Pieces { knots, below: state(graph, 0.0), above: state(graph, 0.0) });
@@ -127,4 +131,5 @@ pub fn compile(lower: &mut Lowerer, emit: &mut Emitter, shape: Shape) {
             (emit.value(graph, slope), emit.value(graph, curvature));
         surface.program = emit.surface(graph, at, surface);
     }
+    shares::group(graph, &mut lower.surfaces.all);
 }

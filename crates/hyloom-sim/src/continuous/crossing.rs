@@ -1,15 +1,17 @@
 //! Event location: the search within a numerical step for the first time at which a watch leaves
 //! its range, also if it comes back before the step ends (Shampine, Gladwell and Brankin 1991).
 
-use hyloom_ir::Statistic;
+use std::ops::Range;
+
 use hyloom_ir::rounding::TOLERANCE;
+use hyloom_ir::{Diagnostic, Statistic};
 use serde::{Deserialize, Serialize};
 
 use super::ode::{Step, Trajectory};
 use super::stop::Arrival;
 use super::surfaces;
 use super::watches::{Subject, Watch, Watches};
-use crate::machine::Site;
+use crate::machine::{Machine, Site};
 use crate::quartic::{NODES, Quartic};
 use crate::recorder::Statistics;
 use crate::scratch::Scratch;
@@ -71,13 +73,7 @@ impl Search {
         let strays = (0..parameters.lows.len()).filter_map(|at| {
             let (low, high) = (parameters.lows[at] - atol[at], parameters.highs[at] + atol[at]);
             let (subject, start) = (Subject::Variable(at), trajectory.step.end_state()[at]);
-            (start < low || start > high).then_some(Watch {
-                subject,
-                low,
-                high,
-                start,
-                bends: false,
-            })
+            (start < low || start > high).then(|| Watch { start, ..Watch::new(subject, low, high) })
         });
         self.window.watches.clear();
         self.window.watches.extend(watches.iter().copied().chain(strays));
@@ -99,11 +95,15 @@ impl Search {
             let (end, window) = (self.sample_window(trajectory, from, to), &mut *self.window);
             let node_time =
                 |row: usize| if row == 4 { end } else { from + NODES[row] * (end - from) };
+            if end - from > 1e-3 * end {
+                window.warn_if_undecided(trajectory.machine, 0..5, 10.0);
+            }
             let mut outside = (1..5).find(|&row| window.is_outside(row)).map(node_time);
             for at in 0..window.turns.len() {
                 let turn = window.turns[at];
                 if outside.is_none_or(|first| turn < first) {
                     window.sample(trajectory, turn, PROBE);
+                    window.warn_if_undecided(trajectory.machine, PROBE..PROBE + 1, 1.0);
                     outside = window.is_outside(PROBE).then_some(turn).or(outside);
                 }
             }
@@ -160,7 +160,7 @@ impl Search {
                     _ => (f64::NEG_INFINITY, best),
                 };
                 let bends = !accumulator.is_linear;
-                Watch { subject: Subject::Extreme(at), low, high, start: best, bends }
+                Watch { start: best, bends, ..Watch::new(Subject::Extreme(at), low, high) }
             }));
             from = self.sample_window(trajectory, from, to);
             let window = &mut *self.window;
@@ -194,6 +194,21 @@ impl Window {
         self.watches.iter().zip(&self.samples[row]).any(|(watch, &value)| watch.excess(value) > 0.0)
     }
 
+    /// Warns of a threshold that these rows of the samples are all within so many tolerances of.
+    fn warn_if_undecided(&self, machine: &mut Machine, rows: Range<usize>, tolerances: f64) {
+        for (at, watch) in self.watches.iter().enumerate() {
+            let Subject::Gap(site) = watch.subject else { continue };
+            let is_near = |row: &Vec<f64>| row[at].abs() < tolerances * watch.tolerance;
+            if self.samples[rows.clone()].iter().all(is_near) {
+                let message = "this threshold is only touched or approached, within the tolerance, \
+                               so it is not certain whether or when it is reached";
+                let hint = "leave a margin between the threshold and the peak or the limit";
+                let span = machine.surface(site).span;
+                machine.warn(Diagnostic::warning(span, message).with_hint(hint));
+            }
+        }
+    }
+
     /// Lists the turns that matter, and says whether the samples resolve every watch.
     fn find_turns(&mut self, from: f64, end: f64) -> bool {
         let mut is_resolved = true;
@@ -204,9 +219,10 @@ impl Window {
             let noise = 1e-11 * (curve.middle().abs() + watch.start.abs());
             is_resolved &=
                 !(watch.bends && error > 0.02 * margin && error > 1e-3 * curve.spread() + noise);
-            if margin <= 4.0 * error {
+            let doubt = 4.0 * error + watch.tolerance;
+            if margin <= doubt {
                 curve.for_each_turn(|share| {
-                    if watch.excess(curve.value(share)) >= -4.0 * error {
+                    if watch.excess(curve.value(share)) >= -doubt {
                         self.turns.push(from + share * (end - from));
                     }
                 });

@@ -13,6 +13,9 @@ use crate::machine::{Machine, Site};
 use crate::recorder::Events;
 use crate::scratch::Scratch;
 
+/// A threshold is in doubt only once the gap to it has shrunk to this share of what it was.
+const LEAST_APPROACH: f64 = 1e-5;
+
 /// A function of the path, and the range that it must stay in for the stretch to go on.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Watch {
@@ -23,6 +26,8 @@ pub struct Watch {
     pub start: f64,
     /// Whether it may bend more than the steps of the integrator resolve.
     pub bends: bool,
+    /// How near to a threshold that is awaited it can come before the outcome is in doubt.
+    pub tolerance: f64,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -40,6 +45,10 @@ pub enum Subject {
 }
 
 impl Watch {
+    pub fn new(subject: Subject, low: f64, high: f64) -> Self {
+        Self { subject, low, high, start: 0.0, bends: false, tolerance: 0.0 }
+    }
+
     /// How far a value is outside the range. An event function that becomes undefined has left it.
     #[inline]
     pub fn excess(&self, value: f64) -> f64 {
@@ -122,13 +131,7 @@ impl Watches {
         if is_curved {
             self.add_surfaces(machine, sliding, |surface| !surface.traits.is_straight);
             for at in 0..sliding.slides.len() {
-                let push = |side, low, high| Watch {
-                    subject: Subject::Push(at, side),
-                    low,
-                    high,
-                    start: 0.0,
-                    bends: false,
-                };
+                let push = |side, low, high| Watch::new(Subject::Push(at, side), low, high);
                 self.list.extend([push(0, 0.0, f64::INFINITY), push(1, f64::NEG_INFINITY, 0.0)]);
             }
             self.searched = self.list.len();
@@ -195,15 +198,18 @@ impl Watches {
         } else if side.is_nan() {
             // Any number ends the stretch.
             (Subject::Rest(site), f64::INFINITY, f64::INFINITY)
-        } else if sliding.slides.binary_search_by_key(&site.surface, |slide| slide.surface).is_ok()
-        {
+        } else if sliding.stays_on(machine, site) {
             return;
         } else {
             let band = start.abs().max(machine[surface.contact.slack]).max(TOLERANCE * right.abs());
             (Subject::Rest(site), -2.0 * band, 2.0 * band)
         };
         let bends = !surface.traits.is_linear && matches!(subject, Subject::Gap(_));
-        self.list.push(Watch { subject, low, high, start, bends });
+        // A variable that a condition reads keeps its digits as it falls toward zero.
+        let scale = if right != 0.0 || surface.variable.is_some() { right } else { start };
+        let tolerance = (machine.options.rtol * scale.abs()).min(LEAST_APPROACH * start.abs());
+        let tolerance = if surface.traits.is_awaited { tolerance } else { 0.0 };
+        self.list.push(Watch { subject, low, high, start, bends, tolerance });
     }
 
     /// The surface that ended a stretch, if one did.

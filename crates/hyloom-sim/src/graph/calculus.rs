@@ -55,13 +55,6 @@ pub fn frequency(graph: &mut Graph, roots: &[Reg]) -> Reg {
     greatest(graph, roots.iter().filter_map(|root| known.get(root).copied()))
 }
 
-/// The sines and cosines of something that moves, within a node.
-pub fn waves(graph: &Graph, root: Reg) -> Vec<Reg> {
-    let mut waves = graph.needed(&[root], |reg| graph.moves(reg));
-    waves.retain(|&reg| matches!(graph.node(reg).op, Op::Unary(UnaryOp::Sin | UnaryOp::Cos)));
-    waves
-}
-
 /// Of numbers from zero up.
 fn greatest(graph: &mut Graph, numbers: impl IntoIterator<Item = Reg>) -> Reg {
     let others = numbers.into_iter().filter(|&number| number != ZERO);

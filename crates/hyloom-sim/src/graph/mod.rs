@@ -17,7 +17,7 @@ pub mod siphon;
 use std::collections::BTreeSet;
 
 pub use bytecode::{Assembler, Bytecode, Instruction, Program, Value};
-use hyloom_ir::Comparison;
+use hyloom_ir::{Comparison, UnaryOp};
 pub use op::{Op, Read};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -88,6 +88,8 @@ pub struct Graph {
     /// The registers as a run starts.
     pub values: Vec<f64>,
     pub lists: Vec<Vec<Reg>>,
+    /// The source of each history.
+    pub delayed: Vec<Reg>,
     known: FxHashMap<Node, Reg>,
     numbers: FxHashMap<u64, Reg>,
     /// Each node's derivative with respect to time, once it has been asked for.
@@ -103,6 +105,7 @@ impl Graph {
             facts: Vec::new(),
             values: Vec::new(),
             lists: Vec::new(),
+            delayed: Vec::new(),
             known: FxHashMap::default(),
             numbers: FxHashMap::default(),
             slopes: FxHashMap::default(),
@@ -275,6 +278,12 @@ impl Graph {
     pub fn compare_with(&mut self, a: Reg, comparison: Comparison, number: f64) -> Reg {
         let number = self.number(number);
         self.binary(Op::Compare(comparison), a, number)
+    }
+
+    /// Whether a node is other than zero, exactly.
+    pub fn is_nonzero(&mut self, reg: Reg) -> Reg {
+        let size = self.unary(Op::Unary(UnaryOp::Abs), reg);
+        self.binary(Op::Above, size, ZERO)
     }
 
     pub fn all(&mut self, conditions: impl IntoIterator<Item = Reg>) -> Reg {

@@ -72,6 +72,8 @@ pub enum Read {
     /// A history's era `a`, at the time `b`.
     Recall(u32),
     RecallSlope(u32),
+    /// How many of a history's recorded pieces have begun by the time `a`.
+    Piece(u32),
 }
 
 impl Op {

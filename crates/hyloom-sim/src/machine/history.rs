@@ -94,6 +94,10 @@ impl History {
         }
     }
 
+    pub fn pieces_by(&self, time: f64) -> usize {
+        self.pieces.partition_point(|piece| piece.start <= time)
+    }
+
     /// The value and the slope of an era at a time, which may lie a little outside it.
     pub fn recall(&self, era: usize, time: f64) -> (f64, f64) {
         let era = era.clamp(self.first_era, self.last_era());

@@ -96,6 +96,7 @@ impl Sources<'_> {
             Read::LineSlope(id) => table(id).slope(index.min(table(id).points.len())),
             Read::Era(at) => self.histories[at as usize].era(a) as f64,
             Read::Recall(at) => self.histories[at as usize].recall(index, b).0,
+            Read::Piece(at) => self.histories[at as usize].pieces_by(a) as f64,
             Read::RecallSlope(at) => self.histories[at as usize].recall(index, b).1,
         }
     }

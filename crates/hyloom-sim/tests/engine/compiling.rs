@@ -20,7 +20,7 @@ const EVERYWHERE: &str = "
     continuous spill: y ->, rate 2 * make, when y > level
     continuous repeat: -> echo, rate delay(x, lag)
     stochastic fail: on -> off, rate share * x
-    deterministic mend: off -> on, after wait
+    delayed mend: off -> on, after wait
     scheduled inject: -> (dose) y, at first every period
     stochastic arrive: -> jobs, rate rush
     immediate go_left: jobs -> left, when jobs > rush, weight odds
@@ -111,7 +111,7 @@ fn compiled_code_prints_as_text() {
     let text = "const make = 50, half_life = 7, top = 90
         place off = 1, on = 0; fluid protein
         stochastic switch_on: off -> on, rate 0.05
-        deterministic switch_off: on -> off, after half_life / 2
+        delayed switch_off: on -> off, after half_life / 2
         immediate halve: (protein / 2) protein ->, when protein >= top
         continuous build: -> protein, rate make, when on >= 1
         continuous degrade: protein ->, rate ln(2) / half_life * protein";

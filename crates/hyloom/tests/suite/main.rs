@@ -2,6 +2,7 @@
 
 mod analysis;
 mod api;
+mod closed_forms;
 #[path = "../command/mod.rs"]
 mod command;
 mod conversions;

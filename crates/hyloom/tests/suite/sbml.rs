@@ -202,6 +202,23 @@ fn a_strict_trigger_on_the_time_is_false_in_its_own_instant() {
 }
 
 #[test]
+fn a_comparison_and_its_opposite_never_hold_together() {
+    // `x` is above 0.75 from time 0.5 to 1.5, and each flag is reset only once its cause has ended.
+    let events = [
+        event("", "(gt x 0.75)", "", "up", "1"),
+        event("", "(and (leq x 0.75) (eq up 1))", "", "back", "t"),
+        event("", "(gt t 1)", "", "late", "1"),
+        event("", "(and (leq t 1) (eq late 1))", "", "wrong", "1"),
+    ];
+    let rule =
+        "<listOfRules><rateRule variable='x'>{(minus 2 (times 2 t))}</rateRule></listOfRules>";
+    let values = parameters("x=0 up=0 back=0 late=0 wrong=0");
+    let text = file(3, &format!("{values}{rule}<listOfEvents>{}</listOfEvents>", events.concat()));
+    expect(&text, 1.2, &[("up", 1.0), ("back", 0.0), ("late", 1.0), ("wrong", 0.0)]);
+    expect(&text, 2.0, &[("back", 1.5)]);
+}
+
+#[test]
 fn delayed_executions_overlap_and_keep_their_values() {
     // The trigger rises at 1, 3 and 5, and falls at 2, 4 and 6.
     let (pulse, delay) = ("(geq (rem t 2) 1)", "<delay>{4.5}</delay>");

@@ -121,7 +121,7 @@ fn stiff_steps_delays_and_plans_have_them_too() {
 fn a_machine_that_is_driven_hourly_keeps_its_repair_timer() {
     let model = net("const effort = 1; place up = 1, down; fluid made
         stochastic fail: up -> down, rate 0.1
-        deterministic repair: down -> up, after 3
+        delayed repair: down -> up, after 3
         continuous work: -> made, rate effort, when up >= 1
         measure availability = average(up)");
     let mut run = start_with(&model, |options| options.measures = true);
@@ -204,7 +204,7 @@ fn a_constant_that_a_partition_has_read_can_be_set_too() {
 fn steps_give_each_event_with_the_state_just_after_it() {
     let mut run = start(&net("until 9; place a = 1, b, c; fluid tank = 4
         immediate first: a -> b; immediate second: b -> c
-        deterministic third: c ->, after 5; continuous drain: tank ->, rate 2"));
+        delayed third: c ->, after 5; continuous drain: tank ->, rate 2"));
     let mut log = Vec::new();
     while let Some(event) = run.step().unwrap() {
         log.push(format!(
@@ -290,7 +290,7 @@ fn bad_input_is_refused_and_leaves_the_run_as_it_was() {
     run.advance_until("q > 1", None).unwrap();
     let refusals: [(Option<Error>, &str); 13] = [
         (run.advance(4.0).err(), "cannot go back to 4"),
-        (run.advance(f64::NAN).err(), "to must be a finite time"),
+        (run.advance(f64::NAN).err(), "must be a finite time"),
         (run.set([("x", 1.0), ("qq", 1.0)]).err(), "did you mean `q`"),
         (run.set([("x", 1.0), ("q", 10.0)]).err(), "from 0 to 9"),
         (run.set([("top", 20.0), ("q", 0.5)]).err(), "whole number"),
@@ -299,7 +299,7 @@ fn bad_input_is_refused_and_leaves_the_run_as_it_was() {
         (run.set([("n", 3.0)]).err(), "built with its value"),
         (run.set([("lag", 30.0)]).err(), "past that the run has not kept"),
         (run.set([("total", 3.0)]).err(), "computed from other values"),
-        (run.value("mean").err(), "turn on measures"),
+        (run.value("mean").err(), "turn on `measures`"),
         (run.value("delay(x, 1)").err(), "give it a name"),
         (run.advance_until("q >", None).err(), "expected"),
     ];

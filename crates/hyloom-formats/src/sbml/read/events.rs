@@ -30,7 +30,9 @@ impl Lowering<'_> {
     }
 
     fn event(&mut self, event: &Event) -> Result<Event> {
-        let mut trigger = self.math(&event.trigger)?;
+        let mut trigger = event.trigger.clone();
+        instant::await_departure(&mut trigger, |node| self.model.may_move(node));
+        let mut trigger = self.math(&trigger)?;
         instant::postpone(&mut trigger);
         Ok(Event {
             trigger,

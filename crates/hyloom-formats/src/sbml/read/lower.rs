@@ -103,13 +103,8 @@ impl Lowering<'_> {
                 self.math(&math)?
             }
             Some(math) if symbol.assignment_rule().is_some() && symbol.role != Role::Reaction => {
-                let (mut math, symbols) = (math.clone(), &self.model.symbols);
-                instant::exclude_boundaries(&mut math, |node| match node {
-                    Expr::Variable(id) => {
-                        symbols[*id].rule.is_some() || symbols[*id].species().is_some()
-                    }
-                    _ => *node == Expr::Time,
-                });
+                let mut math = math.clone();
+                instant::exclude_boundaries(&mut math, |node| self.model.may_move(node));
                 self.math(&math)?
             }
             Some(math) => self.math(math)?,

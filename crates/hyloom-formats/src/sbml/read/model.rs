@@ -92,6 +92,16 @@ impl Symbol {
 }
 
 impl Model {
+    /// Whether a node of a formula is the time, or a symbol that may change between events.
+    pub fn may_move(&self, node: &Expr) -> bool {
+        match *node {
+            Expr::Variable(id) => {
+                self.symbols[id].rule.is_some() || self.symbols[id].species().is_some()
+            }
+            _ => *node == Expr::Time,
+        }
+    }
+
     /// Marks the symbols that pass `seed`, and each whose initial value or assignment rule depends
     /// on one.
     pub fn dependents_of(&self, seed: impl Fn(SymbolId) -> bool) -> Items<SymbolId, bool> {

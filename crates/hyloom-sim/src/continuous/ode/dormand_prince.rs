@@ -1,5 +1,6 @@
 //! The explicit Runge-Kutta pair of orders 5 and 4 by Dormand and Prince (1980), with dense output.
 
+use hyloom_ir::Interval;
 use hyloom_stiff::{Stalled, add, is_vanishing, rough_power};
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +34,9 @@ const DENSE: [f64; 7] = [
 
 /// The longest first step, as a share of the horizon.
 pub const FIRST_STEP: f64 = 1e-6;
+
+/// The method is stable for steps of up to this many time constants.
+pub const STABLE_STEP: f64 = 3.3;
 
 pub trait Derivative {
     fn derivative(&mut self, time: f64, state: &[f64], slopes: &mut [f64]);
@@ -236,6 +240,19 @@ impl DormandPrince {
         (self.end - self.start) * dot(&ERROR, slopes, at).abs()
     }
 
+    /// The range of a component within the last step. A cubic with its slopes strays from the chord
+    /// by a quarter of their excess at most, and this allows a third.
+    #[inline]
+    pub fn range(&self, at: usize) -> Interval {
+        let (start, end, length) = (self.state[at], self.end_state[at], self.end - self.start);
+        let [first, last] = [0, 6].map(|stage| length * self.slopes[stage][at] - (end - start));
+        let (low, high) = if start < end { (start, end) } else { (end, start) };
+        let stray = if first.abs() > last.abs() { first.abs() } else { last.abs() };
+        // Slopes this near to the chord's cannot turn it.
+        let stray = if stray <= high - low { 0.0 } else { stray / 3.0 };
+        Interval { low: low - stray, high: high + stray }
+    }
+
     /// A bound on how far a component moves within the last step.
     pub fn reach(&self, at: usize) -> f64 {
         let steepest = self.slopes.iter().fold(0.0, |most: f64, slopes| most.max(slopes[at].abs()));
@@ -250,7 +267,7 @@ impl DormandPrince {
             slopes += ((self.slopes[6][at] - self.slopes[5][at]) * scale).powi(2);
             states += ((self.end_state[at] - self.stage[at]) * scale).powi(2);
         }
-        // The method is stable up to about 3.3 times the fastest time constant.
+        // Two time constants are most of a stable step.
         (self.end - self.start).powi(2) * slopes > 4.0 * states
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! If nothing else feeds them, what becomes of them later depends on all the digits of what is left.
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::small::SMALL;
+use crate::graph::{Reg, siphon};
 use crate::machine::Machine;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -48,23 +50,38 @@ impl Fading {
 
     #[inline(never)]
     fn follow_siphon(&mut self, machine: &Machine, state: &[f64]) -> bool {
-        let (motion, terms) = (&machine.code.flows.ode, &machine.code.flows.ode.derivatives.terms);
-        let Some(graph) = &motion.graph else { return false };
-        for (&at, &level) in motion.fading.iter().zip(&self.levels) {
+        let (ode, terms) = (&machine.code.flows.ode, &machine.code.flows.ode.derivatives.terms);
+        let Some(graph) = &ode.graph else { return false };
+        for (&at, &level) in ode.fading.iter().zip(&self.levels) {
             self.members[at] = level != Level::High;
         }
-        crate::graph::siphon::shrink(graph, terms, &mut self.members);
+        siphon::shrink(graph, terms.iter().map(|&(row, _, node)| (row, node)), &mut self.members);
         let is_left = |at: usize| self.members.get(at) == Some(&true) && state[at] != 0.0;
-        // What only decays cannot come back, nor bring back another.
-        if !terms.iter().any(|&(row, sign, _)| sign > 0.0 && is_left(row)) {
+        let left = || ode.fading.iter().copied().filter(|&at| is_left(at));
+        let gains = terms.iter().filter(|&&(row, sign, _)| sign > 0.0 && is_left(row));
+        let losses = terms.iter().filter(|&&(row, sign, _)| sign < 0.0 && is_left(row));
+        if !left().any(|at| ode.is_read[at]) && !can_grow(gains, losses) {
             return false;
         }
         let before = self.followed.len();
-        for &at in motion.fading.iter().filter(|&&at| is_left(at)) {
-            if !self.followed.contains(&at) {
-                self.followed.push(at);
-            }
-        }
+        self.followed.extend(left());
+        self.followed.sort_unstable();
+        self.followed.dedup();
         self.followed.len() > before
     }
+}
+
+/// Whether some gain is not a loss of the same size. What is only passed around and lost cannot come
+/// back.
+fn can_grow<'a>(
+    mut gains: impl Iterator<Item = &'a (usize, f64, Reg)>,
+    losses: impl Iterator<Item = &'a (usize, f64, Reg)>,
+) -> bool {
+    let mut unmatched = FxHashMap::<Reg, i32>::default();
+    losses.for_each(|&(.., node)| *unmatched.entry(node).or_default() += 1);
+    gains.any(|&(.., node)| {
+        let count = unmatched.entry(node).or_default();
+        *count -= 1;
+        *count < 0
+    })
 }

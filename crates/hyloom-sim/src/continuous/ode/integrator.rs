@@ -6,7 +6,8 @@ use hyloom_stiff::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::dormand_prince::{Derivative, DormandPrince};
+use super::dormand_prince::{Derivative, DormandPrince, STABLE_STEP};
+use super::inspector::{Inspector, Taken};
 use super::system::{System, WithJacobian, bad_motion};
 use super::tolerances::Tolerances;
 use super::trajectory::Step;
@@ -32,6 +33,7 @@ pub struct Integrator {
     /// While the equations are stiff.
     implicit: Option<Box<Stiff>>,
     pub tolerances: Tolerances,
+    inspector: Inspector,
     /// The time in the stretch and the state from which a method starts afresh.
     elapsed: f64,
     pub start: Vec<f64>,
@@ -50,6 +52,10 @@ struct Stiff {
     since: f64,
     /// The fastest rate of decay.
     fastest: f64,
+    /// See [`Tolerances::find_faint`].
+    faint_below: Vec<f64>,
+    /// Where the method must stop and start again, since a step has passed over something there.
+    cut: Option<f64>,
 }
 
 /// How the next step begins.
@@ -71,6 +77,7 @@ impl Integrator {
             explicit: DormandPrince::new(states, 0.0),
             implicit: None,
             tolerances: Tolerances::default(),
+            inspector: Inspector::default(),
             elapsed: 0.0,
             start: vec![0.0; states],
             next: Entry::Afresh,
@@ -83,6 +90,7 @@ impl Integrator {
         (self.explicit.next_length, self.explicit.rtol) = (0.0, machine.options.rtol);
         (self.implicit, self.next, self.patience) = (None, Entry::Afresh, FIRST_PATIENCE);
         self.tolerances.reset(machine);
+        self.inspector.reset();
     }
 
     /// The step that was taken last.
@@ -105,6 +113,7 @@ impl Integrator {
     #[inline]
     pub fn break_off(&mut self) {
         (self.next, self.elapsed) = (Entry::Afresh, 0.0);
+        self.inspector.reset();
     }
 
     /// Takes one step that meets the tolerances.
@@ -123,7 +132,8 @@ impl Integrator {
             if self.implicit.is_some() {
                 // If it stalls, the explicit method goes on from its last step, and says what is wrong.
                 match self.step_implicitly(system, entry) {
-                    Ok(()) => return Ok(()),
+                    Ok(()) if self.accept_implicit(system) => return Ok(()),
+                    Ok(()) => {}
                     Err(Stalled) => self.leave_implicit(true),
                 }
             } else if self.step_explicitly(system, entry)? {
@@ -147,7 +157,8 @@ impl Integrator {
             system.machine.counts.strategy.insert(Method::DormandPrince);
         }
         let limit = system.limit(explicit.start, explicit.start_state());
-        let outcome = explicit.step(limit, system);
+        let outcome = self.inspected_step(system, limit);
+        let explicit = &mut self.explicit;
         system.machine.counts.steps += std::mem::take(&mut explicit.attempts);
         match outcome {
             Ok(()) => self.tolerances.review(system.machine, explicit),
@@ -158,6 +169,20 @@ impl Integrator {
             Err(Stalled) => return Err(bad_motion(system.machine, time + explicit.start)),
         }
         Ok(outcome.is_ok())
+    }
+
+    /// An explicit step that has passed over nothing.
+    #[inline]
+    fn inspected_step(&mut self, system: &mut System, mut limit: f64) -> Result<(), Stalled> {
+        loop {
+            let explicit = &mut self.explicit;
+            explicit.step(limit, system)?;
+            self.tolerances.small.follow_fast_states(system.machine, explicit);
+            let (start, atol) = (explicit.start_state(), &explicit.atol);
+            let taken = Taken { step: Step::Explicit(explicit), start, atol };
+            let Some(cut) = self.inspector.cut(system, taken) else { return Ok(()) };
+            (limit, explicit.next_length) = (cut, cut - explicit.start);
+        }
     }
 
     /// Decides how to go on after an explicit step.
@@ -186,25 +211,32 @@ impl Integrator {
         self.elapsed = explicit.end;
         self.start.copy_from_slice(explicit.end_state());
         let since = machine.time + self.elapsed;
-        self.implicit = Some(Box::new(Stiff { method, steps: 0, since, fastest: 0.0 }));
+        let (faint_below, cut) = (Vec::new(), None);
+        let stiff = Stiff { method, steps: 0, since, fastest: 0.0, faint_below, cut };
+        self.implicit = Some(Box::new(stiff));
         Entry::Afresh
     }
 
     fn step_implicitly(&mut self, system: &mut System, entry: Entry) -> Result<(), Stalled> {
-        let (code, end) = (system.machine.code, system.end);
+        let code = system.machine.code;
         let (Some(stiff), Some(graph)) = (&mut self.implicit, &code.flows.ode.graph) else {
             return Err(Stalled);
         };
+        system.end = system.end.min(stiff.cut.unwrap_or(f64::INFINITY));
+        if entry != Entry::Continue {
+            self.tolerances.find_faint(system.machine, &self.start, &mut stiff.faint_below);
+        }
         let jacobian = code.flows.ode.jacobian.get_or_init(|| Jacobian::new(graph, code));
         let problem = Problem {
             pattern: &jacobian.pattern,
             rtol: self.explicit.rtol,
             atol: &self.explicit.atol,
             first_step: self.explicit.next_length,
-            end,
+            end: system.end,
             has_delays: code.derived.delays.iter().any(|delay| delay.moves),
         };
-        let mut equations = WithJacobian { system, jacobian, fastest: &mut stiff.fastest };
+        let (fastest, faint_below) = (&mut stiff.fastest, &stiff.faint_below);
+        let mut equations = WithJacobian { system, jacobian, fastest, faint_below };
         if entry != Entry::Continue {
             equations.system.machine.extend_registers(&jacobian.registers);
             stiff.method.restart(&mut equations, &problem, self.elapsed, &self.start);
@@ -221,11 +253,25 @@ impl Integrator {
         Ok(())
     }
 
+    /// False if the implicit step has passed over something, and must be taken again.
+    #[inline]
+    fn accept_implicit(&mut self, system: &mut System) -> bool {
+        let Some(stiff) = &mut self.implicit else { return false };
+        let step = Step::Implicit(&stiff.method);
+        let taken = Taken { step, start: &self.start, atol: &self.explicit.atol };
+        let cut = self.inspector.cut(system, taken);
+        stiff.cut = cut.or(stiff.cut);
+        cut.is_none()
+    }
+
     /// Decides how to go on after an implicit step.
     fn review_implicit(&mut self, system: &mut System, entry: Entry) -> Entry {
-        let Some(stiff) = self.implicit.as_mut().filter(|_| entry != Entry::Afresh) else {
+        let Some(stiff) = &mut self.implicit else { return entry };
+        let is_passed = |cut: &mut f64| entry != Entry::Continue || stiff.method.span().1 >= *cut;
+        let was_cut = stiff.cut.take_if(is_passed).is_some();
+        if entry == Entry::Afresh {
             return entry;
-        };
+        }
         let (tolerances, end_state) = (&mut self.tolerances, stiff.method.end_state());
         if entry == Entry::Continue {
             self.elapsed = stiff.method.span().1;
@@ -248,7 +294,8 @@ impl Integrator {
             self.leave_implicit(false);
             return Entry::Afresh;
         }
-        entry
+        let is_too_shallow = tolerances.is_too_shallow(&self.start, machine.options.rtol);
+        if was_cut || is_too_shallow { Entry::Afresh } else { entry }
     }
 
     fn leave_implicit(&mut self, has_stalled: bool) {
@@ -265,8 +312,7 @@ impl Stiff {
             return false;
         }
         let duration = time - std::mem::replace(&mut self.since, time);
-        // The explicit method is stable up to about 3.3 times the fastest time constant.
-        self.steps > TRIAL && duration * self.fastest / 3.3 < f64::from(TRIAL / 2)
+        self.steps > TRIAL && duration * self.fastest / STABLE_STEP < f64::from(TRIAL / 2)
     }
 }
 

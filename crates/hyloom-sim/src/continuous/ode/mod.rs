@@ -1,7 +1,9 @@
 //! Stretches that need numerical steps.
 
 mod dormand_prince;
+mod enclosure;
 mod fading;
+mod inspector;
 mod integrator;
 mod small;
 mod system;

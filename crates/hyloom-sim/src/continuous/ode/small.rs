@@ -3,11 +3,12 @@
 //! Nothing tells their scale beforehand, so their absolute tolerance is cut to the largest value that
 //! they have had. That cannot hold from the start for all: the far end of a chain grows like a high
 //! power of the time, and no step follows that. So a state is *followed* once a jump or a flow starts
-//! it, or a step happens to get it right.
+//! it, a step gets it right, or the steps grow too long for it to be stable.
 
 use serde::{Deserialize, Serialize};
 
-use super::dormand_prince::DormandPrince;
+use super::dormand_prince::{DormandPrince, STABLE_STEP};
+use crate::machine::Machine;
 
 /// The absolute tolerance suits states down to this size.
 pub const SMALL: f64 = 1e-3;
@@ -16,7 +17,7 @@ pub const SMALL: f64 = 1e-3;
 const SMALLEST: f64 = 1e-40;
 
 /// A step has got a state right if its error is within this many tolerances.
-const LUCK: f64 = 10.0;
+const NEARLY_RIGHT: f64 = 10.0;
 
 /// A step is rough if its error is this share of its reach. A state is rounding noise, and is let
 /// go, after so many rough steps, if they are an eighth of all.
@@ -24,7 +25,7 @@ const ROUGHNESS: f64 = 3e-4;
 const ROUGH_STEPS: u32 = 32;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Small {
+struct SmallState {
     at: usize,
     peak: f64,
     is_followed: bool,
@@ -34,7 +35,7 @@ struct Small {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SmallStates {
-    states: Vec<Small>,
+    states: Vec<SmallState>,
     /// The greatest peak of any state, which bounds the tolerance of those that are not followed.
     largest: f64,
     atol: f64,
@@ -44,7 +45,7 @@ impl SmallStates {
     /// `largest` is the greatest initial value.
     pub fn reset(&mut self, states: impl Iterator<Item = usize>, largest: f64, atol: f64) {
         self.states.clear();
-        self.states.extend(states.map(|at| Small { at, ..Small::default() }));
+        self.states.extend(states.map(|at| SmallState { at, ..SmallState::default() }));
         (self.largest, self.atol) = (largest, atol);
     }
 
@@ -59,11 +60,13 @@ impl SmallStates {
 
     /// Whether a state that has always been zero has been given a value or a slope.
     pub fn has_newcomer(&self, state: &[f64], slopes: &[f64]) -> bool {
-        self.states.iter().any(|it| it.is_newcomer(state, slopes))
+        self.states.iter().any(|small| small.is_newcomer(state, slopes))
     }
 
     pub fn follow_newcomers(&mut self, state: &[f64], slopes: &[f64]) {
-        self.states.iter_mut().for_each(|it| it.is_followed |= it.is_newcomer(state, slopes));
+        for small in &mut self.states {
+            small.is_followed |= small.is_newcomer(state, slopes);
+        }
         self.note_peaks(state);
     }
 
@@ -71,6 +74,18 @@ impl SmallStates {
         for small in &mut self.states {
             small.peak = small.peak.max(state[small.at].abs());
             self.largest = self.largest.max(small.peak);
+        }
+    }
+
+    /// Follows the states that are lost faster than the next step could show. The step's last state
+    /// must be loaded.
+    pub fn follow_fast_states(&mut self, machine: &Machine, stepper: &DormandPrince) {
+        let derivatives = &machine.code.flows.ode.derivatives;
+        for small in self.states.iter_mut().filter(|small| !small.is_followed) {
+            let value = stepper.end_state()[small.at];
+            small.is_followed = value > 0.0
+                && stepper.next_length * derivatives.loss(machine.registers(), small.at)
+                    > STABLE_STEP * value;
         }
     }
 
@@ -82,7 +97,7 @@ impl SmallStates {
             let at = small.at;
             if small.peak > 0.0 {
                 let error = stepper.error_in(at);
-                small.is_followed |= error <= LUCK * self.atol / SMALL * small.peak;
+                small.is_followed |= error <= NEARLY_RIGHT * self.atol / SMALL * small.peak;
                 if stepper.atol[at] < usual[at] {
                     let is_rough = error > 0.01 * stepper.atol[at]
                         && error > ROUGHNESS * stepper.reach(at)
@@ -107,7 +122,7 @@ impl SmallStates {
     }
 }
 
-impl Small {
+impl SmallState {
     fn is_newcomer(&self, state: &[f64], slopes: &[f64]) -> bool {
         self.peak == 0.0 && !self.is_followed && (state[self.at] != 0.0 || slopes[self.at] != 0.0)
     }

@@ -13,11 +13,8 @@ use crate::machine::Machine;
 use crate::outcome::{bad_rate, rounded};
 use crate::{Failure, cost};
 
-/// The least number of steps over the horizon when the time drives a rate along a curve.
-const FORCED_STEPS: f64 = 64.0;
-
-/// The radians of a wave that one step may span. Error control alone is fooled by a step of whole
-/// periods, and lets a total that has grown large skip them.
+/// The radians of a wave that one step may span. The tolerance of a total grows with it, and would
+/// let the errors of many periods add up.
 const WIDEST_PHASE: f64 = 0.8;
 
 /// However short a `delay` is, a step may be this share of the horizon: less for a fixed lag.
@@ -54,17 +51,10 @@ pub struct System<'r, 'a> {
 impl Derivative for System<'_, '_> {
     fn derivative(&mut self, elapsed: f64, state: &[f64], slopes: &mut [f64]) {
         by_size!(
-                   state.len(),
-                   N => slopes[..N].copy_from_slice(&self.few_slopes::<N>(elapsed, sized(state))),
-                   _ => {
-                       let time = self.machine.time + elapsed;
-        self.machine.load(time, state);
-                       self.count_evaluation();
-                       self.evaluate_factors();
-                       self.machine.code.flows.ode.derivatives.add_up(self.machine.registers(), slopes);
-                       self.sliding.pin(self.machine, slopes);
-                   }
-               )
+            state.len(),
+            N => slopes[..N].copy_from_slice(&self.few_slopes::<N>(elapsed, sized(state))),
+            _ => self.many_slopes(elapsed, state, slopes)
+        )
     }
 
     #[inline(always)]
@@ -84,6 +74,14 @@ impl Derivative for System<'_, '_> {
 }
 
 impl System<'_, '_> {
+    fn many_slopes(&mut self, elapsed: f64, state: &[f64], slopes: &mut [f64]) {
+        self.machine.load(self.machine.time + elapsed, state);
+        self.count_evaluation();
+        self.evaluate_factors();
+        self.machine.code.flows.ode.derivatives.add_up(self.machine.registers(), slopes);
+        self.sliding.pin(self.machine, slopes);
+    }
+
     #[inline(always)]
     fn count_evaluation(&mut self) {
         let Machine { code, memory, .. } = self.machine;
@@ -105,21 +103,20 @@ impl System<'_, '_> {
     /// How far the step from this state may go. A `delay` must find what it reads in the history.
     #[inline]
     pub fn limit(&mut self, elapsed: f64, state: &[f64]) -> f64 {
-        let (code, machine) = (self.machine.code, &mut *self.machine);
-        let (ode, delays) = (&code.flows.ode, &code.derived.delays);
-        let scale = machine.time_scale(machine.time + elapsed);
-        let mut longest = if ode.is_forced { scale / FORCED_STEPS } else { f64::INFINITY };
-        if ode.frequency.reg != ZERO || !delays.is_empty() {
-            machine.load(machine.time + elapsed, state);
-            self.sliding.solve_shares(machine);
-            let frequency = machine.number(&ode.frequency);
-            if frequency.is_finite() {
-                longest = longest.min(WIDEST_PHASE / frequency);
-            }
-            for lag in delays.iter().filter(|delay| delay.moves).flat_map(|delay| &delay.lags) {
-                let floor = if lag.program.is_empty() { SHORTEST_FIXED_LAG } else { SHORTEST_LAG };
-                longest = longest.min(machine.number(lag).max(floor * scale));
-            }
+        let (delays, machine) = (&self.machine.code.derived.delays, &mut *self.machine);
+        let frequency = &machine.code.flows.ode.frequency;
+        if delays.is_empty() && frequency.reg == ZERO {
+            return self.end;
+        }
+        machine.load(machine.time + elapsed, state);
+        self.sliding.solve_shares(machine);
+        let (scale, frequency) =
+            (machine.time_scale(machine.time + elapsed), machine.number(frequency));
+        let mut longest =
+            if frequency.is_finite() { WIDEST_PHASE / frequency.abs() } else { f64::INFINITY };
+        for lag in delays.iter().filter(|delay| delay.moves).flat_map(|delay| &delay.lags) {
+            let floor = if lag.program.is_empty() { SHORTEST_FIXED_LAG } else { SHORTEST_LAG };
+            longest = longest.min(machine.number(lag).max(floor * scale));
         }
         self.end.min(elapsed + longest)
     }
@@ -131,6 +128,8 @@ pub struct WithJacobian<'s, 'r, 'a> {
     pub jacobian: &'a Jacobian,
     /// The fastest rate of decay, from the diagonal of the last Jacobian.
     pub fastest: &'s mut f64,
+    /// For each moving variable, the size below which it is cut off from those that have none.
+    pub faint_below: &'s [f64],
 }
 
 impl hyloom_stiff::System for WithJacobian<'_, '_, '_> {
@@ -148,6 +147,15 @@ impl hyloom_stiff::System for WithJacobian<'_, '_, '_> {
             entries[entry as usize] += sign * machine[reg];
         }
         entries.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
+        if !self.faint_below.is_empty() {
+            // Pivoting on such an entry would mix the rounding of large variables into faint ones.
+            let limit = |at: usize| self.faint_below.get(at).copied().unwrap_or(0.0);
+            for (entry, &(row, column)) in entries.iter_mut().zip(&jacobian.pattern) {
+                if state[column].abs() < limit(column) && limit(row) == 0.0 {
+                    *entry = 0.0;
+                }
+            }
+        }
         if !sliding.slides.is_empty() {
             // A variable that slides along a level does not respond to anything.
             let mut responds = vec![1.0; state.len()];

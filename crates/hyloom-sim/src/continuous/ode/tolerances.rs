@@ -5,12 +5,18 @@ use serde::{Deserialize, Serialize};
 use super::dormand_prince::{DormandPrince, FIRST_STEP};
 use super::fading::Fading;
 use super::small::SmallStates;
+use crate::graph::siphon;
 use crate::machine::Machine;
 
-/// The absolute tolerance of a multiplying variable, as a share of its usual one. An implicit method
-/// mixes the other variables' rounding into it, and so cannot follow it as far down.
+/// The absolute tolerance of a variable that is followed all the way down, as a share of its usual one.
 const EXPLICIT_DEPTH: f64 = 1e-100;
+
+/// An implicit method leaves rounding in each variable. So its tolerance is no less than this share
+/// of the variable's size as it starts, and it starts again as the variable nears that.
 const IMPLICIT_DEPTH: f64 = 1e-15;
+
+/// A variable below this share of its tolerance has no effect that Newton's method need know of.
+const FAINT: f64 = 1e-6;
 
 /// The steps between two looks for variables that jitter at their tolerance.
 const REVIEW: u64 = 128;
@@ -66,7 +72,8 @@ impl Tolerances {
         for &at in self.fading.followed.iter().filter(|_| !self.is_lenient) {
             let depth = match is_stiff {
                 true if state[at] == 0.0 => 1.0,
-                true => IMPLICIT_DEPTH,
+                true => (IMPLICIT_DEPTH * (state[at].abs() / self.base[at]).min(1.0))
+                    .max(EXPLICIT_DEPTH),
                 false => EXPLICIT_DEPTH,
             };
             atol[at] = depth * self.base[at];
@@ -101,6 +108,32 @@ impl Tolerances {
     #[inline]
     pub fn has_faded(&mut self, machine: &Machine, state: &[f64]) -> bool {
         !self.is_lenient && self.fading.look(machine, &self.base, state)
+    }
+
+    /// Whether a variable that is followed has sunk to where an implicit method's tolerance ends.
+    pub fn is_too_shallow(&self, state: &[f64], rtol: f64) -> bool {
+        let mut followed = self.fading.followed.iter().filter(|_| !self.is_lenient);
+        followed.any(|&at| {
+            let (size, atol) = (state[at].abs(), self.usual[at]);
+            size > 0.0 && size * rtol.max(1e-9) < atol && atol > EXPLICIT_DEPTH * self.base[at]
+        })
+    }
+
+    /// Finds the *faint* variables: those that are absent or far below their tolerance, and that only
+    /// one another feed. Each gets the size up to which that holds, and the others zero. The list is
+    /// empty if there are none.
+    pub fn find_faint(&self, machine: &Machine, state: &[f64], faint_below: &mut Vec<f64>) {
+        let (ode, limits) = (&machine.code.flows.ode, self.base.iter().map(|atol| FAINT * atol));
+        let is_faint = limits.clone().zip(state).map(|(limit, value)| value.abs() < limit);
+        faint_below.clear();
+        let Some(graph) = ode.graph.as_ref().filter(|_| is_faint.clone().any(|is| is)) else {
+            return;
+        };
+        let mut members: Vec<bool> = is_faint.collect();
+        siphon::shrink(graph, ode.derivatives.running(machine.registers()), &mut members);
+        if members.contains(&true) {
+            faint_below.extend(limits.zip(members).map(|(limit, is)| limit * f64::from(is)));
+        }
     }
 
     /// Gives up following small and multiplying variables all the way down. False if that changes

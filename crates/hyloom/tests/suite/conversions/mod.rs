@@ -22,14 +22,10 @@ const FOREIGN: [Format; 5] =
 const LARGEST_FOREIGN: usize = 100_000;
 
 /// The cases that do not go through every target.
-const LEFT_OUT: [&str; 4] = [
+const LEFT_OUT: [&str; 2] = [
     // Their runs go on to one of the engine's limits, which takes seconds each time.
     "hyflow/never_waits.hyflow",
     "hyflow/too_many.hyflow",
-    // SBML and SpaceEx have no bounds, and an integrator steps over the 1e-8 or less in which these
-    // rates fall to zero.
-    "engine/saturation.ghpn",
-    "engine/tiny_level.ghpn",
 ];
 
 /// The files below a folder of the repository that are in one of our notations, in order.
