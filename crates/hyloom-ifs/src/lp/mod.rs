@@ -5,6 +5,7 @@
 
 mod bits;
 mod blocks;
+mod cells;
 mod chain;
 mod conflict;
 mod extremes;

@@ -13,6 +13,7 @@ use std::cmp::Ordering;
 use hyloom_ir::Interval;
 use serde::{Deserialize, Serialize};
 
+use super::cells::{CANCELLATION, Cells};
 use super::{Marks, Outcome, Program, Total, bits};
 
 /// The limit on the rows times the columns of one program.
@@ -20,9 +21,6 @@ pub const CELLS: usize = 1 << 26;
 
 /// A warm tableau starts again after this many pivots for each column, to shed its rounding.
 const PIVOTS_PER_COLUMN: usize = 64;
-
-/// A difference of two cells is zero below this share of either.
-const CANCELLATION: f64 = 1e-10;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Role {
@@ -42,15 +40,21 @@ struct Candidate {
     gain: f64,
 }
 
+/// Where the nonbasic variables sit, by their positions.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Levels {
+    at_upper: Vec<bool>,
+    values: Vec<f64>,
+    /// The positions whose level is not zero, and the number of those at which it is infinite.
+    loaded: Vec<u64>,
+    infinite: usize,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tableau {
-    width: usize,
+    cells: Cells,
     /// The first slots hold the objectives.
     objectives: usize,
-    /// Dense, for lookup; the two sets of bits list those that are not zero.
-    cells: Vec<f64>,
-    by_slot: Vec<u64>,
-    by_position: Vec<u64>,
 
     bounds: Vec<Interval>,
     roles: Vec<Role>,
@@ -58,21 +62,14 @@ pub struct Tableau {
     nonbasic: Vec<u32>,
     spare_slots: Vec<u32>,
 
-    at_upper: Vec<bool>,
-    levels: Vec<f64>,
-    /// The positions whose level is not zero.
-    loaded: Vec<u64>,
-    infinite_levels: usize,
+    levels: Levels,
     /// The slots whose value must be worked out again.
     stale: Vec<u64>,
-
     values: Vec<f64>,
     /// The columns whose value has changed, until the caller takes them.
     pub changed: Marks,
     pivots: usize,
     candidates: Vec<Candidate>,
-    line: Vec<(usize, f64)>,
-    others: Vec<usize>,
 }
 
 fn refill<T: Clone>(items: &mut Vec<T>, length: usize, item: T) {
@@ -94,7 +91,7 @@ impl Tableau {
         self.roles.resize(self.bounds.len(), Role::Absent);
         for column in 0..width {
             for (objective, &cost) in program.costs_of(column).iter().enumerate() {
-                self.put(objective, column, cost);
+                self.cells.put(objective, column, cost);
             }
             self.rest(column, program.wants_more(column));
             self.changed.insert(column as u32);
@@ -106,22 +103,13 @@ impl Tableau {
     }
 
     fn restart(&mut self, width: usize, slots: usize, objectives: usize) {
-        for slot in 0..self.basic.len() {
-            self.clear_slot(slot);
-        }
-        if self.cells.len() < width * slots {
-            // Fresh zeroes cost no memory until they are written, and most never are.
-            self.cells = vec![0.0; width * slots];
-        }
-        (self.width, self.objectives) = (width, objectives);
-        (self.infinite_levels, self.pivots) = (0, 0);
-        refill(&mut self.by_slot, slots * bits::words(width), 0);
-        refill(&mut self.by_position, width * bits::words(slots), 0);
+        self.cells.restart(slots, width);
+        (self.objectives, self.levels.infinite, self.pivots) = (objectives, 0, 0);
         refill(&mut self.basic, slots, u32::MAX);
-        refill(&mut self.at_upper, width, false);
-        refill(&mut self.levels, width, 0.0);
+        refill(&mut self.levels.at_upper, width, false);
+        refill(&mut self.levels.values, width, 0.0);
         refill(&mut self.values, width, 0.0);
-        refill(&mut self.loaded, bits::words(width), 0);
+        refill(&mut self.levels.loaded, bits::words(width), 0);
         refill(&mut self.stale, bits::words(slots), 0);
         self.bounds.clear();
         self.roles.clear();
@@ -149,7 +137,7 @@ impl Tableau {
 
     /// Whether it has gathered so much rounding that it should start again.
     pub fn is_worn(&self) -> bool {
-        self.pivots > PIVOTS_PER_COLUMN * self.width
+        self.pivots > PIVOTS_PER_COLUMN * self.cells.width()
     }
 
     pub fn set_column(&mut self, column: usize, bounds: Interval) {
@@ -165,7 +153,7 @@ impl Tableau {
 
     /// `program` must have the coefficients that the tableau was started with.
     pub fn set_row(&mut self, row: usize, bounds: Interval, program: &Program) {
-        let variable = self.width + row;
+        let variable = self.cells.width() + row;
         match self.roles[variable] {
             Role::Basic(slot) if bounds == Interval::ALL => self.release(slot as usize),
             Role::Absent if bounds != Interval::ALL => self.admit(variable, program.row(row)),
@@ -182,29 +170,18 @@ impl Tableau {
         self.basic[slot] = variable as u32;
         for &(column, weight) in terms {
             match self.roles[column as usize] {
-                Role::Nonbasic(position) => {
-                    self.line.clear();
-                    self.line.push((position as usize, 1.0));
-                }
-                Role::Basic(source) => self.read_line(source as usize),
+                Role::Nonbasic(position) => self.cells.add_to_cell(slot, position as usize, weight),
+                Role::Basic(source) => self.cells.add_to_slot(slot, source as usize, weight),
                 Role::Absent => unreachable!("only a row can be absent"),
             }
-            self.add_line(slot, weight);
         }
     }
 
     fn release(&mut self, slot: usize) {
-        self.clear_slot(slot);
+        self.cells.clear_slot(slot);
         self.roles[self.basic[slot] as usize] = Role::Absent;
         bits::put(&mut self.stale, slot, false);
         self.spare_slots.push(slot as u32);
-    }
-
-    fn clear_slot(&mut self, slot: usize) {
-        self.read_line(slot);
-        for at in 0..self.line.len() {
-            self.put(slot, self.line[at].0, 0.0);
-        }
     }
 
     /// Goes from the last optimum to that of the present bounds. After any other outcome than
@@ -232,17 +209,18 @@ impl Tableau {
             };
             self.pivot(slot, position, too_high);
         }
-        if self.infinite_levels == 0 { Outcome::Optimal } else { Outcome::Unbounded }
+        if self.levels.infinite == 0 { Outcome::Optimal } else { Outcome::Unbounded }
     }
 
     /// A slot's value, worked out afresh so that rounding does not pile up.
     fn evaluate(&self, slot: usize, bounds: Interval) -> f64 {
         let (mut finite, mut infinite) = (Total::default(), Total::default());
-        let cells = &self.cells[slot * self.width..][..self.width];
-        let positions = self.positions_in(slot).iter().zip(&self.loaded).map(|(a, b)| a & b);
-        bits::each(positions, |position| match self.levels[position] {
-            level if level.is_finite() => finite.add(cells[position] * level),
-            level => infinite.add(cells[position] * level.signum()),
+        let cell = |position| self.cells.get(slot, position);
+        let positions =
+            self.cells.positions_in(slot).iter().zip(&self.levels.loaded).map(|(a, b)| a & b);
+        bits::each(positions, |position| match self.levels.values[position] {
+            level if level.is_finite() => finite.add(cell(position) * level),
+            level => infinite.add(cell(position) * level.signum()),
         });
         if infinite.net.abs() > CANCELLATION * infinite.gross {
             infinite.net * f64::INFINITY
@@ -257,11 +235,14 @@ impl Tableau {
         let mut candidates = std::mem::take(&mut self.candidates);
         candidates.clear();
         let direction = if too_high { -1.0 } else { 1.0 };
-        bits::each(self.positions_in(slot).iter().copied(), |position| {
-            let (cell, bounds) = (self.cell(slot, position), self.bounds_at(position));
-            if (direction * cell < 0.0) == self.at_upper[position] && bounds.low < bounds.high {
+        bits::each(self.cells.positions_in(slot).iter().copied(), |position| {
+            let (cell, bounds) = (self.cells.get(slot, position), self.bounds_at(position));
+            if (direction * cell < 0.0) == self.levels.at_upper[position]
+                && bounds.low < bounds.high
+            {
                 let step = direction / cell;
-                let gain = if self.objectives > 0 { self.cell(0, position) * step } else { 0.0 };
+                let gain =
+                    if self.objectives > 0 { self.cells.get(0, position) * step } else { 0.0 };
                 candidates.push(Candidate { position, step, gain });
             }
         });
@@ -276,7 +257,7 @@ impl Tableau {
             if candidates.is_empty() || !excess.is_finite() || excess <= 0.0 {
                 break Some(position);
             }
-            self.rest(position, !self.at_upper[position]);
+            self.rest(position, !self.levels.at_upper[position]);
         };
         self.candidates = candidates;
         chosen
@@ -290,7 +271,10 @@ impl Tableau {
             if differ { a.total_cmp(&b) } else { Ordering::Equal }
         };
         let in_slot = |slot| {
-            order(self.cell(slot, a.position) * a.step, self.cell(slot, b.position) * b.step)
+            order(
+                self.cells.get(slot, a.position) * a.step,
+                self.cells.get(slot, b.position) * b.step,
+            )
         };
         let objectives = (1..self.objectives).map(in_slot);
         let by_objectives = objectives.fold(order(a.gain, b.gain), Ordering::then);
@@ -300,7 +284,7 @@ impl Tableau {
         let own_a = (self.nonbasic[a.position], a.step.total_cmp(&0.0));
         let own_b = (self.nonbasic[b.position], 0.0_f64.total_cmp(&b.step));
         let (mut first, mut result) = own_a.min(own_b);
-        let slots = self.slots_in(a.position).iter().zip(self.slots_in(b.position));
+        let slots = self.cells.slots_in(a.position).iter().zip(self.cells.slots_in(b.position));
         bits::each(slots.map(|(a, b)| a | b), |slot| {
             if self.basic[slot] < first && in_slot(slot).is_ne() {
                 (first, result) = (self.basic[slot], in_slot(slot));
@@ -311,14 +295,14 @@ impl Tableau {
 
     /// Whether the first objective or column that a nonbasic variable moves rises with it.
     fn gains_by_rising(&self, position: usize) -> bool {
-        let mut costs = (0..self.objectives).map(|slot| self.cell(slot, position));
+        let mut costs = (0..self.objectives).map(|slot| self.cells.get(slot, position));
         if let Some(cost) = costs.find(|&cost| cost != 0.0) {
             return cost > 0.0;
         }
         let (mut first, mut rises) = (self.nonbasic[position], true);
-        bits::each(self.slots_in(position).iter().copied(), |slot| {
+        bits::each(self.cells.slots_in(position).iter().copied(), |slot| {
             if self.basic[slot] < first {
-                (first, rises) = (self.basic[slot], self.cell(slot, position) > 0.0);
+                (first, rises) = (self.basic[slot], self.cells.get(slot, position) > 0.0);
             }
         });
         rises
@@ -327,24 +311,7 @@ impl Tableau {
     /// Swaps a basic variable, which goes to one of its bounds, for a nonbasic one.
     fn pivot(&mut self, slot: usize, position: usize, to_upper: bool) {
         self.pivots += 1;
-        let pivot = self.cell(slot, position);
-        self.read_line(slot);
-        self.line.retain(|&(other, _)| other != position);
-        for (other, cell) in &mut self.line {
-            *cell /= -pivot;
-            self.cells[slot * self.width + *other] = *cell;
-        }
-        let mut others = std::mem::take(&mut self.others);
-        others.clear();
-        bits::each(self.slots_in(position).iter().copied(), |other| others.push(other));
-        for &other in others.iter().filter(|&&other| other != slot) {
-            let factor = self.cell(other, position);
-            self.cells[other * self.width + position] = factor / pivot;
-            self.add_line(other, factor);
-        }
-        self.others = others;
-        self.cells[slot * self.width + position] = 1.0 / pivot;
-
+        self.cells.pivot(slot, position);
         std::mem::swap(&mut self.basic[slot], &mut self.nonbasic[position]);
         self.roles[self.basic[slot] as usize] = Role::Basic(slot as u32);
         self.roles[self.nonbasic[position] as usize] = Role::Nonbasic(position as u32);
@@ -359,20 +326,20 @@ impl Tableau {
     fn rest(&mut self, position: usize, at_upper: bool) {
         let bounds = self.bounds_at(position);
         let level = if at_upper { bounds.high } else { bounds.low };
-        let before = std::mem::replace(&mut self.levels[position], level);
-        self.at_upper[position] = at_upper;
+        let before = std::mem::replace(&mut self.levels.values[position], level);
+        self.levels.at_upper[position] = at_upper;
         self.record(self.nonbasic[position] as usize, level);
         if level != before {
-            self.infinite_levels += usize::from(level.is_infinite());
-            self.infinite_levels -= usize::from(before.is_infinite());
-            bits::put(&mut self.loaded, position, level != 0.0);
+            self.levels.infinite += usize::from(level.is_infinite());
+            self.levels.infinite -= usize::from(before.is_infinite());
+            bits::put(&mut self.levels.loaded, position, level != 0.0);
             self.touch(position);
         }
     }
 
     /// Marks the slots that depend on a position as stale.
     fn touch(&mut self, position: usize) {
-        let slots = &self.by_position[position * self.stale.len()..];
+        let slots = self.cells.slots_in(position);
         self.stale.iter_mut().zip(slots).for_each(|(stale, slots)| *stale |= slots);
     }
 
@@ -383,53 +350,8 @@ impl Tableau {
         }
     }
 
-    fn read_line(&mut self, slot: usize) {
-        let (words, cells) = (self.loaded.len(), &self.cells[slot * self.width..]);
-        self.line.clear();
-        let positions = self.by_slot[slot * words..][..words].iter().copied();
-        bits::each(positions, |position| self.line.push((position, cells[position])));
-    }
-
-    /// Adds a multiple of the line last read to a slot.
-    fn add_line(&mut self, slot: usize, factor: f64) {
-        let (words, stride) = (self.loaded.len(), self.stale.len() * 64);
-        let cells = &mut self.cells[slot * self.width..][..self.width];
-        let positions = &mut self.by_slot[slot * words..][..words];
-        // No branch, since which cells appear and which cancel cannot be predicted.
-        for &(position, cell) in &self.line {
-            let term = factor * cell;
-            let sum = cells[position] + term;
-            let stays = sum.abs() > CANCELLATION * term.abs();
-            cells[position] = f64::from_bits(sum.to_bits() * u64::from(stays));
-            bits::put(positions, position, stays);
-            bits::put(&mut self.by_position, position * stride + slot, stays);
-        }
-    }
-
-    #[inline]
-    fn put(&mut self, slot: usize, position: usize, value: f64) {
-        self.cells[slot * self.width + position] = value;
-        bits::put(&mut self.by_slot, slot * self.loaded.len() * 64 + position, value != 0.0);
-        bits::put(&mut self.by_position, position * self.stale.len() * 64 + slot, value != 0.0);
-    }
-
-    #[inline]
-    fn cell(&self, slot: usize, position: usize) -> f64 {
-        self.cells[slot * self.width + position]
-    }
-
     #[inline]
     fn bounds_at(&self, position: usize) -> Interval {
         self.bounds[self.nonbasic[position] as usize]
-    }
-
-    #[inline]
-    fn positions_in(&self, slot: usize) -> &[u64] {
-        &self.by_slot[slot * self.loaded.len()..][..self.loaded.len()]
-    }
-
-    #[inline]
-    fn slots_in(&self, position: usize) -> &[u64] {
-        &self.by_position[position * self.stale.len()..][..self.stale.len()]
     }
 }

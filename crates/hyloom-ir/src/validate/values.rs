@@ -69,7 +69,7 @@ impl Checker<'_> {
     ) {
         let (passes, words) = rule;
         if let Some(value) =
-            expr.and_then(|it| self.model.constant_value(it)).filter(|&x| !passes(x))
+            expr.and_then(|expr| self.model.constant_value(expr)).filter(|&x| !passes(x))
         {
             self.report(span, format!("{what} is {value}"), format!("it must be {words}"));
         }
