@@ -7,7 +7,7 @@
 use hyloom_ir::{ConstantId, Diagnostic, Expr, Frozen, Span, Validated};
 use hyloom_syntax::{Writer, Written};
 
-use crate::expand::{Budget, map_children, walk_through_definitions};
+use crate::expand::{Budget, walk_through_definitions};
 use crate::plain::Refusals;
 
 /// How many times a model is written again, in search of the constants that may stay.
@@ -82,24 +82,17 @@ pub fn in_dependency_order(model: &Validated) -> Vec<ConstantId> {
 
 /// An expression's value at time 0, as a number or as a formula of the constants.
 pub fn at_start(model: &Validated, expr: &Expr, span: Span) -> Result<Expr, Diagnostic> {
-    fn inline(
-        model: &Validated,
-        expr: &Expr,
-        depth: usize,
-        budget: &mut Budget,
-        span: Span,
-    ) -> Result<Expr, Diagnostic> {
-        budget.descend(depth, span)?;
-        let mut inner = |inner: &Expr| inline(model, inner, depth + 1, budget, span);
-        match expr {
-            Expr::Variable(id) => inner(&model.variables[*id].initial),
-            Expr::Definition(id) => inner(&model.definitions[*id].value),
-            Expr::Delay(value, _) => inner(value),
-            Expr::Time | Expr::InMode(_) => Ok(model.initial_value(expr).unwrap_or(0.0).into()),
-            _ => map_children(expr, inner),
-        }
-    }
-    let formula = inline(model, expr, 0, &mut Budget::default(), span)?;
+    let start = |node: &Expr| match *node {
+        Expr::Variable(id) => Some(&model.variables[id].initial),
+        Expr::Definition(id) => Some(&model.definitions[id].value),
+        _ => None,
+    };
+    let mut formula = Budget::default().inline(expr, &start, 0, span)?;
+    formula.rewrite(&mut |node| match node {
+        Expr::Delay(value, _) => *node = (**value).clone(),
+        Expr::Time | Expr::InMode(_) => *node = model.initial_value(node).unwrap_or(0.0).into(),
+        _ => {}
+    });
     let value = model.initial_value(expr).filter(|_| formula.constants().is_empty());
     Ok(value.map_or(formula, Expr::from))
 }

@@ -43,6 +43,22 @@ impl Budget {
         self.descend(expr.depth(), span)?;
         Ok(expr.clone())
     }
+
+    /// The expression with each node for which `meaning` has another expression replaced by that
+    /// one, again and again.
+    pub fn inline<'a>(
+        &mut self,
+        expr: &Expr,
+        meaning: &dyn Fn(&Expr) -> Option<&'a Expr>,
+        depth: usize,
+        span: Span,
+    ) -> Result<Expr, Diagnostic> {
+        self.descend(depth, span)?;
+        match meaning(expr) {
+            Some(inner) => self.inline(inner, meaning, depth + 1, span),
+            None => map_children(expr, |child| self.inline(child, meaning, depth + 1, span)),
+        }
+    }
 }
 
 /// The same node over the children that `map` makes of its own.

@@ -35,11 +35,7 @@ impl<'a> Printer<'a> {
     pub fn new(plain: &'a Plain) -> std::result::Result<Self, Refusals> {
         let model = &plain.model;
         check_counts(plain)?;
-        let names = model
-            .constants
-            .iter()
-            .map(|constant| &*constant.name)
-            .chain(model.variables.iter().map(|variable| &*variable.name));
+        let names = plain.value_names();
         let mut identifiers = Identifiers::new(
             "JANI",
             &KEYWORDS,

@@ -119,6 +119,12 @@ impl Plain {
         timers::lower(plain, target, timers)
     }
 
+    /// The names of the constants and the variables.
+    pub fn value_names(&self) -> impl Iterator<Item = &str> {
+        let constants = self.model.constants.iter().map(|constant| &*constant.name);
+        constants.chain(self.model.variables.iter().map(|variable| &*variable.name))
+    }
+
     pub fn ranges(&self) -> Ranges<'_> {
         Ranges::from_table(&self.model, self.ranges.clone())
     }
@@ -248,24 +254,11 @@ impl Plain {
         budget: &mut Budget,
         span: Span,
     ) -> Result<Expr, Diagnostic> {
-        fn inline(
-            model: &Validated,
-            expr: &Expr,
-            depth: usize,
-            budget: &mut Budget,
-            span: Span,
-        ) -> Result<Expr, Diagnostic> {
-            budget.descend(depth, span)?;
-            match expr {
-                Expr::Definition(id) => {
-                    inline(model, &model.definitions[*id].value, depth + 1, budget, span)
-                }
-                _ => crate::expand::map_children(expr, |child| {
-                    inline(model, child, depth + 1, budget, span)
-                }),
-            }
-        }
-        inline(&self.model, expr, 0, budget, span)
+        let value = |node: &Expr| match *node {
+            Expr::Definition(id) => Some(&self.model.definitions[id].value),
+            _ => None,
+        };
+        budget.inline(expr, &value, 0, span)
     }
 }
 

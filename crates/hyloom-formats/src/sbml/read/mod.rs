@@ -6,6 +6,7 @@ mod kinetics;
 mod lower;
 mod math;
 mod model;
+mod operators;
 mod parse;
 mod support;
 mod time;

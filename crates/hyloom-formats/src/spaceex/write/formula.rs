@@ -30,11 +30,7 @@ pub struct Printer<'a> {
 impl<'a> Printer<'a> {
     pub fn new(system: &'a System<'a>, has_urgent_locations: bool) -> Self {
         let model = &system.plain.model;
-        let names = model
-            .constants
-            .iter()
-            .map(|constant| &*constant.name)
-            .chain(model.variables.iter().map(|variable| &*variable.name));
+        let names = system.plain.value_names();
         let mut identifiers = Identifiers::new(
             TARGET,
             &KEYWORDS,
