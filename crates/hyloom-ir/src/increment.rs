@@ -2,9 +2,9 @@
 
 use crate::{Arc, Assignment, Expr, NaryOp, Transition};
 
-impl Assignment {
-    /// What it adds to its variable, if it is that variable plus other terms.
-    pub fn increment(&self) -> Option<Expr> {
+impl Expr {
+    /// The other terms of a sum, if `own` is one of them.
+    pub fn terms_beside(&self, own: &Expr) -> Option<Vec<&Expr>> {
         fn collect<'a>(sum: &'a Expr, terms: &mut Vec<&'a Expr>) {
             match sum {
                 Expr::Nary(NaryOp::Sum, parts) => {
@@ -14,8 +14,16 @@ impl Assignment {
             }
         }
         let mut terms = Vec::new();
-        collect(&self.value, &mut terms);
-        terms.remove(terms.iter().position(|term| **term == Expr::Variable(self.variable))?);
+        collect(self, &mut terms);
+        terms.remove(terms.iter().position(|term| *term == own)?);
+        Some(terms)
+    }
+}
+
+impl Assignment {
+    /// What it adds to its variable, if it is that variable plus other terms.
+    pub fn increment(&self) -> Option<Expr> {
+        let terms = self.value.terms_beside(&Expr::Variable(self.variable))?;
         Some(Expr::nary(NaryOp::Sum, terms.into_iter().cloned()))
     }
 }

@@ -9,6 +9,15 @@ pub const LOOP_TURNS: u64 = 10_000_000;
 /// Instances of templates alive at once.
 pub const INSTANCES: usize = 2_000_000;
 
+/// Numbers in the variables and queues of all those instances.
+pub const PRIVATE_NUMBERS: usize = 50_000_000;
+
+/// Numbers in the past that is kept for `delay`, over all its uses.
+pub const HISTORY_NUMBERS: usize = 50_000_000;
+
+/// Timers in a row, or times of schedules, that come faster than instants can be told apart.
+pub const CROWDED_TIMES: u64 = 5_000_000;
+
 /// Timers of one transition that run at once.
 pub const TIMERS: usize = 5_000_000;
 

@@ -23,14 +23,14 @@ pub struct Request {
     pub volatile: Vec<ConstantId>,
 }
 
-/// How to run. None of it needs another compilation.
+/// How to run. None of it needs another compilation, but for whether there is a warmup.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Options {
     /// The horizon, from 0 up. Jumps at it are included. Only a [`crate::Stepper`] takes infinity.
     pub until: f64,
     /// The times of the rows: rising, from 0 to the horizon. They never change the path.
     pub times: Vec<f64>,
-    /// Measures leave out the path before this time, and count `time` from it.
+    /// Measures leave out the path before this time, and count `time` and the counters from it.
     pub warmup: f64,
     pub rtol: f64,
     pub atol: f64,

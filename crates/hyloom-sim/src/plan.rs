@@ -53,7 +53,8 @@ impl Plan {
     }
 
     pub(crate) fn compile(valuation: &Valuation, request: Request, options: Arc<Options>) -> Self {
-        let code = Arc::new(crate::compile::compile(valuation.model(), request));
+        let has_warmup = options.warmup > 0.0;
+        let code = Arc::new(crate::compile::compile(valuation.model(), request, has_warmup));
         Self::bind(&code, valuation, &options).expect("code suits the values it was compiled for")
     }
 
@@ -62,6 +63,7 @@ impl Plan {
         valuation: &Valuation,
         options: &Arc<Options>,
     ) -> Option<Self> {
+        (code.has_warmup == (options.warmup > 0.0)).then_some(())?;
         let parameters = Parameters::bind(code, valuation)?;
         Some(Self { code: code.clone(), parameters, options: options.clone() })
     }
@@ -88,7 +90,8 @@ impl Plan {
         &self.options
     }
 
-    /// False if every run is the same, whatever its seed. Two jumps that could tie count as random.
+    /// Whether the model has a stochastic jump or a draw. If not, only a run can tell whether ties
+    /// make it random: see [`crate::Run::is_random`].
     pub fn is_random(&self) -> bool {
         self.code.is_random
     }

@@ -3,7 +3,7 @@
 use hyloom_ir::Distribution;
 use hyloom_ir::rounding::whole;
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::{Binomial, Exp1, Gamma, Geometric, Poisson, StandardNormal};
+use rand_distr::{Binomial, Exp1, Gamma, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 
@@ -84,6 +84,10 @@ pub fn draw(distribution: Distribution, [a, b]: [f64; 2], stream: &mut Generator
     }
 }
 
+/// Below this chance p of a success, the rounding of 1 - p would spoil a binomial draw by more than
+/// Poisson's law differs from it.
+const RARE: f64 = 1e-8;
+
 fn draw_uncommon(
     distribution: Distribution,
     a: f64,
@@ -104,9 +108,15 @@ fn draw_uncommon(
         Distribution::Poisson => stream.sample(Poisson::new(a).ok()?),
         Distribution::Binomial => {
             let trials = whole(a).filter(|trials| (0.0..9e15).contains(trials))?;
+            if trials > 0.0 && b > 0.0 && b < RARE {
+                return Some(stream.sample(Poisson::new(trials * b).ok()?).min(trials));
+            }
             stream.sample(Binomial::new(trials as u64, whole(b).unwrap_or(b)).ok()?) as f64
         }
-        Distribution::Geometric if a > 0.0 => stream.sample(Geometric::new(a).ok()?) as f64,
+        // By inversion, which never forms 1 - p.
+        Distribution::Geometric if a > 0.0 && a <= 1.0 => {
+            (stream.sample::<f64, _>(Exp1) / -(-a).ln_1p()).floor()
+        }
         _ => return None,
     })
 }

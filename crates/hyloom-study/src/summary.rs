@@ -81,7 +81,7 @@ impl Summary {
             return;
         }
         self.runs += later.runs;
-        self.random = later.random;
+        self.random |= later.random;
         self.measure_names = later.measure_names;
         self.cells.merge(later.cells);
         append(&mut self.paths, later.paths);

@@ -186,6 +186,7 @@ fn run_block(plan: &Plan, run: &mut Run, block: &Job, watch: &dyn Fn(f64) -> boo
         let (seed, start) = (run_seed(block.seed, index), rows.path.len());
         let outcome = run.run(seed, &mut rows);
         summary.counts += run.counts();
+        summary.random |= run.is_random();
         summary.warn(run.warnings());
         if let Err(failure) = outcome {
             let (kind, diagnostic) = (failure.kind, *failure.diagnostic);

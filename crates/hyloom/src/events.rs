@@ -58,7 +58,8 @@ fn log_events(model: &Model, options: &SimulateOptions, csv: &mut dyn Write) -> 
     let stats = Stats::new((run.counts(), started.elapsed().as_secs_f64()));
     log.written?;
     log.csv.finish()?;
-    let mut summary = Summary { warnings: run.warnings().to_vec(), ..Summary::default() };
+    let (warnings, random) = (run.warnings().to_vec(), run.is_random());
+    let mut summary = Summary { warnings, random, ..Summary::default() };
     match outcome {
         Ok(()) => summary.paths = log.path,
         Err(failure) => {

@@ -31,6 +31,7 @@ mod examples;
 mod explore;
 mod files;
 mod format;
+mod frozen;
 mod inputs;
 mod lattice;
 mod limits;

@@ -9,7 +9,7 @@ use hyloom_ir::{
 use hyloom_lattice::{Choice, ChoiceError, Lattice, Partitioned, mean_clocks};
 
 use crate::error::Problem;
-use crate::{ErrorKind, Jumps, Settings, observe};
+use crate::{ErrorKind, Jumps, Settings, frozen, observe};
 
 /// Makes the model that the engine, the writers and the analyses see.
 pub fn run(
@@ -29,6 +29,7 @@ pub fn run(
     choose_policy(&mut automaton, settings)?;
     settings.measures.iter().try_for_each(|chosen| chosen.apply(&mut automaton))?;
     let mut model = automaton.validate()?;
+    notes.extend(frozen::warnings(&model));
     if let Some(list) = &settings.continuous {
         let partitioned = partition(&model, list)?;
         notes.extend(partitioned.notes);

@@ -35,7 +35,10 @@ fn the_bottom_with_mean_clocks_is_a_timed_automaton_with_skewed_clocks() {
             assert!(timed.variation(flow.rate().unwrap()) <= Variation::Still);
         }
         assert!(timed.columns().all(|(_, column)| timed.variation(&column) <= Variation::Still));
-        assert!(!Plan::new(&timed, Request::default(), Options::new(1.0)).is_random());
+        let plan = Plan::new(&timed, Request::default(), Options::new(1.0));
+        let mut run = hyloom_sim::Run::new(&plan);
+        run.run(seed, &mut ()).unwrap();
+        assert!(!run.is_random());
     }
 }
 

@@ -91,7 +91,6 @@ pub enum Exits {
 /// The jumps of one tier and priority, or of a whole tier if a priority in it can change.
 pub struct Class {
     pub choice: Choice,
-    pub can_tie: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

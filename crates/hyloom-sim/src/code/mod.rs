@@ -38,7 +38,10 @@ pub struct Code {
     pub(crate) derived: DerivedState,
     pub(crate) outputs: Outputs,
     pub(crate) dependencies: DependencyGraph,
+    /// Whether it has a stochastic jump or a draw.
     pub(crate) is_random: bool,
+    /// Whether it is for runs with a warmup, whose measures read counters from an origin.
+    pub(crate) has_warmup: bool,
 }
 
 /// Which register holds each part of the model's state.

@@ -1,6 +1,6 @@
 //! What a run reports: its columns and its measures.
 
-use hyloom_ir::{Span, Statistic};
+use hyloom_ir::{Diagnostic, Span, Statistic, VariableId};
 
 use crate::graph::{Program, Reg, Value};
 
@@ -31,6 +31,10 @@ pub struct Measures {
     pub counts: Vec<(u32, Reg)>,
     /// The time since the warmup.
     pub elapsed: Reg,
+    /// Each counter, and the register that takes its value at the warmup's end.
+    pub counters: Vec<(VariableId, Reg)>,
+    /// For each variable that could be taken for a counter, that it is none.
+    pub warnings: Vec<Diagnostic>,
     /// Each measure's value and the register that takes it, after those that it reads.
     pub formulas: Vec<(Value, Reg)>,
     pub results: Vec<Reg>,

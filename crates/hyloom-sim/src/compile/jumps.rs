@@ -254,11 +254,8 @@ fn classify(lower: &mut Lowerer, jumps: &mut Jumps) {
                 true if rules().all(is_even) => Choice::Uniform,
                 _ => Choice::General,
             };
-            let drawn = rules().filter(|rule| !rule.ranked);
-            let can_tie =
-                drawn.map(|rule| 1 + usize::from(rule.instances.is_some())).sum::<usize>() > 1;
             members.iter().for_each(|&(.., at)| jumps.rules[at].class = jumps.classes.len() as u32);
-            jumps.classes.push(Class { choice, can_tie });
+            jumps.classes.push(Class { choice });
         }
     }
 }

@@ -45,6 +45,8 @@ pub struct Lowerer<'a> {
     pub constants: Items<ConstantId, Constant>,
     /// The nodes of definitions and of latches' expressions.
     derived: FxHashMap<(Derived, Reading), Reg>,
+    /// The variables that are being read from an origin, with its register.
+    origins: FxHashMap<VariableId, Reg>,
     pub surfaces: Surfaces,
     pub delays: Vec<Delayed>,
     pub measures: MeasureNodes,
@@ -92,6 +94,7 @@ impl<'a> Lowerer<'a> {
             locals,
             constants: model.constants.map(|_| Constant::default()),
             derived: FxHashMap::default(),
+            origins: FxHashMap::default(),
             surfaces: Surfaces::default(),
             delays: Vec::new(),
             measures: MeasureNodes::new(model),
@@ -114,6 +117,22 @@ impl<'a> Lowerer<'a> {
 
     pub fn value(&mut self, expr: &Expr, reading: Reading) -> Reg {
         expressions::lower(self, expr, reading)
+    }
+
+    /// Lowers expressions in which these variables count from their origins, in definitions too.
+    pub fn with_origins<T>(
+        &mut self,
+        origins: FxHashMap<VariableId, Reg>,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        if origins.is_empty() {
+            return work(self);
+        }
+        let whole = std::mem::take(&mut self.derived);
+        self.origins = origins;
+        let result = work(self);
+        (self.derived, self.origins) = (whole, FxHashMap::default());
+        result
     }
 
     /// A condition, as a share from 0 to 1.
@@ -184,6 +203,9 @@ impl<'a> Lowerer<'a> {
 
     pub fn variable(&mut self, id: VariableId, reading: Reading) -> Reg {
         let own = self.layout.variables[id].reg;
+        if let Some(&origin) = self.origins.get(&id) {
+            return self.graph.binary(Op::Sub, own, origin);
+        }
         if !self.model.variables.contains_id(id) || self.model.variables[id].latch.is_none() {
             return own;
         }

@@ -1,7 +1,10 @@
 //! The measures, and the statistics of the path that they read.
 
-use hyloom_ir::{Expr, Id, Items, MeasureId, Span, Statistic, TransitionId, Validated};
+use hyloom_ir::{
+    Diagnostic, Expr, Id, Items, MeasureId, Span, Statistic, TransitionId, Validated, VariableId,
+};
 
+use super::counters;
 use super::emitter::Emitter;
 use super::lowerer::{Lowerer, Reading};
 use super::ode::Shape;
@@ -16,6 +19,8 @@ pub struct MeasureNodes {
     pub results: Vec<Reg>,
     pub statistics: Vec<StatisticNode>,
     counts: Vec<(TransitionId, Reg)>,
+    counters: Vec<(VariableId, Reg)>,
+    warnings: Vec<Diagnostic>,
 }
 
 pub struct StatisticNode {
@@ -35,21 +40,30 @@ impl MeasureNodes {
             results: Vec::new(),
             statistics: Vec::new(),
             counts: Vec::new(),
+            counters: Vec::new(),
+            warnings: Vec::new(),
         }
     }
 }
 
 /// Each measure's value and the register that takes it, after those that it reads.
-pub fn formulas(lower: &mut Lowerer, emit: &mut Emitter) -> Vec<(Value, Reg)> {
+pub fn formulas(lower: &mut Lowerer, emit: &mut Emitter, has_warmup: bool) -> Vec<(Value, Reg)> {
     let model = lower.model;
     lower.measures.elapsed = lower.graph.still(0.0);
     lower.measures.results = model.measures.iter().map(|_| lower.graph.still(f64::NAN)).collect();
-    let formula = |id: MeasureId| {
+    if has_warmup {
+        let (counters, warnings) = counters::find(model, &lower.ranges);
+        let counters = counters.into_iter().map(|id| (id, lower.graph.still(0.0)));
+        (lower.measures.counters, lower.measures.warnings) = (counters.collect(), warnings);
+    }
+    let mut formula = |lower: &mut Lowerer, id: MeasureId| {
         lower.scope.span = model.measures[id].span;
         let node = lower.value(&model.measures[id].value, Reading::Measure);
         (emit.value(&lower.graph, node), lower.measures.results[id.index()])
     };
-    evaluation_order(model).into_iter().map(formula).collect()
+    lower.with_origins(lower.measures.counters.iter().copied().collect(), |lower| {
+        evaluation_order(model).into_iter().map(|id| formula(lower, id)).collect()
+    })
 }
 
 fn evaluation_order(model: &Validated) -> Vec<MeasureId> {
@@ -109,6 +123,8 @@ pub fn compile(
     let mut measures = Measures {
         counts: counts.collect(),
         elapsed: nodes.elapsed,
+        counters: nodes.counters.clone(),
+        warnings: nodes.warnings.clone(),
         formulas,
         results: nodes.results.clone(),
         ..Measures::default()

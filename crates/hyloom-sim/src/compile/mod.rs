@@ -5,6 +5,7 @@
 
 mod arcs;
 mod comparisons;
+mod counters;
 mod derivatives;
 mod emitter;
 mod expressions;
@@ -36,7 +37,7 @@ use crate::code::{Bindings, Columns, Delay, Dependent, DerivedState, Latch, Outp
 use crate::graph::{Op, Reg, Value};
 use crate::{ABSENT, Code, Method, Request};
 
-pub fn compile(model: &Validated, request: Request) -> Code {
+pub fn compile(model: &Validated, request: Request, has_warmup: bool) -> Code {
     let signs = Signs::new(model, &request.volatile);
     let known = |node: &Expr| signs.range(node);
     let selector = first_order::selector(model);
@@ -49,7 +50,8 @@ pub fn compile(model: &Validated, request: Request) -> Code {
     let first_order = selector.map(|selector| first_order::compile(lower, emit, selector));
     let (mut jumps, mut scripts, propensities) = jumps::compile(lower, emit, request.strategy);
     let latches = latches(lower, emit);
-    let formulas = if request.measures { measures::formulas(lower, emit) } else { Vec::new() };
+    let formulas =
+        if request.measures { measures::formulas(lower, emit, has_warmup) } else { Vec::new() };
     let columns = columns(lower, emit, &request.columns);
     let stop_when = stop_when(lower, emit, request.stop_when.as_ref());
     let invariants = invariants(lower, emit);
@@ -77,8 +79,7 @@ pub fn compile(model: &Validated, request: Request) -> Code {
     signs.pin_those_read(lower);
 
     let is_random = scripts.steps.iter().any(|step| matches!(step, Step::Draw { .. }))
-        || jumps.rules.len() < jumps.all.len()
-        || jumps.classes.iter().any(|class| class.can_tie);
+        || jumps.rules.len() < jumps.all.len();
     let Lowerer { graph, layout, constants, surfaces, faults, .. } = lowerer;
     let bindings = Bindings {
         registers: graph.values.clone(),
@@ -108,6 +109,7 @@ pub fn compile(model: &Validated, request: Request) -> Code {
         outputs: Outputs { columns, measures, stop_when },
         dependencies,
         is_random,
+        has_warmup,
     }
 }
 

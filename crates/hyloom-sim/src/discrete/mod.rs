@@ -123,7 +123,7 @@ impl Discrete {
         match (member.slot(), exit) {
             (Some(slot), Exit::Done) => processes::enter_mode(machine, slot, jump.to),
             (Some(slot), Exit::Goto(mode)) => processes::enter_mode(machine, slot, mode),
-            (Some(slot), Exit::Stop) => machine.instances.release(slot),
+            (Some(slot), Exit::Stop) => processes::end(machine, slot),
             (None, Exit::Goto(mode)) => change_mode(machine, jump.from, mode),
             (None, _) => {}
         }
@@ -138,6 +138,15 @@ impl Discrete {
     #[inline]
     pub fn next_due(&mut self, machine: &Machine) -> f64 {
         self.timers.next_due(machine)
+    }
+
+    pub fn has_drawn_tie(&self) -> bool {
+        self.ready.has_drawn_tie
+    }
+
+    /// How many timers, or times of schedules, have come faster than instants can be told apart.
+    pub fn crowded_times(&self) -> u64 {
+        self.timers.brief_in_a_row.max(self.timers.schedules.merges)
     }
 
     /// How many timers have been started.

@@ -11,6 +11,9 @@ use crate::machine::{Firing, Machine, Member, Site};
 use crate::outcome::Outcome;
 use crate::{cost, limits};
 
+/// The room for items that a queue keeps for the next instance.
+const KEPT_ITEMS: usize = 16;
+
 pub fn start(
     machine: &mut Machine,
     ready: &mut Ready,
@@ -27,6 +30,7 @@ pub fn start(
     }
     let (template, initial) = (&code.scripts.templates[id], &machine.parameters.registers);
     let slot = machine.instances.occupy(code, id, component.initial, initial);
+    check_memory(machine, id, span)?;
     enter_mode(machine, slot, component.initial);
     machine.with_instance(Some(slot), |machine| {
         for (&parameter, &argument) in template.parameters.iter().zip(arguments) {
@@ -36,12 +40,41 @@ pub fn start(
     })
 }
 
+/// Fails if an instance of this template has just taken more memory than all may have.
+#[inline]
+pub fn check_memory(machine: &Machine, template: ComponentId, span: Span) -> Outcome {
+    let limit = limits::PRIVATE_NUMBERS;
+    if machine.instances.numbers <= limit {
+        return Ok(());
+    }
+    let name = &machine.model().components[template].name;
+    let message = format!(
+        "`{name}` passes the limit of {limit} numbers in the variables and queues of live processes"
+    );
+    let hint = "let processes end, or give each smaller arrays and queues";
+    Err(machine.fail(Diagnostic::error(span, message).with_hint(hint)))
+}
+
+/// Ends an instance that has left its mode.
+#[inline]
+pub fn end(machine: &mut Machine, slot: u32) {
+    let (code, template) = (machine.code, machine.instances.slots[slot as usize].template);
+    for &queue in &code.scripts.templates[template].queues {
+        machine.load_instance(code, slot);
+        let items = &mut machine.memory.queues[queue as usize];
+        machine.memory.instances.numbers -= items.len();
+        items.clear();
+        items.shrink_to(KEPT_ITEMS);
+    }
+    machine.instances.release(slot);
+}
+
 pub fn stop_all(machine: &mut Machine, ready: &mut Ready, template: ComponentId) {
     for slot in 0..machine.instances.slots.len() as u32 {
         let instance = &machine.instances.slots[slot as usize];
         if instance.rank != 0 && instance.template == template {
             leave_mode(machine, ready, slot);
-            machine.instances.release(slot);
+            end(machine, slot);
         }
     }
 }

@@ -31,6 +31,7 @@ pub struct Ready {
     occupied: Vec<u64>,
     count: usize,
     pub ties: Generator,
+    pub has_drawn_tie: bool,
     /// Those of the highest priority so far, in a choice.
     #[serde(skip)]
     candidates: Scratch<Vec<Candidate>>,
@@ -53,6 +54,7 @@ impl Ready {
             occupied: Vec::new(),
             count: 0,
             ties,
+            has_drawn_tie: false,
             candidates: Scratch::default(),
         };
         ready.regroup(code);
@@ -64,7 +66,7 @@ impl Ready {
             (state.is_enabled, state.position) = (false, None);
             state.due.clear();
         }
-        self.count = 0;
+        (self.count, self.has_drawn_tie) = (0, false);
         self.of_class.iter_mut().for_each(Vec::clear);
         self.occupied.fill(0);
     }
@@ -135,8 +137,9 @@ impl Ready {
             let chosen = match machine.code.jumps.classes[class].choice {
                 Choice::Uniform => {
                     let jumps = &self.of_class[class];
-                    let at =
-                        if jumps.len() > 1 { self.ties.random_range(0..jumps.len()) } else { 0 };
+                    let is_tie = jumps.len() > 1;
+                    self.has_drawn_tie |= is_tie;
+                    let at = if is_tie { self.ties.random_range(0..jumps.len()) } else { 0 };
                     Some((jumps[at], Member::PLAIN))
                 }
                 Choice::Ranked => self.first_in_rank(machine, class)?,
@@ -220,6 +223,7 @@ impl Ready {
         let candidates = self.candidates.iter();
         let drawn = candidates.clone().filter_map(|rival| Some((rival, rival.weight?)));
         let chosen = if drawn.clone().count() > 1 {
+            self.has_drawn_tie = true;
             let total: f64 = drawn.clone().map(|(_, weight)| weight).sum();
             let mut point = self.ties.random::<f64>() * total;
             let found = drawn.clone().find(|(_, weight)| {

@@ -18,6 +18,10 @@ pub struct Schedules {
     planned: Vec<[f64; 3]>,
     /// Those whose time is this instant.
     open: Vec<u32>,
+    /// How often several times have fallen in one instant.
+    pub merges: u64,
+    /// For each jump, whether some of its times have.
+    has_merged: Vec<bool>,
 }
 
 /// A schedule's first time, its period and its last time.
@@ -34,15 +38,32 @@ fn turns_by_now(machine: &Machine, [at, every, _]: [f64; 3]) -> f64 {
     if since < 0.0 { 0.0 } else { (since / every).floor() + 1.0 }
 }
 
+#[cold]
+fn warn_of_merge(machine: &mut Machine, jump: u32) {
+    let transition = machine.transition(jump);
+    let name = &transition.name;
+    let message = format!("some times of `{name}` are too close to tell apart, and count once");
+    let hint = "times within a share of 1e-12 are one instant, so count from a later origin";
+    machine.warn(Diagnostic::warning(transition.span, message).with_hint(hint));
+}
+
 impl Schedules {
     pub fn new(code: &Code) -> Self {
         let count = code.jumps.rules.len();
-        Self { turns: vec![0.0; count], planned: vec![[0.0; 3]; count], open: Vec::new() }
+        Self {
+            turns: vec![0.0; count],
+            planned: vec![[0.0; 3]; count],
+            open: Vec::new(),
+            merges: 0,
+            has_merged: vec![false; count],
+        }
     }
 
     pub fn reset(&mut self) {
         self.turns.fill(0.0);
         self.open.clear();
+        self.merges = 0;
+        self.has_merged.fill(false);
     }
 
     /// Puts a jump's next time on the calendar, if it has a schedule with one.
@@ -76,13 +97,10 @@ impl Schedules {
         let (turns, by_now) = (self.turns[jump as usize] + 1.0, turns_by_now(machine, times));
         self.turns[jump as usize] = turns.max(by_now);
         if by_now > turns {
-            let transition = machine.transition(jump);
-            let name = &transition.name;
-            let message =
-                format!("some times of `{name}` are too close to tell apart, and count once");
-            let hint =
-                "times within a share of 1e-12 are one instant, so count from a later origin";
-            machine.warn(Diagnostic::warning(transition.span, message).with_hint(hint));
+            self.merges += 1;
+            if !std::mem::replace(&mut self.has_merged[jump as usize], true) {
+                warn_of_merge(machine, jump);
+            }
         }
         self.plan(machine, calendar, jump);
     }

@@ -101,6 +101,9 @@ fn execute_uncommon(machine: &mut Machine, ready: &mut Ready, step: &Step, span:
         Step::Push { queue, from } => {
             let value = machine[from];
             change_queue(machine, queue, |items| items.push_back(value));
+            if let Some(owner) = machine.model().queues[QueueId(queue)].owner {
+                processes::check_memory(machine, owner, span)?;
+            }
         }
         Step::Remove { queue, from } => {
             let value = machine[from];
@@ -146,7 +149,10 @@ fn change_queue<T>(
 ) -> T {
     let size = machine.code.layout.queues[queue as usize].size;
     let items = &mut machine.queues[queue as usize];
-    let (result, length) = (change(items), items.len());
+    let (before, result, length) = (items.len(), change(items), items.len());
+    if machine.model().queues[QueueId(queue)].owner.is_some() {
+        machine.instances.numbers = machine.instances.numbers + length - before;
+    }
     // Each change of its content changes its size, so the size's dependents hear of them all.
     machine.set(size, length as f64);
     result

@@ -24,6 +24,8 @@ pub struct Timers {
     /// For each jump of a plain component. An instance keeps its own timers' numbers.
     servers: Vec<Servers>,
     pub skips_random_delays: bool,
+    /// How many of the latest timers that let time pass were due within an instant's rounding.
+    pub brief_in_a_row: u64,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -52,12 +54,14 @@ impl Timers {
             schedules: Schedules::new(code),
             servers: vec![Servers::default(); code.jumps.rules.len()],
             skips_random_delays: false,
+            brief_in_a_row: 0,
         }
     }
 
     pub fn reset(&mut self) {
         self.calendar.reset();
         self.schedules.reset();
+        self.brief_in_a_row = 0;
         for servers in &mut self.servers {
             servers.running.clear();
             servers.paused.clear();
@@ -87,6 +91,8 @@ impl Timers {
         if delay == 0.0 || timer.due <= machine.time {
             self.calendar.next_round.push(timer);
         } else {
+            let is_brief = delay <= TOLERANCE * machine.time;
+            self.brief_in_a_row = if is_brief { self.brief_in_a_row + 1 } else { 0 };
             self.calendar.push(timer, |other| is_live(machine, &self.servers, other));
         }
         timer

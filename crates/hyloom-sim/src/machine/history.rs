@@ -37,6 +37,11 @@ impl History {
         (self.first_era, self.latest, self.forgotten_before) = (0, initial, 0.0);
     }
 
+    /// How many numbers it holds.
+    pub fn size(&self) -> usize {
+        2 * self.eras.len() + self.pieces.len() * size_of::<Piece>() / size_of::<f64>()
+    }
+
     fn last_era(&self) -> usize {
         self.first_era + self.eras.len() - 1
     }

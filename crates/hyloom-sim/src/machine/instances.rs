@@ -32,6 +32,8 @@ pub struct Instances {
     pub slots: Vec<Instance>,
     free: Vec<u32>,
     last_rank: u64,
+    /// How many numbers the live ones hold in their locals and queues.
+    pub numbers: usize,
     loaded: Items<ComponentId, Option<u32>>,
     /// The one whose script or guard is being evaluated.
     pub(super) running: Option<u32>,
@@ -57,7 +59,7 @@ impl Instances {
         self.loaded.iter_mut().for_each(|loaded| *loaded = None);
         self.waiting.iter_mut().for_each(Members::clear);
         self.arriving.clear();
-        (self.last_rank, self.running) = (0, None);
+        (self.last_rank, self.numbers, self.running) = (0, 0, None);
     }
 
     pub fn len(&self) -> usize {
@@ -106,7 +108,9 @@ impl Instances {
             own.clear();
             let items = &code.layout.queues[queue as usize].initial;
             own.extend(items.iter().map(|&reg| initial[reg as usize]));
+            self.numbers += own.len();
         }
+        self.numbers += instance.locals.len();
         slot
     }
 
@@ -115,6 +119,7 @@ impl Instances {
     pub fn release(&mut self, slot: u32) {
         let instance = &mut self.slots[slot as usize];
         self.loaded[instance.template].take_if(|loaded| *loaded == slot);
+        self.numbers -= instance.locals.len();
         instance.rank = 0;
         self.free.push(slot);
     }
@@ -158,9 +163,11 @@ impl Instances {
         for instance in self.slots.iter_mut().filter(|instance| instance.rank != 0) {
             let template = &code.scripts.templates[instance.template];
             // The model's own locals come first, in the same registers in any code.
+            self.numbers -= instance.locals.len();
             instance.locals.truncate(template.declared_locals);
             let further = template.locals[template.declared_locals..].iter();
             instance.locals.extend(further.map(|&reg| (reg, initial[reg as usize])));
+            self.numbers += instance.locals.len();
         }
         self.waiting.iter_mut().for_each(Members::clear);
         self.arriving.clear();

@@ -1,7 +1,7 @@
 //! The statistics of the path, and the measures that are taken from them.
 
-use hyloom_ir::Statistic;
 use hyloom_ir::rounding::TOLERANCE;
+use hyloom_ir::{Diagnostic, Statistic};
 use serde::{Deserialize, Serialize};
 
 use crate::Code;
@@ -103,12 +103,25 @@ impl Statistics {
         }
     }
 
-    /// At the end of the warmup's last instant, the statistics start afresh.
+    /// Whether the present instant is the warmup's last.
     #[inline]
-    pub fn end_instant(&mut self, machine: &mut Machine) -> Outcome {
-        if machine.time < self.warmup * (1.0 - TOLERANCE) {
-            return Ok(());
+    pub fn is_warmup_ending(&self, machine: &Machine) -> bool {
+        machine.time >= self.warmup * (1.0 - TOLERANCE)
+    }
+
+    /// Has the counters count from now. What reads them must then be brought up to date.
+    pub fn restart_counters(machine: &mut Machine) {
+        let code = machine.code;
+        for &(id, origin) in &code.outputs.measures.counters {
+            let value = machine[code.layout.variables[id].reg];
+            machine.set(origin, value);
         }
+        machine.contacts.have_headings &= code.outputs.measures.counters.is_empty();
+        machine.warnings.extend_from_slice(&code.outputs.measures.warnings);
+    }
+
+    /// Starts the statistics afresh.
+    pub fn end_warmup(&mut self, machine: &mut Machine) -> Outcome {
         self.warmup = f64::INFINITY;
         self.clear(machine);
         (0..self.values.len() as u32).try_for_each(|at| self.sample(machine, at))
@@ -122,6 +135,7 @@ impl Statistics {
             return Ok(());
         }
         self.close_integrals(machine.time);
+        warn_of_fallen_counters(machine);
         let elapsed = (machine.time - machine.options.warmup).max(0.0);
         machine.put(measures.elapsed, elapsed);
         for &(jump, count) in &measures.counts {
@@ -143,5 +157,23 @@ impl Statistics {
             *measure = machine[result];
         }
         Ok(())
+    }
+}
+
+/// An amount of unknown sign is taken to be an addition, which a run may prove wrong.
+fn warn_of_fallen_counters(machine: &mut Machine) {
+    let code = machine.code;
+    for &(id, origin) in &code.outputs.measures.counters {
+        let reg = code.layout.variables[id].reg;
+        let values = [machine.parameters.registers[reg as usize], machine[origin], machine[reg]];
+        let slack = machine.options.atol + machine.options.rtol * values[1].abs();
+        if !values.is_sorted_by(|earlier, later| *earlier <= later + slack) {
+            let (name, span) =
+                (&machine.model().variables[id].name, machine.model().variables[id].span);
+            let message =
+                format!("`{name}` has fallen, but measures count it from the warmup's end");
+            let hint = format!("if it is a level, also measure `average({name})`");
+            machine.warn(Diagnostic::warning(span, message).with_hint(hint));
+        }
     }
 }

@@ -8,6 +8,7 @@ use crate::continuous::{Arrival, Stop, delays};
 use crate::graph::{PASSING, TIME};
 use crate::machine::{Firing, Machine, Member, Stage};
 use crate::outcome::Outcome;
+use crate::recorder::Statistics;
 use crate::{Method, Observer, cost};
 
 impl Run<'_> {
@@ -55,14 +56,28 @@ impl Run<'_> {
         if !self.rounds(first, turns, observer)? {
             return Ok(());
         }
+        if self.recorder.statistics.is_warmup_ending(&self.machine) && !self.end_warmup(observer)? {
+            return Ok(());
+        }
         self.progress.phase = Phase::Settled;
         self.discrete.end_instant(&self.machine);
-        self.recorder.statistics.end_instant(&mut self.machine)?;
         let speeds = self.continuous.speeds.as_mut();
         let speeds_changed = speeds.is_some_and(|speeds| std::mem::take(&mut speeds.have_changed));
         self.recorder.events.end_instant(&mut self.machine, speeds_changed);
         self.flush_events(observer);
         if self.is_finished() { Ok(()) } else { self.prepare_for_time() }
+    }
+
+    /// Starts the measures afresh, once an instant's jumps have fired. False if it has paused.
+    #[cold]
+    fn end_warmup(&mut self, observer: &mut dyn Observer) -> Outcome<bool> {
+        Statistics::restart_counters(&mut self.machine);
+        // No jump reads a counter, so this only finds the sides of the measures' surfaces.
+        let has_ended = self.rounds(None, 0, observer)?;
+        if has_ended {
+            self.recorder.statistics.end_warmup(&mut self.machine)?;
+        }
+        Ok(has_ended)
     }
 
     /// Runs the instants of the timers before `barrier` that each have theirs to themselves.

@@ -325,6 +325,12 @@ impl<'a> Run<'a> {
         &self.recorder.statistics.measures
     }
 
+    /// False if the last run would have been the same on any seed. Up to its first tie, a model
+    /// without draws has one path, so one run without a tie shows that it has none.
+    pub fn is_random(&self) -> bool {
+        self.machine.code.is_random || self.discrete.has_drawn_tie()
+    }
+
     /// How often a jump has fired since the warmup.
     pub fn firings(&self, jump: TransitionId) -> u64 {
         let at = self.machine.code.jumps.of_transition[jump];

@@ -1,9 +1,10 @@
-//! Ends a run that would not end by itself: on a timeout, or on Zeno behaviour.
+//! Ends a run that would not end by itself: on a timeout, on Zeno behaviour, or before the past
+//! that it keeps fills the memory.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Instant;
 
-use hyloom_ir::{Diagnostic, Span};
+use hyloom_ir::{Diagnostic, Expr, Span};
 use serde::{Deserialize, Serialize};
 
 use crate::continuous::{Boundary, Stop};
@@ -98,6 +99,10 @@ impl Watchdog {
     ) -> Outcome {
         self.next_poll = machine.counts.work + POLL_WORK;
         self.check_limits(machine, observer)?;
+        check_histories(machine)?;
+        if discrete.crowded_times() > limits::CROWDED_TIMES {
+            return Err(self.zeno(machine, discrete, Span::default()));
+        }
         let (counts, time) = (machine.counts, machine.time.max(machine[TIME]));
         let count = counts.events + counts.steps;
         if count - self.events.count > EVENT_WINDOW {
@@ -233,6 +238,25 @@ impl Watchdog {
         let hint = "give the events a least gap, a margin between their thresholds, or a level at which they stop";
         machine.fail(Diagnostic::error(span.unwrap_or(boundary), message).with_hint(hint))
     }
+}
+
+fn check_histories(machine: &Machine) -> Outcome {
+    let limit = limits::HISTORY_NUMBERS;
+    if machine.histories.iter().map(|history| history.size()).sum::<usize>() <= limit {
+        return Ok(());
+    }
+    let largest = (0..machine.histories.len()).max_by_key(|&at| machine.histories[at].size());
+    let source = largest.map(|at| &machine.code.derived.delays[at].expr);
+    let mut span = Span::default();
+    machine.model().for_each_expr(&mut |expr, place| {
+        if expr.any(|node| matches!(node, Expr::Delay(read, _) if Some(&**read) == source)) {
+            span = place;
+        }
+    });
+    let message = format!("the past that `delay` keeps passes the limit of {limit} numbers");
+    let hint = "shorten the lag and make it a constant, or delay something that changes less often";
+    let time = machine.time.max(machine[TIME]);
+    Err(machine.fail_at(time, Diagnostic::error(span, message).with_hint(hint)))
 }
 
 /// A hash of all that decides what happens next in this instant.

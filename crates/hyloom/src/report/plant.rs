@@ -40,7 +40,7 @@ pub fn add(page: &mut Page, model: &Model, table: &Table) {
     page.strips(&speeds.chart(plan.options().warmup + run.measures()[2 * buffers.len()]));
 
     let (mut sums, mut runs, mut work) = (run.measures().to_vec(), 1, run.counts().work);
-    let wanted = if plan.is_random() { made.min(RUNS) } else { 1 };
+    let wanted = if run.is_random() { made.min(RUNS) } else { 1 };
     while runs < wanted && work < WORK && run.run(run_seed(seed, runs), &mut ()).is_ok() {
         sums.iter_mut().zip(run.measures()).for_each(|(sum, share)| *sum += share);
         (runs, work) = (runs + 1, work + run.counts().work);
