@@ -127,7 +127,7 @@ fn thresholds(settings: &str) -> Result<Thresholds, ChoiceError> {
 }
 
 /// `t[1, 2]` as the notations store it: `t[1][2]`.
-fn nested(name: &str) -> String {
+pub fn nested(name: &str) -> String {
     name.split(',').map(str::trim).collect::<Vec<_>>().join("][")
 }
 

@@ -22,7 +22,7 @@ mod quotient;
 mod reversible;
 mod types;
 
-pub use choice::{Choice, ChoiceError, matches, spell};
+pub use choice::{Choice, ChoiceError, matches, nested, spell};
 pub use classify::{Class, Verdict};
 pub use clocks::mean_clocks;
 pub use dynamic::Thresholds;

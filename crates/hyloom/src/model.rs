@@ -131,7 +131,18 @@ impl Model {
         Self::read(origin, settings).map_err(|(problem, sources)| problem.located(&sources))
     }
 
+    /// A name such as `k[1, 2]` stands for `k[1][2]`, unless the model has it as it is written.
     fn read(origin: Origin, settings: Settings) -> Result<Self, (Problem, Sources)> {
+        if !settings.set.iter().any(|(name, _)| name.contains(',')) {
+            return Self::read_as_named(origin, settings);
+        }
+        let set = settings.set.iter().map(|(name, value)| (hyloom_lattice::nested(name), *value));
+        let nested = Settings { set: set.collect(), ..settings.clone() };
+        Self::read_as_named(origin.clone(), settings)
+            .or_else(|error| Self::read_as_named(origin, nested).map_err(|_| error))
+    }
+
+    fn read_as_named(origin: Origin, settings: Settings) -> Result<Self, (Problem, Sources)> {
         let (context, reading) = origin.read(&settings.set);
         let (sources, mut notes) = (context.sources, context.notes);
         let built = reading.and_then(|Reading { factors, formats }| {

@@ -81,7 +81,8 @@ pub fn expand_wildcards(model: &Validated, items: Vec<String>) -> Result<Vec<Str
 
 /// The default columns that match. If none does, the hidden observables that do, such as SBML's `[S]`.
 fn matching_names<'a>(model: &'a Validated, pattern: &str) -> Vec<&'a str> {
-    let fits = |name: &&str| hyloom_lattice::matches(pattern, name);
+    let patterns = [pattern, &hyloom_lattice::nested(pattern)];
+    let fits = |name: &&str| patterns.iter().any(|pattern| hyloom_lattice::matches(pattern, name));
     let shown: Vec<_> = model.columns().map(|(name, _)| name).filter(fits).collect();
     let observables = model.definitions.iter().map(|definition| &*definition.name);
     if shown.is_empty() { observables.filter(fits).collect() } else { shown }

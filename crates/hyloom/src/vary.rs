@@ -53,6 +53,11 @@ impl Vary {
         Some((self.name.clone(), value))
     }
 
+    /// Whether it varies what has this name in the model.
+    pub(crate) fn is_of(&self, name: &str) -> bool {
+        self.name == name || (self.name.contains(',') && hyloom_lattice::nested(&self.name) == name)
+    }
+
     fn check_values(&self) -> Result<()> {
         let fault = match self.values {
             Values::List(ref values) if values.is_empty() => "has no values",
@@ -133,7 +138,7 @@ fn in_equal_ratios(low: f64, high: f64, count: usize) -> Vec<f64> {
 /// Refuses names that the model lacks or that come twice, and empty or reversed values.
 pub(crate) fn check(model: &Model, varied: &[Vary]) -> Result<()> {
     let has = |variant: &Model, vary: &Vary| {
-        passes::settable(variant.automaton()).any(|name| name == vary.name)
+        passes::settable(variant.automaton()).any(|name| vary.is_of(name))
     };
     // A name may exist only under another's value, as `x[3]` does for `n=3,4`.
     let first = || {
@@ -143,7 +148,10 @@ pub(crate) fn check(model: &Model, varied: &[Vary]) -> Result<()> {
     for (at, vary) in varied.iter().enumerate() {
         if !has(model, vary) && !first().is_ok_and(|variant| has(&variant, vary)) {
             return Err(model.error(passes::unknown_value(model.automaton(), &vary.name)));
-        } else if varied[..at].iter().any(|earlier| earlier.name == vary.name) {
+        } else if varied[..at]
+            .iter()
+            .any(|earlier| earlier.is_of(&hyloom_lattice::nested(&vary.name)))
+        {
             return Err(Error::usage(format!("{VARY} names `{}` twice", vary.name), FORMS));
         }
         vary.check_values()?;
@@ -155,7 +163,7 @@ pub(crate) fn check(model: &Model, varied: &[Vary]) -> Result<()> {
 pub(crate) fn is_structural(model: &Model, vary: &Vary) -> bool {
     let automaton = model.automaton();
     let mut structural = automaton.constants.iter().filter(|constant| constant.structural);
-    structural.any(|constant| constant.name == vary.name)
+    structural.any(|constant| vary.is_of(&constant.name))
 }
 
 /// Every combination of the listed values, with the last name changing fastest.

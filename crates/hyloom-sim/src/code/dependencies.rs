@@ -31,6 +31,8 @@ pub enum Dependent {
     LpPlace(u32),
     /// The guard of an immediate or timed jump.
     Guard(u32),
+    /// Whether a level has reached the nearest mark of the instances that sleep at a jump.
+    Threshold(u32),
     /// An accumulator that samples its source after each jump.
     Sample(u32),
     StopWhen,

@@ -107,6 +107,10 @@ impl Dump<'_> {
                 self.timing(f, &rule.timing)?;
             } else if let Some(propensity) = steady.next_if(|propensity| propensity.jump == at) {
                 self.law(f, propensity.law)?;
+                if let Some((family, _)) = propensity.family {
+                    let factor = &jumps.stochastic.families[family as usize].factor;
+                    self.value(f, "times the shared factor", factor)?;
+                }
             } else if let Some((_, value)) = moving.next() {
                 self.value(f, "moving propensity", value)?;
             }

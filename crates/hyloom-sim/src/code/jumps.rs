@@ -76,6 +76,26 @@ pub struct PerInstance {
     pub waits: bool,
     /// For a guard such as `time >= due`, the time before which the instance need not be looked at.
     pub alarm: Option<Value>,
+    pub threshold: Option<Threshold>,
+}
+
+/// A condition such as `level >= mine`, of a shared level and a mark that only the instance can
+/// change. Those whose marks lie ahead sleep, and one comparison watches for the nearest of them.
+pub struct Threshold {
+    pub level: Value,
+    pub mark: Value,
+    /// 1 if the level must rise to the mark, and -1 if it must fall.
+    pub direction: f64,
+    /// The register with the nearest mark, and whether the level has reached that.
+    pub nearest: Reg,
+    pub is_reached: Value,
+    /// If the level moves: the instance's own surface, and that of the nearest mark.
+    pub surfaces: Option<[u32; 2]>,
+}
+
+impl Threshold {
+    /// How far off the nearest mark is while nobody sleeps.
+    pub const FAR: f64 = 1e300;
 }
 
 /// How an instance can leave a mode. The two plain ways need less bookkeeping.
@@ -107,6 +127,8 @@ pub enum Choice {
 pub struct Stochastic {
     /// Those that only jumps change.
     pub propensities: Vec<Propensity>,
+    /// Each is numbered as a further one of those.
+    pub families: Vec<Family>,
     /// Those that change as time passes, each with its jump, and a program for them all.
     pub moving: Vec<(u32, Value)>,
     pub moving_program: Program,
@@ -124,6 +146,14 @@ pub enum Ssa {
 pub struct Propensity {
     pub jump: u32,
     pub law: Law,
+    /// Its family, whose factor the law leaves out, and its position among the members.
+    pub family: Option<(u32, u32)>,
+}
+
+/// Many propensities that share a factor.
+pub struct Family {
+    pub factor: Value,
+    pub members: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use hyloom_ir::{Assignment, Comparison, Expr, NaryOp, Transition, Trigger, Unary
 use super::emitter::Emitter;
 use super::lowerer::{Lowerer, Reading};
 use super::scripts::Scripter;
-use super::{arcs, propensities};
+use super::{arcs, propensities, thresholds};
 use crate::code::{
     Choice, Class, Dependent, Exits, FiringRule, Jump, Jumps, PerInstance, Scripts, Template,
     Timing,
@@ -162,12 +162,16 @@ fn guard(
             (true, &[surface], ZERO) => alarm(lower, emit, surface, &own),
             _ => None,
         };
+        let threshold = (is_immediate && guard.fault == ZERO && alarm.is_none())
+            .then(|| thresholds::find(lower, emit, at, &own, &surfaces))
+            .flatten();
         PerInstance {
             waits: is_immediate || guard.reg != ONE || shared != ONE,
             guard,
             surfaces,
             position,
             alarm,
+            threshold,
         }
     });
     (enabled, instances)

@@ -9,6 +9,7 @@ mod counters;
 mod derivatives;
 mod emitter;
 mod expressions;
+mod families;
 mod first_order;
 mod flows;
 mod jacobian;
@@ -25,6 +26,7 @@ mod scripts;
 mod shares;
 mod sums;
 mod surfaces;
+mod thresholds;
 
 use emitter::Emitter;
 use hyloom_ir::analysis::Ranges;

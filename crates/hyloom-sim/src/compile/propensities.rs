@@ -5,10 +5,10 @@ use hyloom_ir::{Comparison, Expr, Interval, Transition, Variation};
 use super::emitter::Emitter;
 use super::lowerer::{Lowerer, Reading};
 use super::ode::Shape;
-use super::piecewise;
+use super::{families, piecewise};
 use crate::code::{
-    DependencyGraph, Dependent, Effect, Effects, Jump, Jumps, Law, Product, Propensity, Scripts,
-    Ssa, Step, Stochastic,
+    DependencyGraph, Dependent, Effect, Effects, Family, Jump, Jumps, Law, Product, Propensity,
+    Scripts, Ssa, Step, Stochastic,
 };
 use crate::discrete::ssa::Lanes;
 use crate::graph::{Graph, Node, ONE, Op, Reg, ZERO};
@@ -82,11 +82,17 @@ pub fn compile(
     shape: Shape,
 ) -> Stochastic {
     let (graph, mut stochastic) = (&mut lower.graph, Stochastic::default());
+    let (mut steady_jumps, mut steady) = (Vec::new(), Vec::new());
     for (jump, &node) in (jumps.rules.len() as u32..).zip(nodes) {
         if shape == Shape::Curved && graph.varies(node) {
             stochastic.moving.push((jump, emit.value(graph, node)));
-            continue;
+        } else {
+            steady_jumps.push(jump);
+            steady.push(node);
         }
+    }
+    let families = families::take_out(graph, &mut steady);
+    for (jump, node) in steady_jumps.into_iter().zip(steady) {
         let dependent = Dependent::Propensity(stochastic.propensities.len() as u32);
         let law = match product(graph, node) {
             Some(product) => {
@@ -97,7 +103,16 @@ pub fn compile(
             }
             None => Law::General(emit.tracked(graph, node, dependent)),
         };
-        stochastic.propensities.push(Propensity { jump, law });
+        stochastic.propensities.push(Propensity { jump, law, family: None });
+    }
+    for (at, (factor, members)) in (0..).zip(families) {
+        for (position, &member) in (0..).zip(&members) {
+            stochastic.propensities[member as usize].family = Some((at, position));
+        }
+        let dependent = Dependent::Propensity(stochastic.propensities.len() as u32 + at);
+        stochastic
+            .families
+            .push(Family { factor: emit.tracked(graph, factor, dependent), members });
     }
     let moving: Vec<Reg> = stochastic.moving.iter().map(|(_, value)| value.reg).collect();
     stochastic.moving_program = emit.batch(graph, &moving);

@@ -6,6 +6,7 @@ mod ready;
 mod schedules;
 mod script;
 pub mod ssa;
+pub mod thresholds;
 mod timers;
 
 use std::hash::{Hash, Hasher};
@@ -182,9 +183,10 @@ impl Discrete {
         self.timers.schedules.lapse(machine, &mut self.ready);
     }
 
-    /// Has the instances that sleep until a time wait for their guards, which may read constants.
+    /// Has the instances that sleep until a time or a mark wait for their guards, which may read constants.
     pub fn end_alarms(&mut self, machine: &mut Machine) {
         timers::end_alarms(machine);
+        thresholds::wake_all(machine);
     }
 
     /// Takes the schedules' times from the constants again.

@@ -3,8 +3,8 @@
 use hyloom_ir::{ComponentId, Diagnostic, ModeId, Span};
 
 use super::ready::Ready;
-use super::script;
 use super::timers::Timers;
+use super::{script, thresholds};
 use crate::code::{Exits, Timing};
 use crate::graph::{ONE, Reg, Value};
 use crate::machine::{Firing, Machine, Member, Site};
@@ -118,9 +118,8 @@ pub fn leave_mode(machine: &mut Machine, ready: &mut Ready, slot: u32) {
     let (member, mode) =
         (machine.instances.member(slot), machine.instances.slots[slot as usize].mode);
     if let Exits::Condition(jump) = machine.code.jumps.exits[mode] {
-        let waiting = &mut machine.instances.waiting[jump as usize];
-        waiting.remove(member);
-        if waiting.is_empty() {
+        machine.instances.stop_waiting(jump, member);
+        if machine.instances.waiting[jump as usize].is_empty() {
             ready.review(machine, jump);
         }
     } else {
@@ -133,7 +132,7 @@ fn leave_jumps(machine: &mut Machine, ready: &mut Ready, member: Member, mode: M
     for &jump in &jumps.of_mode[mode] {
         let Some(own) = &jumps.rules[jump as usize].instances else { continue };
         if own.waits {
-            machine.instances.waiting[jump as usize].remove(member);
+            machine.instances.stop_waiting(jump, member);
         }
         if machine.instances.timer(member.slot, own.position) != 0 {
             machine.instances.set_timer(member.slot, own.position, 0);
@@ -184,7 +183,9 @@ pub fn admit_arrivals(
                     next = Some((jump, member));
                     break;
                 }
-                machine.instances.waiting[jump as usize].insert(member);
+                if is_first || !thresholds::sleep(machine, jump, member) {
+                    machine.instances.waiting[jump as usize].insert(member);
+                }
                 if is_first {
                     ready.review(machine, jump);
                 }
@@ -206,6 +207,7 @@ fn try_jumps(
     for &jump in &jumps.of_mode[machine.instances.slots[member.slot as usize].mode] {
         match jumps.rules[jump as usize].timing {
             Timing::Immediate if timers.set_alarm(machine, jump, member) => {}
+            Timing::Immediate if thresholds::sleep(machine, jump, member) => {}
             Timing::Immediate if makes_ready(machine, ready, jump, member)? => {
                 ready.review(machine, jump);
             }

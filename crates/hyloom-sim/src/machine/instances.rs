@@ -10,6 +10,7 @@ use hyloom_ir::{ComponentId, Items, ModeId};
 use serde::{Deserialize, Serialize};
 
 use super::members::{Member, Members};
+use super::sleepers::Sleepers;
 use crate::Code;
 use crate::graph::Reg;
 
@@ -39,6 +40,8 @@ pub struct Instances {
     pub(super) running: Option<u32>,
     /// For each jump, the instances in its mode that wait for its guard.
     pub waiting: Vec<Members>,
+    /// Those that need no look until a level reaches their marks.
+    pub asleep: Vec<Sleepers>,
     /// Those that have entered a mode, and whose guards have not been tried yet.
     pub arriving: Vec<Member>,
 }
@@ -46,7 +49,8 @@ pub struct Instances {
 impl Instances {
     pub fn new(code: &Code) -> Self {
         let waiting = vec![Members::default(); code.jumps.rules.len()];
-        Self { loaded: code.scripts.templates.map(|_| None), waiting, ..Self::default() }
+        let asleep = vec![Sleepers::default(); waiting.len()];
+        Self { loaded: code.scripts.templates.map(|_| None), waiting, asleep, ..Self::default() }
     }
 
     pub fn reset(&mut self) {
@@ -58,6 +62,7 @@ impl Instances {
         self.free.extend((0..self.slots.len() as u32).rev());
         self.loaded.iter_mut().for_each(|loaded| *loaded = None);
         self.waiting.iter_mut().for_each(Members::clear);
+        self.asleep.fill_with(Sleepers::default);
         self.arriving.clear();
         (self.last_rank, self.numbers, self.running) = (0, 0, None);
     }
@@ -74,6 +79,14 @@ impl Instances {
     #[inline]
     pub fn member(&self, slot: u32) -> Member {
         Member { rank: self.slots[slot as usize].rank, slot }
+    }
+
+    /// Takes an instance out of those that wait for a jump, awake or asleep.
+    #[inline(always)]
+    pub fn stop_waiting(&mut self, jump: u32, member: Member) {
+        if !self.waiting[jump as usize].remove(member) {
+            self.asleep[jump as usize].remove(member);
+        }
     }
 
     pub fn running_template(&self) -> Option<ComponentId> {

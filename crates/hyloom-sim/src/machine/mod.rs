@@ -5,6 +5,7 @@ mod instances;
 mod interpreter;
 mod members;
 mod memory;
+mod sleepers;
 mod worklist;
 
 use std::ops::{Deref, DerefMut, Index};

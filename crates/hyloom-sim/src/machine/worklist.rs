@@ -67,7 +67,7 @@ impl Worklist {
             Surface(_) | LocalSurfaces(_) => self.surfaces.push(Reverse(id)),
             Latch(_) => self.latches.push(Reverse(id)),
             LpParameter(_) | LpPlace(_) => self.speeds.push(id),
-            Guard(_) | Sample(_) | StopWhen => self.after_firing.push(id),
+            Guard(_) | Threshold(_) | Sample(_) | StopWhen => self.after_firing.push(id),
             Propensity(_) | Integral(_) | Delay(_) | Invariant(_) => {
                 self.before_time_passes.push(id);
             }

@@ -5,6 +5,7 @@ use hyloom_ir::Diagnostic;
 use super::{Phase, Run, forecast};
 use crate::code::Dependent;
 use crate::continuous::{Arrival, Stop, delays};
+use crate::discrete::thresholds;
 use crate::graph::{PASSING, TIME};
 use crate::machine::{Firing, Machine, Member, Stage};
 use crate::outcome::Outcome;
@@ -153,6 +154,11 @@ impl Run<'_> {
         while let Some(dependent) = machine.take(Stage::AfterFiring) {
             match dependent {
                 Dependent::Guard(jump) => self.discrete.update_guard(machine, jump)?,
+                Dependent::Threshold(jump) => {
+                    while thresholds::wake_nearest(machine, jump) {
+                        self.continuous.settle(machine)?;
+                    }
+                }
                 Dependent::Sample(at) => self.recorder.statistics.sample(machine, at)?,
                 _ => {
                     self.progress.is_stopped |=

@@ -121,3 +121,39 @@ fn processes_that_wait_for_times_of_their_own_cost_in_proportion() {
     };
     assert!(work(2000) < 11 * work(200));
 }
+
+#[test]
+fn processes_that_wait_for_marks_of_their_own_cost_in_proportion() {
+    let waits = [
+        ("flow level' = 1", "level > mine"),
+        ("flow level' = -1 - level^2 / 1e9", "level + mine <= 0"),
+        ("process call { loop { wait 1; level = level + 1 } }\n start call", "mine == level"),
+    ];
+    for (driver, condition) in waits {
+        let work = |count: u32| {
+            let text = format!(
+                "var level = 0, done = 0
+                {driver}
+                process p(mine) {{ wait until {condition}; done = done + 1 }}
+                process door {{ var i = {count}; while i > 0 {{ start p(i); i = i - 1 }} }}
+                start door"
+            );
+            let plan = plan_of("crowd.hyflow", &text, None, f64::from(count + 1), 1);
+            let mut run = Run::new(&plan);
+            let mut watcher = Watcher { wants_events: false, last: Vec::new(), events: 0 };
+            run.run(1, &mut watcher).unwrap();
+            assert_eq!(watcher.last[1], f64::from(count), "{condition}");
+            run.counts().work
+        };
+        // Looking at each would cost 100 times as much. A crossing's search is not always as long.
+        assert!(work(1000) < 15 * work(100), "{condition}");
+    }
+}
+
+#[test]
+fn a_place_that_stands_in_many_hazards_is_taken_out_of_them() {
+    let text = "place hub = 5
+        for i in 1..300 { place p[i] = 1; stochastic bind[i]: hub + p[i] ->, rate i * p[i] * hub }";
+    let code = plan_of("hub.ghpn", text, None, 1.0, 1).to_string();
+    assert_eq!(code.matches("times the shared factor").count(), 300);
+}

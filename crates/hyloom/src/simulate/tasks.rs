@@ -91,7 +91,7 @@ fn moves_horizon(model: &Automaton, vary: &Vary) -> bool {
             }
         });
     }
-    read.into_iter().any(|id| model.constants[id].name == vary.name)
+    read.into_iter().any(|id| vary.is_of(&model.constants[id].name))
 }
 
 /// What a task should observe, if not the model's default columns, and the headings.

@@ -72,6 +72,26 @@ fn assert_unbroken(model: &Model, until: f64) {
 }
 
 #[test]
+fn a_crowd_that_sleeps_until_its_marks_follows_what_is_set() {
+    let crowd = "const spacing = 1
+        var level = 0, woken = 0
+        flow level' = 1
+        process sleeper(number) { wait until level >= number * spacing + 0.5; woken = woken + 1 }
+        process door { var i = 0; while i < 40 { start sleeper(i); i = i + 1 } }
+        start door";
+    let model = Model::parse(crowd, Format::Hyflow).unwrap();
+    assert_unbroken(&model, 30.0);
+    let mut run = start(&model);
+    run.advance(3.0).unwrap();
+    run.set([("level", 12.0)]).unwrap();
+    run.advance(3.1).unwrap();
+    assert_close(&mut run, "woken", 12.0);
+    run.set([("spacing", 0.5)]).unwrap();
+    run.advance(3.2).unwrap();
+    assert_close(&mut run, "woken", 24.0);
+}
+
+#[test]
 fn every_example_has_the_digits_of_an_unbroken_run() {
     for example in Example::all() {
         let model = Model::load(format!("example:{}", example.name())).unwrap();

@@ -5,16 +5,19 @@
 //! was drawn at the last, and is chosen by the propensities at that moment. Other events leave the
 //! threshold alone.
 
+mod family;
 mod lanes;
 mod propensities;
 mod sum_tree;
 
+use family::FamilyRates;
 use lanes::Burst;
 pub use lanes::Lanes;
 use propensities::Propensities;
 use serde::{Deserialize, Serialize};
 
-use crate::code::{Effect, Law, Ssa};
+use crate::code::{Effect, Law, Propensity, Ssa};
+use crate::graph::Op;
 use crate::machine::Machine;
 use crate::outcome::{Outcome, bad_rate};
 use crate::random::{Generator, RaceStream};
@@ -28,6 +31,8 @@ const BURST: u32 = 4096;
 pub struct Race {
     /// The propensities that only jumps change.
     propensities: Propensities,
+    /// Each one's sum stands for its members there.
+    families: Vec<FamilyRates>,
     /// What the propensities must still integrate to before the next firing.
     pub threshold: f64,
     stream: RaceStream,
@@ -50,7 +55,17 @@ fn at_least_zero(rate: f64) -> f64 {
 /// The value of a propensity that only jumps change.
 #[inline(always)]
 pub fn evaluate(machine: &mut Machine, propensity: u32) -> Outcome<f64> {
-    match &machine.code.jumps.stochastic.propensities[propensity as usize].law {
+    let stochastic = &machine.code.jumps.stochastic;
+    let propensity = &stochastic.propensities[propensity as usize];
+    let own = evaluate_law(machine, &propensity.law)?;
+    let Some((family, _)) = propensity.family else { return Ok(own) };
+    let factor = machine.evaluate(&stochastic.families[family as usize].factor)?;
+    Ok(Op::Scale.apply(factor, own, 0.0))
+}
+
+#[inline(always)]
+fn evaluate_law(machine: &mut Machine, law: &Law) -> Outcome<f64> {
+    match law {
         Law::Product(product) => Ok(product.value(machine.registers())),
         Law::General(value) => machine.evaluate(value),
     }
@@ -64,17 +79,25 @@ fn moving_rates(machine: &Machine) -> impl DoubleEndedIterator<Item = (u32, f64)
 
 fn empty_propensities(code: &Code) -> Propensities {
     let stochastic = &code.jumps.stochastic;
-    Propensities::new(stochastic.propensities.len(), matches!(stochastic.ssa, Some(Ssa::Rejection)))
+    let count = stochastic.propensities.len() + stochastic.families.len();
+    Propensities::new(count, matches!(stochastic.ssa, Some(Ssa::Rejection)))
+}
+
+fn empty_families(code: &Code) -> Vec<FamilyRates> {
+    let families = code.jumps.stochastic.families.iter();
+    families.map(|family| FamilyRates::new(family.members.len())).collect()
 }
 
 impl Race {
     pub fn new(code: &Code, stream: Generator) -> Self {
         let stream = RaceStream::new(stream);
-        Self { propensities: empty_propensities(code), threshold: f64::INFINITY, stream }
+        let (propensities, families) = (empty_propensities(code), empty_families(code));
+        Self { propensities, families, threshold: f64::INFINITY, stream }
     }
 
     pub fn reset(&mut self) {
         self.propensities.reset();
+        self.families.iter_mut().for_each(FamilyRates::reset);
     }
 
     pub fn reseed(&mut self, code: &Code, stream: Generator) {
@@ -86,7 +109,7 @@ impl Race {
 
     /// The propensities must all be updated afterwards.
     pub fn migrate(&mut self, code: &Code) {
-        self.propensities = empty_propensities(code);
+        (self.propensities, self.families) = (empty_propensities(code), empty_families(code));
     }
 
     /// Draws the next threshold, and returns the uniform number that picks this winner.
@@ -99,9 +122,44 @@ impl Race {
 
     #[inline(always)]
     pub fn update(&mut self, machine: &mut Machine, propensity: u32) -> Outcome {
-        let rate = evaluate(machine, propensity)?;
+        let Some(Propensity { law, family: None, .. }) =
+            machine.code.jumps.stochastic.propensities.get(propensity as usize)
+        else {
+            return self.update_family(machine, propensity as usize);
+        };
+        let rate = evaluate_law(machine, law)?;
         self.propensities.set(propensity as usize, at_least_zero(rate));
         Ok(())
+    }
+
+    /// Takes up the new value of a member's own part, or of a family's factor.
+    #[inline(never)]
+    fn update_family(&mut self, machine: &mut Machine, at: usize) -> Outcome {
+        let stochastic = &machine.code.jumps.stochastic;
+        let first = stochastic.propensities.len();
+        let family = match stochastic.propensities.get(at) {
+            Some(&Propensity { ref law, family: Some((family, member)), .. }) => {
+                self.families[family as usize].set(member as usize, evaluate_law(machine, law)?);
+                family as usize
+            }
+            _ => {
+                let family = at - first;
+                self.families[family].factor =
+                    machine.evaluate(&stochastic.families[family].factor)?;
+                family
+            }
+        };
+        self.propensities.set(first + family, self.families[family].total());
+        Ok(())
+    }
+
+    /// The propensity on which a point from 0 to the steady total falls, if it falls on one.
+    #[inline(always)]
+    fn find(&mut self, code: &Code, point: f64) -> Option<usize> {
+        let (stochastic, at) = (&code.jumps.stochastic, self.propensities.find(point)?);
+        let Some(family) = at.checked_sub(stochastic.propensities.len()) else { return Some(at) };
+        let member = self.families.get_mut(family)?.pick(self.stream.draw().uniform);
+        Some(stochastic.families[family].members[member] as usize)
     }
 
     /// The vector lanes keep propensities of their own, so after a burst ours are out of date.
@@ -136,7 +194,12 @@ impl Race {
     /// Each stochastic jump with its propensity, as last evaluated.
     pub fn rates(&self, machine: &Machine) -> impl Iterator<Item = (u32, f64)> {
         let steady = machine.code.jumps.stochastic.propensities.iter().enumerate();
-        let steady = steady.map(|(at, propensity)| (propensity.jump, self.propensities.rate(at)));
+        let steady = steady.map(|(at, propensity)| match propensity.family {
+            Some((family, member)) => {
+                (propensity.jump, self.families[family as usize].rate(member as usize))
+            }
+            None => (propensity.jump, self.propensities.rate(at)),
+        });
         steady.chain(moving_rates(machine))
     }
 
@@ -154,7 +217,7 @@ impl Race {
         let mut point = self.redraw() * (steady + moving);
         if point < steady || (moving == 0.0 && steady > 0.0) {
             let propensities = &machine.code.jumps.stochastic.propensities;
-            return Ok(self.propensities.find(point).map(|at| propensities[at].jump));
+            return Ok(self.find(machine.code, point).map(|at| propensities[at].jump));
         }
         point -= steady;
         let found = moving_rates(machine).find(|(_, rate)| {
@@ -214,7 +277,7 @@ impl Race {
             let point = self.redraw() * total;
             (machine.time, left) = (next, left - 1);
             machine.counts.work += cost::TREE_SEARCH;
-            let Some(winner) = self.propensities.find(point) else { continue };
+            let Some(winner) = self.find(machine.code, point) else { continue };
             let jump = stochastic.propensities[winner].jump;
             let Some(effect) = &stochastic.effects.of_propensity[winner] else {
                 return Ok(BurstEnd::Winner(jump));
