@@ -4,7 +4,7 @@ use hyloom_ir::{ArrayId, BinaryOp, Expr, Id, NaryOp, QueueId, UnaryOp};
 
 use super::lowerer::{Lowerer, Reading};
 use super::{comparisons, measures, piecewise, shares};
-use crate::graph::{ATOL, Graph, Node, ONE, Op, Read, Reg, TIME, ZERO};
+use crate::graph::{ATOL, Graph, ONE, Op, Read, Reg, TIME, ZERO};
 
 pub fn lower(lower: &mut Lowerer, expr: &Expr, reading: Reading) -> Reg {
     match expr {
@@ -58,7 +58,8 @@ fn unary(lower: &mut Lowerer, op: UnaryOp, operand: &Expr, reading: Reading) -> 
     match op {
         UnaryOp::Negate => return lower.graph.binary(Op::Sub, ZERO, x),
         UnaryOp::Sqrt => x = radicand(lower, x, operand),
-        UnaryOp::Abs | UnaryOp::Sign => x = without_rounding(&mut lower.graph, x),
+        // Otherwise two levels that have met would never come to rest.
+        UnaryOp::Abs | UnaryOp::Sign => x = lower.graph.without_rounding(x),
         _ => {}
     }
     piecewise::unary(lower, op, x, reading).unwrap_or_else(|| lower.graph.unary(Op::Unary(op), x))
@@ -106,17 +107,6 @@ fn choose(graph: &mut Graph, amount: Reg, count: u32) -> Reg {
     }
     let orders = graph.number(orders);
     graph.binary(Op::Div, product, orders)
-}
-
-/// A difference of two things that move, as zero if they differ by rounding alone. A sign or a root
-/// would make much of that, and two levels that have met would never come to rest.
-fn without_rounding(graph: &mut Graph, x: Reg) -> Reg {
-    match graph.node(x) {
-        Node { op: Op::Sub, operands: [a, b, _] } if graph.moves(a) && graph.moves(b) => {
-            graph.binary(Op::Net, a, b)
-        }
-        _ => x,
-    }
 }
 
 /// The operand of a root. A numerical step may try values a little below zero, which count as zero.

@@ -64,6 +64,7 @@ fn arguments(graph: &mut Graph, Node { op, operands: [a, b, _] }: Node) -> Vec<(
     let mut all = match op {
         Op::Div => vec![(Singular, b)],
         Op::Min | Op::Max | Op::Above | Op::Compare(_) => {
+            let [a, b] = [a, b].map(|operand| graph.without_rounding(operand));
             vec![(Kinked, graph.binary(Op::Net, a, b))]
         }
         Op::Unary(function) => unary_arguments(graph, function, a),

@@ -18,7 +18,8 @@ mod watches;
 use hyloom_ir::rounding::TOLERANCE;
 use line::Line;
 pub use lookahead::Forecast;
-use ode::{Advance, OdeSolver};
+pub use ode::Advance;
+use ode::OdeSolver;
 use serde::{Deserialize, Serialize};
 use sliding::Sliding;
 use speeds::Speeds;
@@ -195,7 +196,7 @@ impl Continuous {
         let crossing = self.watches.begin(machine, &self.sliding, true);
         let steady_race = code.jumps.stochastic.moving.is_empty().then_some(&*race);
         self.ode.planned = self.first_stop(machine, clock, crossing, steady_race);
-        self.step(machine, race)
+        self.step(machine, race).map(Segment::Step)
     }
 
     /// The first end of the stretch that has a closed form. The race counts if it is given.
@@ -226,9 +227,9 @@ impl Continuous {
 
     /// Works out the next segment of a curved stretch.
     #[inline]
-    pub fn step(&mut self, machine: &mut Machine, race: &Race) -> Outcome<Segment> {
+    pub fn step(&mut self, machine: &mut Machine, race: &Race) -> Outcome<Advance> {
         let race = (race, self.steady_propensity);
-        self.ode.step(machine, &mut self.sliding, &self.watches, race).map(Segment::Step)
+        self.ode.step(machine, &mut self.sliding, &self.watches, race)
     }
 
     /// The times before this one can be shown without passing the segment.
@@ -273,7 +274,7 @@ impl Continuous {
     }
 
     /// Lets the time of a segment pass. If that ends the stretch, returns how.
-    #[inline]
+    #[inline(always)]
     pub fn pass(
         &mut self,
         machine: &mut Machine,

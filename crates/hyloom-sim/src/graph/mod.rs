@@ -286,6 +286,16 @@ impl Graph {
         self.binary(Op::Above, size, ZERO)
     }
 
+    /// If a node is the difference of two things that move, that difference as [`Op::Net`].
+    pub fn without_rounding(&mut self, reg: Reg) -> Reg {
+        match self.node(reg) {
+            Node { op: Op::Sub, operands: [a, b, _] } if self.moves(a) && self.moves(b) => {
+                self.binary(Op::Net, a, b)
+            }
+            _ => reg,
+        }
+    }
+
     pub fn all(&mut self, conditions: impl IntoIterator<Item = Reg>) -> Reg {
         conditions.into_iter().fold(ONE, |all, next| self.binary(Op::And, all, next))
     }

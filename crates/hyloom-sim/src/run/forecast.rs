@@ -135,7 +135,7 @@ fn next_instant(copy: &mut Run, net: &FirstOrder) -> Option<Vec<Step>> {
     copy.progress.is_stopped = false;
     copy.begin_stretch(f64::INFINITY, &mut ()).ok()?;
     while let Phase::Segment(segment) = copy.progress.phase {
-        copy.pass(segment, &mut ()).ok()?;
+        copy.pass(segment, f64::INFINITY, &mut ()).ok()?;
     }
     let after = copy.machine.moving();
     let mut steps: Vec<_> =

@@ -19,7 +19,7 @@ pub use stepper::{Saved, Stepper};
 use watchdog::Watchdog;
 
 use crate::code::Ssa;
-use crate::continuous::{Arrival, Continuous, Segment, Stop};
+use crate::continuous::{Advance, Arrival, Continuous, Segment, Stop};
 use crate::discrete::Discrete;
 use crate::discrete::ssa::BurstEnd;
 use crate::graph::TIME;
@@ -186,7 +186,7 @@ impl<'a> Run<'a> {
                         return Ok(Pause::End);
                     }
                     self.progress.now = end;
-                    self.pass(segment, observer)?;
+                    self.pass(segment, goal, observer)?;
                 }
             }
             if self.recorder.events.must_pause() {
@@ -271,17 +271,32 @@ impl<'a> Run<'a> {
 
     /// Lets a segment's time pass, and then works out the next one or runs the instant that ends it.
     #[inline]
-    fn pass(&mut self, segment: Segment, observer: &mut dyn Observer) -> Outcome {
+    fn pass(&mut self, segment: Segment, goal: f64, observer: &mut dyn Observer) -> Outcome {
         let (machine, race) = (&mut self.machine, &mut self.discrete.race);
         match self.continuous.pass(machine, race, &mut self.recorder.statistics, segment) {
             Some(stop) => {
                 let winner = self.open_instant(stop)?;
                 self.instant(winner, 0, observer)
             }
-            None => {
-                self.progress.phase = Phase::Segment(self.continuous.step(machine, race)?);
-                Ok(())
+            None => self.take_steps(goal.min(FOREVER)),
+        }
+    }
+
+    /// Takes numerical steps up to one that has an event or the goal in it, or after which the
+    /// watchdog is due. That one is not passed yet.
+    #[inline]
+    fn take_steps(&mut self, goal: f64) -> Outcome {
+        let (machine, race) = (&mut self.machine, &mut self.discrete.race);
+        loop {
+            let advance = self.continuous.step(machine, race)?;
+            let plain = Segment::Step(Advance { end: advance.end, stop: None });
+            let end = self.continuous.end_of(machine, plain);
+            if advance.stop.is_some() || end >= goal || self.watchdog.is_due(machine) {
+                self.progress.phase = Phase::Segment(Segment::Step(advance));
+                return Ok(());
             }
+            self.progress.now = end;
+            self.continuous.pass(machine, race, &mut self.recorder.statistics, plain);
         }
     }
 

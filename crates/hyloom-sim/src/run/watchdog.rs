@@ -83,11 +83,12 @@ impl Watchdog {
         discrete: &mut Discrete,
         observer: &mut dyn Observer,
     ) -> Outcome {
-        if machine.counts.work < self.next_poll {
-            Ok(())
-        } else {
-            self.check(machine, discrete, observer)
-        }
+        if self.is_due(machine) { self.check(machine, discrete, observer) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub fn is_due(&self, machine: &Machine) -> bool {
+        machine.counts.work >= self.next_poll
     }
 
     #[cold]

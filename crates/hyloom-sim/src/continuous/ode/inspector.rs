@@ -61,9 +61,13 @@ impl Inspector {
     }
 
     /// The time at which the step must end instead, if it has passed over something.
-    #[inline]
+    #[inline(always)]
     pub fn cut(&mut self, system: &mut System, taken: Taken) -> Option<f64> {
         system.machine.code.flows.ode.nonlinear.operations.first()?;
+        self.inspect(system, taken)
+    }
+
+    fn inspect(&mut self, system: &mut System, taken: Taken) -> Option<f64> {
         self.buffers.find_ranges(system.machine, taken);
         if self.enclosure.is_smooth(system.machine, &self.buffers.ranges) {
             return None;

@@ -19,6 +19,9 @@ use crate::{Code, Method, cost};
 /// The explicit steps at the limit of stability after which a stretch first counts as stiff.
 const FIRST_PATIENCE: u32 = 24;
 
+/// While there is no sign of stiffness, one step in this many is tested for it.
+const STIFFNESS_TEST: u64 = 3;
+
 /// The implicit steps over which the two methods are compared.
 const TRIAL: u32 = 50;
 
@@ -196,7 +199,10 @@ impl Integrator {
         if entry != Entry::Continue {
             return entry;
         }
-        self.limited_steps = match explicit.is_stiff(machine.code.layout.moving.len()) {
+        let is_tested =
+            self.limited_steps > 0 || machine.counts.steps.is_multiple_of(STIFFNESS_TEST);
+        self.limited_steps = match is_tested && explicit.is_stiff(machine.code.layout.moving.len())
+        {
             true => self.limited_steps + 1,
             false => self.limited_steps.saturating_sub(1),
         };
