@@ -17,6 +17,9 @@ use crate::{MULTISTEP_SHARE, Problem, Stalled, System};
 /// Each leg costs a factorisation, and an event wastes the steps that are left of one.
 const LEG_STEPS: usize = 24;
 
+/// With delays each leg starts afresh at order 1, so the legs double in length this many times.
+const MOST_DOUBLINGS: u64 = 4;
+
 /// So many evenly spaced points of a step determine its polynomial, whose degree is 5 at most.
 const NODES: usize = 6;
 
@@ -28,8 +31,9 @@ impl From<diffsol::DiffsolError> for Stalled {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SparseBdf {
-    /// The time and the state at which the first leg started, and the number of legs since.
+    /// The time and the state from which it last started afresh.
     origin: (f64, Vec<f64>),
+    /// Since the last restart.
     legs: u64,
     /// diffsol cannot serialise it, so a run that was saved takes those legs again.
     #[serde(skip)]
@@ -67,10 +71,9 @@ impl SparseBdf {
     fn take_next_leg(&mut self, system: &mut dyn System, problem: &Problem) -> Result<(), Stalled> {
         // Earlier legs could not be taken again, once the past that they read is forgotten.
         if problem.has_delays && self.legs > 0 {
-            let origin = (self.last.span.1, self.end_state().to_vec());
-            *self = Self { origin, ..Self::default() };
+            (self.origin, self.checkpoint) = ((self.last.span.1, self.end_state().to_vec()), None);
         }
-        let missing = if self.checkpoint.is_none() { self.legs } else { 0 };
+        let missing = if self.checkpoint.is_none() && !problem.has_delays { self.legs } else { 0 };
         for _ in 0..=missing {
             self.ahead.clear();
             self.take_leg(system, problem)?;
@@ -91,11 +94,19 @@ impl SparseBdf {
         ode.ode_options.min_timestep = f64::MIN_POSITIVE;
         let start = match self.checkpoint.take() {
             Some(checkpoint) => *checkpoint,
-            None => BdfState::new(&ode, 1)?,
+            None => {
+                let mut start = BdfState::new(&ode, 1)?;
+                if problem.has_delays {
+                    let length = start.as_mut().h;
+                    *length = length.max(self.last.span.1 - self.last.span.0);
+                }
+                start
+            }
         };
         let mut solver = ode.bdf_solver::<FaerSparseLU<f64>>(start)?;
         let (mut node_state, mut stop) = (solver.state().y.clone(), None);
-        for _ in 0..LEG_STEPS {
+        let doublings = if problem.has_delays { self.legs.min(MOST_DOUBLINGS) } else { 0 };
+        for _ in 0..LEG_STEPS << doublings {
             let from = solver.state().t;
             let limit = ode.eqn.system.borrow_mut().limit(from, values(solver.state().y)).min(end);
             if stop.replace(limit) != Some(limit) {
