@@ -6,6 +6,7 @@ It needs the Python package, built for release. A step reads a level, sets a con
 import time
 
 import hyloom
+
 from places import MODELS
 
 STEPS = 200_000

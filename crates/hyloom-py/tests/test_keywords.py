@@ -129,6 +129,7 @@ MISS = SEARCH | {"minimize": "miss"}
 STRICT = {"tolerance": 0.002, "seed": 1, "until": 30}
 AGENTS = "example:repressor"
 
+
 def after(time: float, text: str, holds: Callable[[float], bool]) -> Callable[[Any], bool]:
     def shows(run: Any) -> bool:
         run.advance(to=time)

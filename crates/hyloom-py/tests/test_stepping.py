@@ -47,7 +47,7 @@ def test_mistakes_leave_the_run_as_it_was(arrivals: hyloom.Model) -> None:
     twin = run.copy()
     with pytest.raises(hyloom.UsageError):
         run.advance(to=1)
-    for values in [{"k": 5, "nobody": 1}, {"k": 5, "n": -1}, {"n": 0.5}]:
+    for values in [{"k": 5.0, "nobody": 1.0}, {"k": 5.0, "n": -1.0}, {"n": 0.5}]:
         with pytest.raises(hyloom.UsageError):
             run.set(values)
     assert (run.step(), run["n"], run["k"]) == (twin.step(), twin["n"], 1)

@@ -22,8 +22,11 @@ const FOREIGN: [Format; 5] =
 const LARGEST_FOREIGN: usize = 100_000;
 
 /// The cases that do not go through every target.
-const LEFT_OUT: [&str; 2] = [
+const LEFT_OUT: [&str; 5] = [
     // Their runs go on to one of the engine's limits, which takes seconds each time.
+    "errors/crowded_for_ever.ghpn",
+    "errors/heavy_processes.hyflow",
+    "errors/long_past.ghpn",
     "hyflow/never_waits.hyflow",
     "hyflow/too_many.hyflow",
 ];
