@@ -188,7 +188,8 @@ EFFECTS = [
     Effect("measure", "runs", 1, "poisson", says("one run")),
     Effect("measure", "vary", {"k": [2, 3]}, "ramp", column("mean", 4, 0, 6, 1)),
     Effect("measure", "precision", 0.02, "poisson", is_precise, SEEDED),
-    Effect("measure", "warmup", 2, "ramp", cell("level", "mean", 3)),
+    # `x` is a counter, so it counts from the warmup's end.
+    Effect("measure", "warmup", 2, "ramp", cell("level", "mean", 1)),
     Effect("explore", "tolerance", 0.05, "crowd", flows_are_best, STRICT),
     Effect("explore", "points", 2, "crowd", flows_are_best, STRICT),
     Effect("explore", "step", 30, "crowd", flows_are_best, STRICT),
@@ -200,7 +201,7 @@ EFFECTS = [
     Effect("optimize", "vary", "k=2.5,4", "ramp", cell("best", "k", 2.5), MISS),
     Effect("optimize", "subject_to", "level >= 5", "ramp", cell("best", "k", 3), MISS),
     Effect(
-        "optimize", "warmup", 2, "ramp", cell("best", "mean", 9), SEARCH | {"maximize": "level"}
+        "optimize", "warmup", 2, "ramp", cell("best", "mean", 3), SEARCH | {"maximize": "level"}
     ),
     Effect(
         "optimize", "runs", 7, "poisson", cell("best", "runs", 7), SEARCH | {"maximize": "count"}

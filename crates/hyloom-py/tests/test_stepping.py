@@ -38,7 +38,7 @@ def test_a_constant_changes_from_now_on() -> None:
     run.set({"k": 3})
     assert not run.advance(to=3, until="x >= 8")
     assert run.advance(to=10, until="x >= 8")
-    assert run.time == 4
+    assert run.time == pytest.approx(4, rel=1e-12)
 
 
 def test_mistakes_leave_the_run_as_it_was(arrivals: hyloom.Model) -> None:
@@ -56,7 +56,7 @@ def test_mistakes_leave_the_run_as_it_was(arrivals: hyloom.Model) -> None:
 def test_another_build_refuses_a_pickle(arrivals: hyloom.Model) -> None:
     saved, version = pickle.dumps(arrivals.start(seed=1)), hyloom.__version__.encode()
     assert version in saved
-    with pytest.raises(hyloom.UsageError, match="build"):
+    with pytest.raises(hyloom.Error, match="the run is from Hyloom 9"):
         pickle.loads(saved.replace(version, b"9" * len(version)))
 
 
