@@ -22,13 +22,15 @@ const FOREIGN: [Format; 5] =
 const LARGEST_FOREIGN: usize = 100_000;
 
 /// The cases that do not go through every target.
-const LEFT_OUT: [&str; 5] = [
+const LEFT_OUT: [&str; 6] = [
     // Their runs go on to one of the engine's limits, which takes seconds each time.
     "errors/crowded_for_ever.ghpn",
     "errors/heavy_processes.hyflow",
     "errors/long_past.ghpn",
     "hyflow/never_waits.hyflow",
     "hyflow/too_many.hyflow",
+    // As 900 processes that all read one place, it takes minutes for the runs of a comparison.
+    "engine/shared_factor.ghpn",
 ];
 
 /// The files below a folder of the repository that are in one of our notations, in order.
