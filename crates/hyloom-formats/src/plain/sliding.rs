@@ -97,8 +97,12 @@ impl<'a> Flows<'a> {
         let rate = flow.rate().filter(|_| flow.is_flow())?.clone();
         let rate = if sign > 0.0 { rate } else { -rate };
         let range = Some(ranges.of(&rate)).filter(|range| range.high > 0.0)?;
-        let (mut limits, changes) = (Vec::new(), flow.changes());
-        let inputs = if sign > 0.0 { &flow.inputs } else { &flow.outputs };
+        let (mut limits, mut changes) = (Vec::new(), flow.changes());
+        let mut inputs = if sign > 0.0 { flow.inputs.clone() } else { flow.outputs.clone() };
+        // An arc of weight zero does not stop its flow at an empty place.
+        for arcs in [&mut inputs, &mut changes] {
+            arcs.retain(|arc| model.constant_value(&arc.weight) != Some(0.0));
+        }
         let mut meet = |boundary: Boundary, toward: Expr, is_input: bool| {
             let Some(bound) = boundary.bound(model) else { return };
             let at_bound = simplify(after(&rate, &[(boundary.variable, bound.clone())]));

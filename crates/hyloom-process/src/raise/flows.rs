@@ -108,9 +108,11 @@ fn room(source: &Source, flow: &Transition, rate: &Expr, direction: f64) -> Vec<
         let variable = &source.model.variables[arc.variable];
         let lower =
             variable.lower.as_ref().filter(|bound| !variable.whole && pushes(arc.variable, bound));
-        tests.extend(
-            lower.map(|lower| Expr::from(arc.variable).compare(Comparison::Greater, lower.clone())),
-        );
+        let Some(lower) = lower else { continue };
+        let above = Expr::from(arc.variable).compare(Comparison::Greater, lower.clone());
+        let takes_nothing = arc.weight.clone().compare(Comparison::LessOrEqual, Expr::ZERO);
+        let is_off = source.model.constant_value(&arc.weight) == Some(0.0);
+        tests.push(if is_off { above.or(takes_nothing) } else { above });
     }
     for change in flow.changes() {
         let upper = source.model.variables[change.variable].upper.as_ref();
