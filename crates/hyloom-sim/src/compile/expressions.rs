@@ -4,7 +4,7 @@ use hyloom_ir::{ArrayId, BinaryOp, Expr, Id, NaryOp, QueueId, UnaryOp};
 
 use super::lowerer::{Lowerer, Reading};
 use super::{comparisons, measures, piecewise, shares};
-use crate::graph::{ATOL, Graph, ONE, Op, Read, Reg, TIME, ZERO};
+use crate::graph::{ATOL, Degree, Graph, ONE, Op, Read, Reg, TIME, ZERO};
 
 pub fn lower(lower: &mut Lowerer, expr: &Expr, reading: Reading) -> Reg {
     match expr {
@@ -59,7 +59,9 @@ fn unary(lower: &mut Lowerer, op: UnaryOp, operand: &Expr, reading: Reading) -> 
         UnaryOp::Negate => return lower.graph.binary(Op::Sub, ZERO, x),
         UnaryOp::Sqrt => x = radicand(lower, x, operand),
         // Otherwise two levels that have met would never come to rest.
-        UnaryOp::Abs | UnaryOp::Sign => x = lower.graph.without_rounding(x),
+        UnaryOp::Abs | UnaryOp::Sign if lower.graph.degree(x) == Degree::Linear => {
+            x = lower.graph.without_rounding(x);
+        }
         _ => {}
     }
     piecewise::unary(lower, op, x, reading).unwrap_or_else(|| lower.graph.unary(Op::Unary(op), x))
